@@ -1,0 +1,1 @@
+//! The devices of the home: floor plan, StarLITE, camera, greeter and fridge.

@@ -1,0 +1,1 @@
+//! Maps, fuzzy occupancy grids and path planning.

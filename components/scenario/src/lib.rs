@@ -1,0 +1,1 @@
+//! Scenario scripts, simulated drives, the demo and its replay page.

@@ -1,0 +1,1 @@
+//! Components as schemas, hosted in a process or in virtual time.

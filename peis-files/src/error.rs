@@ -1,0 +1,52 @@
+//! The error of every file reader.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+/// What is wrong with a file, and where. Displays as `path:line: cause`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct FileError {
+    path: PathBuf,
+    line: Option<usize>,
+    cause: String,
+}
+
+impl FileError {
+    /// An error that concerns the file as a whole.
+    pub fn new(path: impl Into<PathBuf>, cause: impl fmt::Display) -> Self {
+        Self { path: path.into(), line: None, cause: cause.to_string() }
+    }
+
+    /// Narrows the error to a line, counted from 1.
+    #[must_use]
+    pub fn at_line(self, line: usize) -> Self {
+        Self { line: Some(line), ..self }
+    }
+
+    /// The file.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The line, counted from 1, if the error has one.
+    pub fn line(&self) -> Option<usize> {
+        self.line
+    }
+
+    /// What is wrong.
+    pub fn cause(&self) -> &str {
+        &self.cause
+    }
+}
+
+impl fmt::Display for FileError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.path.display())?;
+        if let Some(line) = self.line {
+            write!(f, ":{line}")?;
+        }
+        write!(f, ": {}", self.cause)
+    }
+}
+
+impl std::error::Error for FileError {}

@@ -1,0 +1,12 @@
+//! Reads users' files with errors that name the place, and writes files whole.
+//!
+//! Every text format of the project goes through [`TextFile`], so all of them accept the same
+//! encodings and report mistakes alike.
+
+mod error;
+mod text;
+mod write;
+
+pub use error::FileError;
+pub use text::{MAX_TEXT_BYTES, TextFile, printable, read_bytes};
+pub use write::write_whole;

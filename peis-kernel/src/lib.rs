@@ -1,0 +1,1 @@
+//! A brokerless tuplespace for robots, appliances and sensors.

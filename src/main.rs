@@ -1,0 +1,3 @@
+//! The `peis` command.
+
+fn main() {}
