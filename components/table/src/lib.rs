@@ -1,1 +1,4 @@
 //! The components of the robotic table.
+
+pub mod body;
+pub mod messages;

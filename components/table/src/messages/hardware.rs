@@ -1,0 +1,112 @@
+//! What sensors give and actuators take.
+
+use peis_navigation::Pose;
+use serde::{Deserialize, Serialize};
+
+/// How far each wheel has rolled since power-on, going by its nominal size.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Encoders {
+    /// When they were read.
+    pub time: f64,
+    /// Metres; forward is positive.
+    pub left: f64,
+    /// Metres; forward is positive.
+    pub right: f64,
+}
+
+/// The wheel speeds that the motor controller is to hold, as its encoders measure them.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Motors {
+    /// When the driver sent them. The controller's watchdog brakes when this grows old.
+    pub time: f64,
+    /// Metres a second.
+    pub left: f64,
+    /// Metres a second.
+    pub right: f64,
+}
+
+/// What one sonar heard.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Reading {
+    /// Something in the cone is this many metres from the transducer.
+    Echo(f64),
+    /// Nothing is in range, or the sound glanced off.
+    NoEcho,
+    /// Something is nearer than the sonar can measure.
+    TooClose,
+    /// The sonar gave no usable answer.
+    Fault,
+}
+
+/// One reading from each sonar.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Sonar {
+    /// When they were fired.
+    pub time: f64,
+    /// The long-range ring, from left to right.
+    pub ring: [Reading; 8],
+    /// The short-range sonars: left side, front left, front right, right side.
+    pub proximity: [Reading; 4],
+}
+
+/// How fast the table moves.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Velocity {
+    /// Metres a second; negative is backward.
+    pub forward: f64,
+    /// Radians a second; positive is to the left.
+    pub turn: f64,
+}
+
+impl Velocity {
+    /// Standing still.
+    pub const STOP: Self = Self { forward: 0.0, turn: 0.0 };
+}
+
+/// A velocity that is asked for. It is obeyed only while it is fresh.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Command {
+    /// When it was decided.
+    pub time: f64,
+    /// The velocity.
+    pub velocity: Velocity,
+}
+
+/// Dead reckoning: smooth, and drifting without bound.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Odometry {
+    /// When the wheels were read.
+    pub time: f64,
+    /// When the pose was zero. Two poses can be compared only if this is the same.
+    pub since: f64,
+    /// The pose, relative to where the table stood then.
+    pub pose: Pose,
+    /// The measured velocity.
+    pub velocity: Velocity,
+}
+
+/// One measurement of the table's pose in the map, such as StarLITE gives while it sees its tags.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Fix {
+    /// When it was measured.
+    pub time: f64,
+    /// The measured pose.
+    pub pose: Pose,
+}
+
+/// The colour of the ring of lights.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Light {
+    /// At rest and ready.
+    White,
+    /// Driving.
+    Green,
+    /// Docking, docked or undocking.
+    Blue,
+    /// Waiting for the way to clear, or held by the safety stage.
+    Amber,
+    /// The last task failed, or the table's behaviour does not answer.
+    Red,
+}

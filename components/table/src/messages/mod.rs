@@ -1,0 +1,12 @@
+//! The values of the table's tuples.
+//!
+//! Lengths are metres and angles radians, but for the degrees that people type in a request.
+//! Every `time` is in seconds on the components' clock. Grids travel as postcard, the rest as JSON.
+
+mod hardware;
+mod navigation;
+mod tasks;
+
+pub use hardware::{Command, Encoders, Fix, Light, Motors, Odometry, Reading, Sonar, Velocity};
+pub use navigation::{Dock, Estimate, FuzzyGrid, Goal, Path, Places};
+pub use tasks::{Activity, Arrival, DockRequest, NavigateRequest, Progress, State, UndockRequest};

@@ -1,0 +1,94 @@
+//! Where the table is, what it knows of the home, and where it is going.
+
+use std::collections::BTreeMap;
+
+use peis_navigation::{Grid, Point, Pose};
+use serde::{Deserialize, Serialize};
+
+use super::Odometry;
+
+/// Where the table believes it is.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Estimate {
+    /// The moment that it describes.
+    pub time: f64,
+    /// The pose in the map.
+    pub pose: Pose,
+    /// One standard deviation of the position, in metres, in its least certain direction.
+    pub position_sigma: f64,
+    /// One standard deviation of the heading, in radians.
+    pub heading_sigma: f64,
+    /// Seconds since the last fix.
+    pub fix_age: f64,
+    /// The odometry of the same moment, by which a reader can carry the pose forward.
+    pub odometry: Odometry,
+}
+
+/// A degree of certainty for each cell: 0 is none and 255 is full.
+pub type FuzzyGrid = Grid<u8>;
+
+/// Where the planner is to find a way to. Any JSON object with `x` and `y` will do.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Goal {
+    /// Metres.
+    pub x: f64,
+    /// Metres.
+    pub y: f64,
+    /// Marks the table's own goals, so that it can tell the answer from an earlier path.
+    /// A goal from elsewhere, such as a tracked person, has none.
+    #[serde(default)]
+    pub ticket: Option<u64>,
+}
+
+impl Goal {
+    /// The position.
+    pub fn position(self) -> Point {
+        Point::new(self.x, self.y)
+    }
+}
+
+/// The planner's answer to a goal.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Path {
+    /// When it was planned.
+    pub time: f64,
+    /// The goal that it answers.
+    pub goal: Goal,
+    /// From the table to the goal, or to the best place beside a goal where the table does not
+    /// fit. Empty if there is no way.
+    pub points: Vec<Point>,
+    /// Why there is no way.
+    pub blocked: Option<String>,
+}
+
+/// The names by which tasks refer to the home.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Places {
+    /// Places to go to.
+    pub places: BTreeMap<String, Point>,
+    /// Places to dock at.
+    pub docks: BTreeMap<String, Dock>,
+}
+
+/// A wall, corner or box to stand against: a surface in front, and one on neither, one or both sides.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Dock {
+    /// About where the docked table stands. The gaps settle the last centimetres.
+    pub pose: Pose,
+    /// How far behind `pose` the table lines up, in metres. It needs room to turn there.
+    pub approach: f64,
+    /// The gap between the front edge and the dock, in metres.
+    pub front: f64,
+    /// The gap on the left, if there is a surface there.
+    pub left: Option<f64>,
+    /// The gap on the right, if there is a surface there.
+    pub right: Option<f64>,
+}
+
+impl Dock {
+    /// Where the table lines up before it docks, and stands after it has undocked.
+    pub fn approach_pose(&self) -> Pose {
+        self.pose.advanced(-self.approach, 0.0)
+    }
+}
