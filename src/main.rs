@@ -1,3 +1,30 @@
-//! The `peis` command.
+//! The `peis` command: argument parsing and printing.
 
-fn main() {}
+mod commands;
+mod failure;
+mod output;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::failure::Outcome;
+
+/// Middleware that lets a home's robots, appliances and sensors cooperate.
+#[derive(Parser)]
+#[command(name = "peis", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {}
+
+fn run(cli: Cli) -> Outcome {
+    match cli.command {}
+}
+
+fn main() -> ExitCode {
+    run(Cli::parse()).map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
+}

@@ -67,8 +67,12 @@ impl TextFile {
 
     /// An error on the line that holds this byte offset, such as the start of a `toml::Spanned`.
     pub fn error_at(&self, offset: usize, cause: impl Display) -> FileError {
-        let before = &self.text.as_bytes()[..offset.min(self.text.len())];
-        self.error(cause).at_line(line_after(before))
+        self.error(cause).at_line(self.line_at(offset))
+    }
+
+    /// The line, counted from 1, that holds this byte offset.
+    pub fn line_at(&self, offset: usize) -> usize {
+        line_after(&self.text.as_bytes()[..offset.min(self.text.len())])
     }
 
     /// Parses the text as TOML.

@@ -1,0 +1,116 @@
+//! A running schema, as both hosts drive it.
+
+use std::collections::BTreeSet;
+
+use peis_kernel::{TaskState, Value, ValueError};
+
+use crate::step::{Effect, InputSlot, ParamSlot};
+use crate::{Component, Description, Job, Schema, Step, Trouble};
+
+/// Times closer than this count as equal, in seconds.
+pub(crate) const SAME_TIME: f64 = 1e-6;
+
+pub(crate) struct Instance {
+    schema: Box<dyn Schema>,
+    step: Step,
+    /// When the next step is due; none before the first.
+    due: Option<f64>,
+    /// How the last step went; none before the first.
+    outcome: Option<Result<(), Trouble>>,
+}
+
+impl Instance {
+    pub(crate) fn new(component: &Component) -> Self {
+        let (schema, declaration) = component.make();
+        let param = |(decoder, value)| ParamSlot { decoder, value, changed: true };
+        let step = Step {
+            description: declaration.description,
+            now: 0.0,
+            elapsed: 0.0,
+            inputs: declaration.input_decoders.into_iter().map(InputSlot::new).collect(),
+            params: declaration.params.into_iter().map(param).collect(),
+            requests: Vec::new(),
+            open_jobs: BTreeSet::new(),
+            effects: Vec::new(),
+            unwritable: None,
+        };
+        Self { schema, step, due: None, outcome: None }
+    }
+
+    pub(crate) fn description(&self) -> &Description {
+        &self.step.description
+    }
+
+    pub(crate) fn due(&self) -> Option<f64> {
+        self.due
+    }
+
+    pub(crate) fn trouble(&self) -> Option<&Trouble> {
+        self.outcome.as_ref()?.as_ref().err()
+    }
+
+    pub(crate) fn input(&mut self, index: usize) -> &mut InputSlot {
+        &mut self.step.inputs[index]
+    }
+
+    pub(crate) fn set_param(&mut self, index: usize, value: &Value) -> Result<(), ValueError> {
+        let slot = &mut self.step.params[index];
+        slot.value = (slot.decoder)(value)?;
+        slot.changed = true;
+        Ok(())
+    }
+
+    pub(crate) fn request(&mut self, task: usize, job: Job, request: Value) {
+        self.step.open_jobs.insert(job);
+        self.step.requests.push((task, job, request));
+    }
+
+    pub(crate) fn cancel(&mut self, job: Job) {
+        self.step.requests.retain(|(_, waiting, _)| *waiting != job);
+        if self.step.open_jobs.remove(&job) {
+            self.step.effects.push(Effect::Report(job, TaskState::Cancelled));
+        }
+    }
+
+    /// Runs one step, and schedules the next at the following multiple of the period.
+    pub(crate) fn step(&mut self, now: f64) -> Vec<Effect> {
+        let period = self.description().period;
+        self.step.elapsed = if self.due.is_some() { now - self.step.now } else { period };
+        self.step.now = now;
+        self.due = Some((((now + SAME_TIME) / period).floor() + 1.0) * period);
+
+        let outcome = self.schema.step(&mut self.step);
+        let outcome = self.port_trouble().map_or(outcome, Err);
+        self.publish_status(outcome);
+
+        self.step.inputs.iter_mut().for_each(InputSlot::end_step);
+        self.step.params.iter_mut().for_each(|param| param.changed = false);
+        std::mem::take(&mut self.step.effects)
+    }
+
+    fn port_trouble(&mut self) -> Option<Trouble> {
+        let mut inputs = self.step.inputs.iter().zip(&self.step.description.inputs);
+        let mistyped = inputs.find_map(|(slot, port)| {
+            Some(format!("input {} is not a {}: {}", port.name, port.type_name, slot.error()?))
+        });
+        self.step.unwritable.take().or(mistyped).map(Trouble::Failed)
+    }
+
+    fn publish_status(&mut self, outcome: Result<(), Trouble>) {
+        if self.outcome.as_ref() == Some(&outcome) {
+            return;
+        }
+        let text = |key: &str, text: String| Effect::Write {
+            key: key.into(),
+            value: Value::text(text),
+            lifetime: None,
+        };
+        let (status, cause) = match &outcome {
+            Ok(()) => ("running", Effect::Withdraw { key: "cause".into() }),
+            Err(Trouble::Waiting(cause)) => ("waiting", text("cause", cause.clone())),
+            Err(trouble) => ("failed", text("cause", trouble.to_string())),
+        };
+        self.step.effects.extend([cause, text("status", status.into())]);
+        self.outcome = Some(outcome);
+    }
+}

@@ -1,0 +1,307 @@
+//! The supervisor's file.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+
+use peis_files::{FileError, TextFile};
+use peis_kernel::{Key, Name, Value};
+use serde::Deserialize;
+use toml::Spanned;
+
+/// The version of the file format that this release reads.
+const FORMAT: u32 = 1;
+
+/// A supervisor's file, checked.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Config {
+    /// The supervisor's own name.
+    pub name: Name,
+    /// The folder of the file, in which the components run.
+    pub folder: PathBuf,
+    /// The components: each after those it waits for, and otherwise in the file's order.
+    pub components: Vec<ComponentConfig>,
+    file: PathBuf,
+}
+
+/// One `[component.NAME]` table.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct ComponentConfig {
+    /// The name of the component's node.
+    pub name: Name,
+    /// What to run.
+    pub program: Program,
+    /// The components that must be running before this one starts.
+    pub after: Vec<Name>,
+    /// When to start it again.
+    pub restart: Restart,
+    /// The physical thing that it belongs to.
+    pub device: Option<String>,
+    /// The value of each meta tuple `in.NAME`: a pointer, or a constant.
+    pub inputs: BTreeMap<Key, Value>,
+    /// The value of each tuple `param.NAME`.
+    pub params: BTreeMap<Key, Value>,
+    /// The line of each of `builtin`, `command`, `in.NAME` and `param.NAME`.
+    lines: BTreeMap<String, usize>,
+}
+
+/// What a component runs.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Program {
+    /// A component of the `peis` binary.
+    Builtin(String),
+    /// A program and its arguments; never empty. No shell reads them.
+    Command(Vec<String>),
+}
+
+/// When a component that has ended is started again.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Restart {
+    /// Unless it exited with status 0.
+    #[default]
+    OnFailure,
+    /// However it ended.
+    Always,
+    /// Only on request.
+    Never,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct RawConfig {
+    version: Option<Spanned<u32>>,
+    name: Option<Name>,
+    clock: Option<Spanned<String>>,
+    #[serde(default)]
+    component: BTreeMap<String, Spanned<RawComponent>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct RawComponent {
+    builtin: Option<Spanned<String>>,
+    command: Option<Spanned<Vec<String>>>,
+    #[serde(default)]
+    after: Vec<Spanned<Name>>,
+    #[serde(default)]
+    restart: Restart,
+    device: Option<String>,
+    #[serde(default)]
+    inputs: BTreeMap<Key, Spanned<toml::Value>>,
+    #[serde(default)]
+    params: BTreeMap<Key, Spanned<toml::Value>>,
+}
+
+impl Config {
+    /// Reads and checks a file.
+    pub fn read(path: &Path) -> Result<Self, FileError> {
+        Self::parse(&TextFile::read(path)?)
+    }
+
+    /// Checks a file's text.
+    pub fn parse(file: &TextFile) -> Result<Self, FileError> {
+        let raw: RawConfig = file.toml()?;
+        if let Some(version) = raw.version.filter(|version| *version.get_ref() != FORMAT) {
+            let cause = format!("this release reads version {FORMAT}, not {}", version.get_ref());
+            return Err(file.error_at(version.span().start, cause));
+        }
+        let name = raw.name.map_or_else(|| "init".parse(), Ok).map_err(|e| file.error(e))?;
+        let mut tables: Vec<_> = raw.component.into_iter().collect();
+        tables.sort_by_key(|(_, table)| table.span().start);
+
+        let mut names = BTreeSet::from([name.clone()]);
+        let mut components = Vec::new();
+        for (title, table) in &tables {
+            let component = ComponentConfig::check(file, title, table)?;
+            if !names.insert(component.name.clone()) {
+                let cause = format!("the name {} is used twice", component.name);
+                return Err(file.error_at(table.span().start, cause));
+            }
+            components.push(component);
+        }
+        names.remove(&name);
+        let mut awaited = tables.iter().flat_map(|(_, table)| &table.get_ref().after);
+        if let Some(unknown) = awaited.find(|other| !names.contains(other.get_ref())) {
+            let cause = format!("`after` names {}, which is not a component", unknown.get_ref());
+            return Err(file.error_at(unknown.span().start, cause));
+        }
+        if let Some(clock) = &raw.clock {
+            share_clock(&mut components, clock.get_ref())
+                .map_err(|cause| file.error_at(clock.span().start, cause))?;
+        }
+        let components = in_start_order(file, components)?;
+        Ok(Self { name, folder: file.beside("."), components, file: file.path().into() })
+    }
+
+    /// An error at a component's `builtin`, `command`, `in.NAME` or `param.NAME` in the file.
+    pub fn error_at(&self, component: &ComponentConfig, what: &str, cause: &str) -> FileError {
+        component.error_at(&self.file, what, cause)
+    }
+}
+
+impl ComponentConfig {
+    fn check(
+        file: &TextFile,
+        title: &str,
+        table: &Spanned<RawComponent>,
+    ) -> Result<Self, FileError> {
+        let (start, raw) = (table.span().start, table.get_ref());
+        let name = title.parse().map_err(|cause| file.error_at(start, cause))?;
+        let mut lines = BTreeMap::from([(String::new(), file.line_at(start))]);
+        let program = match (&raw.builtin, &raw.command) {
+            (Some(builtin), None) => {
+                lines.insert("builtin".into(), file.line_at(builtin.span().start));
+                Program::Builtin(builtin.get_ref().clone())
+            }
+            (None, Some(command)) if command.get_ref().is_empty() => {
+                return Err(file.error_at(command.span().start, "`command` names no program"));
+            }
+            (None, Some(command)) => {
+                lines.insert("command".into(), file.line_at(command.span().start));
+                Program::Command(command.get_ref().clone())
+            }
+            _ => {
+                let cause = format!("{name} needs either `command` or `builtin`");
+                return Err(file.error_at(start, cause));
+            }
+        };
+        let mut values = |prefix: &str, raw: &BTreeMap<Key, Spanned<toml::Value>>| {
+            let mut values = BTreeMap::new();
+            for (key, written) in raw {
+                let at = written.span().start;
+                let value = match written.get_ref() {
+                    toml::Value::String(target) if prefix == "in" => pointer(target),
+                    other => json(other),
+                };
+                values.insert(key.clone(), value.map_err(|cause| file.error_at(at, cause))?);
+                lines.insert(format!("{prefix}.{key}"), file.line_at(at));
+            }
+            Ok::<_, FileError>(values)
+        };
+        let (inputs, params) = (values("in", &raw.inputs)?, values("param", &raw.params)?);
+        let after = raw.after.iter().map(|name| name.get_ref().clone()).collect();
+        let device = raw.device.clone();
+        Ok(Self { name, program, after, restart: raw.restart, device, inputs, params, lines })
+    }
+
+    /// The tuples that configure the component, each with its full key: `in.X` and `param.X`.
+    pub fn settings(&self) -> impl Iterator<Item = (String, &Value)> {
+        let params = self.params.iter().map(|(key, value)| (format!("param.{key}"), value));
+        params.chain(self.inputs.iter().map(|(key, value)| (format!("in.{key}"), value)))
+    }
+
+    fn error_at(&self, file: &Path, what: &str, cause: &str) -> FileError {
+        let line = self.lines.get(what).or(self.lines.get("")).copied().unwrap_or(1);
+        FileError::new(file, cause).at_line(line)
+    }
+}
+
+fn pointer(target: &str) -> Result<Value, String> {
+    let classic = Value::text(target).target().transpose().map_err(|cause| cause.to_string())?;
+    let target = classic.map_or_else(|| target.into(), |target| target.to_string());
+    Value::pointer(&target).map_err(|cause| cause.to_string())
+}
+
+fn json(value: &toml::Value) -> Result<Value, String> {
+    fn representable(value: &toml::Value) -> bool {
+        match value {
+            toml::Value::Float(number) => number.is_finite(),
+            toml::Value::Datetime(_) => false,
+            toml::Value::Array(items) => items.iter().all(representable),
+            toml::Value::Table(table) => table.values().all(representable),
+            _ => true,
+        }
+    }
+    if !representable(value) {
+        return Err("JSON has no dates, nan or inf; put the value in quotes".into());
+    }
+    Value::json(value).map_err(|cause| cause.to_string())
+}
+
+/// Gives the input `clock` to every component but the clock's owner.
+fn share_clock(components: &mut [ComponentConfig], clock: &str) -> Result<(), String> {
+    let pointer = pointer(clock)?;
+    let key: Key = "clock".parse().map_err(|cause| format!("{cause}"))?;
+    let target = pointer.target().and_then(Result::ok);
+    let owner = target.as_ref().and_then(|target| target.owner());
+    for component in components.iter_mut().filter(|component| Some(&component.name) != owner) {
+        component.inputs.entry(key.clone()).or_insert_with(|| pointer.clone());
+    }
+    Ok(())
+}
+
+fn in_start_order(
+    file: &TextFile,
+    mut waiting: Vec<ComponentConfig>,
+) -> Result<Vec<ComponentConfig>, FileError> {
+    let (mut ordered, mut placed) = (Vec::new(), BTreeSet::new());
+    while !waiting.is_empty() {
+        let ready = |it: &ComponentConfig| it.after.iter().all(|other| placed.contains(other));
+        let Some(next) = waiting.iter().position(ready) else {
+            return Err(cycle_error(file, &waiting));
+        };
+        placed.insert(waiting[next].name.clone());
+        ordered.push(waiting.remove(next));
+    }
+    Ok(ordered)
+}
+
+/// Walks `after` among components that all wait for one another, until one comes up twice.
+fn cycle_error(file: &TextFile, stuck: &[ComponentConfig]) -> FileError {
+    let (mut walk, mut at) = (Vec::new(), &stuck[0]);
+    while !walk.contains(&at.name.as_str()) {
+        walk.push(at.name.as_str());
+        at = stuck.iter().find(|other| at.after.contains(&other.name)).unwrap_or(at);
+    }
+    let cycle: Vec<_> = walk.into_iter().skip_while(|name| *name != at.name.as_str()).collect();
+    let cause = format!("`after` makes a cycle: {} -> {}", cycle.join(" -> "), at.name);
+    at.error_at(file.path(), "", &cause)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(text: &str) -> Result<Config, FileError> {
+        Config::parse(&TextFile::new("e.toml", text))
+    }
+
+    #[test]
+    fn components_come_in_file_order_but_after_what_they_wait_for() {
+        let config = parse(
+            "clock = 'z:clock'\n[component.z]\nbuiltin = 'x'\n\
+             [component.b]\nbuiltin = 'x'\nafter = ['c']\ninputs = { i = 'z:o', k = 2 }\n\
+             [component.c]\ncommand = ['true']\n",
+        )
+        .unwrap();
+        let names: Vec<_> = config.components.iter().map(|it| it.name.as_str()).collect();
+        assert_eq!(names, ["z", "c", "b"]);
+        assert_eq!(config.components[0].settings().count(), 0);
+        let settings: Vec<_> =
+            config.components[2].settings().map(|(key, value)| format!("{key}={value}")).collect();
+        assert_eq!(settings, ["in.clock=z:clock", "in.i=z:o", "in.k=2"]);
+    }
+
+    #[test]
+    fn mistakes_name_their_line_and_cause() {
+        let a = "[component.a]\nbuiltin = 'x'\n";
+        for (text, expected) in [
+            (format!("{a}aftr = []"), "e.toml:3: unknown field `aftr`"),
+            (format!("{a}after = ['b']"), "e.toml:3: `after` names b"),
+            (format!("{a}after = ['a']"), "e.toml:1: `after` makes a cycle: a -> a"),
+            (format!("{a}inputs = {{ i = 'no colon' }}"), "e.toml:3: \"no colon\" is not a valid"),
+            (format!("{a}params = {{ p = nan }}"), "e.toml:3: JSON has no"),
+            (format!("{a}[component.A]\nbuiltin = 'x'"), "e.toml:3: the name a is used twice"),
+            (format!("{a}command = ['y']"), "e.toml:1: a needs either"),
+            ("[component.a]\ncommand = []".into(), "e.toml:2: `command` names no program"),
+            ("version = 2".into(), "e.toml:1: this release reads version 1"),
+        ] {
+            let error = parse(&text).unwrap_err().to_string();
+            assert!(error.starts_with(expected), "{error}");
+        }
+    }
+}

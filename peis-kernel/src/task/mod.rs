@@ -1,0 +1,5 @@
+//! Tasks: long actions, as a convention on tuples.
+
+mod state;
+
+pub use state::TaskState;
