@@ -6,8 +6,6 @@ use serde::{Deserialize, Serialize};
 /// How far each wheel has rolled since power-on, going by its nominal size.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Encoders {
-    /// When they were read.
-    pub time: f64,
     /// Metres; forward is positive.
     pub left: f64,
     /// Metres; forward is positive.
@@ -15,10 +13,9 @@ pub struct Encoders {
 }
 
 /// The wheel speeds that the motor controller is to hold, as its encoders measure them.
+/// Its watchdog brakes when they grow old.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Motors {
-    /// When the driver sent them. The controller's watchdog brakes when this grows old.
-    pub time: f64,
     /// Metres a second.
     pub left: f64,
     /// Metres a second.
@@ -42,8 +39,9 @@ pub enum Reading {
 /// One reading from each sonar.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Sonar {
-    /// When they were fired.
-    pub time: f64,
+    /// Seconds from the firing to the writing of this tuple.
+    #[serde(default)]
+    pub delay: f64,
     /// The long-range ring, from left to right.
     pub ring: [Reading; 8],
     /// The short-range sonars: left side, front left, front right, right side.
@@ -67,8 +65,9 @@ impl Velocity {
 /// A velocity that is asked for. It is obeyed only while it is fresh.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Command {
-    /// When it was decided.
-    pub time: f64,
+    /// Seconds from the decision to the writing of this tuple.
+    #[serde(default)]
+    pub delay: f64,
     /// The velocity.
     pub velocity: Velocity,
 }
@@ -76,11 +75,13 @@ pub struct Command {
 /// Dead reckoning: smooth, and drifting without bound.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Odometry {
-    /// When the wheels were read.
-    pub time: f64,
-    /// When the pose was zero. Two poses can be compared only if this is the same.
-    pub since: f64,
-    /// The pose, relative to where the table stood then.
+    /// Seconds from the reading of the wheels to the writing of this tuple.
+    #[serde(default)]
+    pub delay: f64,
+    /// Changes whenever the pose starts again from zero. Only poses of one epoch can be compared.
+    #[serde(default)]
+    pub epoch: i64,
+    /// The pose, relative to where the table stood when the epoch began.
     pub pose: Pose,
     /// The measured velocity.
     pub velocity: Velocity,
@@ -89,8 +90,6 @@ pub struct Odometry {
 /// One measurement of the table's pose in the map, such as StarLITE gives while it sees its tags.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Fix {
-    /// When it was measured.
-    pub time: f64,
     /// The measured pose.
     pub pose: Pose,
 }

@@ -1,7 +1,8 @@
 //! The values of the table's tuples.
 //!
 //! Lengths are metres and angles radians, but for the degrees that people type in a request.
-//! Every `time` is in seconds on the components' clock. Grids travel as postcard, the rest as JSON.
+//! Processes share no origin of time, so a value that is passed on says how old it already was,
+//! in `delay`. Grids travel as postcard, the rest as JSON.
 
 mod hardware;
 mod navigation;

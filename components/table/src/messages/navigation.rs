@@ -10,8 +10,8 @@ use super::Odometry;
 /// Where the table believes it is.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Estimate {
-    /// The moment that it describes.
-    pub time: f64,
+    /// Seconds from the moment that it describes to the writing of this tuple.
+    pub delay: f64,
     /// The pose in the map.
     pub pose: Pose,
     /// One standard deviation of the position, in metres, in its least certain direction.
@@ -38,6 +38,9 @@ pub struct Goal {
     /// A goal from elsewhere, such as a tracked person, has none.
     #[serde(default)]
     pub ticket: Option<u64>,
+    /// Whether a place beside the goal will do. It always will for a goal with no ticket.
+    #[serde(default)]
+    pub beside: bool,
 }
 
 impl Goal {
@@ -50,8 +53,6 @@ impl Goal {
 /// The planner's answer to a goal.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Path {
-    /// When it was planned.
-    pub time: f64,
     /// The goal that it answers.
     pub goal: Goal,
     /// From the table to the goal, or to the best place beside a goal where the table does not
