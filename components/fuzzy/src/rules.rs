@@ -1,0 +1,106 @@
+//! A set of rules, and its evaluation.
+
+use peis_files::{FileError, TextFile};
+
+use crate::rule::{Rule, Statement};
+use crate::set::{Clipped, Trapezoid, centroid};
+
+#[derive(Debug, Clone)]
+pub(crate) struct Variable {
+    pub(crate) name: String,
+    pub(crate) labels: Vec<Label>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Label {
+    pub(crate) name: String,
+    pub(crate) set: Trapezoid,
+}
+
+/// Why rules cannot be evaluated on some values.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum InputError {
+    /// A rule reads an input that was given no value.
+    #[error("the input {0} has no value")]
+    Missing(String),
+    /// An input's value is NaN.
+    #[error("the input {0} is not a number")]
+    NotANumber(String),
+}
+
+/// The variables and rules of one file.
+#[derive(Debug, Clone)]
+pub struct Rules {
+    pub(crate) variables: Vec<Variable>,
+    /// The variables that some condition reads, by their place in `variables`.
+    pub(crate) inputs: Vec<usize>,
+    pub(crate) outputs: Vec<usize>,
+    pub(crate) rules: Vec<Rule>,
+}
+
+impl Rules {
+    /// Reads a rule file. An error gives the line and the cause.
+    pub fn parse(file: &TextFile) -> Result<Self, FileError> {
+        crate::file::parse(file)
+    }
+
+    /// The names of the inputs that the rules read.
+    pub fn inputs(&self) -> impl Iterator<Item = &str> {
+        self.inputs.iter().map(|&index| self.variables[index].name.as_str())
+    }
+
+    /// Fires the rules. Values that no rule reads are ignored, and none is clamped: one outside all
+    /// of its variable's sets belongs to none.
+    pub fn evaluate(&self, given: &[(&str, f64)]) -> Result<Outputs<'_>, InputError> {
+        let mut values = vec![0.0; self.variables.len()];
+        for &index in &self.inputs {
+            let name = &self.variables[index].name;
+            values[index] = match given.iter().find(|(given, _)| given == name) {
+                None => return Err(InputError::Missing(name.clone())),
+                Some((_, value)) if value.is_nan() => {
+                    return Err(InputError::NotANumber(name.clone()));
+                }
+                Some((_, value)) => *value,
+            };
+        }
+        let membership = |Statement { variable, label }| {
+            self.variables[variable].labels[label].set.membership(values[variable])
+        };
+        let mut truths: Vec<Vec<f64>> =
+            self.variables.iter().map(|variable| vec![0.0; variable.labels.len()]).collect();
+        for rule in &self.rules {
+            let truth = rule.condition.truth(&membership);
+            for &Statement { variable, label } in &rule.conclusions {
+                truths[variable][label] = truths[variable][label].max(truth);
+            }
+        }
+        let crisp = |&index: &usize| self.variables[index].defuzzify(&truths[index]);
+        Ok(Outputs(self.outputs.iter().map(crisp).collect()))
+    }
+}
+
+impl Variable {
+    /// The variable's name and crisp value, from the truth of each of its labels.
+    fn defuzzify(&self, truths: &[f64]) -> (&str, Option<f64>) {
+        let fired = self.labels.iter().zip(truths).filter(|(_, truth)| **truth > 0.0);
+        let sets: Vec<_> = fired.map(|(label, &truth)| Clipped { set: label.set, truth }).collect();
+        (&self.name, centroid(&sets))
+    }
+}
+
+/// The crisp value of each output.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Outputs<'a>(Vec<(&'a str, Option<f64>)>);
+
+impl Outputs<'_> {
+    /// An output's value; `None` if no rule for it fired.
+    pub fn get(&self, name: &str) -> Option<f64> {
+        self.iter().find(|(output, _)| *output == name)?.1
+    }
+
+    /// Every output with its value, in the file's order.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, Option<f64>)> {
+        self.0.iter().copied()
+    }
+}
