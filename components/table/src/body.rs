@@ -83,6 +83,13 @@ impl Body {
         (velocity.forward - aside, velocity.forward + aside)
     }
 
+    /// The velocity, slowed along its arc until it is within the table's limits.
+    pub fn limited(self, velocity: Velocity) -> Velocity {
+        let excess =
+            (velocity.forward / MAX_SPEED).abs().max((velocity.turn / MAX_TURN_RATE).abs());
+        velocity.scaled(excess.max(1.0).recip())
+    }
+
     /// The ring's sonars in the order of [`Sonar::ring`], evenly from left to right.
     pub fn ring_mounts(self) -> [Pose; 8] {
         std::array::from_fn(|index| {

@@ -1,4 +1,37 @@
 //! The components of the robotic table.
+//!
+//! ```text
+//! base -> odometry, sonar
+//! odometry + fix + sonar -> localization -> pose
+//! pose + sonar -> mapping -> empty and occupied grids -> planner -> path
+//! path + pose + sonar -> behavior -> safety -> velocity -> base
+//! ```
+//!
+//! They meet only through the tuples of [`messages`], so any of them can be replaced.
 
+mod base;
+mod behavior;
 pub mod body;
+mod echoes;
+mod lights;
+mod localization;
+mod mapping;
 pub mod messages;
+mod planner;
+mod safety;
+mod shared_ports;
+
+use peis_schema::Component;
+
+/// Every component of the table, in the order in which data flows through them.
+pub fn components() -> Vec<Component> {
+    vec![
+        Component::of::<base::Base>("base"),
+        Component::of::<localization::Localization>("localization"),
+        Component::of::<mapping::Mapping>("mapping"),
+        Component::of::<planner::PathPlanner>("planner"),
+        Component::of::<behavior::Behavior>("behavior"),
+        Component::of::<safety::Safety>("safety"),
+        Component::of::<lights::Lights>("lights"),
+    ]
+}

@@ -101,10 +101,7 @@ impl Planner {
     /// in an obstacle, as a seated person does; a place behind a wall counts as far away.
     pub fn place_beside(&self, from: Point, goal: Point) -> Result<Point, PlanError> {
         let frame = self.free.frame();
-        let start = self.free_cell(from).ok_or(PlanError::StartNotFree)?;
-        let way_out = self.outward().to_nearest(start, |cell| self.passable[cell]);
-        let way_out = way_out.ok_or(PlanError::Unreachable)?;
-        let reachable = flood(&self.passable, way_out[way_out.len() - 1]);
+        let reachable = self.reachable(from)?;
 
         // Furniture along an outer wall lies beyond the known area.
         let at = frame.to_grid(goal);
@@ -120,6 +117,14 @@ impl Planner {
         let chain =
             search.to_nearest(nearest, |at| reachable[at] && self.clearance.of(at) >= roomy);
         chain.map(|chain| frame.centre(chain[chain.len() - 1])).ok_or(PlanError::Unreachable)
+    }
+
+    /// The cells that the robot's centre can reach.
+    pub fn reachable(&self, from: Point) -> Result<Grid<bool>, PlanError> {
+        let start = self.free_cell(from).ok_or(PlanError::StartNotFree)?;
+        let way_out = self.outward().to_nearest(start, |cell| self.passable[cell]);
+        let way_out = way_out.ok_or(PlanError::Unreachable)?;
+        Ok(flood(&self.passable, way_out[way_out.len() - 1]))
     }
 
     /// An earlier path, eased around what this map shows. `None` if the robot no longer fits.

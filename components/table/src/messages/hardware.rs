@@ -60,6 +60,22 @@ pub struct Velocity {
 impl Velocity {
     /// Standing still.
     pub const STOP: Self = Self { forward: 0.0, turn: 0.0 };
+
+    /// Where this velocity takes a table in so many seconds.
+    pub fn carry(self, from: Pose, seconds: f64) -> Pose {
+        from.advanced(self.forward * seconds, self.turn * seconds)
+    }
+
+    /// The same arc, driven `factor` times as fast.
+    #[must_use]
+    pub fn scaled(self, factor: f64) -> Self {
+        Self { forward: self.forward * factor, turn: self.turn * factor }
+    }
+
+    /// Whether neither part is NaN or infinite.
+    pub fn is_finite(self) -> bool {
+        self.forward.is_finite() && self.turn.is_finite()
+    }
 }
 
 /// A velocity that is asked for. It is obeyed only while it is fresh.

@@ -9,5 +9,6 @@ mod navigation;
 mod tasks;
 
 pub use hardware::{Command, Encoders, Fix, Light, Motors, Odometry, Reading, Sonar, Velocity};
-pub use navigation::{Dock, Estimate, FuzzyGrid, Goal, Path, Places};
+pub use navigation::{Dock, Estimate, Goal, Path, Places};
+pub use peis_navigation::FuzzyGrid;
 pub use tasks::{Activity, Arrival, DockRequest, NavigateRequest, Progress, State, UndockRequest};

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use peis_navigation::{Grid, Point, Pose};
+use peis_navigation::{Point, Pose};
 use serde::{Deserialize, Serialize};
 
 use super::Odometry;
@@ -23,9 +23,6 @@ pub struct Estimate {
     /// The odometry of the same moment, by which a reader can carry the pose forward.
     pub odometry: Odometry,
 }
-
-/// A degree of certainty for each cell: 0 is none and 255 is full.
-pub type FuzzyGrid = Grid<u8>;
 
 /// Where the planner is to find a way to. Any JSON object with `x` and `y` will do.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]

@@ -1,0 +1,42 @@
+//! The ring of lights that shows people what the table is up to.
+
+use peis_schema::{Declaration, Input, Schema, Step, Trouble};
+
+use crate::messages::{Activity, Light, State};
+use crate::shared_ports::Latch;
+
+pub(crate) struct Lights {
+    state: Input<State>,
+    hold: Input<Option<String>>,
+    colour: Latch<Light>,
+}
+
+impl Schema for Lights {
+    fn declare(it: &mut Declaration) -> Self {
+        it.summary("Shows the table's state as a colour").period(0.2);
+        Self {
+            state: it.input("state", "what the table is doing"),
+            hold: it.input("hold", "why the safety stage holds the table, or null"),
+            colour: Latch::new(it.output("colour", "white, green, blue, amber or red")),
+        }
+    }
+
+    fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
+        let held = step.latest(&self.hold).is_some_and(|cause| cause.is_some());
+        let light = step.latest(&self.state).map_or(Light::Red, |state| colour(&state, held));
+        self.colour.show(step, Some(light));
+        Ok(())
+    }
+}
+
+fn colour(state: &State, held: bool) -> Light {
+    match state.activity {
+        Activity::Idle if state.failure.is_some() => Light::Red,
+        Activity::Idle if state.docked.is_some() => Light::Blue,
+        Activity::Idle => Light::White,
+        Activity::Waiting => Light::Amber,
+        _ if held => Light::Amber,
+        Activity::Driving => Light::Green,
+        Activity::Docking | Activity::Undocking => Light::Blue,
+    }
+}

@@ -1,0 +1,155 @@
+//! Plans a path to the goal once a second, and at once when the goal changes.
+
+use peis_navigation::{FuzzyGrid, Grid, Map, PlanError, Planner, Point, Polyline};
+use peis_schema::{Declaration, Input, Output, Schema, Step, Trouble};
+
+use crate::messages::{Estimate, Goal, Path};
+use crate::shared_ports::{Size, current, evidence};
+
+/// Seconds between plans for one goal.
+const REPLAN_EVERY: f64 = 1.0;
+/// A tracked goal that has moved less than this, in metres, is the same goal.
+const TRACK_JITTER: f64 = 0.3;
+/// Another route replaces the current one only at less than this share of its cost.
+const WORTH_SWITCHING: f64 = 0.8;
+/// A table further than this from its path, in metres, has left it.
+const ON_PATH: f64 = 0.15;
+
+pub(crate) struct PathPlanner {
+    size: Size,
+    empty: Input<FuzzyGrid>,
+    occupied: Input<FuzzyGrid>,
+    pose: Input<Estimate>,
+    goal: Input<Goal>,
+    path: Output<Path>,
+    skeleton: Output<Grid<bool>>,
+    /// Plans around everything that was sensed.
+    sensed: Cached,
+    /// Plans around the walls alone.
+    walls: Cached,
+    planned_at: f64,
+    answered: Option<Goal>,
+    /// The route that the table is committed to, and the goal for which it was first planned.
+    route: Option<(Goal, Polyline)>,
+}
+
+impl Schema for PathPlanner {
+    fn declare(it: &mut Declaration) -> Self {
+        it.summary("Plans the path of greatest clearance to the goal").period(0.1);
+        Self {
+            size: Size::declare(it),
+            empty: it.input("empty", "how surely each cell is empty"),
+            occupied: it.input("occupied", "how surely each cell is occupied"),
+            pose: it.input("pose", "where the table is"),
+            goal: it.input("goal", "where to go: anything with x and y"),
+            path: it.output("path", "the way to the goal, or why there is none"),
+            skeleton: it.output("skeleton", "the cells of greatest clearance").compact(),
+            sensed: Cached::default(),
+            walls: Cached::default(),
+            planned_at: f64::NEG_INFINITY,
+            answered: None,
+            route: None,
+        }
+    }
+
+    fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
+        let goal = step.latest(&self.goal).map(|goal| *goal);
+        if goal.is_none() && self.answered.take().is_some() {
+            step.withdraw(&self.path);
+        }
+        let is_new = goal.is_some_and(|goal| !self.answered.is_some_and(|old| is_same(old, goal)));
+        if !is_new && step.now() - self.planned_at < REPLAN_EVERY - step.elapsed() / 2.0 {
+            return Ok(());
+        }
+
+        let size = self.size.body(step)?.size();
+        let (empty, occupied) = (step.require(&self.empty)?, step.require(&self.occupied)?);
+        let evidence = evidence(&empty, &occupied)?;
+        let (sensed, changed) = self.sensed.planner(evidence.map(), size);
+        if changed {
+            step.write(&self.skeleton, sensed.skeleton());
+        }
+        if let Some(goal) = goal {
+            let from = current(step, &self.pose)?.pose.position();
+            let old = self.route.take().filter(|(old, _)| is_same(*old, goal));
+            let planned = match choose_route(sensed, from, goal, old) {
+                Ok(route) => Ok(self.route.insert(route).1.clone()),
+                Err(_) => {
+                    let (walls, _) = self.walls.planner(evidence.walls(), size);
+                    up_to_the_obstacle(sensed, walls, from, goal)
+                }
+            };
+            let blocked = planned.as_ref().err().map(PlanError::to_string);
+            step.write(
+                &self.path,
+                &Path { goal, points: planned.unwrap_or_default().points, blocked },
+            );
+        }
+        (self.planned_at, self.answered) = (step.now(), goal);
+        Ok(())
+    }
+}
+
+fn is_same(old: Goal, new: Goal) -> bool {
+    let tracked = old.ticket.is_none() && new.ticket.is_none();
+    old == new || tracked && old.position().distance(new.position()) < TRACK_JITTER
+}
+
+fn plan(planner: &Planner, from: Point, goal: Goal) -> Result<Polyline, PlanError> {
+    let beside = goal.beside || goal.ticket.is_none();
+    let to = if beside { planner.place_beside(from, goal.position())? } else { goal.position() };
+    planner.plan(from, to)
+}
+
+/// Keeps to the old route unless a new one is clearly better, so that the table does not dither.
+fn choose_route(
+    planner: &Planner,
+    from: Point,
+    goal: Goal,
+    old: Option<(Goal, Polyline)>,
+) -> Result<(Goal, Polyline), PlanError> {
+    let new = plan(planner, from, goal)?;
+    let kept = old.and_then(|(goal, path)| {
+        let rest = planner.adapt(&path.rest_from(from))?;
+        let on_path = rest.points[0].distance(from) < ON_PATH;
+        (on_path && WORTH_SWITCHING * planner.cost(&rest) <= planner.cost(&new))
+            .then_some((goal, rest))
+    });
+    Ok(kept.unwrap_or((goal, new)))
+}
+
+/// When sensed obstacles close every way, the path leads around those that can be passed and then
+/// through the rest. The table waits before them, where its sonars can see them leave.
+fn up_to_the_obstacle(
+    sensed: &Planner,
+    walls: &Planner,
+    from: Point,
+    goal: Goal,
+) -> Result<Polyline, PlanError> {
+    let whole = plan(walls, from, goal)?;
+    let detour = || {
+        let reachable = sensed.reachable(from).ok()?;
+        let last = whole.points.iter().rposition(|&point| reachable.at(point) == Some(&true))?;
+        let mut path = sensed.plan(from, whole.points[last]).ok()?;
+        path.points.extend(&whole.points[last + 1..]);
+        Some(path)
+    };
+    Ok(detour().unwrap_or(whole))
+}
+
+/// A planner that is made again only when its map changes.
+#[derive(Default)]
+struct Cached(Option<(Map, f64, Planner)>);
+
+impl Cached {
+    /// The planner for this map, and whether it is new.
+    fn planner(&mut self, map: Map, size: f64) -> (&Planner, bool) {
+        self.0.take_if(|(old_map, old_size, _)| *old_map != map || *old_size != size);
+        let changed = self.0.is_none();
+        let (.., planner) = self.0.get_or_insert_with(|| {
+            let planner = Planner::new(&map, size);
+            (map, size, planner)
+        });
+        (planner, changed)
+    }
+}

@@ -1,0 +1,154 @@
+//! What several components declare or read alike: the table's size, and values that grow old.
+
+use std::ops::RangeInclusive;
+
+use peis_navigation::{Evidence, FuzzyGrid, Pose};
+use peis_schema::{Declaration, Input, Output, Param, Sample, Step, Trouble};
+
+use crate::body::{Body, STANDARD_SIZE};
+use crate::messages::{Command, Estimate, Odometry, Sonar};
+
+/// Seconds between the steps of the control loop: localization, behaviour and safety.
+pub(crate) const CONTROL_PERIOD: f64 = 0.04;
+/// Seconds for which a command is obeyed.
+pub(crate) const COMMAND_LIFETIME: f64 = 0.2;
+/// Seconds for which a measurement is trusted.
+pub(crate) const MEASUREMENT_LIFETIME: f64 = 0.4;
+
+/// The sizes, in metres, that the parameter `size` may have.
+const SIZES: RangeInclusive<f64> = 0.1..=2.0;
+
+/// The parameter `size`.
+pub(crate) struct Size(Param<f64>);
+
+impl Size {
+    pub(crate) fn declare(it: &mut Declaration) -> Self {
+        Self(it.param("size", STANDARD_SIZE, "m", "the side of the square table"))
+    }
+
+    pub(crate) fn body(&self, step: &Step) -> Result<Body, Trouble> {
+        let size = step.param(&self.0);
+        if SIZES.contains(&size) {
+            return Ok(Body::new(size));
+        }
+        let (least, most) = SIZES.into_inner();
+        Err(Trouble::failed(format!("the size must be from {least} to {most} m, not {size}")))
+    }
+}
+
+/// An output that is written only when its value changes.
+pub(crate) struct Latch<T> {
+    output: Output<T>,
+    shown: Option<T>,
+}
+
+impl<T: PartialEq> Latch<T> {
+    pub(crate) fn new(output: Output<T>) -> Self {
+        Self { output, shown: None }
+    }
+
+    /// `None` removes the tuple.
+    pub(crate) fn show(&mut self, step: &mut Step, value: Option<T>) {
+        match &value {
+            _ if value == self.shown => {}
+            Some(value) => step.write(&self.output, value),
+            None => step.withdraw(&self.output),
+        }
+        self.shown = value;
+    }
+}
+
+/// A message that was already some seconds old when it was written.
+pub(crate) trait Perishable: Send + Sync + 'static {
+    /// What it is called in a complaint.
+    const NAME: &str;
+    /// Seconds for which it may be used.
+    const LIFETIME: f64 = MEASUREMENT_LIFETIME;
+
+    fn delay(&self) -> f64;
+
+    /// Anyone can write a tuple, so its numbers are checked before they are used.
+    fn is_finite(&self) -> bool;
+}
+
+/// Seconds since the value was measured or decided.
+pub(crate) fn age<T: Perishable>(sample: &Sample<T>) -> f64 {
+    sample.age() + sample.delay().max(0.0)
+}
+
+/// The input's value, unless it is absent, stale or not finite.
+pub(crate) fn current<T: Perishable>(step: &Step, input: &Input<T>) -> Result<Sample<T>, Trouble> {
+    let sample = step.require(input)?;
+    if !sample.is_finite() {
+        Err(Trouble::failed(format!("the {} holds a number that is not finite", T::NAME)))
+    } else if age(&sample) > T::LIFETIME {
+        Err(Trouble::waiting(format!("the {} is older than {} s", T::NAME, T::LIFETIME)))
+    } else {
+        Ok(sample)
+    }
+}
+
+/// Where the table was `seconds_ago`, going by its estimated pose and velocity.
+pub(crate) fn pose_then(estimate: &Sample<Estimate>, seconds_ago: f64) -> Pose {
+    estimate.odometry.velocity.carry(estimate.pose, age(estimate) - seconds_ago)
+}
+
+/// The two fuzzy grids as one.
+pub(crate) fn evidence<'a>(
+    empty: &'a FuzzyGrid,
+    occupied: &'a FuzzyGrid,
+) -> Result<Evidence<'a>, Trouble> {
+    Evidence::new(empty, occupied)
+        .ok_or_else(|| Trouble::failed("the empty and occupied grids differ in size or place"))
+}
+
+impl Perishable for Command {
+    const NAME: &str = "velocity command";
+    const LIFETIME: f64 = COMMAND_LIFETIME;
+
+    fn delay(&self) -> f64 {
+        self.delay
+    }
+
+    fn is_finite(&self) -> bool {
+        self.velocity.is_finite()
+    }
+}
+
+impl Perishable for Odometry {
+    const NAME: &str = "odometry";
+
+    fn delay(&self) -> f64 {
+        self.delay
+    }
+
+    fn is_finite(&self) -> bool {
+        self.pose.is_finite() && self.velocity.is_finite()
+    }
+}
+
+impl Perishable for Estimate {
+    const NAME: &str = "pose";
+
+    fn delay(&self) -> f64 {
+        self.delay
+    }
+
+    fn is_finite(&self) -> bool {
+        let spread = self.position_sigma + self.heading_sigma + self.fix_age;
+        self.pose.is_finite() && self.odometry.is_finite() && spread.is_finite()
+    }
+}
+
+impl Perishable for Sonar {
+    const NAME: &str = "sonar scan";
+
+    fn delay(&self) -> f64 {
+        self.delay
+    }
+
+    /// A bad range spoils only its own reading: see [`EchoFilter`](crate::echoes::EchoFilter).
+    fn is_finite(&self) -> bool {
+        true
+    }
+}
