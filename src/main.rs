@@ -19,10 +19,16 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    /// Look at a map, or plan on it
+    #[command(subcommand)]
+    Map(commands::map::Command),
+}
 
 fn run(cli: Cli) -> Outcome {
-    match cli.command {}
+    match cli.command {
+        Command::Map(command) => commands::map::run(command),
+    }
 }
 
 fn main() -> ExitCode {
