@@ -23,11 +23,15 @@ enum Command {
     /// Look at a map, or plan on it
     #[command(subcommand)]
     Map(commands::map::Command),
+    /// Run the table in the simulator, in virtual time
+    #[command(subcommand)]
+    Sim(commands::sim::Command),
 }
 
 fn run(cli: Cli) -> Outcome {
     match cli.command {
         Command::Map(command) => commands::map::run(command),
+        Command::Sim(command) => commands::sim::run(command),
     }
 }
 

@@ -1,3 +1,4 @@
 //! One module for each group of commands.
 
 pub(crate) mod map;
+pub(crate) mod sim;

@@ -1,1 +1,24 @@
 //! A seeded simulator of the home and its sensors.
+//!
+//! A [`Scene`] is what is really there. The component `sim` runs one: it publishes only what
+//! sensors would give, and takes only what actuators would take. The ground truth leaves as a
+//! [`Trace`], for judges and displays, and is never a tuple.
+
+mod clutter;
+mod dice;
+mod people;
+mod physics;
+mod scene;
+mod settings;
+mod simulator;
+mod sonar;
+mod space;
+mod tags;
+mod trace;
+mod walkers;
+mod wheels;
+
+pub use scene::{Scene, SceneError};
+pub use settings::Settings;
+pub use simulator::component_of;
+pub use trace::{Trace, Truth};

@@ -1,0 +1,140 @@
+//! What the home's sensors give and its actuators take.
+//!
+//! The simulator speaks these types. A driver for a real device that speaks them can take its place.
+
+use std::collections::BTreeMap;
+use std::f64::consts::PI;
+
+use peis_navigation::{Point, Pose};
+use serde::{Deserialize, Serialize};
+
+/// The radius of a person, in metres.
+pub const PERSON_RADIUS: f64 = 0.2;
+/// The radius of the greeter's round body, in metres.
+pub const GREETER_RADIUS: f64 = 0.18;
+/// The greeter's top speed, in metres a second.
+pub const GREETER_SPEED: f64 = 0.5;
+/// The greeter's top turn rate, in radians a second.
+pub const GREETER_TURN_RATE: f64 = 2.0;
+/// Metres between StarLITE's tags, which form a square lattice on the ceiling.
+pub const TAG_SPACING: f64 = 1.0;
+/// Where the fridge's range finders sit: metres to the left of the middle of its front.
+pub const FRIDGE_BEAMS: [f64; 5] = [0.3, 0.15, 0.0, -0.15, -0.3];
+/// Metres that the fridge's range finders reach.
+pub const FRIDGE_BEAM_RANGE: f64 = 1.0;
+
+/// One of StarLITE's ceiling tags, as the camera on the table sees it.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct TagSighting {
+    /// The tag's column and row in the lattice.
+    pub tag: [i32; 2],
+    /// The tag's pose in the table's frame.
+    pub seen: Pose,
+}
+
+impl TagSighting {
+    /// The tag nearest to a table at `pose`, as it looks from there.
+    pub fn seen_from(pose: Pose) -> Self {
+        let tag = [pose.x, pose.y].map(|metres| (metres / TAG_SPACING).round() as i32);
+        Self { tag, seen: pose.relative(tag_pose(tag)) }
+    }
+
+    /// The pose in the map from which the tag looks like this.
+    pub fn viewpoint(self) -> Pose {
+        tag_pose(self.tag).compose(self.seen.relative(Pose::default()))
+    }
+}
+
+fn tag_pose([column, row]: [i32; 2]) -> Pose {
+    Pose::new(f64::from(column) * TAG_SPACING, f64::from(row) * TAG_SPACING, 0.0)
+}
+
+/// Something of a person's size in one frame of the ceiling camera. It may be a false alarm.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Blob {
+    /// Where it is in the map.
+    pub at: Point,
+    /// Metres from the floor to its top.
+    pub height: f64,
+}
+
+/// What makes a face recognizable: a point in a space in which different faces lie far apart.
+pub type FaceFeatures = [f64; 16];
+
+/// The features under which a guest is enrolled.
+///
+/// There are no photographs here, so they are derived from the name: each is between -1 and 1.
+pub fn enrolled_face(name: &str) -> FaceFeatures {
+    const FNV_OFFSET: u64 = 0xcbf2_9ce4_8422_2325;
+    const FNV_PRIME: u64 = 0x0100_0000_01b3;
+    std::array::from_fn(|feature| {
+        let bytes = [feature as u8].into_iter().chain(name.bytes()).chain([0; 4]);
+        let hash =
+            bytes.fold(FNV_OFFSET, |hash, byte| (hash ^ u64::from(byte)).wrapping_mul(FNV_PRIME));
+        (hash >> 32) as f64 / f64::from(u32::MAX) * 2.0 - 1.0
+    })
+}
+
+/// One reading of the greeter's sensors.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct GreeterSensors {
+    /// Its pose in the map, as its own localization has it.
+    pub pose: Pose,
+    /// Metres from its centre, evenly around it, counter-clockwise from behind; null for no return.
+    pub laser: Vec<Option<f64>>,
+    /// The face in front of its camera, if there is one.
+    pub face: Option<FaceFeatures>,
+}
+
+impl GreeterSensors {
+    /// The direction of one of so many laser beams, in the greeter's frame.
+    pub fn beam_angle(beam: usize, beams: usize) -> f64 {
+        PI * (2.0 * beam as f64 / beams as f64 - 1.0)
+    }
+
+    /// What the laser hit, in the greeter's frame.
+    pub fn hits(&self) -> impl Iterator<Item = Point> {
+        let angle = |beam| Self::beam_angle(beam, self.laser.len());
+        let beams = self.laser.iter().enumerate();
+        beams.filter_map(move |(beam, range)| Some(Point::polar((*range)?, angle(beam))))
+    }
+}
+
+/// One reading of the fridge's sensors.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct FridgeSensors {
+    /// How far the door is open, from 0 to 1.
+    pub door: f64,
+    /// How far the gripper is out, from 0 to 1.
+    pub arm: f64,
+    /// The drink in the gripper.
+    pub holding: Option<String>,
+    /// How many of each drink the inner camera sees on the shelves.
+    pub shelves: BTreeMap<String, u32>,
+    /// Metres to whatever is in front of each of [`FRIDGE_BEAMS`]; null for nothing in range.
+    pub ranges: [Option<f64>; FRIDGE_BEAMS.len()],
+}
+
+/// What the fridge's motors are to do. They stop when this grows old.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct FridgeMotors {
+    /// Where the door is to go, from 0 (shut) to 1 (open); null to hold it.
+    pub door: Option<f64>,
+    /// Where the gripper is to go, from 0 (in) to 1 (out).
+    pub arm: f64,
+    /// The drink to pick from the shelves and hold; null opens the gripper.
+    pub grip: Option<String>,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sighting_gives_back_the_pose_it_was_made_from() {
+        let pose = Pose::new(-3.3, 1.7, 2.0);
+        let back = TagSighting::seen_from(pose).viewpoint();
+        assert!(back.position().distance(pose.position()) < 1e-9);
+        assert!((back.theta - pose.theta).abs() < 1e-9);
+    }
+}

@@ -1,0 +1,122 @@
+//! An ecology's components and a simulated scene, together in virtual time.
+
+use peis_files::FileError;
+use peis_home::floorplan_of;
+use peis_home::world::World;
+use peis_init::{Config, Program};
+use peis_navigation::Point;
+use peis_schema::{Ensemble, EnsembleError, TaskState};
+use peis_sim::{Scene, SceneError, Trace};
+use serde::Serialize;
+use serde_json::json;
+
+use crate::{builtins, example};
+
+/// Simulated seconds after which a task is given up.
+const TIME_LIMIT: f64 = 300.0;
+/// Seconds between the moments of a trace.
+pub(crate) const TICK: f64 = 0.1;
+/// Seconds in which a table that was told to stop has done so.
+const BRAKING_TIME: f64 = 3.0;
+
+/// Why a simulated run did not succeed.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum RunError {
+    /// A file is wrong.
+    #[error(transparent)]
+    BadFile(#[from] FileError),
+    /// What was asked for is impossible.
+    #[error(transparent)]
+    BadScene(#[from] SceneError),
+    /// The run began, and failed.
+    #[error("{0}")]
+    Failed(String),
+}
+
+impl From<EnsembleError> for RunError {
+    fn from(error: EnsembleError) -> Self {
+        Self::Failed(error.to_string())
+    }
+}
+
+/// A whole ecology in one thread. One scene gives one result, as fast as it can be computed.
+#[non_exhaustive]
+pub struct Rig {
+    /// The components, to read, set and call.
+    pub ensemble: Ensemble,
+    /// The ground truth so far.
+    pub trace: Trace,
+}
+
+impl Rig {
+    /// The example home's components. They are told of `world`, and meet `scene`.
+    pub fn new(world: World, scene: Scene) -> Result<Self, RunError> {
+        Self::wired(&Config::parse(&example::ecology())?, world, scene)
+    }
+
+    /// The same with the components and wiring of a supervisor's file.
+    pub fn wired(config: &Config, world: World, scene: Scene) -> Result<Self, RunError> {
+        let (mut ensemble, trace, size) = (Ensemble::new(), Trace::default(), scene.body().size());
+        let given = vec![peis_sim::component_of(scene, &trace), floorplan_of(world)];
+        let available = [given, builtins()].concat();
+        for member in &config.components {
+            let Program::Builtin(kind) = &member.program else {
+                let cause = "only built-in components can run in virtual time";
+                return Err(config.error_at(member, "command", cause).into());
+            };
+            let component = available.iter().find(|it| it.name() == kind).ok_or_else(|| {
+                config.error_at(member, "builtin", &format!("there is no built-in named {kind}"))
+            })?;
+            let name = member.name.as_str();
+            ensemble.add(name, component)?;
+            for (key, value) in member.settings() {
+                (ensemble.set(&format!("{name}:{key}"), value.clone()))
+                    .map_err(|cause| config.error_at(member, &key, &cause.to_string()))?;
+            }
+            let size_param = format!("{name}:param.size");
+            if ensemble.get(&size_param).is_some() {
+                ensemble.set(&size_param, size)?;
+            }
+        }
+        ensemble.advance();
+        Ok(Self { ensemble, trace })
+    }
+
+    /// Sends the table to a goal, as [`Rig::perform`] does.
+    pub fn drive(&mut self, goal: Point) -> Result<(), RunError> {
+        self.perform("table:navigate", json!({ "x": goal.x, "y": goal.y }), |_| {})
+    }
+
+    /// Calls a task and runs until it has ended and the table stands, or for 300 seconds.
+    /// `watch` is called every tenth of a second. A contact is a failure.
+    pub fn perform(
+        &mut self,
+        task: &str,
+        request: impl Serialize,
+        mut watch: impl FnMut(&mut Ensemble),
+    ) -> Result<(), RunError> {
+        let job = self.ensemble.call(task, request)?;
+        let deadline = self.ensemble.now() + TIME_LIMIT;
+        while !self.ensemble.state(job).is_final() && self.ensemble.now() < deadline {
+            self.ensemble.run_for(TICK);
+            watch(&mut self.ensemble);
+        }
+        let state = self.ensemble.state(job).clone();
+        self.ensemble.cancel(job);
+        self.come_to_rest();
+        match (self.trace.contact(), state) {
+            (Some(cause), _) | (_, TaskState::Failed { cause }) => Err(RunError::Failed(cause)),
+            (_, TaskState::Done { .. }) => Ok(()),
+            _ => Err(RunError::Failed(format!("gave up after {TIME_LIMIT} simulated seconds"))),
+        }
+    }
+
+    pub(crate) fn come_to_rest(&mut self) {
+        let deadline = self.ensemble.now() + BRAKING_TIME;
+        self.ensemble.run_for(2.0 * TICK);
+        while !self.trace.ends_at_rest() && self.ensemble.now() < deadline {
+            self.ensemble.run_for(TICK);
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! Leaving things on the table's route, but never so that no way remains.
+
+use std::ops::Range;
+
+use peis_home::Floor;
+use peis_navigation::{Point, Polyline};
+use peis_table::body::Body;
+
+use crate::dice::Dice;
+use crate::space::Disc;
+
+/// Metres that the way past a piece of clutter has to spare on each side of the table.
+pub(crate) const SPARE: f64 = 0.15;
+const RADIUS: Range<f64> = 0.1..0.25;
+/// Metres from the route within which clutter lies.
+const NEAR_ROUTE: f64 = 0.5;
+/// Metres from the start and the goal within which none does.
+const CLEAR_OF_ENDS: f64 = 1.0;
+/// How many places are drawn for a piece, and for how many of them a way is searched.
+const DRAWS: usize = 2000;
+const SEARCHES: usize = 60;
+
+/// The way of one drive.
+#[derive(Debug, Clone)]
+pub(crate) struct Route {
+    /// As planned on the table's map; never empty.
+    pub(crate) planned: Polyline,
+    /// A way that the clutter leaves open.
+    pub(crate) open: Polyline,
+}
+
+impl Route {
+    pub(crate) fn new(planned: Polyline) -> Self {
+        Self { open: planned.clone(), planned }
+    }
+
+    pub(crate) fn start(&self) -> Point {
+        self.planned.points[0]
+    }
+
+    pub(crate) fn goal(&self) -> Point {
+        self.planned.points[self.planned.points.len() - 1]
+    }
+
+    /// A way of the width that clutter must leave. Elsewhere it may be as narrow as the plan.
+    fn past(&self, clutter: &[Disc], floor: &Floor, body: Body) -> Option<Polyline> {
+        let wide = body.half() + SPARE;
+        let planned = self.planned.resampled(floor.frame().resolution());
+        let narrowest = planned.points.iter().map(|&it| floor.clearance(it)).fold(wide, f64::min);
+        let ways = floor.ways_from(self.start(), |place, room| {
+            let gap = clutter.iter().map(|disc| disc.gap_to(place)).fold(f64::INFINITY, f64::min);
+            gap >= wide && room >= if gap < wide + SPARE { wide } else { narrowest }
+        });
+        ways.to(self.goal(), 2.0 * floor.frame().resolution()).map(Polyline::from)
+    }
+}
+
+pub(crate) fn distance_to(path: &Polyline, place: Point) -> f64 {
+    let feet = path.segments().map(|(start, end)| place.nearest_on_segment(start, end));
+    feet.map(|foot| foot.distance(place)).fold(f64::INFINITY, f64::min)
+}
+
+/// Adds a piece near one of the routes, where it leaves all of them open and `is_allowed`.
+/// Returns whether there was such a place.
+pub(crate) fn add(
+    clutter: &mut Vec<Disc>,
+    routes: &mut [Route],
+    is_allowed: impl Fn(Disc) -> bool,
+    floor: &Floor,
+    body: Body,
+    dice: &mut Dice,
+) -> bool {
+    // Where the route is too narrow for a piece in the open, one may be tucked against the wall.
+    for tucked in [false, true] {
+        let mut draw = || {
+            let route = &dice.pick(routes)?.planned;
+            let radius = dice.between(RADIUS);
+            let beside = route.point_at(dice.between(0.0..route.length()))?;
+            let reach = NEAR_ROUTE + if tucked { radius } else { 0.0 };
+            let centre = beside + Point::polar(dice.between(0.0..reach), dice.angle());
+            let room = floor.clearance(centre);
+            (room > if tucked { 0.0 } else { radius }).then_some(Disc { centre, radius })
+        };
+        let has_room = |piece: &Disc| {
+            let mut ends = routes.iter().flat_map(|route| [route.start(), route.goal()]);
+            ends.all(|end| piece.gap_to(end) >= CLEAR_OF_ENDS)
+                && clutter.iter().all(|other| other.gap_to(piece.centre) >= piece.radius)
+                && is_allowed(*piece)
+        };
+        let pieces = (0..DRAWS).filter_map(|_| draw()).filter(has_room);
+        let found = pieces.take(SEARCHES).find_map(|piece| {
+            let all = [clutter.as_slice(), &[piece]].concat();
+            let open = routes.iter().map(|route| route.past(&all, floor, body));
+            Some((piece, open.collect::<Option<Vec<_>>>()?))
+        });
+        if let Some((piece, open)) = found {
+            clutter.push(piece);
+            routes.iter_mut().zip(open).for_each(|(route, open)| route.open = open);
+            return true;
+        }
+    }
+    false
+}

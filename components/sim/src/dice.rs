@@ -1,0 +1,57 @@
+//! Seeded chance.
+
+use std::f64::consts::PI;
+use std::ops::Range;
+
+use rand::rngs::ChaCha8Rng;
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+
+/// Each part of the simulation has a stream of its own, so that none disturbs another's draws.
+#[derive(Clone, Copy)]
+pub(crate) enum Stream {
+    Scene,
+    Wheels,
+    Sonar,
+    Tags,
+    People,
+}
+
+pub(crate) struct Dice(ChaCha8Rng);
+
+impl Dice {
+    pub(crate) fn new(seed: u64, stream: Stream) -> Self {
+        let mut generator = ChaCha8Rng::seed_from_u64(seed);
+        generator.set_stream(stream as u64);
+        Self(generator)
+    }
+
+    pub(crate) fn between(&mut self, range: Range<f64>) -> f64 {
+        range.start + self.0.random::<f64>() * (range.end - range.start)
+    }
+
+    /// Up to `most`, of either sign.
+    pub(crate) fn up_to(&mut self, most: f64) -> f64 {
+        self.between(-most..most)
+    }
+
+    pub(crate) fn angle(&mut self) -> f64 {
+        self.up_to(PI)
+    }
+
+    pub(crate) fn noise(&mut self, sigma: f64) -> f64 {
+        sigma * self.0.sample::<f64, _>(StandardNormal)
+    }
+
+    pub(crate) fn chance(&mut self, probability: f64) -> bool {
+        self.0.random::<f64>() < probability
+    }
+
+    pub(crate) fn sign(&mut self) -> f64 {
+        if self.chance(0.5) { 1.0 } else { -1.0 }
+    }
+
+    pub(crate) fn pick<'a, T>(&mut self, choices: &'a [T]) -> Option<&'a T> {
+        choices.get(self.between(0.0..choices.len() as f64) as usize)
+    }
+}

@@ -1,0 +1,94 @@
+//! What is really in the home when a run begins.
+
+use std::sync::Arc;
+
+use peis_home::Floor;
+use peis_navigation::{Map, Planner, Point, Pose};
+use peis_table::body::Body;
+
+use crate::Settings;
+use crate::clutter::{self, Route};
+use crate::dice::{Dice, Stream};
+use crate::space::{Disc, Square, Surroundings};
+use crate::walkers::{self, Walker};
+
+/// Metres around a start or a goal that no blind patch touches.
+const COVERED: f64 = 0.1;
+
+/// Why a scene cannot be set.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SceneError {
+    /// The table would start in a wall.
+    #[error("at its start the table overlaps something solid in the map")]
+    StartNotFree,
+    /// The route is too short or too narrow for so much clutter.
+    #[error("the route has room for only {0} pieces of clutter that leave a way past them")]
+    NoRoomForClutter(usize),
+    /// Every place is on the table's route.
+    #[error("there is nowhere for a person to stand out of the table's way")]
+    NoRoomForPeople,
+}
+
+/// Everything that decides a run, but for what the robots do. One scene gives one run.
+#[derive(Debug, Clone)]
+pub struct Scene {
+    pub(crate) seed: u64,
+    pub(crate) settings: Settings,
+    pub(crate) floor: Arc<Floor>,
+    pub(crate) body: Body,
+    pub(crate) start: Pose,
+    /// Where StarLITE has no blind patch.
+    pub(crate) covered: Vec<Disc>,
+    pub(crate) clutter: Vec<Disc>,
+    pub(crate) walkers: Vec<Walker>,
+}
+
+impl Scene {
+    /// The table alone among these walls, under the default settings.
+    pub fn new(walls: &Map, body: Body, start: Pose, seed: u64) -> Result<Self, SceneError> {
+        let floor = Arc::new(Floor::new(walls));
+        let around = Surroundings { floor: &floor, discs: Vec::new(), panels: Vec::new() };
+        let gaps = around.gaps(Square { pose: start, half: body.half() });
+        if floor.clearance(start.position()) == 0.0 || gaps.iter().any(|(gap, _)| *gap < 0.0) {
+            return Err(SceneError::StartNotFree);
+        }
+        let (settings, clutter, walkers) = (Settings::default(), Vec::new(), Vec::new());
+        let scene =
+            Self { seed, settings, floor, body, start, covered: Vec::new(), clutter, walkers };
+        Ok(scene.covering(start.position(), COVERED))
+    }
+
+    /// Adds a goal, and people and clutter along the route to it. With no route it adds none.
+    pub fn with_errand(
+        mut self,
+        walls: &Map,
+        goal: Point,
+        people: usize,
+        pieces: usize,
+    ) -> Result<Self, SceneError> {
+        let mut dice = Dice::new(self.seed, Stream::Scene);
+        let plan = || Planner::new(walls, self.body.size()).plan(self.start.position(), goal).ok();
+        if let Some(planned) = (people + pieces > 0).then(plan).flatten() {
+            let (mut routes, floor, body) = ([Route::new(planned)], &self.floor, self.body);
+            for placed in 0..pieces {
+                if !clutter::add(&mut self.clutter, &mut routes, |_| true, floor, body, &mut dice) {
+                    return Err(SceneError::NoRoomForClutter(placed));
+                }
+            }
+            self.walkers = walkers::draw(floor, &routes[0], &self.clutter, body, people, &mut dice)
+                .ok_or(SceneError::NoRoomForPeople)?;
+        }
+        Ok(self.covering(goal, COVERED))
+    }
+
+    /// The table's shape.
+    pub fn body(&self) -> Body {
+        self.body
+    }
+
+    pub(crate) fn covering(mut self, centre: Point, radius: f64) -> Self {
+        self.covered.push(Disc { centre, radius });
+        self
+    }
+}

@@ -1,0 +1,138 @@
+//! The `[simulation]` part of a world file: what the robots are not told.
+
+use std::ops::RangeInclusive;
+
+use peis_files::{FileError, TextFile};
+use peis_home::world::{Position, World, within};
+use serde::Deserialize;
+use toml::Spanned;
+
+use crate::space::Disc;
+
+/// How harsh the simulation is, and what it adds to a world. The manual explains each setting.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Settings {
+    pub(crate) clutter: usize,
+    pub(crate) obstacles: Vec<Disc>,
+    pub(crate) guest: Option<String>,
+    pub(crate) seat: Option<String>,
+    pub(crate) guest_moves: f64,
+    pub(crate) command_delay: f64,
+    pub(crate) wheel_error: f64,
+    pub(crate) wheel_slip: f64,
+    pub(crate) ring_noise: f64,
+    pub(crate) proximity_noise: f64,
+    pub(crate) false_readings: f64,
+    pub(crate) fix_noise: f64,
+    /// Degrees.
+    pub(crate) fix_heading_noise: f64,
+    pub(crate) fix_offset: f64,
+    pub(crate) blind_share: f64,
+    pub(crate) outage_every: f64,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            clutter: 0,
+            obstacles: Vec::new(),
+            guest: None,
+            seat: None,
+            guest_moves: 0.0,
+            command_delay: 0.05,
+            wheel_error: 0.02,
+            wheel_slip: 0.01,
+            ring_noise: 0.01,
+            proximity_noise: 0.003,
+            false_readings: 0.02,
+            fix_noise: 0.04,
+            fix_heading_noise: 1.0,
+            fix_offset: 0.02,
+            blind_share: 0.1,
+            outage_every: 30.0,
+        }
+    }
+}
+
+#[derive(Deserialize)]
+struct WorldFile {
+    #[serde(default)]
+    simulation: Written,
+}
+
+type Number = Option<Spanned<f64>>;
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "kebab-case")]
+struct Written {
+    clutter: Option<Spanned<u32>>,
+    #[serde(default)]
+    obstacles: Vec<Obstacle>,
+    guest: Option<String>,
+    seat: Option<Spanned<String>>,
+    guest_moves: Number,
+    command_delay: Number,
+    wheel_error: Number,
+    wheel_slip: Number,
+    ring_noise: Number,
+    proximity_noise: Number,
+    false_readings: Number,
+    fix_noise: Number,
+    fix_heading_noise: Number,
+    fix_offset: Number,
+    blind_share: Number,
+    outage_every: Number,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Obstacle {
+    at: Position,
+    radius: Spanned<f64>,
+}
+
+impl Settings {
+    /// Reads the settings from the file that gave `world`.
+    pub fn parse(file: &TextFile, world: &World) -> Result<Self, FileError> {
+        let written = file.toml::<WorldFile>()?.simulation;
+        let checked = |number: &Spanned<f64>, range: RangeInclusive<f64>, name: &str| {
+            within(*number.get_ref(), range, name)
+                .map_err(|it| file.error_at(number.span().start, it))
+        };
+        let mut it = Self { guest: written.guest, ..Self::default() };
+        for (name, number, range, setting) in [
+            ("guest-moves", written.guest_moves, 0.0..=1.0, &mut it.guest_moves),
+            ("command-delay", written.command_delay, 0.0..=1.0, &mut it.command_delay),
+            ("wheel-error", written.wheel_error, 0.0..=0.5, &mut it.wheel_error),
+            ("wheel-slip", written.wheel_slip, 0.0..=0.5, &mut it.wheel_slip),
+            ("ring-noise", written.ring_noise, 0.0..=1.0, &mut it.ring_noise),
+            ("proximity-noise", written.proximity_noise, 0.0..=1.0, &mut it.proximity_noise),
+            ("false-readings", written.false_readings, 0.0..=1.0, &mut it.false_readings),
+            ("fix-noise", written.fix_noise, 0.0..=1.0, &mut it.fix_noise),
+            ("fix-heading-noise", written.fix_heading_noise, 0.0..=45.0, &mut it.fix_heading_noise),
+            ("fix-offset", written.fix_offset, 0.0..=1.0, &mut it.fix_offset),
+            ("blind-share", written.blind_share, 0.0..=0.9, &mut it.blind_share),
+            ("outage-every", written.outage_every, 1.0..=1e6, &mut it.outage_every),
+        ] {
+            if let Some(number) = number {
+                *setting = checked(&number, range, name)?;
+            }
+        }
+        if let Some(clutter) = written.clutter {
+            let count = Spanned::new(clutter.span(), f64::from(*clutter.get_ref()));
+            it.clutter = checked(&count, 0.0..=20.0, "clutter")? as usize;
+        }
+        for Obstacle { at, radius } in &written.obstacles {
+            it.obstacles
+                .push(Disc { centre: at.0, radius: checked(radius, 0.01..=2.0, "radius")? });
+        }
+        if let Some(seat) = written.seat {
+            if !world.seats.contains_key(seat.get_ref()) {
+                let cause = format!("[seats] has no seat named {:?}", seat.get_ref());
+                return Err(file.error_at(seat.span().start, cause));
+            }
+            it.seat = Some(seat.into_inner());
+        }
+        Ok(it)
+    }
+}

@@ -1,0 +1,116 @@
+//! What StarLITE's camera sees of the ceiling: noise, a local offset, blind patches and outages.
+
+use std::ops::Range;
+
+use peis_home::Floor;
+use peis_home::hardware::TagSighting;
+use peis_navigation::{Grid, Point, Pose};
+
+use crate::Settings;
+use crate::dice::{Dice, Stream};
+use crate::space::Disc;
+
+/// The radius of a blind patch, in metres.
+const PATCH_RADIUS: Range<f64> = 0.25..0.5;
+/// Seconds that an outage lasts.
+const OUTAGE: Range<f64> = 1.0..5.0;
+/// Radians a metre by which the offset's size and direction change.
+const OFFSET_WAVES: Range<f64> = 1.0..3.0;
+
+pub(crate) struct Ceiling {
+    dice: Dice,
+    settings: Settings,
+    blind: Grid<bool>,
+    /// The wave vector and phase of the offset's size, and of its direction.
+    waves: [(Point, f64); 2],
+    /// The outage under way, or the next one.
+    outage: Range<f64>,
+}
+
+impl Ceiling {
+    /// No blind patch touches what is `covered`.
+    pub(crate) fn new(floor: &Floor, covered: &[Disc], settings: &Settings, seed: u64) -> Self {
+        let mut dice = Dice::new(seed, Stream::Tags);
+        let blind = blind_patches(floor, covered, settings.blind_share, &mut dice);
+        let waves = [(); 2]
+            .map(|()| (Point::polar(dice.between(OFFSET_WAVES), dice.angle()), dice.angle()));
+        let first = dice.between(0.0..settings.outage_every);
+        let outage = first..first + dice.between(OUTAGE);
+        Self { dice, settings: settings.clone(), blind, waves, outage }
+    }
+
+    pub(crate) fn look(&mut self, table: Pose, now: f64) -> Option<TagSighting> {
+        if now >= self.outage.end {
+            let next = self.outage.start + self.settings.outage_every * self.dice.between(0.5..1.5);
+            self.outage = next..next + self.dice.between(OUTAGE);
+        }
+        if self.outage.contains(&now) || self.blind.at(table.position()) != Some(&false) {
+            return None;
+        }
+        let Settings { fix_noise, fix_heading_noise, fix_offset, .. } = self.settings;
+        let [size, direction] = self.waves.map(|(wave, phase)| wave.dot(table.position()) + phase);
+        let offset = Point::polar(fix_offset * size.sin(), direction);
+        let noise = Point::new(self.dice.noise(fix_noise), self.dice.noise(fix_noise));
+        let heading = table.theta + self.dice.noise(fix_heading_noise.to_radians());
+        Some(TagSighting::seen_from(Pose::at(table.position() + offset + noise, heading)))
+    }
+}
+
+fn blind_patches(floor: &Floor, covered: &[Disc], share: f64, dice: &mut Dice) -> Grid<bool> {
+    let frame = *floor.frame();
+    let spots: Vec<Point> = floor.spots().map(|(spot, _)| spot).collect();
+    let mut blind = Grid::filled(frame, false);
+    let mut lacking = (share * spots.len() as f64) as usize;
+    // Bounded, since a tiny floor may have no room for another patch.
+    for _ in 0..spots.len() {
+        let Some(&centre) = dice.pick(&spots).filter(|_| lacking > 0) else { break };
+        let radius = dice.between(PATCH_RADIUS);
+        if covered.iter().any(|disc| disc.gap_to(centre) < radius + frame.resolution()) {
+            continue;
+        }
+        for cell in frame.cells_near(centre, radius).filter(|&cell| !floor.is_solid(cell)) {
+            if !blind[cell] && frame.centre(cell).distance(centre) <= radius {
+                blind[cell] = true;
+                lacking = lacking.saturating_sub(1);
+            }
+        }
+    }
+    blind
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::space::tests::room;
+
+    const START: Pose = Pose::new(2.0, 3.0, 1.0);
+
+    fn ceiling(seed: u64) -> Ceiling {
+        let covered = [Disc { centre: START.position(), radius: 0.1 }];
+        Ceiling::new(&room(8.0), &covered, &Settings::default(), seed)
+    }
+
+    #[test]
+    fn a_tenth_of_the_floor_is_blind_but_never_the_start() {
+        for blind in (0..20).map(|seed| ceiling(seed).blind) {
+            let share =
+                blind.values().iter().filter(|&&blind| blind).count() as f64 / 160.0 / 160.0;
+            assert!((0.1..0.115).contains(&share), "{share}");
+            assert_eq!(blind.at(START.position()), Some(&false));
+        }
+    }
+
+    #[test]
+    fn fixes_are_noisy_and_out_for_a_tenth_of_the_time() {
+        let mut ceiling = ceiling(1);
+        let looks = (0..90_000).filter_map(|frame| ceiling.look(START, f64::from(frame) / 30.0));
+        let errors: Vec<Pose> = looks.map(|seen| START.relative(seen.viewpoint())).collect();
+        let count = errors.len() as f64;
+        assert!((0.88..0.92).contains(&(count / 90_000.0)), "{count}");
+        let rms = |part: fn(&Pose) -> f64| {
+            (errors.iter().map(|error| part(error).powi(2)).sum::<f64>() / count).sqrt()
+        };
+        assert!((0.0395..0.045).contains(&rms(|error| error.x)));
+        assert!((0.98..1.02).contains(&rms(|error| error.theta.to_degrees())));
+    }
+}
