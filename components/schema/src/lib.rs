@@ -41,6 +41,7 @@
 mod component;
 mod declaration;
 mod ensemble;
+mod hierarchy;
 mod instance;
 mod ports;
 mod step;
@@ -48,6 +49,7 @@ mod step;
 pub use component::{Component, Schema, Trouble};
 pub use declaration::{Declaration, Description, PortDescription};
 pub use ensemble::{Ensemble, EnsembleError};
+pub use hierarchy::{Activation, Bid, Hierarchy};
 pub use peis_kernel::TaskState;
 pub use ports::{Input, Job, Output, Param, Sample, Task};
 pub use step::Step;
