@@ -20,6 +20,9 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Try out fuzzy rule files
+    #[command(subcommand)]
+    Fuzzy(commands::fuzzy::Command),
     /// Look at a map, or plan on it
     #[command(subcommand)]
     Map(commands::map::Command),
@@ -30,6 +33,7 @@ enum Command {
 
 fn run(cli: Cli) -> Outcome {
     match cli.command {
+        Command::Fuzzy(command) => commands::fuzzy::run(command),
         Command::Map(command) => commands::map::run(command),
         Command::Sim(command) => commands::sim::run(command),
     }

@@ -1,4 +1,5 @@
 //! One module for each group of commands.
 
+pub(crate) mod fuzzy;
 pub(crate) mod map;
 pub(crate) mod sim;

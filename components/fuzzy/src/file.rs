@@ -99,7 +99,7 @@ fn variable(block: &[Line], earlier: &[Variable]) -> Result<Variable, FileError>
         }
         labels.push(label);
     }
-    Ok(Variable { name: name.to_owned(), labels })
+    Ok(Variable { name: name.to_owned(), line: heading.number, labels })
 }
 
 fn label(line: Line) -> Result<Label, FileError> {

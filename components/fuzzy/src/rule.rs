@@ -105,7 +105,7 @@ impl Parser<'_> {
         let variable = self.one_of("a variable", names.collect())?;
         self.expect(IS)?;
         let negated = self.accept(NOT);
-        let Variable { name, labels } = &variables[variable];
+        let Variable { name, labels, .. } = &variables[variable];
         let labels = labels.iter().map(|label| label.name.as_str());
         let label = self.one_of(&format!("a label of {name}"), labels.collect())?;
         let plain = Condition::Is(Statement { variable, label });

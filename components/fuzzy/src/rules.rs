@@ -8,6 +8,7 @@ use crate::set::{Clipped, Trapezoid, centroid};
 #[derive(Debug, Clone)]
 pub(crate) struct Variable {
     pub(crate) name: String,
+    pub(crate) line: usize,
     pub(crate) labels: Vec<Label>,
 }
 
@@ -48,6 +49,22 @@ impl Rules {
     /// The names of the inputs that the rules read.
     pub fn inputs(&self) -> impl Iterator<Item = &str> {
         self.inputs.iter().map(|&index| self.variables[index].name.as_str())
+    }
+
+    /// Whether the file declares this input, even if no rule reads it.
+    pub fn declares_input(&self, name: &str) -> bool {
+        let index = self.variables.iter().position(|variable| variable.name == name);
+        index.is_some_and(|index| !self.outputs.contains(&index))
+    }
+
+    /// The names of the outputs.
+    pub fn outputs(&self) -> impl Iterator<Item = &str> {
+        self.outputs.iter().map(|&index| self.variables[index].name.as_str())
+    }
+
+    /// The line on which a variable is declared.
+    pub fn line_of(&self, name: &str) -> Option<usize> {
+        self.variables.iter().find(|variable| variable.name == name).map(|variable| variable.line)
     }
 
     /// Fires the rules. Values that no rule reads are ignored, and none is clamped: one outside all

@@ -31,52 +31,86 @@ impl Footprint {
     }
 }
 
-/// Discs of one radius that a robot must not touch.
+/// Something round that a robot must not touch.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Disc {
+    /// Its centre.
+    pub centre: Point,
+    /// Metres.
+    pub radius: f64,
+}
+
+/// What stands around a robot.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Obstacles {
-    centres: Vec<Point>,
-    radius: f64,
+    pub(crate) discs: Vec<Disc>,
 }
 
 impl Obstacles {
     /// Discs of `radius` metres around these points.
-    pub fn new(centres: Vec<Point>, radius: f64) -> Self {
-        Self { centres, radius }
+    pub fn new(centres: impl IntoIterator<Item = Point>, radius: f64) -> Self {
+        Self::default().and(centres, radius)
+    }
+
+    /// The same, and more discs.
+    #[must_use]
+    pub fn and(mut self, centres: impl IntoIterator<Item = Point>, radius: f64) -> Self {
+        self.discs.extend(centres.into_iter().map(|centre| Disc { centre, radius }));
+        self
     }
 
     /// Only the discs whose centres are wanted.
     #[must_use]
     pub fn only(&self, wanted: impl Fn(Point) -> bool) -> Self {
-        Self::new(self.centres.iter().copied().filter(|&it| wanted(it)).collect(), self.radius)
+        Self { discs: self.discs.iter().copied().filter(|disc| wanted(disc.centre)).collect() }
+    }
+
+    /// The discs in the frame of a robot.
+    pub fn seen_from(&self, pose: Pose) -> impl Iterator<Item = Disc> {
+        let to_local = localizer(pose);
+        self.discs.iter().map(move |disc| Disc { centre: to_local(disc.centre), ..*disc })
     }
 
     /// The distance from a point to the nearest disc; infinite if there is none.
     pub fn clearance(&self, point: Point) -> f64 {
-        let distances = self.centres.iter().map(|centre| centre.distance(point));
-        distances.fold(f64::INFINITY, f64::min) - self.radius
+        let distances = self.discs.iter().map(|disc| disc.centre.distance(point) - disc.radius);
+        distances.fold(f64::INFINITY, f64::min)
+    }
+
+    /// The distance from a robot's outline to the nearest disc; infinite if there is none.
+    pub fn gap(&self, footprint: Footprint, pose: Pose) -> f64 {
+        let gaps = self.seen_from(pose).map(|disc| footprint.gap(disc.centre) - disc.radius);
+        gaps.fold(f64::INFINITY, f64::min)
     }
 
     /// The share, from 0 to 1, of a motion that the robot can make: `distance` along an arc that
     /// turns by `turn`. What is already within the margin only forbids getting nearer to it.
     pub fn free_share(&self, footprint: Footprint, from: Pose, distance: f64, turn: f64) -> f64 {
         let sweep = footprint.sweep(distance, turn);
-        let wanted = footprint.margin + self.radius;
-        let threats: Vec<(Point, f64)> = (self.centres.iter())
-            .map(|&centre| (centre, footprint.gap(from.to_local(centre))))
-            .filter(|&(_, gap)| gap < wanted + sweep)
-            .map(|(centre, gap)| (centre, wanted.min(gap - ROUNDING)))
-            .collect();
+        let threat = |Disc { centre, radius }| {
+            let (gap, wanted) = (footprint.gap(centre), footprint.margin + radius);
+            (gap < wanted + sweep).then_some((centre, wanted.min(gap - ROUNDING)))
+        };
+        let threats: Vec<(Point, f64)> = self.seen_from(from).filter_map(threat).collect();
+        if threats.is_empty() {
+            return 1.0;
+        }
         let checks = (sweep / CHECK_EVERY).ceil().max(1.0);
         let is_blocked = |&check: &usize| {
             let share = (check + 1) as f64 / checks;
-            let pose = from.advanced(distance * share, turn * share);
-            let axis = Point::polar(1.0, pose.theta);
-            threats.iter().any(|&(centre, least)| {
-                let offset = centre - pose.position();
-                footprint.gap(Point::new(axis.dot(offset), axis.cross(offset))) < least
-            })
+            let to_local = localizer(Pose::default().advanced(distance * share, turn * share));
+            threats.iter().any(|&(centre, least)| footprint.gap(to_local(centre)) < least)
         };
         (0..checks as usize).find(is_blocked).map_or(1.0, |check| check as f64 / checks)
+    }
+}
+
+/// [`Pose::to_local`] for many points, with the trigonometry done once.
+fn localizer(pose: Pose) -> impl Fn(Point) -> Point {
+    let axis = Point::polar(1.0, pose.theta);
+    move |point| {
+        let offset = point - pose.position();
+        Point::new(axis.dot(offset), axis.cross(offset))
     }
 }
 

@@ -1,7 +1,7 @@
 //! Fuzzy occupancy grids: separate degrees of *empty* and *occupied*, built from sonar readings.
 
 use crate::sonar::Lit;
-use crate::{Beam, Cell, Clearance, Grid, Map, Obstacles, Occupancy, Pose};
+use crate::{Beam, Clearance, Grid, Map, Occupancy, Pose};
 
 /// A degree of certainty for each cell: 0 is none and 255 is full.
 pub type FuzzyGrid = Grid<u8>;
@@ -12,17 +12,25 @@ const VISIBILITY: f64 = 1.4;
 const EMPTY_GAIN: f32 = 0.25;
 /// The same for a missing echo, which may also have glanced off something.
 const SILENCE_GAIN: f32 = 0.12;
+/// The same for the space behind an echo, when nothing better can be had.
+const SHADOW_GAIN: f32 = 0.008;
 /// The most that one echo says for the cells on its arc.
 const OCCUPIED_GAIN: f32 = 0.3;
 /// No cell is so surely empty that an echo cannot come from it: people move.
 const LEAST_DOUBT: f32 = 0.15;
-/// In so many seconds what was sensed fades to 37%, and the prior returns.
-const MEMORY: f64 = 90.0;
+/// In so many seconds what was sensed in passing fades to 37%, and the prior returns.
+const MEMORY: f32 = 40.0;
+/// What keeps being heard is furniture rather than a person. Each full echo adds so many seconds
+/// to a cell's memory, up to the longest.
+const MEMORY_PER_ECHO: f32 = 20.0;
+const LONGEST_MEMORY: f32 = 3600.0;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 struct Degrees {
     empty: f32,
     occupied: f32,
+    /// Seconds by which this cell is remembered longer than [`MEMORY`].
+    persistence: f32,
 }
 
 impl Degrees {
@@ -31,11 +39,14 @@ impl Degrees {
     fn add_empty(&mut self, evidence: f32) {
         self.empty += evidence * (1.0 - self.empty);
         self.occupied *= 1.0 - evidence;
+        self.persistence *= 1.0 - evidence;
     }
 
     fn add_occupied(&mut self, evidence: f32) {
         self.occupied += evidence * (1.0 - self.occupied);
         self.empty *= 1.0 - evidence;
+        let longer = self.persistence + MEMORY_PER_ECHO * evidence / OCCUPIED_GAIN;
+        self.persistence = longer.min(LONGEST_MEMORY);
     }
 }
 
@@ -57,8 +68,8 @@ impl FuzzyMap {
         let free = prior.known_area()?.map(|cell| cell.is_free());
         let beta = beta as f32;
         let degrees = free.map(|&free| match free {
-            true => Degrees { empty: beta, occupied: 0.0 },
-            false => Degrees { empty: 0.0, occupied: 1.0 },
+            true => Degrees { empty: beta, occupied: 0.0, persistence: 0.0 },
+            false => Degrees { empty: 0.0, occupied: 1.0, persistence: 0.0 },
         });
         Some(Self { walls: Clearance::new(&free), free, beta, degrees })
     }
@@ -70,7 +81,9 @@ impl FuzzyMap {
         let cells = beam.lit_cells(&self.free, (range + depth).min(VISIBILITY));
         self.clear(cells.iter().filter(|lit| lit.distance < range - depth), EMPTY_GAIN);
         if !self.explains(beam, range, tolerance) {
-            let on_arc = |lit: &Lit| (lit.distance - range - depth / 4.0).abs() <= 0.6 * depth;
+            let on_arc = |lit: &Lit| {
+                lit.off_axis <= 1.0 && (lit.distance - range - depth / 4.0).abs() <= 0.6 * depth
+            };
             self.mark(&Vec::from_iter(cells.into_iter().filter(on_arc)));
         }
     }
@@ -79,6 +92,19 @@ impl FuzzyMap {
     pub fn add_silence(&mut self, beam: Beam, range: f64) {
         let cells = beam.lit_cells(&self.free, range.min(VISIBILITY));
         self.clear(cells.iter(), SILENCE_GAIN);
+    }
+
+    /// Doubts what is marked behind an echo from `range` metres, where the sonar cannot tell. A robot
+    /// that stands and waits calls this, or something long gone could hold it there for good.
+    pub fn doubt_shadow(&mut self, beam: Beam, range: f64) {
+        for lit in beam.lit_cells(&self.free, VISIBILITY) {
+            let degrees = &mut self.degrees[lit.cell];
+            if lit.distance > range - self.free.frame().resolution()
+                && degrees.occupied > degrees.empty / 2.0
+            {
+                degrees.add_empty(SHADOW_GAIN);
+            }
+        }
     }
 
     /// Notes that a square robot stands here, so that nothing else does.
@@ -94,11 +120,31 @@ impl FuzzyMap {
 
     /// Lets `seconds` pass, in which what was sensed fades toward the prior.
     pub fn fade(&mut self, seconds: f64) {
-        let kept = (-seconds / MEMORY).exp() as f32;
         for (degrees, &free) in self.degrees.values_mut().iter_mut().zip(self.free.values()) {
-            if free {
+            if free && degrees.empty != self.beta {
+                let kept = 1.0 / (1.0 + seconds as f32 / (MEMORY + degrees.persistence));
                 degrees.empty = self.beta + (degrees.empty - self.beta) * kept;
                 degrees.occupied *= kept;
+            }
+        }
+    }
+
+    /// `prior`, from which this was made, with the obstacles that were sensed.
+    pub fn learned(&self, prior: &Map) -> Map {
+        Grid::from_fn(*prior.frame(), |cell| match self.degrees.at(prior.frame().centre(cell)) {
+            Some(it) if prior[cell].is_free() && it.occupied >= it.empty => Occupancy::Occupied,
+            _ => prior[cell],
+        })
+    }
+
+    /// Takes up the obstacles of a map that was learned earlier. Like any that were sensed, they go
+    /// when the sonars find their place empty.
+    pub fn recall(&mut self, learned: &Map) {
+        let frame = *self.free.frame();
+        for cell in frame.cells().filter(|&cell| self.free[cell]) {
+            if learned.at(frame.centre(cell)) == Some(&Occupancy::Occupied) {
+                self.degrees[cell] =
+                    Degrees { empty: 0.0, occupied: 1.0, persistence: LONGEST_MEMORY };
             }
         }
     }
@@ -124,7 +170,7 @@ impl FuzzyMap {
 
     fn clear<'a>(&mut self, cells: impl Iterator<Item = &'a Lit>, gain: f32) {
         for lit in cells {
-            let directivity = 1.0 - 0.8 * lit.off_axis * lit.off_axis;
+            let directivity = 1.0 - 0.8 * lit.off_axis.min(1.0).powi(2);
             self.degrees[lit.cell].add_empty(gain * directivity as f32);
         }
     }
@@ -141,50 +187,4 @@ impl FuzzyMap {
             self.degrees[lit.cell].add_occupied(OCCUPIED_GAIN * share.powi(3));
         }
     }
-}
-
-/// A pair of fuzzy grids, read as free and solid cells.
-#[derive(Debug, Clone, Copy)]
-pub struct Evidence<'a> {
-    empty: &'a FuzzyGrid,
-    occupied: &'a FuzzyGrid,
-}
-
-impl<'a> Evidence<'a> {
-    /// `None` unless the two grids have the same size and place.
-    pub fn new(empty: &'a FuzzyGrid, occupied: &'a FuzzyGrid) -> Option<Self> {
-        (empty.frame() == occupied.frame()).then_some(Self { empty, occupied })
-    }
-
-    /// Whether a cell is more empty than occupied.
-    pub fn is_free(&self, cell: Cell) -> bool {
-        self.empty[cell] > self.occupied[cell]
-    }
-
-    /// The map with everything that was sensed.
-    pub fn map(&self) -> Map {
-        Grid::from_fn(*self.empty.frame(), |cell| occupancy(self.is_free(cell)))
-    }
-
-    /// The map with only what never moves.
-    pub fn walls(&self) -> Map {
-        self.occupied.map(|&degree| occupancy(degree < u8::MAX))
-    }
-
-    /// The solid cells within `reach` metres of a pose that border on free ones.
-    pub fn obstacles_near(&self, pose: Pose, reach: f64) -> Obstacles {
-        let frame = self.empty.frame();
-        let is_edge = |&cell: &Cell| {
-            let mut sides = [(1, 0), (0, 1), (-1, 0), (0, -1)].into_iter();
-            !self.is_free(cell)
-                && sides.any(|(x, y)| frame.offset(cell, x, y).is_some_and(|it| self.is_free(it)))
-        };
-        let edges = frame.cells_near(pose.position(), reach).filter(is_edge);
-        // Discs of this radius trace a row of square cells to within a sixth of a cell.
-        Obstacles::new(edges.map(|cell| frame.centre(cell)).collect(), 0.6 * frame.resolution())
-    }
-}
-
-fn occupancy(free: bool) -> Occupancy {
-    if free { Occupancy::Free } else { Occupancy::Occupied }
 }

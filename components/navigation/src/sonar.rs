@@ -17,12 +17,13 @@ pub(crate) struct Lit {
     pub(crate) cell: Cell,
     /// Metres from the transducer to the cell's centre.
     pub(crate) distance: f64,
-    /// 0 on the axis and 1 at the cone's edge.
+    /// 0 on the axis, 1 at the cone's edge, and more in a cell that the cone only grazes.
     pub(crate) off_axis: f64,
 }
 
-/// Rays advance by this share of a cell.
-const RAY_STEP: f64 = 0.25;
+/// A cone grazes a cell whose centre lies this share of a cell outside it. Without these cells, a
+/// mark in the strip between two neighbouring cones could never be cleared.
+const FRINGE: f64 = 0.8;
 
 impl Beam {
     /// The unit vector of a ray: -1 is the cone's right edge, 0 its axis and 1 its left edge.
@@ -32,12 +33,26 @@ impl Beam {
 
     /// How far a ray runs before it meets a cell that is not `free`, if that is within `reach`.
     pub fn cast(&self, free: &Grid<bool>, side: f64, reach: f64) -> Option<f64> {
-        let step = RAY_STEP * free.frame().resolution();
-        let (origin, direction) = (self.pose.position(), self.direction(side));
-        (0..=(reach / step) as usize)
-            .map(|index| index as f64 * step)
-            .find(|&distance| free.at(origin + direction * distance) != Some(&true))
-            .map(|distance| (distance - step / 2.0).max(0.0))
+        let (frame, origin) = (free.frame(), self.pose.position());
+        let start = frame.to_grid(origin);
+        // Cells for each metre along the ray.
+        let pace = frame.to_grid(origin + self.direction(side)) - start;
+        let first = |at: f64, pace: f64| {
+            (if pace < 0.0 { at.fract() } else { 1.0 - at.fract() }) / pace.abs()
+        };
+        let mut border = Point::new(first(start.x, pace.x), first(start.y, pace.y));
+        let (mut cell, mut distance) = (frame.cell_at(origin), 0.0);
+        while let Some(here) = cell.filter(|&cell| free[cell] && distance <= reach) {
+            distance = border.x.min(border.y);
+            if border.x < border.y {
+                border.x += pace.x.abs().recip();
+                cell = frame.offset(here, pace.x.signum() as isize, 0);
+            } else {
+                border.y += pace.y.abs().recip();
+                cell = frame.offset(here, 0, pace.y.signum() as isize);
+            }
+        }
+        (distance <= reach).then_some(distance)
     }
 
     /// The free cells within `reach` that no obstacle hides.
@@ -48,13 +63,19 @@ impl Beam {
         });
         let (origin, axis) = (self.pose.position(), self.direction(0.0));
         let spread = (self.width / 2.0).tan();
+        let fringe = FRINGE * free.frame().resolution();
         let lit = |cell| {
             let offset = free.frame().centre(cell) - origin;
-            let side = axis.cross(offset) / (axis.dot(offset) * spread);
-            let ray = ((side + 1.0) * RAYS_A_SIDE as f64).round() as usize;
+            let (aside, half_width) = (axis.cross(offset), axis.dot(offset) * spread);
+            let side = aside / half_width;
+            let ray = ((side.clamp(-1.0, 1.0) + 1.0) * RAYS_A_SIDE as f64).round() as usize;
             let distance = offset.length();
-            (axis.dot(offset) > 0.0 && side.abs() <= 1.0 && distance <= depths[ray] && free[cell])
-                .then_some(Lit { cell, distance, off_axis: side.abs() })
+            let is_touched = half_width > 0.0 && aside.abs() <= half_width + fringe;
+            (is_touched && distance <= depths[ray] && free[cell]).then_some(Lit {
+                cell,
+                distance,
+                off_axis: side.abs(),
+            })
         };
         free.frame()
             .cells_near(origin + axis * (reach / 2.0), 0.6 * reach)

@@ -58,6 +58,6 @@ fn what_is_out_of_sight_is_remembered_for_a_while_and_walls_for_good() {
     hear(&mut map, 0.6, 20);
     map.fade(30.0);
     assert_eq!(seen(&map).at(PERSON), Some(&Occupancy::Occupied));
-    map.fade(200.0);
+    (0..2000).for_each(|_| map.fade(1.0));
     assert_eq!(seen(&map), seen(&room()));
 }

@@ -9,10 +9,12 @@
 //!
 //! They meet only through the tuples of [`messages`], so any of them can be replaced.
 
+mod amigobot;
 mod base;
 mod behavior;
 pub mod body;
 mod echoes;
+mod kalman;
 mod lights;
 mod localization;
 mod mapping;
@@ -23,10 +25,14 @@ mod shared_ports;
 
 use peis_schema::Component;
 
-/// Every component of the table, in the order in which data flows through them.
+pub use crate::behavior::rule_files;
+
+/// Every component of the table, in the order in which data flows through them. `amigobot` is the
+/// real robot's stand-in for `base`.
 pub fn components() -> Vec<Component> {
     vec![
         Component::of::<base::Base>("base"),
+        Component::of::<amigobot::AmigoBot>("amigobot"),
         Component::of::<localization::Localization>("localization"),
         Component::of::<mapping::Mapping>("mapping"),
         Component::of::<planner::PathPlanner>("planner"),

@@ -31,6 +31,7 @@ impl Schema for Lights {
 
 fn colour(state: &State, held: bool) -> Light {
     match state.activity {
+        Activity::Lost | Activity::Stopped => Light::Red,
         Activity::Idle if state.failure.is_some() => Light::Red,
         Activity::Idle if state.docked.is_some() => Light::Blue,
         Activity::Idle => Light::White,

@@ -1,13 +1,16 @@
 //! Keeps the fuzzy *empty* and *occupied* grids up to date from the sonars.
 
+use std::path::Path;
 use std::sync::Arc;
 
-use peis_navigation::{Beam, FuzzyGrid, FuzzyMap, Map};
-use peis_schema::{Declaration, Input, Output, Param, Sample, Schema, Step, Trouble};
+use peis_navigation::{
+    Beam, Cell, FuzzyGrid, FuzzyMap, Greys, Map, Point, Zone, load_map, save_map,
+};
+use peis_schema::{Declaration, Input, Output, Param, Sample, Schema, Step, Task, Trouble};
 
-use crate::body::Body;
+use crate::body::{Body, RING};
 use crate::echoes::{self, EchoFilter};
-use crate::messages::{Estimate, Reading, Sonar};
+use crate::messages::{Estimate, NoArguments, Places, Reading, Sonar};
 use crate::shared_ports::{Size, age, current, pose_then};
 
 const PERIOD: f64 = 0.2;
@@ -15,15 +18,20 @@ const PERIOD: f64 = 0.2;
 const WALL_TOLERANCE: f64 = 0.05;
 /// With a position less sure than this, in metres, readings would only blur the grids.
 const WORST_SIGMA: f64 = 0.15;
+/// A table slower than this, in metres a second, gets no new view of things.
+const STANDING: f64 = 0.02;
 
 pub(crate) struct Mapping {
     size: Size,
     beta: Param<f64>,
+    file: Param<String>,
     prior: Input<Map>,
+    places: Input<Places>,
     pose: Input<Estimate>,
     sonar: Input<Sonar>,
     empty: Output<FuzzyGrid>,
     occupied: Output<FuzzyGrid>,
+    save: Task<NoArguments>,
     filter: EchoFilter,
     grids: Option<Grids>,
 }
@@ -33,6 +41,10 @@ struct Grids {
     prior: Arc<Map>,
     beta: f64,
     map: FuzzyMap,
+    /// The file whose obstacles were taken up, or could not be.
+    recalled: Option<(String, Result<(), Trouble>)>,
+    /// The keep-out zones, each with its cells.
+    zones: Vec<(Zone, Vec<Cell>)>,
 }
 
 impl Schema for Mapping {
@@ -41,39 +53,67 @@ impl Schema for Mapping {
         Self {
             size: Size::declare(it),
             beta: it.param("beta", 0.5, "", "how surely the prior map's free cells are empty"),
+            file: it.param("file", String::new(), "", "the .yaml file of the learned map"),
             prior: it.input("map", "the walls and heavy furniture"),
+            places: it.input("places", "optional: the keep-out zones"),
             pose: it.input("pose", "where the table is"),
             sonar: it.input("sonar", "one reading from each sonar"),
             empty: it.output("empty", "how surely each cell is empty, 0 to 255").compact(),
             occupied: it.output("occupied", "how surely each cell is occupied, 0 to 255").compact(),
+            save: it.task("save", "write the learned map to the file, for the next start"),
             filter: EchoFilter::default(),
             grids: None,
         }
     }
 
     fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
+        let file = step.param(&self.file);
+        let mapped = self.update(step, &file);
+        while let Some((job, _)) = step.accept(&self.save) {
+            match self.grids.as_ref().map_or(Err("there is no map yet".into()), |it| it.save(&file))
+            {
+                Ok(()) => step.finish(job, &file),
+                Err(cause) => step.fail(job, cause),
+            }
+        }
+        mapped
+    }
+}
+
+impl Mapping {
+    fn update(&mut self, step: &mut Step, file: &str) -> Result<(), Trouble> {
         let body = self.size.body(step)?;
         self.start_from_prior(step)?;
-        let Some(Grids { map, .. }) = &mut self.grids else {
+        let Some(grids) = &mut self.grids else {
             return step.require(&self.prior).map(drop);
         };
-        map.fade(step.elapsed());
+        let recalled = grids.recall(file);
+        grids.map.fade(step.elapsed());
         let estimate = current(step, &self.pose);
         for scan in step.arrivals(&self.sonar) {
             let confirmed = self.filter.confirm(&scan);
             if let Ok(estimate) = &estimate
                 && estimate.position_sigma < WORST_SIGMA
+                && !estimate.lost
             {
-                add_scan(map, body, &confirmed, estimate, age(&scan));
+                add_scan(&mut grids.map, body, &confirmed, estimate, age(&scan));
             }
         }
-        step.write(&self.empty, &map.empty());
-        step.write(&self.occupied, &map.occupied());
-        estimate.map(drop)
+        let (mut empty, mut occupied) = (grids.map.empty(), grids.map.occupied());
+        if let Some(places) = step.latest(&self.places)
+            && !places.keep_out.values().eq(grids.zones.iter().map(|(zone, _)| zone))
+        {
+            let with_cells = |zone: &Zone| (zone.clone(), zone.cells(*empty.frame()).collect());
+            grids.zones = places.keep_out.values().map(with_cells).collect();
+        }
+        for &cell in grids.forbidden(estimate.as_ref().ok().map(|it| it.pose.position()), body) {
+            (empty[cell], occupied[cell]) = (0, u8::MAX);
+        }
+        step.write(&self.empty, &empty);
+        step.write(&self.occupied, &occupied);
+        recalled.and(estimate.map(drop))
     }
-}
 
-impl Mapping {
     /// Starts afresh when the prior or β has changed. A prior that goes away changes nothing.
     fn start_from_prior(&mut self, step: &Step) -> Result<(), Trouble> {
         let Some(prior) = step.latest(&self.prior).map(|prior| prior.shared()) else {
@@ -87,19 +127,52 @@ impl Mapping {
         if !self.grids.as_ref().is_some_and(|grids| grids.beta == beta && same(grids)) {
             let map = FuzzyMap::new(&prior, beta);
             let map = map.ok_or_else(|| Trouble::failed("the map has no free cell"))?;
-            self.grids = Some(Grids { prior, beta, map });
+            self.grids = Some(Grids { prior, beta, map, recalled: None, zones: Vec::new() });
         }
         Ok(())
     }
 }
 
+impl Grids {
+    /// Reads the file once. That it is not there yet is no fault.
+    fn recall(&mut self, file: &str) -> Result<(), Trouble> {
+        self.recalled.take_if(|(recalled, _)| recalled != file);
+        let (_, outcome) = self.recalled.get_or_insert_with(|| {
+            let path = Path::new(file);
+            let mut read = || load_map(path, Greys::Cautious).map(|it| self.map.recall(&it.map));
+            (file.to_owned(), if path.exists() { read().map_err(Trouble::from) } else { Ok(()) })
+        });
+        outcome.clone()
+    }
+
+    fn save(&self, file: &str) -> Result<(), String> {
+        match &self.recalled {
+            _ if file.is_empty() => Err("the parameter `file` names no file to save to".into()),
+            Some((_, Err(cause))) => Err(format!("{cause}; it is not overwritten")),
+            _ => save_map(Path::new(file), &self.map.learned(&self.prior))
+                .map_err(|it| it.to_string()),
+        }
+    }
+
+    /// The cells of the keep-out zones, but for one that the table stands deep in and must leave.
+    fn forbidden(&self, table: Option<Point>, body: Body) -> impl Iterator<Item = &Cell> {
+        let is_in =
+            move |zone: &Zone| table.is_some_and(|table| zone.reaches(table, 0.8 * body.half()));
+        self.zones.iter().filter(move |(zone, _)| !is_in(zone)).flat_map(|(_, cells)| cells)
+    }
+}
+
 fn add_scan(map: &mut FuzzyMap, body: Body, scan: &Sonar, estimate: &Sample<Estimate>, age: f64) {
     let pose = pose_then(estimate, age);
+    let is_standing = estimate.odometry.velocity.forward.abs() < STANDING;
     for (mount, kind, reading) in body.readings(scan) {
         let beam = Beam { pose: pose.compose(mount), width: kind.cone };
         if let Some(range) = echoes::range(reading, kind) {
             let doubt = estimate.position_sigma + range * estimate.heading_sigma;
             map.add_echo(beam, range, WALL_TOLERANCE + 2.0 * doubt);
+            if is_standing && kind == RING {
+                map.doubt_shadow(beam, range);
+            }
         } else if reading == Reading::NoEcho {
             map.add_silence(beam, kind.max_range);
         }

@@ -70,7 +70,12 @@ impl Schema for PathPlanner {
             step.write(&self.skeleton, sensed.skeleton());
         }
         if let Some(goal) = goal {
-            let from = current(step, &self.pose)?.pose.position();
+            let estimate = current(step, &self.pose)?;
+            if estimate.lost {
+                step.withdraw(&self.path);
+                return Err(Trouble::waiting("the table is lost"));
+            }
+            let from = estimate.pose.position();
             let old = self.route.take().filter(|(old, _)| is_same(*old, goal));
             let planned = match choose_route(sensed, from, goal, old) {
                 Ok(route) => Ok(self.route.insert(route).1.clone()),
@@ -91,7 +96,7 @@ impl Schema for PathPlanner {
 }
 
 fn is_same(old: Goal, new: Goal) -> bool {
-    let tracked = old.ticket.is_none() && new.ticket.is_none();
+    let tracked = old.ticket == new.ticket && (new.beside || new.ticket.is_none());
     old == new || tracked && old.position().distance(new.position()) < TRACK_JITTER
 }
 

@@ -80,7 +80,7 @@ impl Safety {
 
         let command = current(step, &self.wanted)?;
         let points = self.echoes.iter().flat_map(|(_, points)| points).copied();
-        let obstacles = Obstacles::new(points.collect(), 0.0);
+        let obstacles = Obstacles::new(points, 0.0);
         let footprint = Footprint { half: body.half(), margin: MARGIN };
         let wanted = body.limited(command.velocity);
         let velocity = stoppable(wanted, &obstacles, footprint, pose_then(0.0));

@@ -1,13 +1,15 @@
-//! Reading maps from files.
+//! Reading and writing map files.
 
 mod moving_ai;
 mod ros;
+mod save;
 mod yaml;
 
 use std::path::Path;
 
 use peis_files::{FileError, TextFile};
 
+pub use self::save::save_map;
 use crate::Map;
 
 /// How to read grey 205, which map savers write for space that was never seen.

@@ -6,16 +6,20 @@ use std::path::{Path, PathBuf};
 use image::{GrayAlphaImage, ImageReader};
 use peis_files::{FileError, TextFile, read_bytes};
 
+use super::save::{VERSION, VERSION_KEY};
 use super::yaml::Keys;
 use super::{Greys, LoadedMap};
 use crate::{Frame, Grid, GridError, Occupancy, Pose};
 
 /// What map savers write for space that was never seen.
-const UNSEEN_GREY: u8 = 205;
+pub(super) const UNSEEN_GREY: u8 = 205;
 const MAX_IMAGE_BYTES: u64 = 256 << 20;
 
 pub(super) fn read(file: &TextFile, greys: Greys) -> Result<LoadedMap, FileError> {
     let keys = Keys::parse(file)?;
+    if keys.has(VERSION_KEY) && keys.number(VERSION_KEY)? > f64::from(VERSION) {
+        return Err(keys.error(VERSION_KEY, format!("is newer than {VERSION}: update peis")));
+    }
     let resolution = keys.number("resolution")?;
     let [x, y, yaw] = keys.triple("origin")?;
     let legend = Legend::read(&keys)?;

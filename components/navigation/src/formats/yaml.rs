@@ -6,7 +6,7 @@ use std::fmt::Display;
 use peis_files::{FileError, TextFile, printable};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
-use serde_saphyr::Spanned;
+use serde_saphyr::{NonFiniteFloatPolicy, Spanned};
 
 #[derive(Deserialize)]
 #[serde(untagged)]
@@ -37,14 +37,18 @@ pub(super) struct Keys<'a> {
 
 impl<'a> Keys<'a> {
     pub(super) fn parse(file: &'a TextFile) -> Result<Self, FileError> {
-        let values = serde_saphyr::from_str(file.text()).map_err(|error| {
-            let cause = error.without_snippet().to_string();
-            let whole = file.error(format!("is not a map's YAML file: {}", printable(&cause)));
-            match error.location() {
-                Some(place) => whole.at_line(place.line() as usize),
-                None => whole,
-            }
-        })?;
+        // NaN is let through here, to be refused by the name of its key.
+        let options =
+            serde_saphyr::options! { non_finite_float_policy: NonFiniteFloatPolicy::PassThrough };
+        let values =
+            serde_saphyr::from_str_with_options(file.text(), options).map_err(|error| {
+                let cause = error.without_snippet().to_string();
+                let whole = file.error(format!("is not a map's YAML file: {}", printable(&cause)));
+                match error.location() {
+                    Some(place) => whole.at_line(place.line() as usize),
+                    None => whole,
+                }
+            })?;
         Ok(Self { file, values })
     }
 

@@ -1,137 +1,139 @@
-//! Dock in three steps (approach, align, enter), and Undock.
+//! Dock, from the approach pose on: align, enter, settle, and retreat to try again.
 
-use peis_navigation::{Point, Pose};
+use peis_navigation::{Move, Pose};
+use peis_schema::Bid;
 
-use super::drive::Drive;
-use super::manoeuvre::Move;
-use super::rulebook::metres;
+use super::drive::{Drive, Target};
+use super::manoeuvre::{Manoeuvring, carry_out, turn_by};
+use super::rulebook::Behaviour;
 use super::situation::{Situation, Wish};
 use super::sounding::Sounding;
+use super::tree::{Part, Tree};
+use super::undock::back_out;
 use crate::messages::{Dock, Velocity};
-use crate::safety::stoppable;
 
 const ATTEMPTS: usize = 3;
-/// The table stops when the front gap is within this many metres of its goal.
-const STOP_WITHIN: f64 = 0.004;
+/// The table stops when the front gap is within this many metres of its goal, and the heading
+/// within this many radians.
+const STOP_WITHIN: (f64, f64) = (0.004, 0.4f64.to_radians());
+/// It tries again if it ends further off than this; in the last attempt the second pair counts.
+const GOOD: (f64, f64) = (0.012, 1.2f64.to_radians());
+const GOOD_ENOUGH: (f64, f64) = (0.02, 2f64.to_radians());
+/// It steers for a point of the axis this many metres ahead, by at most this many radians.
+const STEERING: (f64, f64) = (0.11, 14f64.to_radians());
 /// Seconds for which the safety stage may hold the entering table before it backs out again.
-const HELD_PATIENCE: f64 = 4.0;
+const HELD_PATIENCE: f64 = 3.0;
 /// Seconds at rest before the gaps are judged, so that fresh echoes confirm them.
-const SETTLING_TIME: f64 = 0.4;
-/// How far from a dock's axis, in metres and radians, a table still counts as on it.
-const ON_AXIS: (f64, f64) = (0.15, 20f64.to_radians());
-/// How far from the believed pose, in metres, a docked table may stand.
-const DOCKED_WITHIN: f64 = 0.12;
-
-/// Whether a table at `pose` is docked, as far as its pose can tell.
-pub(super) fn is_docked(dock: &Dock, pose: Pose) -> bool {
-    is_inside(dock, pose) && dock.pose.position().distance(pose.position()) < DOCKED_WITHIN
-}
-
-/// Whether a table at `pose` stands between the dock and its approach, and so must leave backward.
-pub(super) fn is_inside(dock: &Dock, pose: Pose) -> bool {
-    let Pose { x, y, theta } = dock.pose.relative(pose);
-    (DOCKED_WITHIN - dock.approach.max(2.0 * DOCKED_WITHIN)..DOCKED_WITHIN).contains(&x)
-        && y.abs() < ON_AXIS.0
-        && theta.abs() < ON_AXIS.1
-}
-
-/// Undock: straight back to the approach pose. Only what lies behind can stop it.
-pub(super) fn undock(dock: &Dock, now: &Situation) -> Wish {
-    let Some(wanted) = Move::Straight(dock.approach_pose()).velocity(now.pose, now) else {
-        return if now.is_at_rest() { Wish::Done } else { Wish::STAND };
-    };
-    let half = now.body.half();
-    let is_behind = |local: Point| local.x < -half && local.y.abs() < half;
-    let behind = now.obstacles.only(|point| is_behind(now.pose.to_local(point)));
-    match stoppable(wanted, &behind, now.footprint(), now.pose) {
-        Velocity::STOP => Wish::wait("something stands behind the table"),
-        allowed => Wish::Move(allowed),
-    }
-}
+const SETTLING_TIME: f64 = 0.5;
+/// Seconds after which the table stops making small corrections.
+const LONGEST_SETTLING: f64 = 6.0;
 
 pub(super) struct Docking {
-    dock: Dock,
-    stage: Stage,
     sounding: Sounding,
+    stage: Stage,
     attempt: usize,
 }
 
 enum Stage {
-    Approach(Drive),
-    Align,
+    Align(Manoeuvring),
     Enter {
         last_free: f64,
     },
-    SquareUp,
-    Confirm {
-        since: f64,
+    Settle {
+        began: f64,
+        last_move: f64,
     },
     /// Back to the approach, after an attempt that failed for this reason.
     Retreat(String),
 }
 
 impl Docking {
-    pub(super) fn new(dock: Dock, ticket: u64) -> Self {
-        let stage = Stage::Approach(Drive::onto(dock.approach_pose().position(), ticket));
-        Self { dock, stage, sounding: Sounding::new(dock), attempt: 1 }
+    pub(super) fn new(dock: Dock) -> Self {
+        Self {
+            sounding: Sounding::new(dock),
+            stage: Stage::Align(Manoeuvring::default()),
+            attempt: 1,
+        }
     }
 
-    /// The drive to the approach pose, while that lasts.
-    pub(super) fn drive(&self) -> Option<&Drive> {
-        if let Stage::Approach(drive) = &self.stage { Some(drive) } else { None }
+    /// Forgets what was heard, and returns a drive back to the approach pose.
+    pub(super) fn start_afresh(&mut self) -> Drive {
+        let dock = *self.sounding.dock();
+        *self = Self::new(dock);
+        Drive::new(Target::Approach(dock.approach_pose().position()), None, 0)
     }
 
     pub(super) fn phase(&self) -> &'static str {
         match self.stage {
-            Stage::Approach(_) => "approaching the dock",
-            Stage::Align => "lining up with the dock",
+            Stage::Align(_) => "lining up with the dock",
             _ => "entering the dock",
         }
     }
 
-    pub(super) fn step(&mut self, now: &Situation) -> Wish {
-        if matches!(self.stage, Stage::Enter { .. } | Stage::SquareUp | Stage::Confirm { .. }) {
+    pub(super) fn step(&mut self, now: &Situation, tree: &mut Tree) -> Wish {
+        let is_sounding = tree.perceives(Part::Sounding);
+        if is_sounding {
             self.sounding.listen(now);
         }
+        let due = match self.stage {
+            Stage::Align(_) => Part::Align,
+            Stage::Enter { .. } => Part::Enter,
+            Stage::Settle { .. } => Part::Settle,
+            Stage::Retreat(_) => Part::Retreat,
+        };
+        let parts = [Part::Align, Part::Enter, Part::Settle, Part::Retreat];
+        match tree.compete(parts.map(|part| Bid::new(part, part == due && is_sounding))) {
+            Some(_) => self.advance(now),
+            None => Wish::wait("a schema that docking needs is asleep"),
+        }
+    }
+
+    fn advance(&mut self, now: &Situation) -> Wish {
         let pose = self.sounding.pose_in_dock(now.pose);
         self.stage = match &mut self.stage {
-            Stage::Approach(drive) => match drive.step(now) {
-                Wish::Done => Stage::Align,
-                wish => return wish,
-            },
-            Stage::Align => match Move::Turn(0.0).velocity(pose, now).map(|it| now.guarded(it)) {
-                Some(Velocity::STOP) => return Wish::wait("there is no room to turn"),
-                Some(velocity) => return Wish::Move(velocity),
-                None => Stage::Enter { last_free: now.now },
-            },
-            Stage::Enter { .. } if pose.x > -STOP_WITHIN => Stage::SquareUp,
+            Stage::Align(manoeuvring) => {
+                let dock = now.pose.compose(pose.relative(Pose::default()));
+                let approach = self.sounding.dock().approach;
+                match manoeuvring.line_up(now, dock.advanced(-approach, 0.0), approach / 3.0) {
+                    Wish::Done => Stage::Enter { last_free: now.time },
+                    wish => return wish,
+                }
+            }
+            Stage::Enter { .. } if pose.x > -2.0 * STOP_WITHIN.0 => {
+                Stage::Settle { began: now.time, last_move: now.time }
+            }
             Stage::Enter { last_free } => match now.hold {
-                Some(cause) if now.now - *last_free > HELD_PATIENCE => {
+                Some(cause) if now.time - *last_free > HELD_PATIENCE => {
                     Stage::Retreat(cause.to_owned())
                 }
                 held => {
-                    *last_free = if held.is_some() { *last_free } else { now.now };
-                    return Wish::Move(enter(pose, now));
+                    *last_free = if held.is_some() { *last_free } else { now.time };
+                    return Wish::Move(enter(pose, self.sounding.dock(), now));
                 }
             },
-            Stage::SquareUp => match Move::Turn(0.0).velocity(pose, now) {
-                Some(velocity) if now.hold.is_none() => return Wish::Move(velocity),
-                _ => Stage::Confirm { since: now.now },
-            },
-            Stage::Confirm { since } if now.now - *since < SETTLING_TIME || !now.is_at_rest() => {
-                return Wish::STAND;
+            Stage::Settle { began, last_move } => {
+                let may_correct = now.time - *began < LONGEST_SETTLING;
+                let slack = if now.is_at_rest() { 1.5 } else { 1.0 };
+                if let Some(velocity) = correction(pose, slack, now).filter(|_| may_correct) {
+                    *last_move = now.time;
+                    return Wish::Move(velocity);
+                }
+                if now.time - *last_move < SETTLING_TIME || !now.is_at_rest() {
+                    return Wish::STAND;
+                }
+                let tolerance = if self.attempt == ATTEMPTS { GOOD_ENOUGH } else { GOOD };
+                match self.sounding.complaint(now, tolerance) {
+                    Some(cause) => Stage::Retreat(cause),
+                    None => return Wish::Done,
+                }
             }
-            Stage::Confirm { .. } => match self.sounding.complaint(now) {
-                Some(cause) => Stage::Retreat(cause),
-                None => return Wish::Done,
-            },
-            Stage::Retreat(cause) => match undock(&self.dock, now) {
+            Stage::Retreat(cause) => match back_out(&self.sounding, now) {
                 Wish::Done if self.attempt == ATTEMPTS => {
                     return Wish::Fail(format!("{cause}, after {ATTEMPTS} attempts"));
                 }
                 Wish::Done => {
                     self.attempt += 1;
-                    Stage::Align
+                    Stage::Align(Manoeuvring::default())
                 }
                 wish => return wish,
             },
@@ -141,10 +143,19 @@ impl Docking {
 }
 
 /// The third step. AvoidObstacles is off here, or it would shy from the dock itself.
-fn enter(pose: Pose, now: &Situation) -> Velocity {
-    now.rules.dock.velocity(&[
-        ("remaining", metres(-pose.x)),
-        ("offset", metres(pose.y)),
-        ("skew", pose.theta.to_degrees()),
-    ])
+fn enter(pose: Pose, dock: &Dock, now: &Situation) -> Velocity {
+    // A table that stands askew reaches further forward with one corner.
+    let steepest = STEERING.1.min((dock.front / 2.0 - pose.x) / now.body.size());
+    let heading = (-pose.y / STEERING.0).atan().clamp(-steepest, steepest);
+    let bearing = (heading - pose.theta).to_degrees();
+    now.rules.velocity(Behaviour::Dock, &[("remaining", -pose.x), ("bearing", bearing)])
+}
+
+/// Squares the table up, and then sets the front gap.
+fn correction(pose: Pose, slack: f64, now: &Situation) -> Option<Velocity> {
+    if pose.theta.abs() > slack * STOP_WITHIN.1 {
+        return Some(turn_by(-pose.theta, now));
+    }
+    let on_the_spot = Move::Straight(Pose::new(0.0, pose.y, 0.0));
+    carry_out(on_the_spot, pose, now).filter(|_| pose.x.abs() > slack * STOP_WITHIN.0)
 }

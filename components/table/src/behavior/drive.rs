@@ -1,68 +1,91 @@
-//! Driving to a goal: asks the planner, follows its path, waits, manoeuvres, and arrives.
+//! Driving to a goal: asks the planner, and lets its children follow the path, give way,
+//! manoeuvre and arrive.
 
 use peis_navigation::{Point, Polyline};
+use peis_schema::Bid;
 
 use super::follow::Stretch;
-use super::manoeuvre::{Move, find_way};
+use super::give_way::Meeting;
+use super::manoeuvre::Manoeuvring;
+use super::oncoming::Oncoming;
 use super::situation::{Situation, Wish};
-use crate::messages::{Goal, Path, Velocity};
+use super::tree::{Part, Tree};
+use crate::messages::{Goal, Path, Person};
 
 /// The table stops when the end of its path is this near, in metres.
 const STOP_WITHIN: f64 = 0.02;
-/// Once at rest it has arrived if the end is still this near.
-const ARRIVED_WITHIN: f64 = 0.04;
+/// Once it has begun to stop, it has arrived if the end is still this near.
+const ARRIVED_WITHIN: f64 = 0.045;
 /// How much further than was asked, in metres, the nearest place beside a goal may be.
 const BESIDE_SLACK: f64 = 0.3;
 /// The distance kept from a tracked person, in metres, unless the request gives one.
 const POLITE_DISTANCE: f64 = 1.0;
 /// Seconds for which the planner must find no way before the drive fails.
 const NO_WAY_PATIENCE: f64 = 3.0;
-/// A table that is held below this speed, in metres a second at its corners, is stuck.
-const STUCK_SPEED: f64 = 0.02;
-/// Seconds of that before it tries to manoeuvre.
-const STUCK_PATIENCE: f64 = 0.8;
-/// How far along the path, in metres, a manoeuvre may rejoin it.
-const REJOIN_AT: [f64; 3] = [0.3, 0.5, 0.15];
-/// A position less sure than this, in metres, is no position.
-const LOST_SIGMA: f64 = 0.25;
+/// Seconds for which a person who is followed may be out of sight.
+const OUT_OF_SIGHT_PATIENCE: f64 = 10.0;
+/// Where on the path a manoeuvre may rejoin it, in metres along.
+const REJOIN: (f64, f64) = (0.2, 2.5);
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Target {
+    /// This place, or whatever the planner's goal is linked to instead.
+    Place(Point),
+    /// The place before a dock, and nowhere else.
+    Approach(Point),
+    /// The person with this id, or else the nearest, for as long as the task lasts.
+    Person(Option<u64>),
+}
 
 pub(super) struct Drive {
+    target: Target,
     goal: Goal,
     within: Option<f64>,
-    /// Whether to follow the planner when its goal is linked to something else.
-    follows_tracks: bool,
     remaining: Option<f64>,
     stopping: bool,
     no_way_since: Option<f64>,
-    stuck_since: Option<f64>,
-    /// What is left of a manoeuvre; the next move is the last.
-    moves: Vec<Move>,
+    unseen_since: Option<f64>,
+    oncoming: Oncoming,
+    meeting: Option<Meeting>,
+    manoeuvring: Manoeuvring,
 }
 
 impl Drive {
-    /// A drive onto `target`, and nowhere else.
-    pub(super) fn onto(target: Point, ticket: u64) -> Self {
+    pub(super) fn new(target: Target, within: Option<f64>, ticket: u64) -> Self {
+        let (Point { x, y }, within) = match target {
+            Target::Place(point) | Target::Approach(point) => (point, within),
+            Target::Person(_) => (Point::default(), within.or(Some(POLITE_DISTANCE))),
+        };
         Self {
-            goal: Goal { x: target.x, y: target.y, ticket: Some(ticket), beside: false },
-            within: None,
-            follows_tracks: false,
+            target,
+            goal: Goal { x, y, ticket: Some(ticket), beside: within.is_some() },
+            within,
             remaining: None,
             stopping: false,
             no_way_since: None,
-            stuck_since: None,
-            moves: Vec::new(),
+            unseen_since: None,
+            oncoming: Oncoming::default(),
+            meeting: None,
+            manoeuvring: Manoeuvring::default(),
         }
     }
 
-    /// A drive toward `target`, or toward whatever the planner's goal is linked to instead.
-    pub(super) fn toward(target: Point, within: Option<f64>, ticket: u64) -> Self {
-        let mut drive = Self { within, follows_tracks: true, ..Self::onto(target, ticket) };
-        drive.goal.beside = within.is_some();
-        drive
+    pub(super) fn start_afresh(&mut self) {
+        (self.stopping, self.no_way_since, self.meeting) = (false, None, None);
+        self.manoeuvring = Manoeuvring::default();
     }
 
     pub(super) fn goal(&self) -> Goal {
         self.goal
+    }
+
+    pub(super) fn knows_its_goal(&self) -> bool {
+        self.target != Target::Person(None) && self.unseen_since.is_none()
+    }
+
+    /// Whether arriving is only a pause.
+    pub(super) fn is_endless(&self) -> bool {
+        matches!(self.target, Target::Person(_))
     }
 
     /// Metres of path still to drive.
@@ -70,96 +93,117 @@ impl Drive {
         self.remaining
     }
 
-    pub(super) fn step(&mut self, now: &Situation) -> Wish {
-        let path = match now.path {
-            Some(path) if path.goal == self.goal => path,
-            Some(path) if path.goal.ticket.is_none() && self.follows_tracks => path,
-            Some(path) if path.goal.ticket.is_none() => {
-                return Wish::wait(
-                    "the planner's goal is linked to something other than the table",
-                );
-            }
-            _ => return Wish::wait("the planner does not answer"),
+    pub(super) fn step(&mut self, now: &Situation, tree: &mut Tree) -> Wish {
+        let found = self.track_person(now).and_then(|()| self.rest_of_path(now));
+        let (rest, remaining) = match found {
+            Ok(found) => found,
+            Err(wish) => return wish,
         };
-        if now.estimate.position_sigma > LOST_SIGMA {
-            return Wish::wait("the table is lost: it has had no position fix for too long");
+        let stretch = Stretch::survey(now, &rest, remaining);
+        if tree.perceives(Part::Oncoming)
+            && let Some(person) = self.oncoming.listen(now)
+            && self.meeting.is_none()
+            && !self.is_endless()
+        {
+            self.meeting = Meeting::begin(now, &rest, person);
         }
-        if let Some(cause) = &path.blocked {
-            return self.no_way(now, path, cause.clone());
-        }
-        let rest = Polyline::from(path.points.clone()).rest_from(now.pose.position());
-        let Some(end) = rest.end().filter(|_| rest.length().is_finite()) else {
-            return Wish::wait("the planner's path is empty or not finite");
-        };
-        let within = self.within.or(path.goal.ticket.is_none().then_some(POLITE_DISTANCE));
-        let short_by = end.distance(path.goal.position());
-        let remaining = rest.length().max(end.distance(now.pose.position()));
-        self.remaining = Some(remaining);
-
-        // Both distances count, or the table would stop on the other side of a wall.
-        let is_near_enough = within.is_some_and(|within| {
-            remaining <= within
-                && now.pose.position().distance(path.goal.position()) <= within
-                && now.obstacles.clearance(now.pose.position()) > now.body.turning_radius()
-        });
-        self.stopping =
-            is_near_enough || remaining <= if self.stopping { ARRIVED_WITHIN } else { STOP_WITHIN };
-        if self.stopping && within.is_some_and(|within| short_by > within + BESIDE_SLACK) {
-            let cause = format!("the table can get no nearer than {short_by:.1} m to the goal");
-            return self.no_way(now, path, cause);
-        }
-        self.no_way_since = None;
-        if !self.stopping {
-            self.follow(now, &rest, remaining)
-        } else if within.is_none() && now.should_await_fix(ARRIVED_WITHIN) {
-            Wish::wait("the table has no position fix")
-        } else if now.is_at_rest() {
-            Wish::Done
-        } else {
-            Wish::STAND
-        }
-    }
-
-    /// A tracked person may yet move to where the table can go, so that alone is no failure.
-    fn no_way(&mut self, now: &Situation, path: &Path, cause: String) -> Wish {
-        let lasts = now.now - *self.no_way_since.get_or_insert(now.now) > NO_WAY_PATIENCE;
-        if lasts && path.goal.ticket.is_some() { Wish::Fail(cause) } else { Wish::Wait(cause) }
-    }
-
-    fn follow(&mut self, now: &Situation, rest: &Polyline, remaining: f64) -> Wish {
-        let stretch = Stretch::survey(now, rest, remaining);
-        if now.should_await_fix(stretch.room.clamp(ARRIVED_WITHIN, 2.0 * LOST_SIGMA)) {
+        self.meeting.take_if(|meeting| meeting.is_over(now, &rest));
+        let tolerance =
+            if self.stopping { ARRIVED_WITHIN } else { stretch.room.max(ARRIVED_WITHIN) };
+        if now.should_await_fix(tolerance) && !(self.stopping && self.goal.beside) {
             return Wish::wait("the table has no position fix");
         }
-        let wanted = self.manoeuvre(now).unwrap_or_else(|| stretch.velocity(now));
-        let is_facing = now.pose.to_local(stretch.aim).angle().abs() < 30f64.to_radians();
-        if let Some(place) = stretch.blocked_at.filter(|_| stretch.remaining <= 0.0 && is_facing) {
-            self.moves.clear();
+
+        let winner = tree.compete([
+            Bid::new(Part::Arrive, self.stopping),
+            Bid::new(Part::GiveWay, self.meeting.is_some()),
+            Bid::new(Part::Manoeuvre, self.manoeuvring.is_under_way()),
+            Bid::new(Part::FollowPath, true),
+        ]);
+        let wanted = match (winner, &mut self.meeting) {
+            (Some(Part::Arrive), _) => return now.come_to_rest(),
+            (Some(Part::GiveWay), Some(meeting)) => {
+                self.manoeuvring = Manoeuvring::default();
+                return meeting.step(now);
+            }
+            (Some(Part::Manoeuvre), _) => self.manoeuvring.velocity(now),
+            (Some(_), _) => stretch.velocity(now, tree),
+            (None, _) => return Wish::wait("the schema follow-path is asleep"),
+        };
+        if let Some(place) = stretch.waits_for(now).filter(|_| winner == Some(Part::FollowPath)) {
             return blocked(place);
         }
-
-        let allowed = now.guarded(wanted);
-        let speed = |velocity: Velocity| now.footprint().sweep(velocity.forward, velocity.turn);
-        if now.hold.is_none() && speed(allowed) >= STUCK_SPEED.min(speed(wanted)) {
-            self.stuck_since = None;
-            return Wish::Move(allowed);
-        }
-        if now.now - *self.stuck_since.get_or_insert(now.now) > STUCK_PATIENCE {
-            let mut targets = REJOIN_AT.into_iter().filter_map(|distance| rest.point_at(distance));
-            self.moves = targets.find_map(|target| find_way(now, target)).unwrap_or_default();
-            self.stuck_since = None;
-        }
-        if allowed == Velocity::STOP { blocked(stretch.aim) } else { Wish::Move(allowed) }
+        let allowed = self.manoeuvring.watch(now, wanted, &rest, REJOIN);
+        allowed.map_or_else(|| blocked(stretch.aim), Wish::Move)
     }
 
-    /// The velocity of the manoeuvre under way, if there is one.
-    fn manoeuvre(&mut self, now: &Situation) -> Option<Velocity> {
-        loop {
-            match self.moves.last()?.velocity(now.pose, now) {
-                Some(velocity) => return Some(velocity),
-                None => self.moves.pop(),
-            };
+    fn track_person(&mut self, now: &Situation) -> Result<(), Wish> {
+        let Target::Person(id) = self.target else { return Ok(()) };
+        let distance = |person: &&Person| person.position().distance(now.pose.position());
+        let people = now.people.iter().filter(|person| id.is_none_or(|id| id == person.id));
+        let Some(person) = people.min_by(|a, b| distance(a).total_cmp(&distance(b))) else {
+            let cause = "the person to follow is not on the input people".to_owned();
+            let lasts =
+                now.time - *self.unseen_since.get_or_insert(now.time) > OUT_OF_SIGHT_PATIENCE;
+            return Err(if lasts { Wish::Fail(cause) } else { Wish::Wait(cause) });
+        };
+        (self.target, self.unseen_since) = (Target::Person(Some(person.id)), None);
+        (self.goal.x, self.goal.y) = (person.x, person.y);
+        Ok(())
+    }
+
+    /// The planner's path from level with the table, and the metres to its end; or why to stand.
+    fn rest_of_path(&mut self, now: &Situation) -> Result<(Polyline, f64), Wish> {
+        let path = self.own_path(now).map_err(Wish::wait)?;
+        if let Some(cause) = &path.blocked {
+            return Err(self.no_way(now, path, cause.clone()));
         }
+        let here = now.pose.position();
+        let rest = Polyline::from(path.points.clone()).rest_from(here);
+        let end = rest.end().filter(|_| rest.length().is_finite());
+        let end = end.ok_or_else(|| Wish::wait("the planner's path is empty or not finite"))?;
+        let remaining = rest.length().max(end.distance(here));
+        self.remaining = Some(remaining);
+
+        let within = self.within.or(path.goal.ticket.is_none().then_some(POLITE_DISTANCE));
+        // Both distances count, or the table would stop on the other side of a wall.
+        let is_near_enough = within.is_some_and(|within| {
+            remaining.max(here.distance(path.goal.position())) <= within
+                && now.obstacles.clearance(here) > now.body.turning_radius()
+        });
+        let is_content = self.stopping || self.manoeuvring.has_been_stuck();
+        self.stopping =
+            is_near_enough || remaining <= if is_content { ARRIVED_WITHIN } else { STOP_WITHIN };
+        let short_by = end.distance(path.goal.position());
+        if self.stopping && within.is_some_and(|within| short_by > within + BESIDE_SLACK) {
+            let cause = format!("the table can get no nearer than {short_by:.1} m to the goal");
+            return Err(self.no_way(now, path, cause));
+        }
+        self.no_way_since = None;
+        Ok((rest, remaining))
+    }
+
+    fn own_path<'a>(&self, now: &Situation<'a>) -> Result<&'a Path, &'static str> {
+        const SILENT: &str = "the planner does not answer";
+        let path = now.path.ok_or(SILENT)?;
+        let is_for_this_place = path.goal.position().distance(self.goal.position()) < 1e-6;
+        match (path.goal.ticket, self.target) {
+            (None, Target::Place(_)) => Ok(path),
+            (None, _) => Err("the planner's goal is linked to something other than the table"),
+            (ticket, _)
+                if ticket == self.goal.ticket && (is_for_this_place || self.is_endless()) =>
+            {
+                Ok(path)
+            }
+            _ => Err(SILENT),
+        }
+    }
+
+    /// A person may yet move to where the table can go, so that alone is no failure.
+    fn no_way(&mut self, now: &Situation, path: &Path, cause: String) -> Wish {
+        let lasts = now.time - *self.no_way_since.get_or_insert(now.time) > NO_WAY_PATIENCE;
+        let is_fixed = path.goal.ticket.is_some() && !self.is_endless();
+        if lasts && is_fixed { Wish::Fail(cause) } else { Wish::Wait(cause) }
     }
 }
 

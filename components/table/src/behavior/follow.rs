@@ -1,9 +1,11 @@
 //! FollowPath and AvoidObstacles, blended by context.
 
 use peis_navigation::{Point, Polyline};
+use peis_schema::Bid;
 
-use super::rulebook::metres;
+use super::rulebook::Behaviour;
 use super::situation::Situation;
+use super::tree::{Part, Tree};
 use crate::echoes;
 use crate::messages::Velocity;
 
@@ -14,6 +16,8 @@ const LOOK_AHEAD: f64 = 0.7;
 const CHECK_EVERY: f64 = 0.05;
 /// The table waits this many metres before the place where its path is blocked.
 const WAITING_DISTANCE: f64 = 0.25;
+/// Radians within which the table faces its path.
+const FACING: f64 = 15f64.to_radians();
 /// Echoes further to the side than this, in metres, are no reason to veer.
 const SIDE_RANGE: f64 = 0.3;
 
@@ -24,9 +28,9 @@ pub(super) struct Stretch {
     /// The least room beside the table, in metres.
     pub(super) room: f64,
     /// Metres to where the table must stop.
-    pub(super) remaining: f64,
+    remaining: f64,
     /// Where the table would no longer fit.
-    pub(super) blocked_at: Option<Point>,
+    blocked_at: Option<Point>,
 }
 
 impl Stretch {
@@ -48,22 +52,32 @@ impl Stretch {
         stretch
     }
 
+    /// Where the path is blocked, once the table stands before that place and faces it. From there
+    /// its sonars can see the obstacle leave.
+    pub(super) fn waits_for(&self, now: &Situation) -> Option<Point> {
+        let is_facing = now.pose.to_local(self.aim).angle().abs() < FACING;
+        self.blocked_at.filter(|_| self.remaining <= 0.0 && is_facing)
+    }
+
     /// The velocity that the two behaviours agree on.
-    pub(super) fn velocity(&self, now: &Situation) -> Velocity {
+    pub(super) fn velocity(&self, now: &Situation, tree: &mut Tree) -> Velocity {
         let bearing = now.pose.to_local(self.aim).angle().to_degrees();
         let Gaps { front, left, right } = Gaps::heard(now);
         let inputs = [
             ("bearing", bearing),
             ("swerve", bearing.abs()),
-            ("room", metres(self.room)),
-            ("remaining", metres(self.remaining)),
-            ("front", metres(front)),
+            ("room", self.room),
+            ("remaining", self.remaining),
+            ("front", front),
             ("beside", left.min(right)),
             ("freer", left - right),
         ];
-        let follow = now.rules.follow_path.velocity(&inputs);
-        let avoid = now.rules.avoid_obstacles.velocity(&inputs);
-        let [weight] = now.rules.context.outputs(&inputs, ["avoid"]);
+        let follow = now.rules.velocity(Behaviour::FollowPath, &inputs);
+        let [weight] = now.rules.outputs(Behaviour::Context, &inputs, ["avoid"]);
+        if tree.compete([Bid::new(Part::AvoidObstacles, weight > 1e-6)]).is_none() {
+            return follow;
+        }
+        let avoid = now.rules.velocity(Behaviour::AvoidObstacles, &inputs);
         let blend = |follow: f64, avoid: f64| follow + weight * (avoid - follow);
         Velocity {
             forward: blend(follow.forward, avoid.forward).clamp(0.0, follow.forward.max(0.0)),

@@ -1,84 +1,130 @@
-//! Turns on the spot and straight moves, and the search for a few of them that free a stuck table.
+//! Notices that steering gets the table nowhere, and frees it by turns and straight moves.
 
-use std::f64::consts::TAU;
+use std::collections::VecDeque;
 
-use peis_navigation::{Footprint, Point, Pose, wrap_angle};
+use peis_navigation::{Footprint, Manoeuvre, Move, Point, Polyline, Pose, wrap_angle};
 
-use super::rulebook::metres;
-use super::situation::Situation;
+use super::rulebook::Behaviour;
+use super::situation::{Situation, Wish};
+use crate::echoes;
 use crate::messages::Velocity;
 
-/// A turn is complete within this many radians.
+/// A turn is complete within this many radians, and a straight move within this many metres.
 const HEADING_TOLERANCE: f64 = 1f64.to_radians();
-/// A straight move is complete within this many metres.
 const DISTANCE_TOLERANCE: f64 = 0.005;
-/// The first turns that the search tries, in degrees.
-const TURNS: [f64; 13] = [0., 8., -8., 16., -16., 30., -30., 45., -45., 65., -65., 90., -90.];
-/// The straight moves that it tries, in metres. Nothing looks backward, so those are short.
-const SHIFTS: [f64; 11] = [0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, -0.05, -0.1, -0.15, -0.2];
+/// A straight move steers for a point this many metres along its line, by at most this many radians.
+const STEERING: (f64, f64) = (0.25, 8f64.to_radians());
+/// A table that is held below this speed, in metres a second at its corners, is stuck.
+const STUCK_SPEED: f64 = 0.02;
+/// Seconds of that before it searches for a manoeuvre, and between searches that find none.
+const STUCK_PATIENCE: f64 = 0.6;
+const SEARCH_AGAIN: f64 = 2.0;
 /// A manoeuvre is planned with this much more margin than it is driven with, in metres.
-const SLACK: f64 = 0.012;
+const SLACK: f64 = 0.01;
+/// Nothing looks backward, so at first the table backs less than the distance that people keep.
+/// After so many seconds in one place, when anyone behind it has stepped away, it backs further.
+const SHORT_REVERSE: f64 = 0.17;
+const LONG_REVERSE: f64 = 3.0;
+const LONG_REVERSE_AFTER: f64 = 11.0;
+/// Metres that the table must move to be in another place.
+const SAME_PLACE: f64 = 0.35;
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Move {
-    /// To this heading, the short way round.
-    Turn(f64),
-    /// Forward or backward along this pose's heading, until level with it.
-    Straight(Pose),
+#[derive(Default)]
+pub(super) struct Manoeuvring {
+    moves: VecDeque<Move>,
+    search_at: Option<f64>,
+    /// Where the table got stuck, and when.
+    stuck: Option<(Point, f64)>,
 }
 
-impl Move {
-    /// The velocity that carries the move on; `None` once it is complete.
-    pub(super) fn velocity(self, pose: Pose, now: &Situation) -> Option<Velocity> {
-        match self {
-            Self::Turn(heading) => {
-                let bearing = wrap_angle(heading - pose.theta);
-                (bearing.abs() > HEADING_TOLERANCE)
-                    .then(|| now.rules.align.velocity(&[("bearing", bearing.to_degrees())]))
-            }
-            Self::Straight(end) => {
-                let Pose { x, theta, .. } = end.relative(pose);
-                let inputs = [("remaining", metres(-x)), ("skew", theta.to_degrees())];
-                (x.abs() > DISTANCE_TOLERANCE).then(|| now.rules.straight.velocity(&inputs))
-            }
+impl Manoeuvring {
+    pub(super) fn is_under_way(&self) -> bool {
+        !self.moves.is_empty()
+    }
+
+    /// Whether the table got stuck hereabouts.
+    pub(super) fn has_been_stuck(&self) -> bool {
+        self.stuck.is_some()
+    }
+
+    pub(super) fn velocity(&mut self, now: &Situation) -> Velocity {
+        while let Some(&next) = self.moves.front() {
+            match carry_out(next, now.pose, now) {
+                Some(velocity) => return velocity,
+                None => self.moves.pop_front(),
+            };
         }
+        Velocity::STOP
+    }
+
+    /// Turns to the heading of `line`, on the spot if there is room; if not, it shunts until it
+    /// stands on the first `slack` metres of that line.
+    pub(super) fn line_up(&mut self, now: &Situation, line: Pose, slack: f64) -> Wish {
+        let turn = || carry_out(Move::Turn(line.theta), now.pose, now);
+        let Some(wanted) = self.is_under_way().then(|| self.velocity(now)).or_else(turn) else {
+            return Wish::Done;
+        };
+        let path = vec![line.position(), line.advanced(slack + 1.0, 0.0).position()].into();
+        let allowed = self.watch(now, wanted, &path, (0.0, slack));
+        allowed.map_or_else(|| Wish::wait("there is no room to turn"), Wish::Move)
+    }
+
+    /// Lets as much of `wanted` through as is safe. If that is nothing, it searches for a way to
+    /// the stretch `rejoin` of the path.
+    pub(super) fn watch(
+        &mut self,
+        now: &Situation,
+        wanted: Velocity,
+        path: &Polyline,
+        rejoin: (f64, f64),
+    ) -> Option<Velocity> {
+        let here = now.pose.position();
+        self.stuck.take_if(|(there, _)| there.distance(here) > SAME_PLACE);
+        let allowed = now.guarded(wanted);
+        let speed = |velocity: Velocity| now.footprint().sweep(velocity.forward, velocity.turn);
+        if now.hold.is_none() && speed(allowed) >= STUCK_SPEED.min(speed(wanted)) {
+            self.search_at = None;
+            return Some(allowed);
+        }
+        if now.time >= *self.search_at.get_or_insert(now.time + STUCK_PATIENCE) {
+            let (_, since) = *self.stuck.get_or_insert((here, now.time));
+            let reverse =
+                if now.time - since > LONG_REVERSE_AFTER { LONG_REVERSE } else { SHORT_REVERSE };
+            self.moves = search(now, path, rejoin, reverse).unwrap_or_default().into();
+            self.search_at = Some(now.time + SEARCH_AGAIN);
+        }
+        (allowed != Velocity::STOP).then_some(allowed)
     }
 }
 
-/// The cheapest way to `target` of the form turn, shift, turn, drive; the last move comes first.
-pub(super) fn find_way(now: &Situation, target: Point) -> Option<Vec<Move>> {
+fn search(now: &Situation, path: &Polyline, rejoin: (f64, f64), reverse: f64) -> Option<Vec<Move>> {
     let footprint = Footprint { margin: now.footprint().margin + SLACK, ..now.footprint() };
-    let fits = |from: Pose, distance: f64, turn: f64| {
-        now.obstacles.free_share(footprint, from, distance, turn) == 1.0
-    };
-    let mut best: Option<(f64, Vec<Move>)> = None;
-    for first in TURNS.map(f64::to_radians).into_iter().filter(|&turn| fits(now.pose, 0.0, turn)) {
-        let turned = now.pose.advanced(0.0, first);
-        for shift in SHIFTS.into_iter().filter(|&shift| fits(turned, shift, 0.0)) {
-            let shifted = turned.advanced(shift, 0.0);
-            let ahead = shifted.to_local(target);
-            let short_way = ahead.angle();
-            for second in [short_way, short_way - TAU.copysign(short_way)] {
-                let cost =
-                    footprint.sweep(shift.abs() + ahead.length(), first.abs() + second.abs());
-                let facing = shifted.advanced(0.0, second);
-                if best.as_ref().is_none_or(|(least, _)| cost < *least)
-                    && fits(shifted, 0.0, second)
-                    && fits(facing, ahead.length(), 0.0)
-                {
-                    let mut moves = vec![Move::Turn(turned.theta), Move::Straight(shifted)];
-                    moves.extend(
-                        (second != short_way).then(|| Move::Turn(shifted.theta + second / 2.0)),
-                    );
-                    moves.extend([
-                        Move::Turn(facing.theta),
-                        Move::Straight(Pose::at(target, facing.theta)),
-                    ]);
-                    moves.reverse();
-                    best = Some((cost, moves));
-                }
-            }
+    let mut obstacles = now.obstacles_within(reverse.max(rejoin.1) + 0.5);
+    if now.hold.is_some() {
+        // The safety stage goes by these, even where the grids know better.
+        let heard = echoes::points(now.body, now.scan).map(|echo| now.pose.to_world(echo));
+        obstacles = obstacles.and(heard, 0.0);
+    }
+    let obstacles = now.with_people_behind(obstacles);
+    Manoeuvre { footprint, obstacles: &obstacles, path, rejoin, reverse }.search(now.pose)
+}
+
+/// The velocity that carries a move on from `pose`; `None` once it is complete.
+pub(super) fn carry_out(planned: Move, pose: Pose, now: &Situation) -> Option<Velocity> {
+    match planned {
+        Move::Turn(heading) => {
+            let bearing = wrap_angle(heading - pose.theta);
+            (bearing.abs() > HEADING_TOLERANCE).then(|| turn_by(bearing, now))
+        }
+        Move::Straight(end) => {
+            let Pose { x, y, theta } = end.relative(pose);
+            let toward_line = (y / STEERING.0).atan().clamp(-STEERING.1, STEERING.1) * x.signum();
+            let inputs = [("remaining", -x), ("skew", (theta - toward_line).to_degrees())];
+            (x.abs() > DISTANCE_TOLERANCE).then(|| now.rules.velocity(Behaviour::Straight, &inputs))
         }
     }
-    best.map(|(_, moves)| moves)
+}
+
+pub(super) fn turn_by(bearing: f64, now: &Situation) -> Velocity {
+    now.rules.velocity(Behaviour::Align, &[("bearing", bearing.to_degrees())])
 }

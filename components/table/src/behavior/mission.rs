@@ -1,170 +1,141 @@
-//! One task, from its request to its end. Whatever goes wrong, it does end.
+//! One task, from its request to its end: out of any dock, a drive, and a finale.
 
-use std::collections::BTreeMap;
+use peis_navigation::Pose;
+use peis_schema::{Bid, Job};
 
-use peis_navigation::Point;
-use peis_schema::Job;
-
-use super::dock::{Docking, undock};
+use super::dock::Docking;
 use super::drive::Drive;
+use super::manoeuvre::Manoeuvring;
+use super::patience::Patience;
+use super::roam;
 use super::situation::{Situation, Wish};
-use crate::messages::{Activity, Dock, NavigateRequest, Places};
+use super::tree::{Part, Tree};
+use super::undock::Undocking;
+use crate::messages::{Activity, Dock, RoamRequest};
 
-/// A task fails when the table has stayed this many seconds within [`STANDSTILL_RADIUS`].
-const STANDSTILL_PATIENCE: f64 = 30.0;
-/// Metres.
-const STANDSTILL_RADIUS: f64 = 0.3;
-/// A drive fails when the table has come no nearer to its goal for this many seconds.
-const DETOUR_PATIENCE: f64 = 150.0;
-/// The largest gap or approach of a dock, in metres.
-const LONGEST_GAP: f64 = 0.4;
-const LONGEST_APPROACH: f64 = 3.0;
+/// What is still to do once the table is out of any dock.
+#[derive(Default)]
+pub(super) struct Errand {
+    pub(super) drive: Option<Drive>,
+    pub(super) finale: Option<Finale>,
+}
 
-/// What a task is for, once the table is out of any dock.
-pub(super) enum Errand {
-    Navigate(Drive),
+pub(super) enum Finale {
+    /// Turn to this pose's heading.
+    Face(Pose, Manoeuvring),
     Dock(String, Box<Docking>),
-    Undock,
-}
-
-impl Errand {
-    pub(super) fn navigate(
-        request: &NavigateRequest,
-        places: &Places,
-        ticket: u64,
-    ) -> Result<Self, String> {
-        let target = match (&request.place, request.x, request.y) {
-            (Some(name), None, None) => named("place", &places.places, name)?,
-            (None, Some(x), Some(y)) => Point::new(x, y),
-            _ => return Err("give either `place`, or `x` and `y`".to_owned()),
-        };
-        if !target.is_finite()
-            || request.within.is_some_and(|within| within.is_nan() || within < 0.0)
-        {
-            return Err("`x` and `y` must be finite, and `within` must not be negative".to_owned());
-        }
-        Ok(Self::Navigate(Drive::toward(target, request.within.filter(|&it| it > 0.0), ticket)))
-    }
-
-    pub(super) fn dock(name: &str, places: &Places, ticket: u64) -> Result<Self, String> {
-        let dock = named("dock", &places.docks, name)?;
-        let mut gaps = [Some(dock.front), dock.left, dock.right].into_iter().flatten();
-        if !gaps.all(|gap| (0.0..=LONGEST_GAP).contains(&gap))
-            || !(0.0..=LONGEST_APPROACH).contains(&dock.approach)
-            || !dock.pose.is_finite()
-        {
-            return Err(format!(
-                "the dock {name} needs a finite pose, gaps up to {LONGEST_GAP} m \
-                 and an approach up to {LONGEST_APPROACH} m"
-            ));
-        }
-        Ok(Self::Dock(name.to_owned(), Box::new(Docking::new(dock, ticket))))
-    }
-}
-
-fn named<T: Copy>(kind: &str, known: &BTreeMap<String, T>, name: &str) -> Result<T, String> {
-    known.get(name).copied().ok_or_else(|| {
-        let names = Vec::from_iter(known.keys().map(String::as_str)).join(", ");
-        format!(
-            "there is no {kind} named {name:?}; the table knows: {}",
-            if known.is_empty() { "none" } else { &names }
-        )
-    })
+    Roam(RoamRequest),
 }
 
 pub(super) struct Mission {
     pub(super) job: Job,
-    pub(super) errand: Errand,
-    leaving: Leaving,
-    /// Where and when the table last made headway.
-    headway: (Option<Point>, f64),
-    /// The least remaining path so far, and when that was.
-    nearest: (f64, f64),
-    /// Why the table last had to wait since it made headway.
-    hindrance: Option<String>,
-}
-
-/// Every task begins by backing out of the dock that the table stands in.
-enum Leaving {
-    NotYetKnown,
-    Dock(Dock),
-    Done,
+    errand: Errand,
+    has_started: bool,
+    undocking: Option<Undocking>,
+    patience: Patience,
 }
 
 impl Mission {
     pub(super) fn new(job: Job, errand: Errand, time: f64) -> Self {
-        let (headway, nearest) = ((None, time), (f64::INFINITY, time));
-        Self { job, errand, leaving: Leaving::NotYetKnown, headway, nearest, hindrance: None }
+        Self { job, errand, has_started: false, undocking: None, patience: Patience::new(time) }
     }
 
     /// The drive under way, whose goal the planner needs.
     pub(super) fn drive(&self) -> Option<&Drive> {
-        match (&self.leaving, &self.errand) {
-            (Leaving::Done, Errand::Navigate(drive)) => Some(drive),
-            (Leaving::Done, Errand::Dock(_, docking)) => docking.drive(),
-            _ => None,
-        }
+        self.errand
+            .drive
+            .as_ref()
+            .filter(|drive| self.has_started && self.undocking.is_none() && drive.knows_its_goal())
+    }
+
+    pub(super) fn dock_name(&self) -> Option<&str> {
+        if let Some(Finale::Dock(name, _)) = &self.errand.finale { Some(name) } else { None }
     }
 
     pub(super) fn activity(&self) -> Activity {
-        match (&self.leaving, &self.errand) {
-            _ if self.drive().is_some() => Activity::Driving,
-            (Leaving::Done, Errand::Dock(..)) => Activity::Docking,
-            _ => Activity::Undocking,
+        match (&self.undocking, &self.errand.drive, self.dock_name()) {
+            (Some(_), ..) => Activity::Undocking,
+            (_, None, Some(_)) => Activity::Docking,
+            _ => Activity::Driving,
         }
     }
 
     /// Names the phase in a failure.
     pub(super) fn phase(&self) -> &'static str {
-        match (&self.leaving, &self.errand) {
-            (Leaving::NotYetKnown, _) => "starting",
-            (Leaving::Dock(_), _) | (_, Errand::Undock) => "undocking",
-            (_, Errand::Navigate(_)) => "driving",
-            (_, Errand::Dock(_, docking)) => docking.phase(),
+        match (&self.errand.drive, &self.errand.finale) {
+            _ if !self.has_started => "starting",
+            _ if self.undocking.is_some() => "undocking",
+            (Some(_), Some(Finale::Dock(..))) => "approaching the dock",
+            (None, Some(Finale::Dock(_, docking))) => docking.phase(),
+            (None, Some(Finale::Face(..))) => "turning to the heading",
+            _ => "driving",
+        }
+    }
+
+    /// Forgets all that rested on the old pose, after the table was lost.
+    pub(super) fn start_afresh(&mut self) {
+        (self.has_started, self.undocking) = (false, None);
+        self.errand.drive.iter_mut().for_each(Drive::start_afresh);
+        if let Some(Finale::Dock(_, docking)) = &mut self.errand.finale {
+            let approach = docking.start_afresh();
+            self.errand.drive.get_or_insert(approach);
         }
     }
 
     /// `inside` is the dock that the table stands in, or in the mouth of.
-    pub(super) fn step(&mut self, now: &Situation, inside: Option<Dock>) -> Wish {
-        if let Leaving::NotYetKnown = self.leaving {
-            self.leaving = inside.map_or(Leaving::Done, Leaving::Dock);
+    pub(super) fn step(&mut self, now: &Situation, tree: &mut Tree, inside: Option<Dock>) -> Wish {
+        if !std::mem::replace(&mut self.has_started, true) {
+            self.undocking = inside.map(|dock| Undocking::new(dock, now.time));
+            self.patience = Patience::new(now.time);
         }
-        if let Leaving::Dock(dock) = &self.leaving {
-            match undock(dock, now) {
-                Wish::Done => self.leaving = Leaving::Done,
-                wish => return wish,
+        self.patience.note_position(now.pose.position(), now.time);
+        let bids = self.bids();
+        let (winner, Errand { drive, finale }) = (tree.compete(bids), &mut self.errand);
+        let wish = match (winner, &mut self.undocking, drive.as_mut(), finale.as_mut()) {
+            (Some(Part::Undock), Some(undocking), ..) => undocking.step(now),
+            (Some(Part::Drive), _, Some(drive), _) => drive.step(now, tree),
+            (Some(_), .., Some(Finale::Face(goal, manoeuvring))) => face(*goal, manoeuvring, now),
+            (Some(_), .., Some(Finale::Dock(_, docking))) => docking.step(now, tree),
+            (Some(_), .., Some(Finale::Roam(request))) => roam::step(*request, now),
+            (_, None, None, None) => Wish::Done,
+            _ => Wish::wait("the schema that the task needs is asleep"),
+        };
+        match (wish, winner) {
+            (Wish::Done, Some(Part::Undock)) => self.undocking = None,
+            (Wish::Done, Some(Part::Drive)) if drive.as_ref().is_some_and(Drive::is_endless) => {
+                self.patience = Patience::new(now.time);
             }
+            (Wish::Done, Some(Part::Drive)) => *drive = None,
+            (wish, _) => return wish,
         }
-        let here = now.pose.position();
-        if self.headway.0.is_none_or(|there| there.distance(here) > STANDSTILL_RADIUS) {
-            (self.headway, self.hindrance) = ((Some(here), now.now), None);
-        }
-        match &mut self.errand {
-            Errand::Navigate(drive) => drive.step(now),
-            Errand::Dock(_, docking) => docking.step(now),
-            Errand::Undock => Wish::Done,
-        }
+        Wish::STAND
     }
 
     /// Passes a wish on, or turns it into a failure when the task has long stopped getting anywhere.
     pub(super) fn supervise(&mut self, wish: Wish, hold: Option<&str>, time: f64) -> Wish {
-        match (&wish, hold) {
-            (Wish::Done | Wish::Fail(_), _) => return wish,
-            (Wish::Wait(cause), _) => self.hindrance = Some(cause.clone()),
-            (Wish::Move(_), Some(cause)) => self.hindrance = Some(format!("safety stop: {cause}")),
-            (Wish::Move(_), None) => {}
-        }
-        let remaining = self.drive().and_then(Drive::remaining).unwrap_or(f64::INFINITY);
-        if remaining < self.nearest.0 - STANDSTILL_RADIUS {
-            self.nearest = (remaining, time);
-        }
-        if time - self.headway.1 > STANDSTILL_PATIENCE {
-            let cause = self.hindrance.as_deref().unwrap_or("the table does not move as told");
-            Wish::Fail(format!("{cause}; gave up after {STANDSTILL_PATIENCE} s"))
-        } else if time - self.nearest.1 > DETOUR_PATIENCE {
-            Wish::Fail(format!("the table has come no nearer to its goal in {DETOUR_PATIENCE} s"))
-        } else {
-            wish
-        }
+        let drive = self.drive().filter(|drive| !drive.is_endless());
+        self.patience.note_remaining(drive.and_then(Drive::remaining), time);
+        self.patience.judge(wish, hold, time)
+    }
+
+    /// Every part of the task is awake from the start; each is ready when those before it are done.
+    fn bids(&self) -> Vec<Bid<Part>> {
+        let is_out = self.undocking.is_none();
+        let finale = self.errand.finale.as_ref().map(|finale| match finale {
+            Finale::Face(..) => Part::Face,
+            Finale::Dock(..) => Part::Dock,
+            Finale::Roam(request) => roam::part(*request),
+        });
+        let drive = self.errand.drive.as_ref().map(|_| Bid::new(Part::Drive, is_out));
+        let finale = finale.map(|part| Bid::new(part, is_out && drive.is_none()));
+        [Some(Bid::new(Part::Undock, !is_out)), drive, finale].into_iter().flatten().collect()
+    }
+}
+
+/// A drive that was to end only near its goal has room to turn there, and so never shunts to it.
+fn face(goal: Pose, manoeuvring: &mut Manoeuvring, now: &Situation) -> Wish {
+    match manoeuvring.line_up(now, goal, 0.01) {
+        Wish::Done => now.come_to_rest(),
+        wish => wish,
     }
 }

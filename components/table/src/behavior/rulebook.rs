@@ -1,90 +1,227 @@
-//! The behaviours' fuzzy rules, from the files in `rules/`.
+//! The behaviours' fuzzy rules: those built in, and the files that a user puts in their place.
 
-use peis_files::TextFile;
+use std::path::Path;
+
+use peis_files::{FileError, TextFile};
 use peis_fuzzy::Rules;
+use peis_schema::Trouble;
 
 use crate::messages::Velocity;
 
-/// Lengths are capped at this many metres for the rules, whose outermost sets end a little further out.
+/// Lengths are capped at this many metres, so that the outermost sets can end a little further out.
 const FAR: f64 = 8.0;
+/// The inputs that are angles, in degrees, and so are not capped.
+const ANGLES: [&str; 3] = ["bearing", "swerve", "skew"];
+/// Seconds between two looks at the folder.
+const LOOK_EVERY: f64 = 1.0;
+
+/// A rule file, by its place in [`FILES`].
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Behaviour {
+    FollowPath,
+    AvoidObstacles,
+    Context,
+    Align,
+    Straight,
+    Dock,
+    Wander,
+    GoToGoal,
+    FollowDirection,
+    FollowWall,
+}
+
+/// What the table gives to a rule file, and takes from it.
+struct Contract {
+    name: &'static str,
+    text: &'static str,
+    inputs: &'static [&'static str],
+    outputs: &'static [&'static str],
+}
+
+macro_rules! contract {
+    ($name:literal, $inputs:expr, $outputs:expr) => {
+        Contract {
+            name: $name,
+            text: include_str!(concat!("../../rules/", $name)),
+            inputs: $inputs,
+            outputs: $outputs,
+        }
+    };
+}
+
+const ON_A_PATH: &[&str] = &["bearing", "swerve", "room", "remaining", "front", "beside", "freer"];
+const ROAMING: &[&str] = &["bearing", "remaining", "front", "left", "right"];
+const MOTION: &[&str] = &["speed", "turn"];
+const FILES: [Contract; 10] = [
+    contract!("follow-path.rules", ON_A_PATH, MOTION),
+    contract!("avoid-obstacles.rules", ON_A_PATH, MOTION),
+    contract!("context.rules", ON_A_PATH, &["avoid"]),
+    contract!("align.rules", &["bearing"], &["turn"]),
+    contract!("straight.rules", &["remaining", "skew"], MOTION),
+    contract!("dock.rules", &["remaining", "bearing"], MOTION),
+    contract!("wander.rules", ROAMING, MOTION),
+    contract!("go-to-goal.rules", ROAMING, MOTION),
+    contract!("follow-direction.rules", ROAMING, MOTION),
+    contract!("follow-wall.rules", ROAMING, MOTION),
+];
+
+/// The name and text of each built-in rule file.
+pub fn rule_files() -> impl Iterator<Item = (&'static str, &'static str)> {
+    FILES.iter().map(|file| (file.name, file.text))
+}
+
+impl Contract {
+    fn built_in(&self) -> Entry {
+        let rules = self.parse(&TextFile::new(self.name, self.text));
+        Entry { rules: rules.expect("the built-in rule files are tested"), source: None }
+    }
+
+    fn parse(&self, file: &TextFile) -> Result<Rules, FileError> {
+        let rules = Rules::parse(file)?;
+        let refuse = |kind: &str, name: &str, known: &[&str]| {
+            let error =
+                file.error(format!("there is no {kind} {name} here, only {}", known.join(", ")));
+            Err(error.at_line(rules.line_of(name).unwrap_or(1)))
+        };
+        if let Some(name) = rules.inputs().find(|name| !self.inputs.contains(name)) {
+            return refuse("input", name, self.inputs);
+        }
+        if let Some(name) = rules.outputs().find(|name| !self.outputs.contains(name)) {
+            return refuse("output", name, self.outputs);
+        }
+        Ok(rules)
+    }
+}
+
+struct Entry {
+    rules: Rules,
+    /// The user's file that they came from.
+    source: Option<TextFile>,
+}
 
 pub(super) struct Rulebook {
-    pub(super) follow_path: Controller,
-    pub(super) avoid_obstacles: Controller,
-    pub(super) context: Controller,
-    pub(super) align: Controller,
-    pub(super) dock: Controller,
-    pub(super) straight: Controller,
+    entries: [Entry; FILES.len()],
+    errors: Vec<FileError>,
+    /// The folder that was last looked at, and when.
+    looked: (String, f64),
 }
 
 impl Rulebook {
     pub(super) fn built_in() -> Self {
-        macro_rules! embedded {
-            ($name:literal) => {{
-                let file = TextFile::new($name, include_str!(concat!("../../rules/", $name)));
-                Controller(Rules::parse(&file).expect("the built-in rule files are tested"))
-            }};
+        let entries = FILES.each_ref().map(Contract::built_in);
+        Self { entries, errors: Vec::new(), looked: (String::new(), 0.0) }
+    }
+
+    /// Takes up the files of `folder` that have changed. For a bad one the old rules stay, and for
+    /// a missing one the built-in rules return.
+    pub(super) fn refresh(&mut self, folder: &str, time: f64) {
+        if folder == self.looked.0 && (folder.is_empty() || time - self.looked.1 < LOOK_EVERY) {
+            return;
         }
-        Self {
-            follow_path: embedded!("follow-path.rules"),
-            avoid_obstacles: embedded!("avoid-obstacles.rules"),
-            context: embedded!("context.rules"),
-            align: embedded!("align.rules"),
-            dock: embedded!("dock.rules"),
-            straight: embedded!("straight.rules"),
+        (self.looked, self.errors) = ((folder.to_owned(), time), Vec::new());
+        if !folder.is_empty() && !Path::new(folder).is_dir() {
+            return self.errors.push(FileError::new(folder, "is not a folder"));
+        }
+        for (contract, entry) in FILES.iter().zip(&mut self.entries) {
+            let path = Path::new(folder).join(contract.name);
+            if !folder.is_empty() && path.is_file() {
+                self.errors.extend(entry.reload(contract, &path).err());
+            } else if entry.source.is_some() {
+                *entry = contract.built_in();
+            }
         }
     }
-}
 
-/// One rule file. An output for which no rule fires is zero, which stops the table.
-pub(super) struct Controller(Rules);
+    /// A line for each of the user's files that is in use, and for each error.
+    pub(super) fn report(&self) -> Vec<String> {
+        let files = self.entries.iter().filter_map(|entry| entry.source.as_ref());
+        let in_use = files.map(|file| format!("in use: {}", file.path().display()));
+        in_use.chain(self.errors.iter().map(|error| format!("refused: {error}"))).collect()
+    }
 
-impl Controller {
+    pub(super) fn trouble(&self) -> Result<(), Trouble> {
+        let complain = |error| Err(Trouble::failed(format!("{error}; the old rules stay")));
+        self.errors.first().map_or(Ok(()), complain)
+    }
+
     /// The outputs `speed` and `turn`.
-    pub(super) fn velocity(&self, inputs: &[(&str, f64)]) -> Velocity {
-        let [forward, turn] = self.outputs(inputs, ["speed", "turn"]);
+    pub(super) fn velocity(&self, behaviour: Behaviour, inputs: &[(&str, f64)]) -> Velocity {
+        let [forward, turn] = self.outputs(behaviour, inputs, ["speed", "turn"]);
         Velocity { forward, turn }
     }
 
+    /// An output for which no rule fires is zero, which stops the table.
     pub(super) fn outputs<const N: usize>(
         &self,
+        behaviour: Behaviour,
         inputs: &[(&str, f64)],
         names: [&str; N],
     ) -> [f64; N] {
-        let outputs = self.0.evaluate(inputs).ok();
+        let inputs = Vec::from_iter(inputs.iter().map(|&(name, value)| {
+            (name, if ANGLES.contains(&name) { value } else { value.clamp(-FAR, FAR) })
+        }));
+        let outputs = self.entries[behaviour as usize].rules.evaluate(&inputs).ok();
         names.map(|name| outputs.as_ref().and_then(|outputs| outputs.get(name)).unwrap_or(0.0))
     }
 }
 
-/// A length as an input to rules.
-pub(super) fn metres(length: f64) -> f64 {
-    length.clamp(-FAR, FAR)
+impl Entry {
+    fn reload(&mut self, contract: &Contract, path: &Path) -> Result<(), FileError> {
+        let file = TextFile::read(path)?;
+        if !self.source.as_ref().is_some_and(|old| (old.path(), old.text()) == (path, file.text()))
+        {
+            *self = Self { rules: contract.parse(&file)?, source: Some(file) };
+        }
+        Ok(())
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    fn follow(bearing: f64, room: f64, remaining: f64) -> Velocity {
-        let (room, remaining) = (("room", metres(room)), ("remaining", metres(remaining)));
-        let inputs = [("bearing", bearing), ("swerve", bearing.abs()), room, remaining];
-        Rulebook::built_in().follow_path.velocity(&inputs)
+    fn follow(rules: &Rulebook, bearing: f64, room: f64, remaining: f64) -> Velocity {
+        let inputs = [
+            ("bearing", bearing),
+            ("swerve", bearing.abs()),
+            ("room", room),
+            ("remaining", remaining),
+        ];
+        rules.velocity(Behaviour::FollowPath, &inputs)
     }
 
     #[test]
     fn follow_path_always_turns_toward_the_path() {
+        let rules = Rulebook::built_in();
         for bearing in (-180..=180).filter(|&bearing| bearing != 0).map(f64::from) {
-            assert!(follow(bearing, 1.0, 5.0).turn * bearing > 0.0, "{bearing}");
+            assert!(follow(&rules, bearing, 1.0, 5.0).turn * bearing > 0.0, "{bearing}");
         }
     }
 
     #[test]
     fn follow_path_slows_for_turns_doors_and_the_end() {
-        let open = follow(0.0, f64::INFINITY, 100.0).forward;
-        assert!((open - 0.3).abs() < 1e-9);
-        for slower in [follow(20.0, 1.0, 5.0), follow(0.0, 0.1, 5.0), follow(0.0, 1.0, 0.1)] {
+        let rules = Rulebook::built_in();
+        assert!((follow(&rules, 0.0, f64::INFINITY, 100.0).forward - 0.3).abs() < 1e-9);
+        for (bearing, room, remaining) in [(20.0, 1.0, 5.0), (0.0, 0.1, 5.0), (0.0, 1.0, 0.1)] {
+            let slower = follow(&rules, bearing, room, remaining);
             assert!((0.05..0.2).contains(&slower.forward), "{slower:?}");
         }
-        assert!(follow(90.0, 1.0, 5.0).forward.abs() < 1e-9);
+        assert!(follow(&rules, 90.0, 1.0, 5.0).forward.abs() < 1e-9);
+    }
+
+    #[test]
+    fn obstacles_on_both_sides_do_not_average_into_straight_ahead() {
+        let inputs =
+            [("front", 0.15), ("left", 0.3), ("right", 0.3), ("bearing", 0.0), ("remaining", 5.0)];
+        let rules = Rulebook::built_in();
+        for behaviour in [
+            Behaviour::Wander,
+            Behaviour::GoToGoal,
+            Behaviour::FollowDirection,
+            Behaviour::FollowWall,
+        ] {
+            let Velocity { forward, turn } = rules.velocity(behaviour, &inputs);
+            assert!(forward.abs() < 1e-9 && turn.abs() > 0.3, "{behaviour:?}");
+        }
     }
 }

@@ -1,12 +1,14 @@
 //! What the behaviours know in one step, and what they answer.
 
-use peis_navigation::{Footprint, Obstacles, Pose};
+use peis_navigation::{Evidence, Footprint, Obstacles, Pose, Side};
 
 use super::rulebook::Rulebook;
 use crate::body::Body;
-use crate::messages::{Estimate, Path, Sonar, Velocity};
+use crate::messages::{Estimate, Path, Person, Sonar, Velocity};
 use crate::safety::stoppable;
 
+/// Metres.
+pub(super) const PERSON_RADIUS: f64 = 0.22;
 /// The gap, in metres, that the table keeps to everything on its grids.
 const MARGIN: f64 = 0.035;
 /// A table slower than this, in metres a second at its corners, stands still.
@@ -17,8 +19,9 @@ const FIX_LOST: f64 = 0.3;
 const LONGEST_OUTAGE: f64 = 5.5;
 
 pub(super) struct Situation<'a> {
-    pub(super) now: f64,
+    pub(super) time: f64,
     pub(super) body: Body,
+    pub(super) side: Side,
     pub(super) rules: &'a Rulebook,
     /// The estimate, carried forward to now.
     pub(super) pose: Pose,
@@ -27,8 +30,10 @@ pub(super) struct Situation<'a> {
     pub(super) scan: &'a Sonar,
     /// Where the table stood when they were taken, if that was since the last step.
     pub(super) scanned_from: Option<Pose>,
+    pub(super) evidence: Evidence<'a>,
     /// What the grids show around the table.
     pub(super) obstacles: Obstacles,
+    pub(super) people: &'a [Person],
     pub(super) path: Option<&'a Path>,
     /// Why the safety stage holds the table.
     pub(super) hold: Option<&'a str>,
@@ -39,9 +44,35 @@ impl Situation<'_> {
         Footprint { half: self.body.half(), margin: MARGIN }
     }
 
-    /// `wanted`, slowed so that the table can stop short of everything on its grids.
+    /// What the grids show to a table that moves up to so many metres.
+    pub(super) fn obstacles_within(&self, metres: f64) -> Obstacles {
+        self.evidence.obstacles_near(self.pose, metres + self.body.size())
+    }
+
+    /// Adds the tracked people whom no sonar can hear.
+    pub(super) fn with_people_behind(&self, obstacles: Obstacles) -> Obstacles {
+        let people = self.people.iter().map(Person::position);
+        obstacles.and(people.filter(|&it| self.pose.to_local(it).x < 0.0), PERSON_RADIUS)
+    }
+
+    /// `wanted`, slowed so that the table can stop short of everything that it knows of.
     pub(super) fn guarded(&self, wanted: Velocity) -> Velocity {
+        if wanted.forward < 0.0 {
+            let obstacles = self.with_people_behind(self.obstacles.clone());
+            return stoppable(wanted, &obstacles, self.footprint(), self.pose);
+        }
         stoppable(wanted, &self.obstacles, self.footprint(), self.pose)
+    }
+
+    pub(super) fn move_or_wait(&self, wanted: Velocity, cause: &str) -> Wish {
+        match self.guarded(wanted) {
+            Velocity::STOP => Wish::wait(cause),
+            allowed => Wish::Move(allowed),
+        }
+    }
+
+    pub(super) fn come_to_rest(&self) -> Wish {
+        if self.is_at_rest() { Wish::Done } else { Wish::STAND }
     }
 
     pub(super) fn is_at_rest(&self) -> bool {

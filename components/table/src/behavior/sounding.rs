@@ -4,73 +4,125 @@ use peis_navigation::{Point, Pose};
 
 use super::situation::Situation;
 use crate::body::PROXIMITY;
-use crate::echoes;
-use crate::messages::Dock;
+use crate::kalman::Kalman;
+use crate::messages::{Dock, Reading};
 
-/// An echo that misses a surface of the dock by more than this, in metres, is not from it.
-const GATE: f64 = 0.12;
-/// The share of each miss that is corrected at once.
-const GAIN: f64 = 0.35;
+/// One standard deviation of where the dock is, in metres and radians, before anything is heard.
+const FIRST_DOUBT: (f64, f64) = (0.045, 4f64.to_radians());
+/// The same for what the table's own pose adds to that between two scans, for each metre moved.
+const DRIFT: (f64, f64) = (0.1, 0.25);
+/// The same at rest, when only the fixes move the estimate.
+const JITTER: (f64, f64) = (0.001, 0.1f64.to_radians());
+/// The same for a range, in metres.
+const RANGE_SIGMA: f64 = 0.005;
+/// An echo that misses a surface by more standard deviations than this is not from it.
+const GATE: f64 = 4.0;
+/// A surface that answers from elsewhere so many times in a row is not where it was thought to be.
+const DISSENT: usize = 5;
+/// No surface is further than this from where it is believed, in metres.
+const WORST_MISS: f64 = 0.15;
 /// Seconds for which an echo vouches for a surface.
 const HEARD_LATELY: f64 = 0.5;
-/// How near its goal each gap, in metres, and the heading, in radians, must be in the end.
-const TOLERANCE: (f64, f64) = (0.025, 3f64.to_radians());
 
 const SONARS: [&str; 4] = ["left", "front left", "front right", "right"];
+const FRONT: [usize; 2] = [1, 2];
 
 pub(super) struct Sounding {
-    /// The dock, with its pose moved to agree with the echoes. Errors of the table's own pose end
-    /// up here too, which is as it should be: only the difference matters.
     dock: Dock,
-    /// When each sonar last heard its surface.
-    heard: [f64; 4],
+    /// How the table's pose in the dock's frame differs from what the map says. Errors of the
+    /// table's own pose end up here too, as they should: only the difference matters.
+    error: Kalman<3>,
+    last_scan: Option<Pose>,
+    /// When each sonar last heard its surface, and how often it has since heard something else.
+    heard: [(f64, usize); 4],
 }
 
 impl Sounding {
     pub(super) fn new(dock: Dock) -> Self {
-        Self { dock, heard: [f64::NEG_INFINITY; 4] }
+        let mut error = Kalman::new([0.0; 3]);
+        error.blur([FIRST_DOUBT.0, FIRST_DOUBT.0, FIRST_DOUBT.1]);
+        Self { dock, error, last_scan: None, heard: [(f64::NEG_INFINITY, 0); 4] }
+    }
+
+    pub(super) fn dock(&self) -> &Dock {
+        &self.dock
     }
 
     /// A pose of the table in the dock's frame, in which a docked table is at zero.
     pub(super) fn pose_in_dock(&self, pose: Pose) -> Pose {
-        self.dock.pose.relative(pose)
+        let [x, y, theta] = self.error.state;
+        Pose::new(x, y, theta).compose(self.dock.pose.relative(pose))
     }
 
     pub(super) fn listen(&mut self, now: &Situation) {
         let Some(table) = now.scanned_from else { return };
-        let mut pose = self.pose_in_dock(table);
-        let (gaps, mounts) = (self.gaps(), now.body.proximity_mounts());
-        // By how much each surface is further away than expected.
-        let misses: [Option<f64>; 4] = std::array::from_fn(|sonar| {
-            let (mount, outward) = (mounts[sonar], Point::polar(1.0, mounts[sonar].theta));
-            let shift = (pose.to_world(mount.position()) - mount.position()).dot(outward);
-            let miss =
-                echoes::range(now.scan.proximity[sonar], PROXIMITY)? - (gaps[sonar]? - shift);
-            (miss.abs() < GATE).then_some(miss)
-        });
-        for (heard, _) in self.heard.iter_mut().zip(misses).filter(|(_, miss)| miss.is_some()) {
-            *heard = now.now;
+        let moved = self.last_scan.replace(table).unwrap_or(table).relative(table);
+        let travel = now.footprint().sweep(moved.position().length(), moved.theta);
+        let (position, heading) = (JITTER.0 + DRIFT.0 * travel, JITTER.1 + DRIFT.1 * travel);
+        self.error.blur([position, position, heading]);
+        for sonar in 0..SONARS.len() {
+            if let Reading::Echo(range) = now.scan.proximity[sonar] {
+                self.hear(now, table, sonar, range);
+            }
         }
-        let [left, front_left, front_right, right] = misses;
-        if let (Some(front_left), Some(front_right)) = (front_left, front_right) {
-            pose.x -= GAIN * front_left.midpoint(front_right);
-            pose.theta += GAIN * (front_left - front_right) / (mounts[1].y - mounts[2].y);
-        }
-        pose.y += GAIN * (right.unwrap_or(0.0) - left.unwrap_or(0.0));
-        self.dock.pose = table.compose(pose.relative(Pose::default()));
     }
 
-    /// Why the table is not properly docked, if it is not.
-    pub(super) fn complaint(&self, now: &Situation) -> Option<String> {
+    fn hear(&mut self, now: &Situation, table: Pose, sonar: usize, range: f64) {
+        let mount = now.body.proximity_mounts()[sonar];
+        let (pose, outward) = (self.pose_in_dock(table), Point::polar(1.0, mount.theta));
+        let Some(gap) =
+            self.gaps()[sonar].filter(|_| pose.theta.abs() < 1.5 * PROXIMITY.cone / 2.0)
+        else {
+            return;
+        };
+        // The echo comes from the foot of the perpendicular, or else from the edge of the cone.
+        let range = range * (pose.theta.abs() - PROXIMITY.cone / 2.0).max(0.0).cos();
+        let at = pose.to_world(mount.position());
+        let miss = now.body.half() + gap - at.dot(outward) - range;
+        if miss.abs() < WORST_MISS {
+            let (heard, dissent) = self.heard[sonar];
+            if dissent >= DISSENT {
+                self.error.blur([outward.x * miss, outward.y * miss, miss * outward.x]);
+            }
+            let is_taken = self.observe(at, outward, miss, RANGE_SIGMA, GATE);
+            self.heard[sonar] = if is_taken { (now.time, 0) } else { (heard, dissent + 1) };
+        } else if miss > 0.0 && FRONT.contains(&sonar) {
+            self.hear_end_of_side(now, pose, mount, range);
+        }
+    }
+
+    /// A front sonar that hears something well short of the dock's back hears the near end of its
+    /// side, which must then lie within the cone. That tells the offset before the table is inside.
+    fn hear_end_of_side(&mut self, now: &Situation, pose: Pose, mount: Pose, range: f64) {
+        let (side, other) = if mount.y > 0.0 { (0, FRONT[1]) } else { (3, FRONT[0]) };
+        let is_across =
+            matches!(now.scan.proximity[other], Reading::Echo(it) if (it - range).abs() < 0.1);
+        let Some(gap) = self.gaps()[side].filter(|_| !is_across) else { return };
+        let outward = Point::new(0.0, mount.y.signum());
+        let edge =
+            pose.to_world(mount.to_world(Point::polar(range, outward.y * PROXIMITY.cone / 2.0)));
+        let miss = now.body.half() + gap - edge.dot(outward);
+        if (0.0..WORST_MISS).contains(&miss) {
+            self.observe(edge, outward, miss, 4.0 * RANGE_SIGMA, GATE);
+        }
+    }
+
+    /// Takes in that the point `at` of the dock's frame lies `miss` metres further `outward`.
+    fn observe(&mut self, at: Point, outward: Point, miss: f64, sigma: f64, gate: f64) -> bool {
+        self.error.observe([outward.x, outward.y, at.cross(outward)], miss, sigma, gate)
+    }
+
+    /// Why the table is not docked to within so many metres and radians, if it is not.
+    pub(super) fn complaint(&self, now: &Situation, tolerance: (f64, f64)) -> Option<String> {
         let mut expected = (0..SONARS.len()).filter(|&sonar| self.gaps()[sonar].is_some());
-        if let Some(sonar) = expected.find(|&sonar| now.now - self.heard[sonar] > HEARD_LATELY) {
+        if let Some(sonar) = expected.find(|&sonar| now.time - self.heard[sonar].0 > HEARD_LATELY) {
             return Some(format!("the {} sonar does not find the dock's surface", SONARS[sonar]));
         }
         let Pose { x, y, theta } = self.pose_in_dock(now.pose);
         // Without a side surface nothing but the map says where along the wall the dock is.
         let has_side = self.dock.left.or(self.dock.right).is_some();
-        let off = x.abs().max(if has_side { y.abs() } else { y.abs() / 2.0 });
-        (off > TOLERANCE.0 || theta.abs() > TOLERANCE.1).then(|| {
+        let off = x.hypot(if has_side { y } else { y / 5.0 });
+        (off > tolerance.0 || theta.abs() > tolerance.1).then(|| {
             let (centimetres, degrees) = (100.0 * x.hypot(y), theta.abs().to_degrees());
             format!("the table ends {centimetres:.0} cm and {degrees:.0}° off")
         })

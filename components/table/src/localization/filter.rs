@@ -2,6 +2,8 @@
 
 use peis_navigation::{Point, Pose, wrap_angle};
 
+use crate::kalman::Kalman;
+
 const X: usize = 0;
 const Y: usize = 1;
 const THETA: usize = 2;
@@ -28,47 +30,51 @@ pub(super) struct Spread {
 #[derive(Debug, Clone)]
 pub(super) struct Filter {
     /// The pose, and by what share each wheel is larger than nominal.
-    state: Vector,
-    covariance: [Vector; STATES],
+    kalman: Kalman<STATES>,
 }
 
 impl Filter {
     pub(super) fn new(pose: Pose, spread: Spread) -> Self {
-        let mut covariance = [[0.0; STATES]; STATES];
-        covariance[LEFT][LEFT] = WHEEL_SIZE_SIGMA.powi(2);
-        covariance[RIGHT][RIGHT] = WHEEL_SIZE_SIGMA.powi(2);
-        let mut filter = Self { state: [pose.x, pose.y, pose.theta, 0.0, 0.0], covariance };
-        filter.blur(spread);
-        filter
+        let mut kalman = Kalman::new([pose.x, pose.y, pose.theta, 0.0, 0.0]);
+        kalman.blur([
+            spread.position,
+            spread.position,
+            spread.heading,
+            WHEEL_SIZE_SIGMA,
+            WHEEL_SIZE_SIGMA,
+        ]);
+        Self { kalman }
     }
 
     pub(super) fn pose(&self) -> Pose {
-        Pose::new(self.state[X], self.state[Y], wrap_angle(self.state[THETA]))
+        Pose::new(self.kalman.state[X], self.kalman.state[Y], wrap_angle(self.kalman.state[THETA]))
     }
 
     /// The position's spread is that of its least certain direction.
     pub(super) fn spread(&self) -> Spread {
-        let (xx, xy, yy) = (self.covariance[X][X], self.covariance[X][Y], self.covariance[Y][Y]);
+        let (xx, xy, yy) = (
+            self.kalman.covariance[X][X],
+            self.kalman.covariance[X][Y],
+            self.kalman.covariance[Y][Y],
+        );
         let position = (xx.midpoint(yy) + ((xx - yy) / 2.0).hypot(xy)).sqrt();
-        Spread { position, heading: self.covariance[THETA][THETA].sqrt() }
+        Spread { position, heading: self.kalman.covariance[THETA][THETA].sqrt() }
     }
 
     /// Allows for a move that nobody measured.
     pub(super) fn blur(&mut self, spread: Spread) {
-        self.covariance[X][X] += spread.position.powi(2);
-        self.covariance[Y][Y] += spread.position.powi(2);
-        self.covariance[THETA][THETA] += spread.heading.powi(2);
+        self.kalman.blur([spread.position, spread.position, spread.heading, 0.0, 0.0]);
     }
 
     /// Moves by what the encoders counted, in nominal metres.
     pub(super) fn roll(&mut self, left: f64, right: f64, wheelbase: f64) {
-        let true_left = left * (1.0 + self.state[LEFT]);
-        let true_right = right * (1.0 + self.state[RIGHT]);
+        let true_left = left * (1.0 + self.kalman.state[LEFT]);
+        let true_right = right * (1.0 + self.kalman.state[RIGHT]);
         let (distance, turn) =
             (true_left.midpoint(true_right), (true_right - true_left) / wheelbase);
-        let ahead = Point::polar(1.0, self.state[THETA] + turn / 2.0);
+        let ahead = Point::polar(1.0, self.kalman.state[THETA] + turn / 2.0);
         let pose = self.pose().advanced(distance, turn);
-        self.state[..LEFT].copy_from_slice(&[pose.x, pose.y, pose.theta]);
+        self.kalman.state[..LEFT].copy_from_slice(&[pose.x, pose.y, pose.theta]);
 
         // How the state changes for each metre that a wheel rolls further.
         let per_metre = |side: f64| {
@@ -85,18 +91,17 @@ impl Filter {
                 jacobian[part][wheel] = effect[part] * rolled;
             }
         }
-        let half_way = jacobian.map(|row| self.covariance.map(|column| dot(row, column)));
-        self.covariance = half_way.map(|row| jacobian.map(|column| dot(row, column)));
+        self.kalman.transform(jacobian);
         for (wheel, rolled, effect) in wheels {
-            self.add_outer(effect, SLIP * SLIP * rolled.abs());
-            self.add_outer(unit(wheel), WHEEL_SIZE_DRIFT * WHEEL_SIZE_DRIFT * rolled.abs());
+            self.kalman.add_outer(effect, SLIP * SLIP * rolled.abs());
+            self.kalman.add_outer(unit(wheel), WHEEL_SIZE_DRIFT * WHEEL_SIZE_DRIFT * rolled.abs());
         }
     }
 
     /// By how many standard deviations a measured pose misses the estimate, in its worst part.
     pub(super) fn surprise(&self, measured: Pose, noise: Spread) -> f64 {
         let sigmas = |(part, miss, sigma): (usize, f64, f64)| {
-            miss.abs() / (self.covariance[part][part] + sigma * sigma).sqrt()
+            miss.abs() / (self.kalman.covariance[part][part] + sigma * sigma).sqrt()
         };
         self.misses(measured, noise).map(sigmas).into_iter().fold(0.0, f64::max)
     }
@@ -104,52 +109,35 @@ impl Filter {
     pub(super) fn observe_pose(&mut self, measured: Pose, noise: Spread) {
         for part in [X, Y, THETA] {
             let (_, miss, sigma) = self.misses(measured, noise)[part];
-            self.observe(unit(part), miss, sigma);
+            self.kalman.observe(unit(part), miss, sigma, f64::INFINITY);
         }
     }
 
-    /// Takes in that the table is `miss` metres further along the unit vector `direction` than was
-    /// thought, unless that is more than `gate` standard deviations.
-    pub(super) fn observe_shift(&mut self, direction: Point, miss: f64, sigma: f64, gate: f64) {
-        let row = [direction.x, direction.y, 0.0, 0.0, 0.0];
-        let variance = dot(row, self.covariance.map(|column| dot(row, column))) + sigma * sigma;
-        if miss * miss < gate * gate * variance {
-            self.observe(row, miss, sigma);
-        }
+    /// Takes in that the point `at` of the table is `miss` metres further along the unit vector
+    /// `direction` than was thought, unless that is more than `gate` standard deviations.
+    pub(super) fn observe_shift(
+        &mut self,
+        at: Point,
+        direction: Point,
+        miss: f64,
+        sigma: f64,
+        gate: f64,
+    ) {
+        let lever = (at - self.pose().position()).cross(direction);
+        self.kalman.observe([direction.x, direction.y, lever, 0.0, 0.0], miss, sigma, gate);
     }
 
     fn misses(&self, measured: Pose, noise: Spread) -> [(usize, f64, f64); 3] {
         [
-            (X, measured.x - self.state[X], noise.position),
-            (Y, measured.y - self.state[Y], noise.position),
-            (THETA, wrap_angle(measured.theta - self.state[THETA]), noise.heading),
+            (X, measured.x - self.kalman.state[X], noise.position),
+            (Y, measured.y - self.kalman.state[Y], noise.position),
+            (THETA, wrap_angle(measured.theta - self.kalman.state[THETA]), noise.heading),
         ]
-    }
-
-    fn observe(&mut self, row: Vector, miss: f64, sigma: f64) {
-        let link = self.covariance.map(|column| dot(row, column));
-        let variance = dot(row, link) + sigma * sigma;
-        for (state, link) in self.state.iter_mut().zip(link) {
-            *state += link * miss / variance;
-        }
-        self.add_outer(link, -variance.recip());
-    }
-
-    fn add_outer(&mut self, vector: Vector, weight: f64) {
-        for (row, left) in self.covariance.iter_mut().zip(vector) {
-            for (entry, right) in row.iter_mut().zip(vector) {
-                *entry += left * right * weight;
-            }
-        }
     }
 }
 
 fn unit(part: usize) -> Vector {
     std::array::from_fn(|index| f64::from(index == part))
-}
-
-fn dot(left: Vector, right: Vector) -> f64 {
-    left.into_iter().zip(right).map(|(left, right)| left * right).sum()
 }
 
 #[cfg(test)]
@@ -176,9 +164,9 @@ mod tests {
     #[test]
     fn a_shift_beyond_the_gate_is_ignored() {
         let mut filter = Filter::new(Pose::default(), NOISE);
-        filter.observe_shift(Point::new(0.0, 1.0), 0.5, 0.04, 3.0);
+        filter.observe_shift(Point::default(), Point::new(0.0, 1.0), 0.5, 0.04, 3.0);
         assert_eq!(filter.pose(), Pose::default());
-        filter.observe_shift(Point::new(0.0, 1.0), 0.06, 0.04, 3.0);
+        filter.observe_shift(Point::default(), Point::new(0.0, 1.0), 0.06, 0.04, 3.0);
         assert!((filter.pose().y - 0.03).abs() < 1e-9);
     }
 }

@@ -1,11 +1,13 @@
 //! Fuses odometry with position fixes, and with echoes from walls while there is no fix.
 
+mod bearings;
 mod filter;
 mod walls;
 
 use peis_navigation::{Grid, Map, Pose};
 use peis_schema::{Declaration, Input, Output, Schema, Step, Trouble};
 
+use self::bearings::Bearings;
 use self::filter::{Filter, Spread};
 use crate::body::Body;
 use crate::echoes::EchoFilter;
@@ -22,6 +24,8 @@ const RESTART_SPREAD: Spread = Spread { position: 0.07, heading: 6f64.to_radians
 const FIX_GATE: f64 = 5.0;
 /// After so many such fixes in a row it is the estimate that is wrong.
 const DISSENTING_FIXES: usize = 10;
+/// A position less sure than this, in metres, is no position.
+const LOST_SIGMA: f64 = 0.25;
 /// Seconds without a fix before walls are used.
 const WALLS_AFTER: f64 = 0.2;
 /// Metres that a corner of the table must move between two scans for the second to tell anything new.
@@ -49,6 +53,7 @@ struct Track {
     dissenting: usize,
     /// The odometry's pose when walls were last used.
     last_view: Pose,
+    bearings: Bearings,
 }
 
 impl Schema for Localization {
@@ -95,17 +100,16 @@ impl Schema for Localization {
         }
         for scan in step.arrivals(&self.sonar) {
             let confirmed = self.echo_filter.confirm(&scan);
-            if let Some(free) = &self.free
-                && step.now() - track.last_fix > WALLS_AFTER
-                && track.has_new_view(body)
-            {
-                walls::correct(
-                    &mut track.filter,
-                    free,
-                    body,
-                    &confirmed,
-                    travelled_since(age(&scan)),
-                );
+            let Some(free) = &self.free else { continue };
+            let (travelled, fix_age) = (travelled_since(age(&scan)), step.now() - track.last_fix);
+            let scanned_from = track.filter.pose().compose(travelled.relative(Pose::default()));
+            track.bearings.listen(
+                walls::compare(free, body, &scan, scanned_from),
+                fix_age,
+                step.now(),
+            );
+            if fix_age > WALLS_AFTER && !track.bearings.is_lost() && track.has_new_view(body) {
+                walls::correct(&mut track.filter, free, body, &confirmed, travelled);
             }
         }
 
@@ -116,6 +120,7 @@ impl Schema for Localization {
             position_sigma: spread.position,
             heading_sigma: spread.heading,
             fix_age: step.now() - track.last_fix,
+            lost: track.bearings.is_lost() || spread.position > LOST_SIGMA,
             odometry: *odometry,
         };
         if !estimate.is_finite() {
@@ -131,18 +136,19 @@ impl Localization {
     /// Begins from the pose of before a restart, else from the start, else from a fix.
     fn first_track(&self, step: &Step, now: &Odometry) -> Option<Track> {
         let remembered = step.latest(&self.remembered).filter(|estimate| estimate.is_finite());
-        let start =
-            step.latest(&self.start).filter(|_| now.pose == Pose::default() && now.epoch == 0);
+        let fix = step.latest(&self.fix).filter(|fix| fix.age() < MEASUREMENT_LIFETIME);
+        let has_not_moved = now.pose == Pose::default() && (now.epoch == 0 || fix.is_none());
+        let start = step.latest(&self.start).filter(|_| has_not_moved);
         let (pose, spread, odometry) = if let Some(estimate) = remembered {
             (estimate.pose, RESTART_SPREAD, estimate.odometry)
         } else if let Some(start) = start.filter(|start| start.is_finite()) {
             (*start, START_SPREAD, *now)
         } else {
-            let fix = step.latest(&self.fix).filter(|fix| fix.age() < MEASUREMENT_LIFETIME)?;
-            (fix.pose, FIX_NOISE, *now)
+            (fix?.pose, FIX_NOISE, *now)
         };
         let filter = Filter::new(pose, spread);
-        Some(Track { filter, odometry, last_fix: step.now(), dissenting: 0, last_view: now.pose })
+        let (last_fix, bearings) = (step.now(), Bearings::default());
+        Some(Track { filter, odometry, last_fix, dissenting: 0, last_view: now.pose, bearings })
     }
 }
 
@@ -164,10 +170,14 @@ impl Track {
             self.filter.observe_pose(measured, FIX_NOISE);
         } else if self.dissenting < DISSENTING_FIXES {
             self.dissenting += 1;
+            if self.dissenting > DISSENTING_FIXES / 2 {
+                self.bearings.lose(time);
+            }
             return;
         } else {
             self.filter = Filter::new(measured, FIX_NOISE);
         }
+        self.bearings.note_fix();
         (self.last_fix, self.dissenting) = (time, 0);
     }
 

@@ -122,6 +122,6 @@ pub enum Light {
     Blue,
     /// Waiting for the way to clear, or held by the safety stage.
     Amber,
-    /// The last task failed, or the table's behaviour does not answer.
+    /// The last task failed, or the table is lost, is stopped or does not answer.
     Red,
 }

@@ -9,6 +9,9 @@ mod navigation;
 mod tasks;
 
 pub use hardware::{Command, Encoders, Fix, Light, Motors, Odometry, Reading, Sonar, Velocity};
-pub use navigation::{Dock, Estimate, Goal, Path, Places};
+pub use navigation::{Dock, Estimate, Goal, Path, Person, Places};
 pub use peis_navigation::FuzzyGrid;
-pub use tasks::{Activity, Arrival, DockRequest, NavigateRequest, Progress, State, UndockRequest};
+pub use tasks::{
+    Activity, Arrival, DockRequest, FollowRequest, NavigateRequest, NoArguments, Progress,
+    RoamRequest, State,
+};

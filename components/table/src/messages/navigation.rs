@@ -2,10 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use peis_navigation::{Point, Pose};
+use peis_navigation::{Point, Pose, Zone};
 use serde::{Deserialize, Serialize};
 
 use super::Odometry;
+
+/// How far from a dock's axis, in metres and radians, a table still counts as on it.
+const ON_AXIS: (f64, f64) = (0.15, 22f64.to_radians());
+/// How far from the believed pose, in metres, a docked table may stand.
+const DOCKED_WITHIN: f64 = 0.12;
 
 /// Where the table believes it is.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -20,6 +25,9 @@ pub struct Estimate {
     pub heading_sigma: f64,
     /// Seconds since the last fix.
     pub fix_age: f64,
+    /// Whether the pose is not to be trusted at all, as after the table was carried elsewhere.
+    #[serde(default)]
+    pub lost: bool,
     /// The odometry of the same moment, by which a reader can carry the pose forward.
     pub odometry: Odometry,
 }
@@ -59,6 +67,24 @@ pub struct Path {
     pub blocked: Option<String>,
 }
 
+/// Someone whom a tracker sees. Other fields are ignored.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Person {
+    /// Stays the same while the person is tracked.
+    pub id: u64,
+    /// Metres.
+    pub x: f64,
+    /// Metres.
+    pub y: f64,
+}
+
+impl Person {
+    /// The position.
+    pub fn position(&self) -> Point {
+        Point::new(self.x, self.y)
+    }
+}
+
 /// The names by which tasks refer to the home.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -67,6 +93,8 @@ pub struct Places {
     pub places: BTreeMap<String, Point>,
     /// Places to dock at.
     pub docks: BTreeMap<String, Dock>,
+    /// Areas that no part of the table is to enter.
+    pub keep_out: BTreeMap<String, Zone>,
 }
 
 /// A wall, corner or box to stand against: a surface in front, and one on neither, one or both sides.
@@ -88,5 +116,18 @@ impl Dock {
     /// Where the table lines up before it docks, and stands after it has undocked.
     pub fn approach_pose(&self) -> Pose {
         self.pose.advanced(-self.approach, 0.0)
+    }
+
+    /// Whether a table at `pose` is docked, as far as its pose can tell.
+    pub(crate) fn holds(&self, pose: Pose) -> bool {
+        self.surrounds(pose) && self.pose.position().distance(pose.position()) < DOCKED_WITHIN
+    }
+
+    /// Whether a table at `pose` stands between the dock and its approach, and so must back out.
+    pub(crate) fn surrounds(&self, pose: Pose) -> bool {
+        let Pose { x, y, theta } = self.pose.relative(pose);
+        (DOCKED_WITHIN - self.approach.max(2.0 * DOCKED_WITHIN)..DOCKED_WITHIN).contains(&x)
+            && y.abs() < ON_AXIS.0
+            && theta.abs() < ON_AXIS.1
     }
 }

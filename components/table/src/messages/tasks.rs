@@ -13,9 +13,44 @@ pub struct NavigateRequest {
     pub x: Option<f64>,
     /// Metres.
     pub y: Option<f64>,
+    /// Degrees, counter-clockwise from the x axis: turn to this heading at the goal.
+    pub heading: Option<f64>,
     /// Stop once the table's centre is this many metres from the goal. Give it when the goal is a
     /// person or a piece of furniture; without it the table drives onto the goal.
     pub within: Option<f64>,
+}
+
+/// The task `follow`: stay near a tracked person until cancelled.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct FollowRequest {
+    /// The person's id; by default whoever is nearest.
+    pub person: Option<u64>,
+    /// Metres from the table's centre to the person's; 1 by default.
+    pub within: Option<f64>,
+}
+
+/// The task `roam`: move by one rule file, with no planner.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "rules", rename_all = "kebab-case", deny_unknown_fields)]
+#[non_exhaustive]
+pub enum RoamRequest {
+    /// Anywhere, until cancelled.
+    Wander {},
+    /// Along the wall on the right, until cancelled.
+    FollowWall {},
+    /// In one direction, until cancelled.
+    FollowDirection {
+        /// Degrees, counter-clockwise from the x axis.
+        heading: f64,
+    },
+    /// Straight for a place.
+    GoToGoal {
+        /// Metres.
+        x: f64,
+        /// Metres.
+        y: f64,
+    },
 }
 
 /// The task `dock`.
@@ -26,10 +61,10 @@ pub struct DockRequest {
     pub dock: String,
 }
 
-/// The task `undock`, which takes no arguments.
+/// The request of `undock`, `cancel`, `stop` and `resume`.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct UndockRequest {}
+pub struct NoArguments {}
 
 /// How a task is getting on.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -62,6 +97,10 @@ pub enum Activity {
     Docking,
     /// It backs out of a dock.
     Undocking,
+    /// It does not know where it is, and stands until it does.
+    Lost,
+    /// The emergency stop is on.
+    Stopped,
 }
 
 /// The table as others see it.

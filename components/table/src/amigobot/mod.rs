@@ -1,0 +1,185 @@
+//! The driver of a real AmigoBot, with the same tuples as the simulated base.
+//!
+//! It is written from the protocol's description and tested against an emulation. It has not met
+//! hardware.
+
+mod line;
+mod packet;
+mod session;
+mod status;
+
+use std::io;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use peis_schema::{Declaration, Input, Output, Param, Schema, Step, Trouble};
+
+use self::line::Line;
+use self::session::{Model, Phase, Session};
+use self::status::{Reckoner, Status, Units};
+use crate::body::Body;
+use crate::messages::{Command, Odometry, Reading, Sonar, Velocity};
+use crate::shared_ports::{Latch, MEASUREMENT_LIFETIME, Size, current};
+
+/// Two commands a step take under half of the line's 9600 baud.
+const PERIOD: f64 = 0.05;
+/// Seconds between attempts to open the port.
+const RETRY_EVERY: f64 = 1.0;
+
+pub(crate) struct AmigoBot {
+    size: Size,
+    port: Param<String>,
+    heading_unit: Param<f64>,
+    range_unit: Param<f64>,
+    velocity: Input<Command>,
+    proximity: Input<[Reading; 4]>,
+    odometry: Output<Odometry>,
+    sonar: Output<Sonar>,
+    battery: Latch<f64>,
+    connection: Option<Connection>,
+    /// When the port last failed, and why.
+    failure: Option<(f64, Trouble)>,
+}
+
+struct Connection {
+    line: Line,
+    session: Session,
+    /// Absent until the session's first status.
+    reckoner: Option<Reckoner>,
+    /// The last status, and when it came.
+    heard: Option<(f64, Status)>,
+}
+
+impl Schema for AmigoBot {
+    fn declare(it: &mut Declaration) -> Self {
+        it.summary("Drives a real AmigoBot, and stops it when commands grow old").period(PERIOD);
+        Self {
+            size: Size::declare(it),
+            port: it.param("port", String::new(), "", "a serial device, or tcp://HOST[:PORT]"),
+            heading_unit: it.param("heading-unit", 0.001534, "rad", "one step of the heading"),
+            range_unit: it.param("range-unit", 0.001, "m", "one step of a sonar's range"),
+            velocity: it.input("velocity", "how to move; obeyed for 0.2 s"),
+            proximity: it.input("proximity", "optional: the four short-range sonars, for docking"),
+            odometry: it.output("odometry", "the pose by dead reckoning, and the velocity"),
+            sonar: it.output("sonar", "one reading from each sonar"),
+            battery: Latch::new(it.output("battery", "volts")),
+            connection: None,
+            failure: None,
+        }
+    }
+
+    fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
+        let (body, port) = (self.size.body(step)?, step.param(&self.port));
+        if step.changed(&self.port).is_some() {
+            (self.connection, self.failure) = (None, None);
+        }
+        if port.is_empty() {
+            return Err(Trouble::waiting("the parameter `port` names no port"));
+        }
+        if let Some((_, trouble)) =
+            self.failure.as_ref().filter(|(at, _)| step.now() - at < RETRY_EVERY)
+        {
+            return Err(trouble.clone());
+        }
+        self.exchange(step, body, &port).unwrap_or_else(|error| {
+            self.battery.show(step, None);
+            Err(self
+                .failure
+                .insert((step.now(), Trouble::failed(format!("{port}: {error}"))))
+                .1
+                .clone())
+        })
+    }
+}
+
+impl AmigoBot {
+    /// One step's reading and writing. After an I/O error the connection is gone.
+    fn exchange(
+        &mut self,
+        step: &mut Step,
+        body: Body,
+        port: &str,
+    ) -> io::Result<Result<(), Trouble>> {
+        let mut link = self.connection.take().map_or_else(|| Connection::open(port), Ok)?;
+        let statuses = link.session.receive(&link.line.read()?, step.now());
+        if let Phase::Open(model) = *link.session.phase() {
+            for status in statuses {
+                let reckoner = link.reckoner.get_or_insert_with(|| Reckoner::new(new_epoch()));
+                self.publish(step, reckoner, &status, self.units(step, model), body);
+                link.heard = Some((step.now(), status));
+            }
+        } else {
+            (link.reckoner, link.heard) = (None, None);
+        }
+
+        let command = link.health(step.now()).and_then(|()| current(step, &self.velocity));
+        let velocity = command.as_ref().map_or(Velocity::STOP, |it| body.limited(it.velocity));
+        link.session.drive(velocity, step.now());
+        link.line.write(&link.session.take_outgoing())?;
+        self.connection = Some(link);
+        Ok(command.map(drop))
+    }
+
+    fn publish(
+        &mut self,
+        step: &mut Step,
+        reckoner: &mut Reckoner,
+        status: &Status,
+        units: Units,
+        body: Body,
+    ) {
+        step.write(&self.odometry, &reckoner.odometry(status, units, body.wheelbase()));
+        if let Some(ring) = reckoner.ring(status, units, step.now()) {
+            let proximity =
+                step.latest(&self.proximity).filter(|it| it.age() < MEASUREMENT_LIFETIME);
+            let proximity = proximity.map_or([Reading::Fault; 4], |it| *it);
+            step.write(&self.sonar, &Sonar { delay: 0.0, ring, proximity });
+        }
+        self.battery.show(step, Some(status.volts));
+    }
+
+    fn units(&self, step: &Step, model: Model) -> Units {
+        let (distance, speed) = match model {
+            Model::Original => (0.000_508_3, 0.000_615_4),
+            Model::Sh => (0.001, 0.001),
+        };
+        Units {
+            distance,
+            speed,
+            heading: step.param(&self.heading_unit),
+            range: step.param(&self.range_unit),
+        }
+    }
+}
+
+impl Connection {
+    fn open(port: &str) -> io::Result<Self> {
+        Ok(Self { line: Line::open(port)?, session: Session::new(), reckoner: None, heard: None })
+    }
+
+    /// Why the robot must not move, if it must not.
+    fn health(&self, time: f64) -> Result<(), Trouble> {
+        match (self.session.phase(), &self.heard) {
+            (Phase::Unknown(name), _) => {
+                Err(Trouble::failed(format!("the robot is a {name:?}, not an AmigoBot")))
+            }
+            (_, Some((_, status))) if status.is_stalled => {
+                Err(Trouble::failed("a wheel is stalled"))
+            }
+            (_, Some((at, _))) if time - at < MEASUREMENT_LIFETIME => Ok(()),
+            _ => Err(Trouble::waiting("the robot does not answer")),
+        }
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        self.session.close();
+        // If the line is dead, the robot's own watchdog stops it.
+        let _ = self.line.write(&self.session.take_outgoing());
+    }
+}
+
+/// Differs from that of every earlier session, also of an earlier process.
+fn new_epoch() -> i64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_micros() as i64
+}

@@ -1,0 +1,158 @@
+//! The robot's status packets, and the odometry and sonar scans that they add up to.
+
+use peis_navigation::{Point, Pose, wrap_angle};
+
+use crate::body::RING;
+use crate::messages::{Odometry, Reading, Velocity};
+
+/// The packet types: standing, and moving.
+const TYPES: [u8; 2] = [0x32, 0x33];
+/// Positions are counted in this many steps before they wrap.
+const WRAP: i32 = 0x8000;
+/// The table cannot move further than this between two packets, in metres: the count was reset.
+const LONGEST_STEP: f64 = 1.0;
+/// Seconds after which a scan is given out though some sonars have not fired.
+const LONGEST_SCAN: f64 = 0.35;
+
+/// What one step of each count is worth.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Units {
+    /// Metres.
+    pub(super) distance: f64,
+    /// Metres a second.
+    pub(super) speed: f64,
+    /// Radians.
+    pub(super) heading: f64,
+    /// Metres.
+    pub(super) range: f64,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Status {
+    position: [i32; 2],
+    heading: i16,
+    wheel_speeds: [i16; 2],
+    pub(super) volts: f64,
+    pub(super) is_stalled: bool,
+    /// The index and range of each sonar that has fired since the last packet.
+    ranges: Vec<(u8, u16)>,
+}
+
+impl Status {
+    /// `None` for a packet of another type, or one that is cut short.
+    pub(super) fn parse(payload: &[u8]) -> Option<Self> {
+        let (head, rest) =
+            payload.split_first_chunk::<20>().filter(|_| TYPES.contains(&payload[0]))?;
+        let word = |at: usize| u16::from_le_bytes([head[at], head[at + 1]]);
+        let ranges = rest.as_chunks().0.get(..usize::from(head[19]))?.iter();
+        Some(Self {
+            position: [word(1), word(3)].map(|count| i32::from(count) % WRAP),
+            heading: word(5).cast_signed(),
+            wheel_speeds: [word(7), word(9)].map(u16::cast_signed),
+            volts: f64::from(head[11]) / 10.0,
+            is_stalled: word(12) & 0x0101 != 0,
+            ranges: ranges
+                .map(|&[index, low, high]| (index, u16::from_le_bytes([low, high])))
+                .collect(),
+        })
+    }
+}
+
+/// Adds up the status packets of one session.
+pub(super) struct Reckoner {
+    epoch: i64,
+    pose: Pose,
+    /// The last packet's position and heading.
+    last: Option<([i32; 2], f64)>,
+    ring: [Option<Reading>; 8],
+    scan_began: Option<f64>,
+}
+
+impl Reckoner {
+    pub(super) fn new(epoch: i64) -> Self {
+        Self { epoch, pose: Pose::default(), last: None, ring: [None; 8], scan_began: None }
+    }
+
+    pub(super) fn odometry(&mut self, status: &Status, units: Units, wheelbase: f64) -> Odometry {
+        let heading = f64::from(status.heading) * units.heading;
+        if let Some((before, old_heading)) = self.last.replace((status.position, heading)) {
+            let [x, y] = [0, 1].map(|axis| {
+                let steps =
+                    (status.position[axis] - before[axis] + WRAP / 2).rem_euclid(WRAP) - WRAP / 2;
+                f64::from(steps) * units.distance
+            });
+            let moved =
+                Pose::at(Point::new(x, y).rotated(-old_heading), wrap_angle(heading - old_heading));
+            if moved.position().length() < LONGEST_STEP {
+                self.pose = self.pose.compose(moved);
+            } else {
+                (self.epoch, self.pose) = (self.epoch + 1, Pose::default());
+            }
+        }
+        let [left, right] = status.wheel_speeds.map(|speed| f64::from(speed) * units.speed);
+        let velocity = Velocity { forward: left.midpoint(right), turn: (right - left) / wheelbase };
+        Odometry { delay: 0.0, epoch: self.epoch, pose: self.pose, velocity }
+    }
+
+    /// The ring's readings, once every sonar has fired. Those that stay silent too long are faults.
+    pub(super) fn ring(
+        &mut self,
+        status: &Status,
+        units: Units,
+        time: f64,
+    ) -> Option<[Reading; 8]> {
+        for &(index, range) in &status.ranges {
+            let Some(slot) = self.ring.get_mut(usize::from(index)) else { continue };
+            *slot = Some(match f64::from(range) * units.range {
+                range if range < RING.min_range => Reading::TooClose,
+                range if range > RING.max_range => Reading::NoEcho,
+                range => Reading::Echo(range),
+            });
+        }
+        let is_late = time - *self.scan_began.get_or_insert(time) > LONGEST_SCAN;
+        (is_late || self.ring.iter().all(Option::is_some)).then(|| {
+            self.scan_began = None;
+            std::mem::take(&mut self.ring).map(|reading| reading.unwrap_or(Reading::Fault))
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const UNITS: Units = Units { distance: 0.001, speed: 0.001, heading: 0.001534, range: 0.001 };
+
+    fn packet(x: u16, sonars: &[u8]) -> Vec<u8> {
+        [&[0x33][..], &x.to_le_bytes(), &[0; 16], &[sonars.len() as u8 / 3], sonars].concat()
+    }
+
+    #[test]
+    fn odometry_runs_on_through_the_wrap_in_both_directions() {
+        let mut reckoner = Reckoner::new(0);
+        let travel = [0x7FF0, 0x8010, 0x0030, 0xFFE0].map(|x| {
+            let status = Status::parse(&packet(x, &[])).unwrap();
+            (reckoner.odometry(&status, UNITS, 0.28).pose.x * 1000.0).round()
+        });
+        assert_eq!(travel, [0.0, 32.0, 64.0, -16.0]);
+    }
+
+    #[test]
+    fn a_packet_cut_short_is_refused() {
+        let whole = packet(0, &[0, 1, 1]);
+        assert!((0..whole.len()).all(|length| Status::parse(&whole[..length]).is_none()));
+    }
+
+    #[test]
+    fn far_near_and_silent_sonars_are_told_apart() {
+        let status =
+            Status::parse(&packet(0, &[0, 0xF4, 1, 1, 0x88, 0x13, 2, 9, 0, 77, 1, 1])).unwrap();
+        let mut reckoner = Reckoner::new(0);
+        assert_eq!(reckoner.ring(&status, UNITS, 0.0), None);
+        let ring = reckoner.ring(&status, UNITS, 0.4).unwrap();
+        assert_eq!(
+            ring[..4],
+            [Reading::Echo(0.5), Reading::NoEcho, Reading::TooClose, Reading::Fault]
+        );
+    }
+}

@@ -1,0 +1,211 @@
+//! Takes the table's tasks, one at a time, and tells their callers how they stand.
+
+use std::sync::Arc;
+
+use peis_navigation::Pose;
+use peis_schema::{Declaration, Input, Job, Step, Task};
+
+use super::drive::Drive;
+use super::mission::{Errand, Mission};
+use super::requests;
+use super::situation::Wish;
+use crate::messages::{
+    Activity, Arrival, Dock, DockRequest, Estimate, FollowRequest, NavigateRequest, NoArguments,
+    Places, Progress, RoamRequest, State, Velocity,
+};
+
+pub(super) struct Desk {
+    places: Input<Places>,
+    navigate: Task<NavigateRequest>,
+    follow: Task<FollowRequest>,
+    roam: Task<RoamRequest>,
+    dock: Task<DockRequest>,
+    undock: Task<NoArguments>,
+    cancel: Task<NoArguments>,
+    stop: Task<NoArguments>,
+    resume: Task<NoArguments>,
+
+    pub(super) mission: Option<Mission>,
+    known_places: Option<Arc<Places>>,
+    estimate: Option<Estimate>,
+    has_looked_for_dock: bool,
+    tickets: u64,
+    reported: Option<Progress>,
+    docked: Option<String>,
+    failure: Option<String>,
+    is_stopped: bool,
+}
+
+impl Desk {
+    pub(super) fn declare(it: &mut Declaration) -> Self {
+        Self {
+            places: it.input("places", "optional: named places and docks"),
+            navigate: it.task("navigate", r#"go to {"place"} or {"x","y"}; "heading", "within""#),
+            follow: it.task("follow", r#"stay near the nearest person, or {"person"}; "within""#),
+            roam: it.task("roam", r#"move by {"rules"} alone, with no planner"#),
+            dock: it.task("dock", r#"go to {"dock"} and dock there"#),
+            undock: it.task("undock", "back out of the dock"),
+            cancel: it.task("cancel", "end the running task, whoever called it"),
+            stop: it.task("stop", "emergency stop: stand, and refuse to move until resume"),
+            resume: it.task("resume", "lift the emergency stop"),
+            mission: None,
+            known_places: None,
+            estimate: None,
+            has_looked_for_dock: false,
+            tickets: 0,
+            reported: None,
+            docked: None,
+            failure: None,
+            is_stopped: false,
+        }
+    }
+
+    pub(super) fn is_stopped(&self) -> bool {
+        self.is_stopped
+    }
+
+    /// The dock that a table at `pose` stands in, or in the mouth of.
+    pub(super) fn dock_around(&self, pose: Pose) -> Option<Dock> {
+        self.known_places.as_ref()?.docks.values().find(|dock| dock.surrounds(pose)).copied()
+    }
+
+    /// Begins a step: takes in what callers want.
+    pub(super) fn open(&mut self, step: &mut Step, estimate: Option<&Estimate>) {
+        self.estimate = estimate.copied().or(self.estimate);
+        self.known_places =
+            step.latest(&self.places).map(|it| it.shared()).or(self.known_places.take());
+        self.note_dock();
+        self.mission.take_if(|mission| step.is_cancelled(mission.job));
+
+        // A stop comes after a resume, so that it wins when both arrive in one step.
+        while let Some((job, _)) = step.accept(&self.resume) {
+            self.is_stopped = false;
+            step.finish(job, self.arrival());
+        }
+        while let Some((job, _)) = step.accept(&self.stop) {
+            self.is_stopped = true;
+            self.abort(step, "emergency stop");
+            step.finish(job, self.arrival());
+        }
+        while let Some((job, _)) = step.accept(&self.cancel) {
+            self.abort(step, "cancelled");
+            step.finish(job, self.arrival());
+        }
+        // A good request replaces the running task; a bad one fails and disturbs nothing.
+        while let Some((job, errand)) = self.next_request(step) {
+            match errand {
+                _ if self.is_stopped => step.fail(job, "the emergency stop is on: call resume"),
+                Ok(errand) => {
+                    self.abort(step, "a newer task took over");
+                    self.mission = Some(Mission::new(job, errand, step.now()));
+                    (self.reported, self.docked, self.failure) = (None, None, None);
+                }
+                Err(cause) => step.fail(job, format!("bad request: {cause}")),
+            }
+        }
+    }
+
+    /// Ends a step: tells the caller how its task stands, and says what the table does now.
+    pub(super) fn close(
+        &mut self,
+        step: &mut Step,
+        wish: Wish,
+        hold: Option<&str>,
+    ) -> (State, Velocity) {
+        let (activity, velocity) = match (self.mission.take(), wish) {
+            (Some(mission), wish) => self.carry_on(step, mission, wish, hold),
+            (None, Wish::Move(velocity)) if velocity != Velocity::STOP => {
+                (Activity::Driving, velocity)
+            }
+            (None, _) => (Activity::Idle, Velocity::STOP),
+        };
+        let activity = match self.estimate {
+            _ if self.is_stopped => Activity::Stopped,
+            Some(estimate) if estimate.lost => Activity::Lost,
+            _ => activity,
+        };
+        (State { activity, docked: self.docked.clone(), failure: self.failure.clone() }, velocity)
+    }
+
+    fn carry_on(
+        &mut self,
+        step: &mut Step,
+        mut mission: Mission,
+        wish: Wish,
+        hold: Option<&str>,
+    ) -> (Activity, Velocity) {
+        let (activity, velocity) = match mission.supervise(wish, hold, step.now()) {
+            Wish::Move(velocity) => (mission.activity(), velocity),
+            Wish::Wait(_) if self.estimate.is_some_and(|it| it.lost) => {
+                (Activity::Lost, Velocity::STOP)
+            }
+            Wish::Wait(_) => (Activity::Waiting, Velocity::STOP),
+            Wish::Done => {
+                step.finish(mission.job, self.arrival());
+                self.docked = mission.dock_name().map(str::to_owned);
+                return (Activity::Idle, Velocity::STOP);
+            }
+            Wish::Fail(cause) => {
+                step.fail(
+                    mission.job,
+                    self.failure.insert(format!("{}: {cause}", mission.phase())),
+                );
+                return (Activity::Idle, Velocity::STOP);
+            }
+        };
+        let remaining = mission.drive().and_then(Drive::remaining);
+        let progress =
+            Progress { activity, remaining: remaining.map(|it| (it * 10.0).round() / 10.0) };
+        if self.reported.replace(progress) != Some(progress) {
+            step.progress(mission.job, progress);
+        }
+        self.mission = Some(mission);
+        (activity, velocity)
+    }
+
+    fn next_request(&mut self, step: &mut Step) -> Option<(Job, Result<Errand, String>)> {
+        let places = self.known_places.clone().unwrap_or_default();
+        let ticket = self.tickets + 1;
+        let request = if let Some((job, request)) = step.accept(&self.navigate) {
+            (job, requests::navigate(&request, &places, ticket))
+        } else if let Some((job, request)) = step.accept(&self.follow) {
+            (job, requests::follow(&request, ticket))
+        } else if let Some((job, request)) = step.accept(&self.roam) {
+            (job, requests::roam(request))
+        } else if let Some((job, request)) = step.accept(&self.dock) {
+            if self.docked.as_ref() == Some(&request.dock) {
+                step.finish(job, self.arrival());
+                return None;
+            }
+            (job, requests::dock(&request.dock, &places, ticket))
+        } else {
+            (step.accept(&self.undock)?.0, Ok(Errand::default()))
+        };
+        self.tickets = ticket;
+        Some(request)
+    }
+
+    /// After a restart only the pose can tell that the table is docked; later it takes a docking.
+    fn note_dock(&mut self) {
+        let (Some(places), Some(Estimate { pose, lost, .. })) = (&self.known_places, self.estimate)
+        else {
+            return;
+        };
+        if !std::mem::replace(&mut self.has_looked_for_dock, true) && self.mission.is_none() {
+            let here = places.docks.iter().find(|(_, dock)| dock.holds(pose));
+            self.docked = here.map(|(name, _)| name.clone());
+        }
+        self.docked
+            .take_if(|name| lost || !places.docks.get(name).is_some_and(|it| it.surrounds(pose)));
+    }
+
+    fn abort(&mut self, step: &mut Step, cause: &str) {
+        if let Some(mission) = self.mission.take() {
+            step.fail(mission.job, format!("{}: {cause}", mission.phase()));
+        }
+    }
+
+    fn arrival(&self) -> Arrival {
+        Arrival { pose: self.estimate.map(|estimate| estimate.pose).unwrap_or_default() }
+    }
+}

@@ -1,0 +1,57 @@
+//! Hears someone walking toward the table: an echo ahead that keeps coming nearer.
+
+use std::collections::VecDeque;
+use std::ops::RangeInclusive;
+
+use peis_navigation::Point;
+
+use super::situation::Situation;
+use crate::messages::Reading;
+
+/// The two sonars of the ring that look most nearly ahead.
+const AHEAD: [usize; 2] = [3, 4];
+/// So many scans in a row must show the approach.
+const SCANS: usize = 4;
+/// How fast a person comes nearer, in metres a second over the floor.
+const WALKING: RangeInclusive<f64> = 0.25..=1.5;
+/// A table that turns faster than this, in radians a second, sweeps its beams along walls.
+const STEADY: f64 = 0.35;
+
+#[derive(Default)]
+pub(super) struct Oncoming {
+    /// When and where each sonar's last echoes came from, newest last.
+    echoes: [VecDeque<(f64, Point)>; 2],
+}
+
+impl Oncoming {
+    /// About where the near side of an oncoming person is, if there is one.
+    pub(super) fn listen(&mut self, now: &Situation) -> Option<Point> {
+        let table = now.scanned_from?;
+        let is_steady = now.estimate.odometry.velocity.turn.abs() < STEADY;
+        let mut person = None;
+        for (sonar, echoes) in AHEAD.into_iter().zip(&mut self.echoes) {
+            let range = match now.scan.ring[sonar] {
+                Reading::Echo(range) if is_steady => range,
+                Reading::Fault => continue,
+                _ => {
+                    echoes.clear();
+                    continue;
+                }
+            };
+            let beam = table.compose(now.body.ring_mounts()[sonar]);
+            let echo = beam.to_world(Point::new(range, 0.0));
+            let approach = |&(then, there): &(f64, Point)| {
+                (beam.to_local(there).x - range) / (now.time - then)
+            };
+            if !echoes.back().map(approach).is_some_and(|speed| WALKING.contains(&speed)) {
+                echoes.clear();
+            }
+            echoes.push_back((now.time, echo));
+            if echoes.len() >= SCANS {
+                echoes.pop_front();
+                person = Some(table.to_world(Point::new(table.to_local(echo).x, 0.0)));
+            }
+        }
+        person
+    }
+}

@@ -1,0 +1,81 @@
+//! Checks each kind of request, and turns it into an errand.
+
+use std::collections::BTreeMap;
+
+use peis_navigation::{Point, Pose};
+
+use super::dock::Docking;
+use super::drive::{Drive, Target};
+use super::manoeuvre::Manoeuvring;
+use super::mission::{Errand, Finale};
+use crate::messages::{FollowRequest, NavigateRequest, Places, RoamRequest};
+
+/// The largest gap and approach of a dock, in metres.
+const LONGEST_GAP: f64 = 0.4;
+const LONGEST_APPROACH: f64 = 3.0;
+
+pub(super) fn navigate(
+    request: &NavigateRequest,
+    places: &Places,
+    ticket: u64,
+) -> Result<Errand, String> {
+    let point = match (&request.place, request.x, request.y) {
+        (Some(name), None, None) => named("place", &places.places, name)?,
+        (None, Some(x), Some(y)) => Point::new(x, y),
+        _ => return Err("give either `place`, or `x` and `y`".to_owned()),
+    };
+    let heading = request.heading.map(f64::to_radians);
+    if !Pose::at(point, heading.unwrap_or_default()).is_finite() {
+        return Err("`x`, `y` and `heading` must be finite".to_owned());
+    }
+    let finale = heading.map(|it| Finale::Face(Pose::at(point, it), Manoeuvring::default()));
+    let drive = Drive::new(Target::Place(point), within(request.within)?, ticket);
+    Ok(Errand { drive: Some(drive), finale })
+}
+
+pub(super) fn follow(request: &FollowRequest, ticket: u64) -> Result<Errand, String> {
+    let drive = Drive::new(Target::Person(request.person), within(request.within)?, ticket);
+    Ok(Errand { drive: Some(drive), finale: None })
+}
+
+pub(super) fn roam(request: RoamRequest) -> Result<Errand, String> {
+    let is_finite = match request {
+        RoamRequest::GoToGoal { x, y } => Point::new(x, y).is_finite(),
+        RoamRequest::FollowDirection { heading } => heading.is_finite(),
+        RoamRequest::FollowWall {} | RoamRequest::Wander {} => true,
+    };
+    let errand = Errand { drive: None, finale: Some(Finale::Roam(request)) };
+    is_finite.then_some(errand).ok_or_else(|| "every number must be finite".to_owned())
+}
+
+pub(super) fn dock(name: &str, places: &Places, ticket: u64) -> Result<Errand, String> {
+    let dock = named("dock", &places.docks, name)?;
+    let mut gaps = [Some(dock.front), dock.left, dock.right].into_iter().flatten();
+    if !gaps.all(|gap| (0.0..=LONGEST_GAP).contains(&gap))
+        || !(0.0..=LONGEST_APPROACH).contains(&dock.approach)
+        || !dock.pose.is_finite()
+    {
+        return Err(format!(
+            "the dock {name} needs a finite pose, gaps up to {LONGEST_GAP} m \
+             and an approach up to {LONGEST_APPROACH} m"
+        ));
+    }
+    let drive = Drive::new(Target::Approach(dock.approach_pose().position()), None, ticket);
+    let finale = Finale::Dock(name.to_owned(), Box::new(Docking::new(dock)));
+    Ok(Errand { drive: Some(drive), finale: Some(finale) })
+}
+
+fn within(metres: Option<f64>) -> Result<Option<f64>, String> {
+    if metres.is_some_and(|metres| metres.is_nan() || metres < 0.0) {
+        return Err("`within` must not be negative".to_owned());
+    }
+    Ok(metres.filter(|&metres| metres > 0.0))
+}
+
+fn named<T: Copy>(kind: &str, known: &BTreeMap<String, T>, name: &str) -> Result<T, String> {
+    known.get(name).copied().ok_or_else(|| {
+        let names = Vec::from_iter(known.keys().map(String::as_str)).join(", ");
+        let names = if known.is_empty() { "none" } else { &names };
+        format!("there is no {kind} named {name:?}; the table knows: {names}")
+    })
+}

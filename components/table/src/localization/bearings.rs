@@ -1,0 +1,96 @@
+//! Notices that the table was carried elsewhere, before any fix can say so.
+//!
+//! An outage, a passer-by and a box that the map lacks each disturb a few readings. Being carried
+//! ends the fixes and changes many readings at once, into ones that the map cannot explain.
+
+use std::collections::VecDeque;
+
+/// A range that changes by more than this, in metres, has jumped.
+const JUMP: f64 = 0.25;
+/// So many scans must agree on a jump, against so many before them.
+const SCANS_AFTER: usize = 2;
+const SCANS_BEFORE: usize = 3;
+/// The weight of jumped readings at which the table is lost.
+const CARRIED: f64 = 4.0;
+/// Seconds without a fix before the sonars are asked.
+const FIX_MISSING: f64 = 0.09;
+/// So many fixes in a row find the table again.
+const CONVINCING_FIXES: usize = 15;
+/// Seconds after which StarLITE would have found its tags, had the table been carried under them.
+const LONGEST_SEARCH: f64 = 16.0;
+
+/// How a reading agrees with the map.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Fit {
+    Agrees,
+    /// An echo from where the map has nothing.
+    Unmapped,
+    /// No echo from a wall that faces the sonar.
+    Silent,
+    /// An echo from behind a wall.
+    Impossible,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Heard {
+    /// Metres; beyond the sonar's range if there was no echo.
+    pub(super) range: f64,
+    pub(super) fit: Fit,
+}
+
+#[derive(Default)]
+pub(super) struct Bearings {
+    /// Newest first.
+    scans: VecDeque<[Heard; 8]>,
+    lost_since: Option<f64>,
+    fixes: usize,
+}
+
+impl Bearings {
+    pub(super) fn is_lost(&self) -> bool {
+        self.lost_since.is_some()
+    }
+
+    pub(super) fn lose(&mut self, time: f64) {
+        (self.lost_since, self.fixes) = (Some(time), 0);
+    }
+
+    /// Notes a fix that agrees with the estimate.
+    pub(super) fn note_fix(&mut self) {
+        self.fixes += 1;
+        self.lost_since.take_if(|_| self.fixes >= CONVINCING_FIXES);
+    }
+
+    pub(super) fn listen(&mut self, scan: [Heard; 8], fix_age: f64, time: f64) {
+        self.scans.push_front(scan);
+        self.scans.truncate(SCANS_AFTER + SCANS_BEFORE);
+        if fix_age > FIX_MISSING && self.weight_of_jumps() >= CARRIED {
+            self.lose(time);
+        }
+        // A false alarm in a blind patch would otherwise last for ever.
+        let misfits = self.scans.iter().flatten().filter(|heard| heard.fit != Fit::Agrees).count();
+        self.lost_since
+            .take_if(|since| time - *since > LONGEST_SEARCH && misfits <= 2 * self.scans.len());
+    }
+
+    fn weight_of_jumps(&self) -> f64 {
+        if self.scans.len() < SCANS_AFTER + SCANS_BEFORE {
+            return 0.0;
+        }
+        let weight = |sonar: usize, after: &[Heard; 8]| {
+            let mut before = self.scans.range(SCANS_AFTER..).map(|scan| scan[sonar]);
+            let Heard { range, fit } = after[sonar];
+            match fit {
+                _ if before.any(|it| (it.range - range).abs() < JUMP) => 0.0,
+                Fit::Agrees => 0.0,
+                Fit::Unmapped => 1.0,
+                Fit::Silent => 1.5,
+                Fit::Impossible => 2.0,
+            }
+        };
+        let least = |sonar| {
+            self.scans.range(..SCANS_AFTER).map(|scan| weight(sonar, scan)).fold(f64::MAX, f64::min)
+        };
+        (0..8).map(least).sum()
+    }
+}

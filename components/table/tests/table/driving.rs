@@ -1,0 +1,94 @@
+//! The task `navigate`.
+
+use peis_table::messages::Light;
+use serde_json::json;
+
+use crate::rig::{DOOR, Rig, START};
+
+#[test]
+fn it_drives_through_a_door_to_a_named_place_and_comes_to_rest() {
+    let mut rig = Rig::new();
+    let job = rig.call("navigate", json!({"place": "window"}));
+    rig.run_for(3.0);
+    assert_eq!(rig.home.read("lights:colour"), Some(Light::Green));
+    assert_eq!(rig.outcome(job), Ok(()));
+    assert!(rig.distance_to(4.0, 0.8) < 0.04);
+    assert_eq!(rig.motors(), (0.0, 0.0));
+}
+
+#[test]
+fn it_goes_round_a_box_that_the_map_lacks() {
+    let mut rig = Rig::new();
+    rig.place(&[[3.5, 1.4, 3.8, 1.7]]);
+    assert_eq!(rig.perform("navigate", json!({"x": 4.5, "y": 1.5})), Ok(()));
+    assert!(rig.distance_to(4.5, 1.5) < 0.04);
+}
+
+#[test]
+fn it_waits_for_the_only_door_to_clear() {
+    let mut rig = Rig::new();
+    rig.place(&[DOOR]);
+    let job = rig.call("navigate", json!({"place": "window"}));
+    rig.run_for(25.0);
+    assert_eq!(rig.home.read("lights:colour"), Some(Light::Amber));
+    rig.place(&[]);
+    assert_eq!(rig.outcome(job), Ok(()));
+}
+
+#[test]
+fn a_door_that_stays_blocked_is_a_failure_that_says_where() {
+    let mut rig = Rig::new();
+    rig.place(&[DOOR]);
+    let cause = rig.perform("navigate", json!({"place": "window"})).unwrap_err();
+    assert!(cause.starts_with("driving: the way is blocked near 2."), "{cause}");
+    rig.run_for(0.5);
+    assert_eq!(rig.home.read("lights:colour"), Some(Light::Red));
+}
+
+#[test]
+fn it_leaves_a_door_before_it_turns_round() {
+    let mut rig = Rig::new();
+    assert_eq!(rig.perform("navigate", json!({"x": 2.5, "y": 1.5})), Ok(()));
+    assert_eq!(rig.perform("navigate", json!({"x": 1.0, "y": 1.5})), Ok(()));
+}
+
+#[test]
+fn a_relinked_goal_leads_it_to_a_seated_person_at_a_polite_distance() {
+    let mut rig = Rig::new();
+    rig.place(&[[4.4, 2.3, 5.0, 3.0]]);
+    let job = rig.call("navigate", json!({"place": "window", "within": 1.0}));
+    rig.run_for(4.0);
+    rig.set("planner:in.goal", &json!({"id": 3, "x": 4.7, "y": 2.6, "seated": true}));
+    assert_eq!(rig.outcome(job), Ok(()));
+    assert!((0.9..1.1).contains(&rig.distance_to(4.7, 2.6)), "{:?}", rig.pose);
+}
+
+#[test]
+fn impossible_requests_fail_with_their_cause_and_move_nothing() {
+    let mut rig = Rig::new();
+    for (request, expected) in [
+        (json!({"place": "attic"}), "the table knows: window"),
+        (json!({"x": 1.0}), "give either"),
+        (json!({"x": 1.0, "y": 2.0, "within": -1.0}), "must not be negative"),
+        (json!({"x": 2.5, "y": 0.5}), "driving: the goal is not in the map's free space"),
+        (json!({"x": 1e300, "y": 0.5, "within": 1.0}), "the goal is not in the map's free space"),
+    ] {
+        let cause = rig.perform("navigate", request).unwrap_err();
+        assert!(cause.contains(expected), "{cause}");
+    }
+    assert_eq!(rig.pose, START);
+}
+
+#[test]
+fn a_newer_task_takes_over_and_a_cancelled_one_stops_the_table() {
+    let mut rig = Rig::new();
+    let first = rig.call("navigate", json!({"place": "window"}));
+    rig.run_for(2.0);
+    let second = rig.call("navigate", json!({"x": 1.0, "y": 2.4}));
+    assert_eq!(rig.outcome(first), Err("driving: a newer task took over".into()));
+    rig.run_for(2.0);
+    assert_ne!(rig.motors(), (0.0, 0.0));
+    rig.home.cancel(second);
+    rig.run_for(0.1);
+    assert_eq!(rig.motors(), (0.0, 0.0));
+}

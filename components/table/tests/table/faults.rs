@@ -1,0 +1,89 @@
+//! Components that die, and tuples that lie.
+
+use peis_kernel::Value;
+use peis_table::messages::{Command, Velocity};
+use serde_json::json;
+
+use crate::rig::Rig;
+
+const FULL_AHEAD: Command = Command { delay: 0.0, velocity: Velocity { forward: 0.3, turn: 0.0 } };
+
+#[test]
+fn whichever_component_dies_the_table_stops_and_after_the_restart_arrives() {
+    for name in ["base", "localization", "mapping", "planner", "table", "safety"] {
+        let mut rig = Rig::new();
+        let job = rig.call("navigate", json!({"place": "window"}));
+        rig.run_for(5.0);
+        assert_ne!(rig.motors(), (0.0, 0.0));
+        rig.has_fix = false;
+        rig.home.remove(name).unwrap();
+        rig.run_for(0.2);
+        assert_eq!(rig.motors(), (0.0, 0.0), "{name}");
+        rig.run_for(2.0);
+        rig.start(name);
+        rig.run_for(2.0);
+        rig.has_fix = true;
+        let job =
+            if name == "table" { rig.call("navigate", json!({"place": "window"})) } else { job };
+        assert_eq!(rig.outcome(job), Ok(()), "{name}");
+        assert!(rig.distance_to(4.0, 0.8) < 0.1, "{name}: {:?}", rig.pose);
+    }
+}
+
+#[test]
+fn a_planner_that_stays_away_is_named_in_the_failure() {
+    let mut rig = Rig::new();
+    rig.home.remove("planner").unwrap();
+    let cause = rig.perform("navigate", json!({"place": "window"})).unwrap_err();
+    assert!(cause.starts_with("driving: the planner does not answer"), "{cause}");
+}
+
+#[test]
+fn safety_and_the_base_each_drop_a_command_that_grows_old() {
+    for input in ["safety:in.velocity", "base:in.velocity"] {
+        let mut rig = Rig::new();
+        rig.set(input, &FULL_AHEAD);
+        rig.run_for(0.1);
+        assert_eq!(rig.motors(), (0.3, 0.3));
+        rig.run_for(0.16);
+        assert_eq!(rig.motors(), (0.0, 0.0), "{input}");
+    }
+}
+
+#[test]
+fn safety_stops_a_reckless_commander_short_of_the_wall() {
+    let mut rig = Rig::new();
+    for _ in 0..100 {
+        rig.set("safety:in.velocity", &FULL_AHEAD);
+        rig.run_for(0.1);
+    }
+    assert!((2.1..2.17).contains(&rig.pose.x), "{:?}", rig.pose);
+}
+
+#[test]
+fn the_base_refuses_nan_and_caps_a_wild_command() {
+    let mut rig = Rig::new();
+    for (forward, expected) in [(f64::NAN, 0.0), (1e9, 0.3)] {
+        let command = Command { delay: 0.0, velocity: Velocity { forward, turn: 0.0 } };
+        rig.home.set("base:in.velocity", Value::postcard(&command).unwrap()).unwrap();
+        rig.run_for(0.04);
+        assert!((rig.motors().0 - expected).abs() < 1e-9);
+    }
+}
+
+#[test]
+fn a_table_that_is_carried_elsewhere_comes_to_believe_its_fixes() {
+    let mut rig = Rig::new();
+    rig.pose.x += 3.0;
+    rig.run_for(1.0);
+    assert_eq!(rig.perform("navigate", json!({"x": 3.5, "y": 2.0})), Ok(()));
+    assert!(rig.distance_to(3.5, 2.0) < 0.04);
+}
+
+#[test]
+fn a_nonsensical_size_is_reported() {
+    let mut rig = Rig::new();
+    rig.set("planner:param.size", &-1.0);
+    rig.run_for(1.2);
+    assert!(rig.home.trouble("planner").unwrap().to_string().contains("the size must be"));
+}
