@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use clap::{Subcommand, value_parser};
+use peis_files::FileError;
 use peis_home::world::{World, within};
 use peis_navigation::{Greys, Point, Pose, load_map, wrap_angle};
-use peis_scenario::{Rig, RunError};
+use peis_scenario::{Delivery, Figure, Rig, RunError, Score, Suite};
 use peis_sim::{Scene, Trace};
 use peis_table::body::{Body, STANDARD_SIZE};
 
@@ -16,6 +17,29 @@ use crate::output;
 pub(crate) enum Command {
     /// Drive the whole table from one place of a map to another
     Drive(DriveArgs),
+    /// Run a suite of seeded scenes on every core, and judge them from the ground truth
+    Eval(EvalArgs),
+}
+
+#[derive(clap::Args)]
+pub(crate) struct EvalArgs {
+    /// dock, doorway, corridor, kidnap or drink
+    suite: Suite,
+    /// How many scenes
+    #[arg(long, value_name = "N", default_value_t = 100, value_parser = value_parser!(u64).range(1..))]
+    runs: u64,
+    /// The first run's seed; the others count up from it
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// The world of kidnap and drink, in place of the example flat
+    #[arg(long, value_name = "F")]
+    world: Option<PathBuf>,
+    /// Write each run's ground truth, walls, start and goal there
+    #[arg(long, value_name = "DIR")]
+    traces: Option<PathBuf>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
 }
 
 #[derive(clap::Args)]
@@ -59,12 +83,13 @@ impl From<RunError> for Failure {
 pub(crate) fn run(command: Command) -> Outcome {
     match command {
         Command::Drive(args) => drive(&args),
+        Command::Eval(args) => eval(&args),
     }
 }
 
 fn drive(args: &DriveArgs) -> Outcome {
     let loaded = load_map(&args.map, Greys::Cautious)?;
-    loaded.warnings.iter().for_each(|warning| output::note(format_args!("warning: {warning}")));
+    warn(&loaded.warnings);
     let save = |trace: &Trace| args.trace.as_ref().map_or(Ok(()), |file| trace.save(file));
     // This finds a bad path before the drive, and leaves no older trace if there is no drive.
     save(&Trace::default())?;
@@ -81,6 +106,38 @@ fn drive(args: &DriveArgs) -> Outcome {
     let last = rig.trace.moments().last().cloned().unwrap_or_default();
     let miss = last.pose.position().distance(args.to);
     output::print(format_args!("arrived after {:.1} simulated seconds, {miss:.3} m off", last.t))
+}
+
+fn eval(args: &EvalArgs) -> Outcome {
+    if args.world.is_some() && !matches!(args.suite, Suite::Kidnap | Suite::Drink) {
+        return Err(Failure::usage("only the suites kidnap and drink take --world"));
+    }
+    let delivery = Delivery::load(None, args.world.as_deref())?;
+    warn(delivery.warnings());
+    let tally = |Score { runs, succeeded, contacts, .. }: &Score| {
+        format!("{succeeded} of {runs} runs succeeded; {contacts} had a contact")
+    };
+    let progress = |score: &Score| {
+        if score.runs.is_multiple_of(args.runs.div_ceil(20)) && score.runs < args.runs {
+            output::note(format_args!("{:3}%  {}", 100 * score.runs / args.runs, tally(score)));
+        }
+    };
+    let traces = args.traces.as_deref();
+    let score = args.suite.evaluate(&delivery, args.runs, args.seed, traces, progress)?;
+    if args.json {
+        return output::print_json(&score);
+    }
+    for (seed, cause) in &score.failures {
+        output::print(format_args!("seed {seed}: {cause}"))?;
+    }
+    for (name, Figure { median, max, .. }) in &score.figures {
+        output::print(format_args!("{}: median {median}, at most {max}", name.replace('_', " ")))?;
+    }
+    output::print(tally(&score))
+}
+
+pub(super) fn warn(warnings: &[FileError]) {
+    warnings.iter().for_each(|warning| output::note(format_args!("warning: {warning}")));
 }
 
 fn numbers<const N: usize>(text: &str) -> Option<[f64; N]> {

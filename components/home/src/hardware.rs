@@ -8,6 +8,8 @@ use std::f64::consts::PI;
 use peis_navigation::{Point, Pose};
 use serde::{Deserialize, Serialize};
 
+/// Seconds for which the greeter and the fridge trust a reading, and their motors obey a command.
+pub const SENSOR_LIFETIME: f64 = 0.4;
 /// The radius of a person, in metres.
 pub const PERSON_RADIUS: f64 = 0.2;
 /// The radius of the greeter's round body, in metres.

@@ -3,20 +3,41 @@
 //! Each device is a component over the raw readings and motor commands of [`hardware`]. So far only
 //! the simulator has stood behind those; none has met a real device.
 
+mod camera;
 mod floor;
 mod floorplan;
+mod fridge;
+mod greeter;
 pub mod hardware;
 mod starlite;
 pub mod world;
 
 pub use floor::{Floor, Ways};
 pub use floorplan::floorplan_of;
-use peis_schema::Component;
+use peis_schema::{Component, Input, Sample, Step, Trouble};
+use serde::Deserialize;
 
 /// Every component of the home.
 pub fn components() -> Vec<Component> {
     vec![
         Component::of::<floorplan::Floorplan>("floorplan"),
         Component::of::<starlite::StarLite>("starlite"),
+        Component::of::<camera::Camera>("camera"),
+        Component::of::<greeter::Greeter>("greeter"),
+        Component::of::<fridge::Fridge>("fridge"),
     ]
+}
+
+/// The request of a task that takes no arguments.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct NoArguments {}
+
+/// A device's sensor readings, unless they are too old to move by.
+fn current<T: Send + Sync + 'static>(step: &Step, input: &Input<T>) -> Result<Sample<T>, Trouble> {
+    let readings = step.require(input)?;
+    if readings.age() > hardware::SENSOR_LIFETIME {
+        return Err(Trouble::waiting("the sensors have stopped answering"));
+    }
+    Ok(readings)
 }

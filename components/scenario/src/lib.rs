@@ -1,12 +1,23 @@
 //! Scenario scripts, simulated drives, the demo and its replay page.
+//!
+//! A [`Rig`] holds a whole ecology in virtual time, wired by the same file that the supervisor
+//! reads. A [`Script`] runs there or against live processes; a [`Suite`] is many runs of a rig.
 
+mod demo;
 mod example;
+mod replay;
 mod rig;
+mod script;
+mod suites;
 
+pub use demo::Demo;
+pub use example::{Delivery, write_example};
 use peis_schema::Component;
 pub use rig::{Rig, RunError};
+pub use script::Script;
+pub use suites::{Figure, Score, Suite};
 
 /// Every built-in component.
 pub fn builtins() -> Vec<Component> {
-    [peis_home::components(), peis_table::components()].concat()
+    [vec![peis_sim::component()], peis_home::components(), peis_table::components()].concat()
 }

@@ -4,16 +4,20 @@ use peis_files::FileError;
 use peis_home::floorplan_of;
 use peis_home::world::World;
 use peis_init::{Config, Program};
+use peis_kernel::{Address, Value};
 use peis_navigation::Point;
-use peis_schema::{Ensemble, EnsembleError, TaskState};
+use peis_schema::{Ensemble, EnsembleError, Job, TaskState};
 use peis_sim::{Scene, SceneError, Trace};
 use serde::Serialize;
-use serde_json::json;
 
-use crate::{builtins, example};
+use crate::replay::Recording;
+use crate::script::{Host, Narrator, Session};
+use crate::{Script, builtins, example};
 
 /// Simulated seconds after which a task is given up.
 const TIME_LIMIT: f64 = 300.0;
+/// The same for a script.
+const SCRIPT_LIMIT: f64 = 900.0;
 /// Seconds between the moments of a trace.
 pub(crate) const TICK: f64 = 0.1;
 /// Seconds in which a table that was told to stop has done so.
@@ -52,7 +56,7 @@ pub struct Rig {
 impl Rig {
     /// The example home's components. They are told of `world`, and meet `scene`.
     pub fn new(world: World, scene: Scene) -> Result<Self, RunError> {
-        Self::wired(&Config::parse(&example::ecology())?, world, scene)
+        Self::wired(&example::ecology()?, world, scene)
     }
 
     /// The same with the components and wiring of a supervisor's file.
@@ -85,7 +89,7 @@ impl Rig {
 
     /// Sends the table to a goal, as [`Rig::perform`] does.
     pub fn drive(&mut self, goal: Point) -> Result<(), RunError> {
-        self.perform("table:navigate", json!({ "x": goal.x, "y": goal.y }), |_| {})
+        self.perform("table:navigate", goal, |_| {})
     }
 
     /// Calls a task and runs until it has ended and the table stands, or for 300 seconds.
@@ -112,11 +116,59 @@ impl Rig {
         }
     }
 
-    pub(crate) fn come_to_rest(&mut self) {
+    /// Runs a script, and then until the table stands.
+    pub(crate) fn play(
+        self,
+        script: &Script,
+        narrator: Narrator,
+        recording: Option<Recording>,
+    ) -> (Option<Recording>, Result<(), RunError>) {
+        let (mut session, outcome) = script.run(Session::new(self, narrator, recording));
+        session.host.come_to_rest();
+        (session.recording, outcome)
+    }
+
+    fn come_to_rest(&mut self) {
         let deadline = self.ensemble.now() + BRAKING_TIME;
         self.ensemble.run_for(2.0 * TICK);
         while !self.trace.ends_at_rest() && self.ensemble.now() < deadline {
             self.ensemble.run_for(TICK);
         }
+    }
+}
+
+impl Host for Rig {
+    type Call = Job;
+
+    fn now(&self) -> f64 {
+        self.ensemble.now()
+    }
+
+    fn tick(&mut self) -> Result<(), String> {
+        if self.now() > SCRIPT_LIMIT {
+            return Err(format!("the script had not ended after {SCRIPT_LIMIT} simulated seconds"));
+        }
+        self.ensemble.run_for(TICK);
+        Ok(())
+    }
+
+    fn get(&mut self, address: &Address) -> Option<Value> {
+        self.ensemble.get(&address.to_string()).cloned()
+    }
+
+    fn set(&mut self, address: &Address, value: Value) -> Result<(), String> {
+        self.ensemble.set(&address.to_string(), value).map_err(|cause| cause.to_string())
+    }
+
+    fn call(&mut self, task: &Address, request: Value) -> Result<Job, String> {
+        self.ensemble.call(&task.to_string(), request).map_err(|cause| cause.to_string())
+    }
+
+    fn state(&mut self, job: &mut Job) -> TaskState {
+        self.ensemble.state(*job).clone()
+    }
+
+    fn cancel(&mut self, job: &mut Job) {
+        self.ensemble.cancel(*job);
     }
 }

@@ -15,6 +15,7 @@ pub(crate) enum Stream {
     Sonar,
     Tags,
     People,
+    Devices,
 }
 
 pub(crate) struct Dice(ChaCha8Rng);
@@ -52,6 +53,10 @@ impl Dice {
     }
 
     pub(crate) fn pick<'a, T>(&mut self, choices: &'a [T]) -> Option<&'a T> {
-        choices.get(self.between(0.0..choices.len() as f64) as usize)
+        choices.get(self.index(choices.len()))
+    }
+
+    pub(crate) fn index(&mut self, count: usize) -> usize {
+        self.between(0.0..count as f64) as usize
     }
 }

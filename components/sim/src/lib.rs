@@ -6,6 +6,7 @@
 
 mod clutter;
 mod dice;
+mod household;
 mod people;
 mod physics;
 mod scene;
@@ -15,10 +16,13 @@ mod sonar;
 mod space;
 mod tags;
 mod trace;
+mod trials;
 mod walkers;
 mod wheels;
 
+pub use household::Home;
 pub use scene::{Scene, SceneError};
-pub use settings::Settings;
-pub use simulator::component_of;
+use settings::Settings;
+pub use simulator::{component, component_of};
 pub use trace::{Trace, Truth};
+pub use trials::Trial;

@@ -87,6 +87,11 @@ impl Person {
         self.way = way.into();
     }
 
+    pub(crate) fn go_to(&mut self, destination: Point, traffic: &Traffic) {
+        (self.destination, self.was_blocked) = (destination, false);
+        self.find_way(traffic);
+    }
+
     pub(crate) fn walk(&mut self, seconds: f64, traffic: &Traffic, dice: &mut Dice) {
         if self.has_arrived() || self.stride(self.speed * seconds, traffic) {
             self.patience = None;

@@ -9,11 +9,12 @@ use peis_table::body::Body;
 use crate::Settings;
 use crate::clutter::{self, Route};
 use crate::dice::{Dice, Stream};
+use crate::household::{FridgeBody, GreeterBody, Guest};
 use crate::space::{Disc, Square, Surroundings};
 use crate::walkers::{self, Walker};
 
 /// Metres around a start or a goal that no blind patch touches.
-const COVERED: f64 = 0.1;
+pub(crate) const COVERED: f64 = 0.1;
 
 /// Why a scene cannot be set.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
@@ -42,21 +43,40 @@ pub struct Scene {
     pub(crate) covered: Vec<Disc>,
     pub(crate) clutter: Vec<Disc>,
     pub(crate) walkers: Vec<Walker>,
+    /// After how many metres the table is carried off, and where to.
+    pub(crate) kidnap: Option<(f64, Pose)>,
+    pub(crate) guest: Option<Guest>,
+    pub(crate) greeter: Option<GreeterBody>,
+    pub(crate) fridge: Option<FridgeBody>,
 }
 
 impl Scene {
     /// The table alone among these walls, under the default settings.
     pub fn new(walls: &Map, body: Body, start: Pose, seed: u64) -> Result<Self, SceneError> {
-        let floor = Arc::new(Floor::new(walls));
-        let around = Surroundings { floor: &floor, discs: Vec::new(), panels: Vec::new() };
+        let scene = Self::unchecked(walls, body, start, seed);
+        let around = Surroundings { floor: &scene.floor, discs: Vec::new(), panels: Vec::new() };
         let gaps = around.gaps(Square { pose: start, half: body.half() });
-        if floor.clearance(start.position()) == 0.0 || gaps.iter().any(|(gap, _)| *gap < 0.0) {
+        if around.clearance(start.position()) == 0.0 || gaps.iter().any(|(gap, _)| *gap < 0.0) {
             return Err(SceneError::StartNotFree);
         }
-        let (settings, clutter, walkers) = (Settings::default(), Vec::new(), Vec::new());
-        let scene =
-            Self { seed, settings, floor, body, start, covered: Vec::new(), clutter, walkers };
-        Ok(scene.covering(start.position(), COVERED))
+        Ok(scene)
+    }
+
+    pub(crate) fn unchecked(walls: &Map, body: Body, start: Pose, seed: u64) -> Self {
+        Self {
+            seed,
+            settings: Settings::default(),
+            floor: Arc::new(Floor::new(walls)),
+            body,
+            start,
+            covered: vec![Disc { centre: start.position(), radius: COVERED }],
+            clutter: Vec::new(),
+            walkers: Vec::new(),
+            kidnap: None,
+            guest: None,
+            greeter: None,
+            fridge: None,
+        }
     }
 
     /// Adds a goal, and people and clutter along the route to it. With no route it adds none.

@@ -11,7 +11,7 @@ use crate::space::Disc;
 
 /// How harsh the simulation is, and what it adds to a world. The manual explains each setting.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Settings {
+pub(crate) struct Settings {
     pub(crate) clutter: usize,
     pub(crate) obstacles: Vec<Disc>,
     pub(crate) guest: Option<String>,
@@ -93,7 +93,7 @@ struct Obstacle {
 
 impl Settings {
     /// Reads the settings from the file that gave `world`.
-    pub fn parse(file: &TextFile, world: &World) -> Result<Self, FileError> {
+    pub(crate) fn parse(file: &TextFile, world: &World) -> Result<Self, FileError> {
         let written = file.toml::<WorldFile>()?.simulation;
         let checked = |number: &Spanned<f64>, range: RangeInclusive<f64>, name: &str| {
             within(*number.get_ref(), range, name)

@@ -1,34 +1,56 @@
 //! The simulator as a component: motor commands in, sensor readings out.
 
-use peis_home::hardware::TagSighting;
-use peis_schema::{Component, Declaration, Input, Output, Schema, Step, Trouble};
-use peis_table::messages::{Encoders, Motors, Sonar};
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::Path;
+
+use peis_files::FileError;
+use peis_home::hardware::{Blob, FridgeMotors, FridgeSensors, GreeterSensors, TagSighting};
+use peis_schema::{Component, Declaration, Input, Output, Param, Schema, Step, Trouble};
+use peis_table::messages::{Encoders, Motors, Sonar, Velocity};
 
 use crate::physics::Physics;
-use crate::{Scene, Trace};
+use crate::{Home, Scene, Trace, Truth};
 
 /// Steps a second.
 const RATE: u64 = 50;
 /// The physics moves in so many parts of a step.
 const PARTS: u32 = 2;
 
-/// The component `sim` for a scene in memory. It adds the ground truth to `trace`.
+/// The component `sim`, which draws its scene from a world file and a seed.
+pub fn component() -> Component {
+    Component::of::<Simulator>("sim")
+}
+
+/// The component `sim` for a scene in memory. It ignores its parameters, and adds the ground truth
+/// to `trace`.
 pub fn component_of(scene: Scene, trace: &Trace) -> Component {
     let trace = trace.clone();
     Component::with("sim", move |it| Simulator {
-        physics: Some(Physics::new(scene.clone())),
-        trace: trace.clone(),
+        source: Source::Memory(trace.clone()),
+        physics: Ok(Physics::new(scene.clone())),
         ..Simulator::declare(it)
     })
 }
 
+/// Where the scene comes from, and the ground truth goes.
+enum Source {
+    Memory(Trace),
+    File { world: Param<String>, seed: Param<u64>, trace: Param<String>, file: Option<File> },
+}
+
 struct Simulator {
     motors: Input<Motors>,
+    greeter_velocity: Input<Velocity>,
+    fridge_motors: Input<FridgeMotors>,
     encoders: Output<Encoders>,
     echoes: Output<Sonar>,
     tags: Output<TagSighting>,
-    physics: Option<Physics>,
-    trace: Trace,
+    blobs: Output<Vec<Blob>>,
+    greeter: Output<GreeterSensors>,
+    fridge: Output<FridgeSensors>,
+    source: Source,
+    physics: Result<Physics, Trouble>,
     /// Steps since the scene began.
     steps: u64,
 }
@@ -39,36 +61,96 @@ impl Schema for Simulator {
         it.period(1.0 / RATE as f64).keeps_time();
         Self {
             motors: it.input("motors", "the table's wheel speeds"),
+            greeter_velocity: it.input("greeter", "the greeter's velocity"),
+            fridge_motors: it.input("fridge", "where the fridge's door and gripper are to go"),
             encoders: it.output("encoders", "how far each of the table's wheels has rolled"),
             echoes: it.output("echoes", "the table's sonar readings"),
             tags: it.output("tags", "the ceiling tag that StarLITE's camera sees"),
-            physics: None,
-            trace: Trace::default(),
+            blobs: it.output("blobs", "one frame of the ceiling camera"),
+            greeter: it.output("greeter", "the greeter's sensors"),
+            fridge: it.output("fridge", "the fridge's sensors"),
+            source: Source::File {
+                world: it.param(
+                    "world",
+                    String::new(),
+                    "",
+                    "the world file; setting it starts afresh",
+                ),
+                seed: it.param("seed", 0, "", "decides guest, seat, clutter and all noise"),
+                trace: it.param("trace", String::new(), "", "a file for the ground truth, if any"),
+                file: None,
+            },
+            physics: Err(Trouble::waiting("the parameter world is not set")),
             steps: 0,
         }
     }
 
     fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
-        let physics = self.physics.as_mut().ok_or_else(|| Trouble::waiting("no world"))?;
-        let now = self.steps as f64 / RATE as f64;
+        if let Some(physics) = self.source.reload(step) {
+            (self.physics, self.steps) = (physics, 0);
+        }
+        let physics = self.physics.as_mut().map_err(|trouble| trouble.clone())?;
+        let (steps, now) = (self.steps, self.steps as f64 / RATE as f64);
+        self.steps += 1;
+
         for motors in step.arrivals(&self.motors) {
             physics.wheels.command(now - motors.age(), *motors);
         }
+        if let Some(velocity) = step.fresh(&self.greeter_velocity) {
+            physics.command_greeter(now - velocity.age(), *velocity);
+        }
+        if let Some(motors) = step.fresh(&self.fridge_motors) {
+            physics.command_fridge(now - motors.age(), (*motors).clone());
+        }
         let part = 1.0 / RATE as f64 / f64::from(PARTS);
-        for parts_left in (1..=PARTS).rev().filter(|_| self.steps > 0) {
+        for parts_left in (1..=PARTS).rev().filter(|_| steps > 0) {
             physics.advance(now - f64::from(parts_left) * part, part);
         }
 
-        let is_due = |hertz: u64| self.steps * hertz % RATE < hertz;
+        let is_due = |hertz: u64| steps * hertz % RATE < hertz;
         step.write(&self.encoders, &physics.wheels.encoders());
-        if let Some(sighting) = is_due(30).then(|| physics.look_for_tags(now)).flatten() {
-            step.write(&self.tags, &sighting);
+        if is_due(30) {
+            write_any(step, &self.tags, physics.look_for_tags(now));
         }
         if is_due(10) {
             step.write(&self.echoes, &physics.fire_sonars());
-            self.trace.moments().push(physics.truth(now));
+            write_any(step, &self.blobs, physics.film());
+            write_any(step, &self.greeter, physics.sense_for_greeter());
+            write_any(step, &self.fridge, physics.sense_for_fridge());
+            (self.source.record(physics.truth(now))).map_err(|cause| {
+                Trouble::failed(format!("the trace cannot be written: {cause}"))
+            })?;
         }
-        self.steps += 1;
+        Ok(())
+    }
+}
+
+fn write_any<T>(step: &mut Step, output: &Output<T>, reading: Option<T>) {
+    reading.iter().for_each(|reading| step.write(output, reading));
+}
+
+impl Source {
+    /// A new scene, if a parameter that decides it was set.
+    fn reload(&mut self, step: &Step) -> Option<Result<Physics, Trouble>> {
+        let Self::File { world, seed, trace, file } = self else { return None };
+        let is_set =
+            step.changed(world).or(step.changed(trace)).is_some() || step.changed(seed).is_some();
+        let (world, trace) = (step.param(world), step.param(trace));
+        (is_set && !world.is_empty()).then(|| {
+            let scene = Home::read(Path::new(&world))?.scene(step.param(seed));
+            let created = (!trace.is_empty()).then(|| File::create(&trace)).transpose();
+            *file =
+                created.map_err(|it| FileError::new(&trace, format!("cannot be written: {it}")))?;
+            Ok(Physics::new(scene))
+        })
+    }
+
+    fn record(&mut self, truth: Truth) -> io::Result<()> {
+        match self {
+            Self::Memory(trace) => trace.moments().push(truth),
+            Self::File { file: Some(file), .. } => file.write_all(&truth.line())?,
+            Self::File { file: None, .. } => {}
+        }
         Ok(())
     }
 }

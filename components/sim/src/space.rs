@@ -42,6 +42,17 @@ impl Square {
     pub(crate) fn gap_to(self, point: Point) -> f64 {
         Footprint { half: self.half, margin: 0.0 }.gap(self.pose.to_local(point))
     }
+
+    pub(crate) fn gap_to_panel(self, [start, end]: Panel) -> f64 {
+        let points = (0..=20).map(|step| start + (end - start) * (f64::from(step) / 20.0));
+        points.map(|point| self.gap_to(point)).fold(FAR, f64::min)
+    }
+
+    pub(crate) fn sides(self) -> [Panel; 4] {
+        let corners = [(1.0, 1.0), (-1.0, 1.0), (-1.0, -1.0), (1.0, -1.0)]
+            .map(|(x, y)| self.pose.to_world(Point::new(x, y) * self.half));
+        std::array::from_fn(|side| [corners[side], corners[(side + 1) % 4]])
+    }
 }
 
 /// A thin flat surface between two points, such as the leaf of a door.
@@ -72,14 +83,19 @@ impl Surroundings<'_> {
         hits.filter(|hit| hit.distance <= reach).min_by(|a, b| a.distance.total_cmp(&b.distance))
     }
 
+    /// Metres from a point to the nearest thing.
+    pub(crate) fn clearance(&self, point: Point) -> f64 {
+        let discs = self.discs.iter().map(|disc| disc.gap_to(point));
+        let panels =
+            self.panels.iter().map(|&[a, b]| point.nearest_on_segment(a, b).distance(point));
+        discs.chain(panels).fold(self.floor.clearance(point), f64::min)
+    }
+
     /// The gaps between a square and each thing, with what the thing is; negative on overlap.
     pub(crate) fn gaps(&self, square: Square) -> Vec<(f64, &'static str)> {
         let discs = (self.discs.iter())
             .map(|disc| (square.gap_to(disc.centre) - disc.radius, "a person or an object"));
-        let panels = self.panels.iter().map(|&[start, end]| {
-            let points = (0..=20).map(|step| start + (end - start) * (f64::from(step) / 20.0));
-            (points.map(|point| square.gap_to(point)).fold(FAR, f64::min), "a door")
-        });
+        let panels = self.panels.iter().map(|&panel| (square.gap_to_panel(panel), "a door"));
         discs.chain(panels).chain([(wall_gap(self.floor, square), "a wall or furniture")]).collect()
     }
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use peis_files::{FileError, TextFile, write_whole};
-use peis_navigation::Pose;
+use peis_navigation::{Point, Pose};
 use serde::{Deserialize, Serialize};
 
 /// Metres, or radians, by which a table at rest may move from one moment to the next.
@@ -24,6 +24,9 @@ pub struct Truth {
     /// The first contact that a moving robot has made, if there has been one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub contact: Option<String>,
+    /// Whether the table has been picked up and set down elsewhere.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub carried: bool,
     /// How far the fridge's door is open, from 0 to 1, if there is a fridge.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub door: Option<f64>,
@@ -37,6 +40,11 @@ impl Truth {
     pub fn is_at_rest(&self, before: &Self) -> bool {
         let moved = before.pose.relative(self.pose);
         moved.position().length() < STILL && moved.theta.abs() < STILL
+    }
+
+    /// The centre of one of the discs.
+    pub fn disc(&self, index: usize) -> Option<Point> {
+        self.discs.get(index).map(|&[x, y, _]| Point::new(x, y))
     }
 
     pub(crate) fn line(&self) -> Vec<u8> {

@@ -9,7 +9,7 @@ use crate::Settings;
 use crate::dice::{Dice, Stream};
 
 /// Seconds after which a motor controller's watchdog drops a command.
-pub(crate) const WATCHDOG: f64 = 0.2;
+const WATCHDOG: f64 = 0.2;
 
 /// The left wheel comes first in every pair.
 pub(crate) struct Wheels {
@@ -43,6 +43,10 @@ impl Wheels {
 
     pub(crate) fn command(&mut self, sent_at: f64, motors: Motors) {
         self.commands.push_back((sent_at + self.delay, motors));
+    }
+
+    pub(crate) fn has_been_commanded(&self) -> bool {
+        !self.commands.is_empty()
     }
 
     pub(crate) fn encoders(&self) -> Encoders {

@@ -17,7 +17,7 @@ use super::{Area, FRIDGE, FridgeSite, World, drawing};
 /// The version of the file format that this release reads.
 const FORMAT: u32 = 1;
 /// Metres behind a dock at which the table lines up.
-const DOCK_APPROACH: f64 = 0.5;
+const DOCK_APPROACH: f64 = 0.7;
 
 type Named<T> = BTreeMap<String, Spanned<T>>;
 

@@ -7,8 +7,6 @@ use peis_table::body::Body;
 use peis_table::messages::Dock;
 use serde::Serialize;
 
-/// Metres between the docked table and the fridge.
-const DOCKED_GAP: f64 = 0.1;
 /// Metres from the docked table to where it lines up, clear of the swinging door.
 const APPROACH: f64 = 0.55;
 
@@ -25,6 +23,8 @@ impl FridgeSite {
     pub const DEPTH: f64 = 0.55;
     /// Metres from a leaf's hinge to its edge.
     pub const LEAF: f64 = Self::WIDTH / 2.0;
+    /// Metres between the docked table and the front.
+    pub const DOCKED_GAP: f64 = 0.1;
     /// Radians by which the leaves of the open door have turned.
     pub const OPEN_ANGLE: f64 = 120f64.to_radians();
 
@@ -56,8 +56,9 @@ impl FridgeSite {
 
     /// How the standard table docks here: square to the front.
     pub fn dock(self) -> Dock {
-        let pose = self.front.compose(Pose::new(DOCKED_GAP + Body::default().half(), 0.0, PI));
-        Dock { pose, approach: APPROACH, front: DOCKED_GAP, left: None, right: None }
+        let pose =
+            self.front.compose(Pose::new(Self::DOCKED_GAP + Body::default().half(), 0.0, PI));
+        Dock { pose, approach: APPROACH, front: Self::DOCKED_GAP, left: None, right: None }
     }
 
     pub(super) fn covers(self, point: Point) -> bool {

@@ -1,0 +1,159 @@
+//! The fridge: a door, a stock of drinks, and a gripper that puts one on the docked table.
+
+use std::collections::BTreeMap;
+
+use peis_schema::{Declaration, Input, Job, Output, Schema, Step, Task, Trouble};
+use serde::Deserialize;
+
+use crate::hardware::{FridgeMotors, FridgeSensors, SENSOR_LIFETIME};
+use crate::world::FridgeSite;
+use crate::{NoArguments, current};
+
+/// Metres beyond the door's swing that must be clear for it to move.
+const DOOR_MARGIN: f64 = 0.08;
+/// Metres by which a docked table's edge may be off its place, askew, or not straight.
+const DOCKED_WITHIN: f64 = 0.05;
+/// Seconds after which a chore has jammed.
+const CHORE_LIMIT: f64 = 15.0;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ServeRequest {
+    drink: String,
+}
+
+enum Chore {
+    /// Move the door to 0 or 1.
+    Door(f64),
+    Serve(String),
+    /// The drink is on the table; the gripper is coming back.
+    Withdraw,
+}
+
+pub(crate) struct Fridge {
+    sensors: Input<FridgeSensors>,
+    motors: Output<FridgeMotors>,
+    door: Output<&'static str>,
+    stock: Output<BTreeMap<String, u32>>,
+    open: Task<NoArguments>,
+    close: Task<NoArguments>,
+    serve: Task<ServeRequest>,
+    /// The running task, and when it began.
+    chore: Option<(Job, Chore, f64)>,
+    shown: Option<(&'static str, BTreeMap<String, u32>)>,
+}
+
+impl Schema for Fridge {
+    fn declare(it: &mut Declaration) -> Self {
+        it.summary("Opens its door, and hands drinks to the docked table");
+        Self {
+            sensors: it.input("sensors", "door, gripper, shelves and range finders"),
+            motors: (it.output("motors", "where the door and the gripper are to go"))
+                .expiring(SENSOR_LIFETIME),
+            door: it.output("door", "closed, ajar or open"),
+            stock: it.output("stock", "how many of each drink there are"),
+            open: it.task("open", "open the door, unless something is in its way"),
+            close: it.task("close", "close the door, unless something is in its way"),
+            serve: it.task("serve", r#"put {"drink"} on the table, if it is docked"#),
+            chore: None,
+            shown: None,
+        }
+    }
+
+    fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
+        self.chore.take_if(|(job, ..)| step.is_cancelled(*job));
+        self.accept_tasks(step);
+        if let Some((job, ..)) = self.chore.take_if(|(.., began)| step.now() - *began > CHORE_LIMIT)
+        {
+            step.fail(job, "the fridge's motors or sensors do not answer");
+        }
+        let sensors = current(step, &self.sensors)?;
+        self.show(step, &sensors);
+
+        // Left alone, the gripper comes in and puts back what it holds.
+        let grip = sensors.holding.clone().filter(|_| sensors.arm > 0.0);
+        let mut motors = FridgeMotors { grip, ..FridgeMotors::default() };
+        if let Some((job, mut chore, began)) = self.chore.take() {
+            match chore.work(&sensors, &mut motors) {
+                Ok(true) => step.finish(job, ()),
+                Ok(false) => self.chore = Some((job, chore, began)),
+                Err(cause) => step.fail(job, cause),
+            }
+        }
+        step.write(&self.motors, &motors);
+        Ok(())
+    }
+}
+
+impl Fridge {
+    fn accept_tasks(&mut self, step: &mut Step) {
+        while let Some((job, chore)) = (step.accept(&self.open).map(|it| (it.0, Chore::Door(1.0))))
+            .or_else(|| step.accept(&self.close).map(|it| (it.0, Chore::Door(0.0))))
+            .or_else(|| step.accept(&self.serve).map(|it| (it.0, Chore::Serve(it.1.drink))))
+        {
+            match self.chore {
+                Some(_) => step.fail(job, "the fridge is busy with another task"),
+                None => self.chore = Some((job, chore, step.now())),
+            }
+        }
+    }
+
+    fn show(&mut self, step: &mut Step, sensors: &FridgeSensors) {
+        let door = match sensors.door {
+            ..=0.0 => "closed",
+            1.0.. => "open",
+            _ => "ajar",
+        };
+        let now = (door, sensors.shelves.clone());
+        if self.shown.as_ref() != Some(&now) {
+            step.write(&self.door, &door);
+            step.write(&self.stock, &now.1);
+            self.shown = Some(now);
+        }
+    }
+}
+
+impl Chore {
+    /// Sets the motors, and says whether the chore is done, or why it is refused.
+    fn work(&mut self, sensors: &FridgeSensors, motors: &mut FridgeMotors) -> Result<bool, String> {
+        match self {
+            Self::Door(wanted) if sensors.door == *wanted => return Ok(true),
+            Self::Door(_) if is_in_the_way(sensors) => {
+                return Err("the table, or something else, is in the way of the door".into());
+            }
+            Self::Door(wanted) => motors.door = (sensors.arm == 0.0).then_some(*wanted),
+            Self::Withdraw if sensors.holding.is_some() => (motors.arm, motors.grip) = (1.0, None),
+            Self::Withdraw => return Ok(sensors.arm == 0.0),
+            Self::Serve(drink) => {
+                let is_held = sensors.holding.as_ref() == Some(drink);
+                if !is_held && sensors.shelves.get(drink).is_none_or(|&count| count == 0) {
+                    return Err(format!("the fridge has no {drink}"));
+                } else if sensors.door < 1.0 {
+                    return Err("the fridge's door is not open".into());
+                } else if !is_docked(sensors) {
+                    return Err("the table is not docked at the fridge".into());
+                } else if is_held {
+                    (motors.arm, motors.grip) = (1.0, Some(drink.clone()));
+                    if sensors.arm >= 1.0 {
+                        *self = Self::Withdraw;
+                    }
+                } else if sensors.holding.is_none() {
+                    motors.grip = Some(drink.clone());
+                }
+            }
+        }
+        Ok(false)
+    }
+}
+
+fn is_in_the_way(sensors: &FridgeSensors) -> bool {
+    sensors.ranges.iter().flatten().any(|&range| range < FridgeSite::LEAF + DOOR_MARGIN)
+}
+
+/// Whether a straight edge stands square to the front, at the dock's distance. A person is round.
+fn is_docked(sensors: &FridgeSensors) -> bool {
+    let [_, Some(left), Some(middle), Some(right), _] = sensors.ranges else { return false };
+    [middle - FridgeSite::DOCKED_GAP, left - right, 1.5 * (left.midpoint(right) - middle)]
+        .iter()
+        .all(|error| error.abs() <= DOCKED_WITHIN)
+}

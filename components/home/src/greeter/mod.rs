@@ -1,0 +1,170 @@
+//! The greeter: a small round robot that drives to a person and identifies them by their face.
+
+mod driving;
+
+use std::collections::BTreeMap;
+
+use peis_navigation::{Map, Point, Pose};
+use peis_schema::{Declaration, Input, Job, Output, Schema, Step, Task, Trouble};
+use peis_table::messages::Velocity;
+use serde::{Deserialize, Serialize};
+
+use self::driving::{Trip, turn_to};
+use crate::hardware::{FaceFeatures, GreeterSensors, SENSOR_LIFETIME, enrolled_face};
+use crate::{Floor, NoArguments, current};
+
+/// Looks at a face that are averaged.
+const LOOKS: usize = 8;
+/// A face further than this from every enrolled one is a stranger's.
+const SAME_FACE: f64 = 1.0;
+/// Seconds for which it looks for a face, and that a whole task may take.
+const LOOKING_LIMIT: f64 = 5.0;
+const TASK_LIMIT: f64 = 120.0;
+
+type Guests = BTreeMap<String, String>;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct IdentifyRequest {
+    x: f64,
+    y: f64,
+}
+
+#[derive(Serialize)]
+struct Guest {
+    name: String,
+    drink: String,
+}
+
+enum Errand {
+    Approach(Trip),
+    Look { toward: Point, since: f64, faces: Vec<FaceFeatures> },
+    Park(Trip),
+}
+
+/// How an errand stands after a step.
+enum Headway {
+    Moving(Velocity),
+    Done(Option<Guest>),
+}
+
+pub(crate) struct Greeter {
+    sensors: Input<GreeterSensors>,
+    map: Input<Map>,
+    parking: Input<Pose>,
+    guests: Input<Guests>,
+    velocity: Output<Velocity>,
+    guest: Output<Guest>,
+    identify: Task<IdentifyRequest>,
+    park: Task<NoArguments>,
+    floor: Option<Floor>,
+    /// The running task, and when it began.
+    errand: Option<(Job, Errand, f64)>,
+}
+
+impl Schema for Greeter {
+    fn declare(it: &mut Declaration) -> Self {
+        it.summary("Drives to a person and identifies them by their face");
+        Self {
+            sensors: it.input("sensors", "its pose, its laser and the face in front of it"),
+            map: it.input("map", "the walls and heavy furniture"),
+            parking: it.input("parking", "where it parks"),
+            guests: it.input("guests", "each known guest's favourite drink"),
+            velocity: it.output("velocity", "how to move").expiring(SENSOR_LIFETIME),
+            guest: it.output("guest", "who was last identified, and their favourite drink"),
+            identify: it.task("identify", r#"go to the person at {"x","y"}; gives name and drink"#),
+            park: it.task("park", "go back to the parking place"),
+            floor: None,
+            errand: None,
+        }
+    }
+
+    fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
+        if let Some(map) = step.fresh(&self.map) {
+            self.floor = Some(Floor::new(&map));
+        }
+        self.errand.take_if(|(job, ..)| step.is_cancelled(*job));
+        self.accept_tasks(step);
+
+        let mut velocity = Velocity::STOP;
+        if let Some((job, mut errand, began)) = self.errand.take() {
+            match self.work(step, &mut errand) {
+                Ok(Headway::Done(guest)) => {
+                    guest.iter().for_each(|guest| step.write(&self.guest, guest));
+                    step.finish(job, guest);
+                }
+                Err(Trouble::Failed(cause)) => step.fail(job, cause),
+                stuck if step.now() - began > TASK_LIMIT => {
+                    let cause = stuck.err().map_or("it did not arrive".into(), |it| it.to_string());
+                    step.fail(job, format!("{cause}; gave up after {TASK_LIMIT} s"));
+                }
+                going => {
+                    if let Ok(Headway::Moving(wanted)) = going {
+                        velocity = wanted;
+                    }
+                    self.errand = Some((job, errand, began));
+                }
+            }
+        }
+        step.write(&self.velocity, &velocity);
+        current(step, &self.sensors).map(drop)
+    }
+}
+
+impl Greeter {
+    fn accept_tasks(&mut self, step: &mut Step) {
+        let (job, errand) = if let Some((job, at)) = step.accept(&self.identify) {
+            (job, Errand::Approach(Trip::to_face(Point::new(at.x, at.y))))
+        } else if let Some((job, _)) = step.accept(&self.park) {
+            match step.require(&self.parking) {
+                Ok(parking) => (job, Errand::Park(Trip::onto(parking.position()))),
+                Err(cause) => return step.fail(job, cause),
+            }
+        } else {
+            return;
+        };
+        if let Some((old, ..)) = self.errand.replace((job, errand, step.now())) {
+            step.fail(old, "a newer task took over");
+        }
+    }
+
+    fn work(&self, step: &Step, errand: &mut Errand) -> Result<Headway, Trouble> {
+        let (sensors, now) = (current(step, &self.sensors)?, step.now());
+        let floor = self.floor.as_ref().ok_or_else(|| Trouble::waiting("no value on input map"))?;
+        Ok(match errand {
+            Errand::Park(trip) => {
+                trip.step(floor, &sensors, now)?.map_or(Headway::Done(None), Headway::Moving)
+            }
+            Errand::Approach(trip) => {
+                let velocity = trip.step(floor, &sensors, now)?;
+                if velocity.is_none() {
+                    *errand = Errand::Look { toward: trip.goal(), since: now, faces: Vec::new() };
+                }
+                Headway::Moving(velocity.unwrap_or_default())
+            }
+            Errand::Look { faces, .. } if faces.len() >= LOOKS => {
+                let guest = recognize(faces, &*step.require(&self.guests)?);
+                let stranger = || Trouble::failed("the greeter does not know this face");
+                Headway::Done(Some(guest.ok_or_else(stranger)?))
+            }
+            Errand::Look { since, .. } if now - *since > LOOKING_LIMIT => {
+                return Err(Trouble::failed("the greeter sees no face there"));
+            }
+            Errand::Look { toward, faces, .. } => {
+                faces.extend(sensors.face);
+                Headway::Moving(turn_to(sensors.pose, *toward))
+            }
+        })
+    }
+}
+
+fn recognize(faces: &[FaceFeatures], guests: &Guests) -> Option<Guest> {
+    let mean =
+        |feature: usize| faces.iter().map(|it| it[feature]).sum::<f64>() / faces.len() as f64;
+    let distance = |name: &str| {
+        let features = enrolled_face(name).into_iter().enumerate();
+        features.map(|(feature, value)| (value - mean(feature)).powi(2)).sum::<f64>().sqrt()
+    };
+    let (name, drink) = guests.iter().min_by(|a, b| distance(a.0).total_cmp(&distance(b.0)))?;
+    (distance(name) <= SAME_FACE).then(|| Guest { name: name.clone(), drink: drink.clone() })
+}

@@ -1,0 +1,75 @@
+//! One delivery, narrated, judged from the ground truth, and kept as a replay.
+
+use std::path::PathBuf;
+
+use peis_files::write_whole;
+use peis_sim::Trace;
+
+use crate::example::make_folder;
+use crate::replay::{self, Recording};
+use crate::{Delivery, Rig, RunError};
+
+/// A delivery that leaves `run.html` and `trace.jsonl` in a folder, however it ends.
+#[derive(Debug, Clone)]
+pub struct Demo {
+    delivery: Delivery,
+    seed: u64,
+    out: PathBuf,
+}
+
+impl Demo {
+    /// The delivery that `seed` draws, to be kept in the folder `out`.
+    pub fn new(delivery: Delivery, seed: u64, out: impl Into<PathBuf>) -> Self {
+        Self { delivery, seed, out: out.into() }
+    }
+
+    /// Where the replay goes.
+    pub fn page(&self) -> PathBuf {
+        self.out.join("run.html")
+    }
+
+    fn trace_file(&self) -> PathBuf {
+        self.out.join("trace.jsonl")
+    }
+
+    /// Runs every component in this thread. `narrator` hears the script, with the time in seconds.
+    pub fn in_virtual_time(
+        &self,
+        narrator: impl FnMut(f64, &str) + 'static,
+    ) -> Result<(), RunError> {
+        make_folder(&self.out)?;
+        let Delivery { ecology, home, script, .. } = &self.delivery;
+        let rig = Rig::wired(ecology, home.world.clone(), home.scene(self.seed))?;
+        let trace = rig.trace.clone();
+        let (recording, outcome) =
+            rig.play(script, Box::new(narrator), Some(Recording::of(ecology)));
+        trace.save(&self.trace_file())?;
+        self.conclude(recording.unwrap_or_default(), &trace, outcome)
+    }
+
+    /// The script's word that all went well is checked against the ground truth.
+    fn conclude(
+        &self,
+        recording: Recording,
+        trace: &Trace,
+        outcome: Result<(), RunError>,
+    ) -> Result<(), RunError> {
+        let (home, seed) = (&self.delivery.home, self.seed);
+        let outcome = match (outcome, trace.contact()) {
+            (Err(RunError::Failed(cause)), Some(contact)) => {
+                Err(RunError::Failed(format!("{cause}; {contact}")))
+            }
+            (Ok(()), _) => home.judge_delivery(&home.scene(seed), trace).map_err(RunError::Failed),
+            (failure, _) => failure,
+        };
+        let verdict = match &outcome {
+            Ok(()) => format!("Seed {seed}: the drink arrived."),
+            Err(cause) => format!("Seed {seed}: {cause}."),
+        };
+        write_whole(
+            &self.page(),
+            replay::page(recording, &home.world, trace, &verdict).as_bytes(),
+        )?;
+        outcome
+    }
+}

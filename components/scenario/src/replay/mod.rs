@@ -1,0 +1,44 @@
+//! The replay page: one file that shows a run with nothing else at hand.
+
+mod recording;
+
+use peis_home::world::{FridgeSite, World};
+use peis_sim::Trace;
+use peis_table::body::Body;
+use peis_table::messages::{Reading, Sonar};
+use serde_json::json;
+
+pub(crate) use self::recording::Recording;
+
+/// The page of a run. `verdict` says in a line how it ended.
+pub(crate) fn page(
+    mut recording: Recording,
+    world: &World,
+    trace: &Trace,
+    verdict: &str,
+) -> String {
+    let map = world.prior_map();
+    recording.keep_walls(&map.known_area().unwrap_or(map).map(|cell| !cell.is_free()));
+    let body = Body::default();
+    let silence = Sonar { delay: 0.0, ring: [Reading::NoEcho; 8], proximity: [Reading::NoEcho; 4] };
+    let sonars = body.readings(&silence).map(|(mount, kind, _)| (mount, kind.cone));
+    let fridge = world.fridge.map(|site| {
+        let (width, depth, open) = (FridgeSite::WIDTH, FridgeSite::DEPTH, FridgeSite::OPEN_ANGLE);
+        json!({ "front": site.front(), "width": width, "depth": depth, "open": open })
+    });
+    let run = json!({
+        "verdict": verdict,
+        "size": body.size(),
+        "sonars": Vec::from_iter(sonars),
+        "rooms": world.rooms,
+        "furniture": world.furniture,
+        "fridge": fridge,
+        "truth": *trace.moments(),
+        "recording": recording,
+    });
+    // With no `<` in it, no name in a user's file can end the element that holds the data.
+    let data = run.to_string().replace('<', "\\u003c");
+    include_str!("page.html")
+        .replace("/* script */", concat!(include_str!("scene.js"), include_str!("player.js")))
+        .replace("/* data */", &data)
+}

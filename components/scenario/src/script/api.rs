@@ -1,0 +1,144 @@
+//! The functions that a script can call.
+
+use std::cell::RefCell;
+use std::fmt::Display;
+use std::rc::Rc;
+
+use peis_kernel::{Address, Value};
+use rhai::serde::to_dynamic;
+use rhai::{Dynamic, Engine, EvalAltResult, FnPtr, NativeCallContext, Position};
+
+use super::session::{Host, Mistake, Session};
+
+type Fallible<T = ()> = Result<T, Box<EvalAltResult>>;
+
+/// A script's handle on one call of a task.
+#[derive(Clone, Copy)]
+struct Job(usize);
+
+/// Never borrowed while script code runs, since that code may call back.
+struct Api<H: Host>(Rc<RefCell<Session<H>>>);
+
+pub(super) fn register<H: Host>(engine: &mut Engine, session: &Rc<RefCell<Session<H>>>) {
+    /// Registers a closure that gets its own handle on the session.
+    macro_rules! function {
+        ($name:literal, |$api:ident $(, $argument:ident: $kind:ty)*| $body:expr) => {
+            let $api = Api(Rc::clone(session));
+            engine.register_fn($name, move |$($argument: $kind),*| $body);
+        };
+    }
+    function!("say", |api, line: Dynamic| api.0.borrow_mut().say(&line.to_string()));
+    function!("now", |api| api.0.borrow().now());
+    // Rhai has a `sleep` of its own for each kind of number, and that one ignores the clock.
+    function!("sleep", |api, seconds: i64| api.sleep(&seconds.into()));
+    function!("sleep", |api, seconds: f64| api.sleep(&seconds.into()));
+
+    function!("get", |api, at: &str| api.get(at));
+    function!("set", |api, at: &str, value: Dynamic| api.set(at, &value));
+    function!("link", |api, at: &str, target: &str| api.link(at, target));
+    function!("unlink", |api, at: &str| address(at).map(|at| api.0.borrow_mut().unlink(&at)));
+    function!("wait_for", |api, at: &str, limit: Dynamic| api.wait_for(at, &limit, |_| Ok(true)));
+    function!("wait_for", |api,
+                           script: NativeCallContext,
+                           at: &str,
+                           limit: Dynamic,
+                           test: FnPtr| {
+        api.wait_for(at, &limit, |value| test.call_within_context(&script, (value.clone(),)))
+    });
+
+    let nothing = || Dynamic::from_map(rhai::Map::new());
+    function!("start", |api, task: &str| api.start(task, &nothing()));
+    function!("start", |api, task: &str, request: Dynamic| api.start(task, &request));
+    function!("run", |api, task: &str| api.wait(api.start(task, &nothing())?));
+    function!("run", |api, task: &str, request: Dynamic| api.wait(api.start(task, &request)?));
+    function!("wait", |api, job: Job| api.wait(job));
+    function!("cancel", |api, job: Job| api.0.borrow_mut().cancel(job.0));
+
+    let [polled, printed, debugged] = [(); 3].map(|()| Rc::clone(session));
+    engine.register_type_with_name::<Job>("Job");
+    engine
+        .register_get("running", move |job: &mut Job| polled.borrow_mut().outcome(job.0).is_none());
+    engine.on_print(move |line| printed.borrow_mut().say(line));
+    engine.on_debug(move |line, _, _| debugged.borrow_mut().say(line));
+}
+
+impl<H: Host> Api<H> {
+    /// Polls each tick until there is an answer. If the host gives up, no `catch` can hold it.
+    fn until<T>(&self, mut poll: impl FnMut(f64) -> Fallible<Option<T>>) -> Fallible<T> {
+        let began = self.0.borrow().now();
+        loop {
+            let waited = self.0.borrow().now() - began;
+            if let Some(answer) = poll(waited + 1e-9)? {
+                return Ok(answer);
+            }
+            let ticked = self.0.borrow_mut().tick();
+            ticked.map_err(|cause| EvalAltResult::ErrorTerminated(cause.into(), Position::NONE))?;
+        }
+    }
+
+    fn sleep(&self, duration: &Dynamic) -> Fallible {
+        let duration = seconds(duration)?;
+        self.until(|waited| Ok((waited >= duration).then_some(())))
+    }
+
+    fn get(&self, at: &str) -> Fallible<Dynamic> {
+        let Some(value) = self.0.borrow_mut().host.get(&address(at)?) else {
+            return Ok(Dynamic::UNIT);
+        };
+        match value.decode::<serde_json::Value>() {
+            Ok(json) => to_dynamic(json),
+            Err(_) => Ok(Dynamic::from_blob(value.bytes().to_vec())),
+        }
+    }
+
+    fn set(&self, at: &str, value: &Dynamic) -> Fallible {
+        let (at, value) = (address(at)?, Value::json(value).map_err(mistake)?);
+        let written = self.0.borrow_mut().host.set(&at, value);
+        Ok(written.map_err(|cause| format!("{at} cannot be set: {cause}"))?)
+    }
+
+    fn link(&self, at: &str, target: &str) -> Fallible {
+        let (meta, pointer) = (address(at)?, Value::pointer(target).map_err(mistake)?);
+        let linked = self.0.borrow_mut().link(meta, pointer);
+        Ok(linked.map_err(|cause| format!("{at} cannot be linked: {cause}"))?)
+    }
+
+    fn wait_for(
+        &self,
+        at: &str,
+        limit: &Dynamic,
+        test: impl Fn(&Dynamic) -> Fallible<bool>,
+    ) -> Fallible<Dynamic> {
+        let limit = seconds(limit)?;
+        self.until(|waited| match self.get(at)? {
+            value if !value.is_unit() && test(&value)? => Ok(Some(value)),
+            _ if waited < limit => Ok(None),
+            value if value.is_unit() => Err(format!("{at} is still absent after {limit} s").into()),
+            value => Err(format!("{at} is still {value} after {limit} s").into()),
+        })
+    }
+
+    fn start(&self, task: &str, request: &Dynamic) -> Fallible<Job> {
+        let (task, request) = (address(task)?, Value::json(request).map_err(mistake)?);
+        Ok(Job(self.0.borrow_mut().call(task, request)?))
+    }
+
+    fn wait(&self, job: Job) -> Fallible<Dynamic> {
+        to_dynamic(self.until(|_| Ok(self.0.borrow_mut().outcome(job.0)))??)
+    }
+}
+
+fn address(text: &str) -> Fallible<Address> {
+    text.parse().map_err(mistake)
+}
+
+fn seconds(number: &Dynamic) -> Fallible<f64> {
+    let seconds = number.as_float().or_else(|_| number.as_int().map(|whole| whole as f64));
+    (seconds.ok().filter(|&seconds| seconds >= 0.0))
+        .ok_or_else(|| mistake(format!("a time is a number of seconds, 0 or more, not {number}")))
+}
+
+/// A mistake ends the script, even inside `try`.
+fn mistake(cause: impl Display) -> Box<EvalAltResult> {
+    EvalAltResult::ErrorTerminated(Dynamic::from(Mistake(cause.to_string())), Position::NONE).into()
+}

@@ -1,0 +1,131 @@
+//! The table's suites: many seeded runs in virtual time, judged from the ground truth.
+
+mod judges;
+mod traces;
+
+use std::collections::BTreeMap;
+use std::num::NonZero;
+use std::path::Path;
+use std::str::FromStr;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::mpsc;
+use std::thread;
+
+use serde::Serialize;
+
+use self::judges::Verdict;
+use crate::example::make_folder;
+use crate::{Delivery, RunError};
+
+/// A kind of scene, with what counts as success in it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Suite {
+    /// Docks at a box, a corner or a wall, within 2 cm and 2°.
+    Dock,
+    /// Passes a door of 0.75 m.
+    Doorway,
+    /// Passes an oncoming person on the preferred side.
+    Corridor,
+    /// Is carried elsewhere, says so, stops, and arrives all the same.
+    Kidnap,
+    /// Brings a guest their drink.
+    Drink,
+}
+
+const SUITES: [(&str, Suite); 5] = [
+    ("dock", Suite::Dock),
+    ("doorway", Suite::Doorway),
+    ("corridor", Suite::Corridor),
+    ("kidnap", Suite::Kidnap),
+    ("drink", Suite::Drink),
+];
+
+impl FromStr for Suite {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        let found = SUITES.iter().find(|(known, _)| *known == name);
+        found
+            .map(|it| it.1)
+            .ok_or_else(|| format!("the suites are {}", SUITES.map(|it| it.0).join(", ")))
+    }
+}
+
+/// How the runs of a suite went.
+#[derive(Debug, Clone, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Score {
+    /// How many runs have ended.
+    pub runs: u64,
+    /// How many of them succeeded. One with a contact never does.
+    pub succeeded: u64,
+    /// In how many a moving robot touched something.
+    pub contacts: u64,
+    /// Why each of the others failed, by its seed.
+    pub failures: BTreeMap<u64, String>,
+    /// The median and the greatest value of each thing measured, over the runs that measured it.
+    pub figures: BTreeMap<&'static str, Figure>,
+}
+
+/// One thing that was measured in many runs.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Figure {
+    /// The middle value.
+    pub median: f64,
+    /// The greatest value.
+    pub max: f64,
+}
+
+impl Suite {
+    /// Runs on every core. Run N, counted from 0, has the seed `seed + N`, and writes its files into
+    /// `traces`. `delivery` gives the components, and the home for the suites that need one.
+    pub fn evaluate(
+        self,
+        delivery: &Delivery,
+        runs: u64,
+        seed: u64,
+        traces: Option<&Path>,
+        mut progress: impl FnMut(&Score),
+    ) -> Result<Score, RunError> {
+        traces.map(make_folder).transpose()?;
+        let (next, (sender, verdicts)) = (&AtomicU64::new(0), mpsc::channel());
+        let one = &|run: u64| {
+            let verdict = judges::try_once(self, delivery, seed.wrapping_add(run))?;
+            traces.map(|folder| traces::save(folder, run, &verdict)).transpose()?;
+            Ok::<_, RunError>((seed.wrapping_add(run), verdict))
+        };
+        thread::scope(|scope| {
+            for _ in 0..thread::available_parallelism().map_or(1, NonZero::get) {
+                let sender = sender.clone();
+                let numbers = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
+                let mut numbers = numbers.take_while(move |&run| run < runs);
+                scope.spawn(move || numbers.try_for_each(|run| sender.send(one(run)).ok()));
+            }
+            drop(sender);
+            let (mut score, mut measured) = (Score::default(), BTreeMap::<_, Vec<f64>>::new());
+            for ended in verdicts {
+                let (seed, Verdict { outcome, trace, measures, .. }) = ended?;
+                score.runs += 1;
+                score.succeeded += u64::from(outcome.is_ok());
+                score.contacts += u64::from(trace.contact().is_some());
+                score.failures.extend(outcome.err().map(|cause| (seed, cause)));
+                measures
+                    .into_iter()
+                    .for_each(|(name, it)| measured.entry(name).or_default().push(it));
+                progress(&score);
+            }
+            score.figures = measured.into_iter().map(|(name, it)| (name, Figure::of(it))).collect();
+            Ok(score)
+        })
+    }
+}
+
+impl Figure {
+    fn of(mut values: Vec<f64>) -> Self {
+        values.sort_by(f64::total_cmp);
+        let at = |index: usize| (values[index] * 1e3).round() / 1e3;
+        Self { median: at(values.len() / 2), max: at(values.len() - 1) }
+    }
+}

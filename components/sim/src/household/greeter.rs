@@ -1,0 +1,83 @@
+//! The greeter's body and sensors.
+
+use peis_home::hardware::{
+    GREETER_RADIUS, GREETER_SPEED, GREETER_TURN_RATE, GreeterSensors, SENSOR_LIFETIME,
+    enrolled_face,
+};
+use peis_navigation::Pose;
+use peis_table::messages::Velocity;
+
+use super::Guest;
+use crate::dice::Dice;
+use crate::space::{Disc, Surroundings};
+
+/// Metres a second squared.
+const ACCELERATION: f64 = 1.0;
+const LASER_BEAMS: usize = 120;
+/// Metres.
+const LASER_RANGE: f64 = 4.0;
+/// Metres of noise on a laser range and on the position, and radians on the heading.
+const NOISE: f64 = 0.01;
+/// The camera sees a face up to so many metres away, and radians aside.
+const FACE_RANGE: f64 = 2.0;
+const FACE_BEARING: f64 = 30f64.to_radians();
+/// The noise on each feature of a face, in one look.
+const FACE_NOISE: f64 = 0.3;
+
+#[derive(Debug, Clone)]
+pub(crate) struct GreeterBody {
+    pose: Pose,
+    speed: f64,
+    /// The last command, and when it was sent.
+    pub(crate) command: (Velocity, f64),
+}
+
+impl GreeterBody {
+    pub(super) fn new(pose: Pose) -> Self {
+        Self { pose, speed: 0.0, command: (Velocity::STOP, 0.0) }
+    }
+
+    pub(crate) fn disc(&self) -> Disc {
+        Disc { centre: self.pose.position(), radius: GREETER_RADIUS }
+    }
+
+    /// Moves, unless that presses on something. Returns whether it did press.
+    pub(crate) fn drive(&mut self, now: f64, seconds: f64, around: &Surroundings) -> bool {
+        let (command, sent) = self.command;
+        let wanted = if now - sent <= SENSOR_LIFETIME { command } else { Velocity::STOP };
+        let change = wanted.forward.clamp(-GREETER_SPEED, GREETER_SPEED) - self.speed;
+        self.speed += change.clamp(-ACCELERATION * seconds, ACCELERATION * seconds);
+        let turn = wanted.turn.clamp(-GREETER_TURN_RATE, GREETER_TURN_RATE);
+        let to = Velocity { forward: self.speed, turn }.carry(self.pose, seconds);
+        let room = |pose: Pose| around.clearance(pose.position());
+        let presses = self.speed != 0.0 && room(to) < GREETER_RADIUS.min(room(self.pose));
+        if !presses {
+            self.pose = to;
+        }
+        presses
+    }
+
+    pub(crate) fn sense(
+        &self,
+        around: &Surroundings,
+        guest: Option<&Guest>,
+        dice: &mut Dice,
+    ) -> GreeterSensors {
+        let laser = (0..LASER_BEAMS).map(|beam| {
+            let ray = self.pose.advanced(0.0, GreeterSensors::beam_angle(beam, LASER_BEAMS));
+            let range = around.cast(ray, LASER_RANGE)?.distance + dice.noise(NOISE);
+            Some((range * 1e3).round() / 1e3)
+        });
+        let laser = laser.collect();
+        let seen = guest.filter(|guest| {
+            let local = self.pose.to_local(guest.person.at);
+            local.length() <= FACE_RANGE
+                && local.angle().abs() <= FACE_BEARING
+                && !around.floor.is_walled_off(guest.person.at, self.pose.position())
+        });
+        let face =
+            seen.map(|guest| enrolled_face(&guest.name).map(|it| it + dice.noise(FACE_NOISE)));
+        let error = Pose::new(dice.noise(NOISE), dice.noise(NOISE), dice.noise(NOISE));
+        GreeterSensors { pose: self.pose.compose(error), laser, face }
+    }
+}

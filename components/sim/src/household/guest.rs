@@ -1,0 +1,69 @@
+//! The guest, who comes in, sits down and may change seats; and how the ceiling camera sees them.
+
+use std::ops::Range;
+
+use peis_home::hardware::Blob;
+use peis_home::world::World;
+use peis_navigation::Point;
+
+use crate::Settings;
+use crate::dice::Dice;
+use crate::people::{Person, Traffic, WALKING_SPEED};
+
+/// Seconds for which the guest stands at the entrance.
+const ARRIVAL: f64 = 1.5;
+/// Seconds from the handing over of the drink until a restless guest gets up.
+const RESTLESS_AFTER: Range<f64> = 5.0..12.0;
+/// Metres from the floor to the top of the head.
+const STANDING: f64 = 1.7;
+const SITTING: f64 = 1.2;
+/// The ceiling camera's noise in metres, and the share of frames that miss a person.
+const BLOB_NOISE: f64 = 0.05;
+const MISSED: f64 = 0.05;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Guest {
+    pub(crate) name: String,
+    pub(crate) person: Person,
+    /// The seats still to take, each with the seconds to wait before getting up for it.
+    first: Option<(Point, f64)>,
+    second: Option<(Point, f64)>,
+}
+
+impl Guest {
+    pub(super) fn draw(world: &World, settings: &Settings, dice: &mut Dice) -> Option<Self> {
+        let names = Vec::from_iter(world.guests.keys().cloned());
+        let name = settings.guest.as_ref().or(dice.pick(&names))?.clone();
+        let seats = Vec::from_iter(world.seats.values().copied());
+        let chosen = settings.seat.as_ref().and_then(|seat| world.seats.get(seat));
+        let seat = *chosen.or(dice.pick(&seats))?;
+        let others = Vec::from_iter(seats.iter().copied().filter(|&other| other != seat));
+        let second = dice.pick(&others).filter(|_| dice.chance(settings.guest_moves));
+        let second = second.map(|&seat| (seat, dice.between(RESTLESS_AFTER)));
+        let speed = dice.between(WALKING_SPEED);
+        let person = Person::new(world.entrance.unwrap_or(seat), speed, seats.into());
+        Some(Self { name, person, first: world.entrance.map(|_| (seat, ARRIVAL)), second })
+    }
+
+    /// Every seat that the guest means to take.
+    pub(crate) fn seats(&self) -> impl Iterator<Item = Point> + use<> {
+        let first = self.first.map_or(self.person.at, |(seat, _)| seat);
+        [first].into_iter().chain(self.second.map(|(seat, _)| seat))
+    }
+
+    pub(crate) fn live(&mut self, seconds: f64, served: bool, traffic: &Traffic, dice: &mut Dice) {
+        let next = if served && self.first.is_none() { &mut self.second } else { &mut self.first };
+        next.iter_mut().for_each(|(_, wait)| *wait -= seconds);
+        if let Some((seat, _)) = next.take_if(|(_, wait)| *wait <= 0.0) {
+            self.person.go_to(seat, traffic);
+        }
+        self.person.walk(seconds, traffic, dice);
+    }
+
+    pub(crate) fn blob(&self, dice: &mut Dice) -> Option<Blob> {
+        let is_seated = self.first.is_none() && self.person.has_arrived();
+        let height = if is_seated { SITTING } else { STANDING } + dice.noise(BLOB_NOISE);
+        let at = self.person.at + Point::new(dice.noise(BLOB_NOISE), dice.noise(BLOB_NOISE));
+        (!dice.chance(MISSED)).then_some(Blob { at, height })
+    }
+}

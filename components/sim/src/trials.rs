@@ -1,0 +1,149 @@
+//! The scenes of the table's suites. Each is drawn from a seed, under the default settings.
+
+use std::sync::Arc;
+
+use peis_home::world::{World, paint};
+use peis_navigation::{Frame, Map, Occupancy, Planner, Point, Pose};
+use peis_table::body::Body;
+use peis_table::messages::Dock;
+
+use crate::dice::{Dice, Stream};
+use crate::people::{Person, WALKING_SPEED};
+use crate::scene::COVERED;
+use crate::walkers::Walker;
+use crate::{Home, Scene, Settings};
+
+/// Metres a cell, in the maps that the table is given.
+const CELL: f64 = 0.05;
+/// Metres between a docked table and the dock, in front and at a side.
+const FRONT_GAP: f64 = 0.1;
+const SIDE_GAP: f64 = 0.12;
+/// How many times the places of a kidnapping are drawn before a home counts as too small.
+const DRAWS: usize = 2000;
+
+/// One run of a suite, before it begins.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Trial {
+    /// What the table is told.
+    pub world: World,
+    /// What it meets.
+    pub scene: Scene,
+    /// The walls as they truly stand.
+    pub walls: Map,
+    /// Where it is to end up.
+    pub goal: Point,
+}
+
+impl Trial {
+    /// A box, a corner or a wall, named `dock`, up to 5 cm and 5° from where it is believed.
+    /// The truly docked table stands at the origin, heading along x.
+    pub fn dock(seed: u64) -> Self {
+        let (mut dice, half) = (Dice::new(seed, Stream::Scene), Body::default().half());
+        let on_the_left = dice.chance(0.5);
+        let (left, right) =
+            [(true, true), (on_the_left, !on_the_left), (false, false)][(seed % 3) as usize];
+        let (front, side) = (half + FRONT_GAP, half + SIDE_GAP);
+        let is_dock = move |Point { x, y }| {
+            let has_side = if y > 0.0 { left } else { right };
+            let is_side = has_side && x > -half && y.abs() > side;
+            (is_side || x > front)
+                && x < front + 0.1
+                && y.abs() < if has_side { side + 0.1 } else { 0.9 }
+        };
+        let error = Point::polar(dice.between(0.0..0.05), dice.angle());
+        let believed = Pose::at(error, dice.up_to(5f64.to_radians()));
+        // The fine cells begin so that every surface of the true dock lies on a border.
+        let (low, high) = (Point::new(-4.005, -3.605), Point::new(1.595, 3.595));
+        let walls = room(low, high, 0.01, is_dock);
+        let map = room(low, high, CELL, |point| is_dock(believed.to_local(point)));
+
+        let start = Pose::at(Point::polar(-dice.between(1.0..3.0), dice.up_to(1.0)), dice.angle());
+        let mut trial = Self::new(walls, start, Point::default(), seed);
+        let [left, right] = [left, right].map(|is_there| is_there.then_some(SIDE_GAP));
+        let dock = Dock { pose: believed, approach: 0.7, front: FRONT_GAP, left, right };
+        trial.world.places.docks.insert("dock".into(), dock);
+        trial.world.walls = map;
+        trial
+    }
+
+    /// A door of 0.75 m. Start and goal are each 1 to 2 m from it, and up to 60° off its axis.
+    pub fn doorway(seed: u64) -> Self {
+        let mut dice = Dice::new(seed, Stream::Scene);
+        let is_wall = |point: Point| point.x.abs() < 0.05 && point.y.abs() > 0.375;
+        let walls = room(Point::new(-3.0, -2.625), Point::new(3.0, 2.625), CELL, is_wall);
+        let [start, goal] = [-1.0, 1.0].map(|side| {
+            Point::polar(side * dice.between(1.0..2.0), dice.up_to(60f64.to_radians()))
+        });
+        let mut trial = Self::new(walls, Pose::at(start, dice.angle()), goal, seed);
+        trial.scene = trial.scene.covering(Point::default(), 0.75);
+        trial
+    }
+
+    /// A corridor along x, 1.8 to 2.4 m wide, down which a person walks straight at the table.
+    pub fn corridor(seed: u64) -> Self {
+        let mut dice = Dice::new(seed, Stream::Scene);
+        let half_width = (1.8 + CELL * dice.index(13) as f64) / 2.0;
+        let walls =
+            room(Point::new(0.0, -half_width), Point::new(12.0, half_width), CELL, |_| false);
+        let mut trial = Self::new(walls, Pose::new(1.5, 0.0, 0.0), Point::new(9.0, 0.0), seed);
+        let aside = dice.up_to(0.2);
+        let (from, to) = (Point::new(11.5, aside), Point::new(0.4, aside));
+        let mut person = Person::new(from, dice.between(WALKING_SPEED), Arc::new([from, to]));
+        person.follow(vec![to]);
+        trial.scene.walkers.push(Walker { person, cue: 0.0 });
+        trial
+    }
+
+    /// A drive across a home, during which the table is set down 2 m or more from where it was.
+    /// None if the home is too small for that.
+    pub fn kidnap(home: &Home, seed: u64) -> Option<Self> {
+        let (mut dice, body) = (Dice::new(seed, Stream::Scene), Body::default());
+        let walls = home.world.prior_map();
+        let planner = Planner::new(&walls, body.size());
+        let reachable = planner.reachable(home.world.table.position()).ok()?;
+        let floor = peis_home::Floor::new(&walls);
+        let roomy = floor.spots().filter(|&(_, room)| room >= body.turning_radius() + 0.1);
+        let spots =
+            Vec::from_iter(roomy.map(|it| it.0).filter(|&it| reachable.at(it) == Some(&true)));
+        (0..DRAWS).find_map(|_| {
+            let [start, goal, landing] =
+                [*dice.pick(&spots)?, *dice.pick(&spots)?, *dice.pick(&spots)?];
+            let after = dice.between(0.5..1.5);
+            let is_far = start.distance(goal) >= 2.5 && start.distance(landing) >= 2.0 + after;
+            (is_far && landing.distance(goal) >= 1.0).then(|| {
+                let mut trial = Self::new(walls.clone(), Pose::at(start, dice.angle()), goal, seed);
+                trial.scene = trial.scene.covering(landing, 0.5);
+                trial.scene.kidnap = Some((after, Pose::at(landing, dice.angle())));
+                trial
+            })
+        })
+    }
+
+    /// A delivery with one or two pieces of clutter, to a guest who changes seats two times in five.
+    /// Its goal is the guest's first seat.
+    pub fn drink(home: &Home, seed: u64) -> Self {
+        let settings =
+            Settings { clutter: 1 + (seed % 2) as usize, guest_moves: 0.4, ..Settings::default() };
+        let scene = Home { world: home.world.clone(), settings }.scene(seed);
+        let goal = scene.guest.iter().flat_map(|guest| guest.seats()).next().unwrap_or_default();
+        Self { world: home.world.clone(), scene, walls: home.world.prior_map(), goal }
+    }
+
+    fn new(walls: Map, start: Pose, goal: Point, seed: u64) -> Self {
+        let scene = Scene::unchecked(&walls, Body::default(), start, seed).covering(goal, COVERED);
+        Self { world: World::bare(walls.clone(), start), scene, walls, goal }
+    }
+}
+
+/// A rectangle of floor with a wall around it, and solid things in it.
+fn room(low: Point, high: Point, cell: f64, is_solid: impl Fn(Point) -> bool) -> Map {
+    const WALL: f64 = 0.1;
+    let cells = |metres: f64| ((metres + 2.0 * WALL) / cell).round() as usize;
+    let origin = Pose::new(low.x - WALL, low.y - WALL, 0.0);
+    let frame = Frame::new(origin, cell, cells(high.x - low.x), cells(high.y - low.y));
+    let mut map = Map::filled(frame.expect("the suites' rooms are small"), Occupancy::Occupied);
+    let is_inside = |at: Point| (low.x..high.x).contains(&at.x) && (low.y..high.y).contains(&at.y);
+    paint(&mut map, Occupancy::Free, |at| is_inside(at) && !is_solid(at));
+    map
+}
