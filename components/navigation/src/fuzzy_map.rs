@@ -8,6 +8,8 @@ pub type FuzzyGrid = Grid<u8>;
 
 /// Readings say nothing beyond this range, in metres: the cone has grown too wide.
 const VISIBILITY: f64 = 1.4;
+/// An echo from further away than this, in metres, would mark an arc that closes a door.
+const MARKING_RANGE: f64 = 1.1;
 /// The most that one echo says for the space before it.
 const EMPTY_GAIN: f32 = 0.25;
 /// The same for a missing echo, which may also have glanced off something.
@@ -80,7 +82,7 @@ impl FuzzyMap {
         let depth = self.free.frame().resolution();
         let cells = beam.lit_cells(&self.free, (range + depth).min(VISIBILITY));
         self.clear(cells.iter().filter(|lit| lit.distance < range - depth), EMPTY_GAIN);
-        if !self.explains(beam, range, tolerance) {
+        if range < MARKING_RANGE && !self.explains(beam, range, tolerance) {
             let on_arc = |lit: &Lit| {
                 lit.off_axis <= 1.0 && (lit.distance - range - depth / 4.0).abs() <= 0.6 * depth
             };
@@ -184,7 +186,7 @@ impl FuzzyMap {
         let greatest = arc.iter().map(|lit| suspicion(&self.degrees, lit)).fold(0.0, f32::max);
         for lit in arc {
             let share = suspicion(&self.degrees, lit) / greatest;
-            self.degrees[lit.cell].add_occupied(OCCUPIED_GAIN * share.powi(3));
+            self.degrees[lit.cell].add_occupied(OCCUPIED_GAIN * share.powi(5));
         }
     }
 }

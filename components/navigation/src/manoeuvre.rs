@@ -30,6 +30,13 @@ pub enum Move {
     Straight(Pose),
 }
 
+impl Move {
+    /// Where a straight move ends.
+    pub fn end(self) -> Option<Point> {
+        if let Self::Straight(end) = self { Some(end.position()) } else { None }
+    }
+}
+
 /// What a manoeuvre must do: bring a square robot back onto its path, further along and facing on.
 #[derive(Debug, Clone, Copy)]
 pub struct Manoeuvre<'a> {

@@ -6,7 +6,7 @@ use crate::body::{Body, PROXIMITY, RING, SonarKind};
 use crate::messages::{Reading, Sonar};
 
 /// How far a range may change from one scan to the next, in metres, and still be the same thing.
-const RING_AGREEMENT: f64 = 0.14;
+const RING_AGREEMENT: f64 = 0.17;
 const PROXIMITY_AGREEMENT: f64 = 0.07;
 
 /// Believes a reading only if one of the two before it agrees. False readings come singly, so this

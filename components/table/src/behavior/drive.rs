@@ -107,6 +107,7 @@ impl Drive {
         {
             self.meeting = Meeting::begin(now, &rest, person);
         }
+        self.manoeuvring.keep_if_on(&rest);
         self.meeting.take_if(|meeting| meeting.is_over(now, &rest));
         let tolerance =
             if self.stopping { ARRIVED_WITHIN } else { stretch.room.max(ARRIVED_WITHIN) };

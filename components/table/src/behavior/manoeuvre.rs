@@ -26,6 +26,8 @@ const SLACK: f64 = 0.01;
 const SHORT_REVERSE: f64 = 0.17;
 const LONG_REVERSE: f64 = 3.0;
 const LONG_REVERSE_AFTER: f64 = 11.0;
+/// Metres from the path beyond which a manoeuvre no longer leads to it.
+const OFF_PATH: f64 = 0.15;
 /// Metres that the table must move to be in another place.
 const SAME_PLACE: f64 = 0.35;
 
@@ -45,6 +47,14 @@ impl Manoeuvring {
     /// Whether the table got stuck hereabouts.
     pub(super) fn has_been_stuck(&self) -> bool {
         self.stuck.is_some()
+    }
+
+    /// Drops a manoeuvre whose end is no longer on the path.
+    pub(super) fn keep_if_on(&mut self, path: &Polyline) {
+        let Some(end) = self.moves.iter().rev().find_map(|it| it.end()) else { return };
+        if path.rest_from(end).point_at(0.0).is_none_or(|nearest| nearest.distance(end) > OFF_PATH) {
+            self.moves.clear();
+        }
     }
 
     pub(super) fn velocity(&mut self, now: &Situation) -> Velocity {

@@ -3,6 +3,7 @@
 //! A [`Mission`] is one task. It wakes the schemas of the [`Tree`] that it needs. They are small
 //! automata, whose continuous parts are the fuzzy rules of the [`Rulebook`].
 
+mod caution;
 mod desk;
 mod dock;
 mod drive;
@@ -23,6 +24,7 @@ mod undock;
 use peis_navigation::{FuzzyGrid, Side};
 use peis_schema::{Declaration, Input, Output, Param, Schema, Step, Trouble};
 
+use self::caution::Caution;
 use self::desk::Desk;
 use self::drive::Drive;
 use self::mission::Mission;
@@ -64,6 +66,7 @@ pub(crate) struct Behavior {
 
     desk: Desk,
     tree: Tree,
+    caution: Caution,
     rules: Rulebook,
     echo_filter: EchoFilter,
     scan: Option<Sonar>,
@@ -91,6 +94,7 @@ impl Schema for Behavior {
             rules_report: Latch::new(it.output("rules", "the rule files in use, and their errors")),
             desk: Desk::declare(it),
             tree: tree::declare(it),
+            caution: Caution::default(),
             rules: Rulebook::built_in(),
             echo_filter: EchoFilter::default(),
             scan: None,
@@ -166,9 +170,14 @@ impl Behavior {
             hold: hold.as_ref().and_then(|cause| cause.as_deref()),
         };
         let inside = self.desk.dock_around(pose);
-        Ok(match &mut self.desk.mission {
+        self.caution.listen(&now);
+        let wish = match &mut self.desk.mission {
             Some(mission) => mission.step(&now, &mut self.tree, inside),
             None => roam::unbidden(&now, &mut self.tree, inside.is_none()),
+        };
+        Ok(match wish {
+            Wish::Move(wanted) => Wish::Move(self.caution.slowed(wanted, &now)),
+            wish => wish,
         })
     }
 }

@@ -1,0 +1,59 @@
+//! Slows the table near whatever the sonars hear and the prior map lacks.
+//!
+//! The grids show a walking person late, and the safety stage takes an echo to lie on its sonar's
+//! axis. Here it may lie anywhere in the cone. That is too fearful to stop for, so the table creeps.
+
+use peis_navigation::{Footprint, Obstacles, Point};
+
+use super::situation::Situation;
+use crate::echoes;
+use crate::messages::Velocity;
+use crate::safety::stoppable;
+
+/// Metres a second at the corners.
+const CREEP: f64 = 0.07;
+/// The table is down to a creep this many metres from such an echo.
+const MARGIN: f64 = 0.1;
+/// Echoes from further away, in metres, do not matter yet.
+const NEAR: f64 = 0.9;
+/// An echo within this many metres of a wall is the wall's.
+const WALL_TOLERANCE: f64 = 0.04;
+/// The places across a cone that stand for its arc.
+const ACROSS: [f64; 5] = [-0.5, -0.25, 0.0, 0.25, 0.5];
+/// Seconds for which an echo is remembered, which bridges lost ones.
+const MEMORY: f64 = 0.35;
+
+#[derive(Default)]
+pub(super) struct Caution {
+    /// When and where something may have been heard.
+    suspects: Vec<(f64, Point)>,
+}
+
+impl Caution {
+    pub(super) fn listen(&mut self, now: &Situation) {
+        self.suspects.retain(|(heard, _)| now.time - heard < MEMORY);
+        let Some(table) = now.scanned_from else { return };
+        let walls = now.evidence.walls_near(table, now.body.size() + NEAR);
+        for (mount, kind, reading) in now.body.readings(now.scan) {
+            let Some(range) = echoes::range(reading, kind).filter(|&range| range < NEAR) else {
+                continue;
+            };
+            let sonar = table.compose(mount);
+            let arc = ACROSS.map(|share| sonar.to_world(Point::polar(range, share * kind.cone)));
+            if arc.iter().all(|&point| walls.clearance(point) > WALL_TOLERANCE) {
+                self.suspects.extend(arc.map(|point| (now.time, point)));
+            }
+        }
+    }
+
+    pub(super) fn slowed(&self, wanted: Velocity, now: &Situation) -> Velocity {
+        let footprint = Footprint { margin: MARGIN, ..now.footprint() };
+        let speed = |velocity: Velocity| footprint.sweep(velocity.forward, velocity.turn);
+        if speed(wanted) <= CREEP {
+            return wanted;
+        }
+        let suspects = Obstacles::new(self.suspects.iter().map(|(_, point)| *point), 0.0);
+        let allowed = stoppable(wanted, &suspects, footprint, now.pose);
+        wanted.scaled(speed(allowed).max(CREEP) / speed(wanted))
+    }
+}
