@@ -20,6 +20,10 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Watch the table fetch a drink in a simulated home
+    Demo(commands::demo::Args),
+    /// Write the example home into a folder, to edit
+    New(commands::new::Args),
     /// Try out fuzzy rule files
     #[command(subcommand)]
     Fuzzy(commands::fuzzy::Command),
@@ -35,6 +39,8 @@ fn run(cli: Cli) -> Outcome {
     match cli.command {
         Command::Fuzzy(command) => commands::fuzzy::run(command),
         Command::Map(command) => commands::map::run(command),
+        Command::Demo(args) => commands::demo::run(&args),
+        Command::New(args) => commands::new::run(&args),
         Command::Sim(command) => commands::sim::run(command),
     }
 }

@@ -42,10 +42,11 @@ fn drive_to(seat, name) {
     drive.wait();
 }
 
-fn bring_to(name) {
+fn bring_to(seat, name) {
     for attempt in 0..5 {
-        drive_to(seated_guest(), name);
-        if distance(seated_guest(), wait_for("table:pose", 10).pose) < 1.2 {
+        drive_to(seat, name);
+        seat = seated_guest();
+        if distance(seat, wait_for("table:pose", 10).pose) < 1.2 {
             return;
         }
     }
@@ -73,5 +74,5 @@ try {
 }
 leave_the_fridge();
 
-bring_to(guest.name);
+bring_to(seat, guest.name);
 say(`${guest.name} has the ${guest.drink}. Cheers!`);

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use peis_files::write_whole;
+use peis_files::{FileError, write_whole};
 use peis_sim::Trace;
 
 use crate::example::make_folder;
@@ -18,9 +18,14 @@ pub struct Demo {
 }
 
 impl Demo {
-    /// The delivery that `seed` draws, to be kept in the folder `out`.
-    pub fn new(delivery: Delivery, seed: u64, out: impl Into<PathBuf>) -> Self {
-        Self { delivery, seed, out: out.into() }
+    /// The delivery that `seed` draws, to be kept in the folder `out`. An earlier run's files go.
+    pub fn new(delivery: Delivery, seed: u64, out: impl Into<PathBuf>) -> Result<Self, FileError> {
+        let demo = Self { delivery, seed, out: out.into() };
+        make_folder(&demo.out)?;
+        Trace::default().save(&demo.trace_file())?;
+        // If the page is there and cannot go, writing the new one will say why.
+        let _ = std::fs::remove_file(demo.page());
+        Ok(demo)
     }
 
     /// Where the replay goes.
@@ -37,7 +42,6 @@ impl Demo {
         &self,
         narrator: impl FnMut(f64, &str) + 'static,
     ) -> Result<(), RunError> {
-        make_folder(&self.out)?;
         let Delivery { ecology, home, script, .. } = &self.delivery;
         let rig = Rig::wired(ecology, home.world.clone(), home.scene(self.seed))?;
         let trace = rig.trace.clone();

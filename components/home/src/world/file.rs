@@ -11,7 +11,7 @@ use serde::de::IgnoredAny;
 use toml::Spanned;
 
 use super::room_check::RoomCheck;
-use super::values::{Corners, Degrees, DoorWidth, Gap, Position};
+use super::values::{Corners, Degrees, DoorWidth, Gap, Outline, Position};
 use super::{Area, FRIDGE, FridgeSite, World, drawing};
 
 /// The version of the file format that this release reads.
@@ -44,6 +44,8 @@ struct WorldFile {
     places: Named<Position>,
     #[serde(default)]
     docks: Named<DockEntry>,
+    #[serde(default, rename = "keep-out")]
+    keep_out: BTreeMap<String, Outline>,
     /// The simulator reads this part, and no device does.
     #[serde(rename = "simulation")]
     _simulation: Option<IgnoredAny>,
@@ -121,6 +123,8 @@ impl WorldFile {
         world.places.places.extend(points(&self.places));
         let docks = self.docks.iter().map(|(name, dock)| (name.clone(), dock.get_ref().dock()));
         world.places.docks.extend(docks);
+        let zones = self.keep_out.iter().map(|(name, zone)| (name.clone(), zone.0.clone()));
+        world.places.keep_out.extend(zones);
         Ok(world)
     }
 

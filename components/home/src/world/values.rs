@@ -2,7 +2,7 @@
 
 use std::ops::RangeInclusive;
 
-use peis_navigation::{Point, wrap_angle};
+use peis_navigation::{Point, Zone, wrap_angle};
 use serde::Deserialize;
 
 /// Metres from the origin beyond which a coordinate must be a mistake.
@@ -54,6 +54,23 @@ impl TryFrom<Vec<Position>> for Corners {
             within((side * 1e3).round() / 1e3, SIDES, "the side of a rectangle, in metres,")?;
         }
         Ok(Self { low, high })
+    }
+}
+
+/// Two opposite corners of a rectangle, or the corners of a polygon in order.
+#[derive(Deserialize)]
+#[serde(try_from = "Vec<Position>")]
+pub(super) struct Outline(pub(super) Zone);
+
+impl TryFrom<Vec<Position>> for Outline {
+    type Error = String;
+
+    fn try_from(corners: Vec<Position>) -> Result<Self, String> {
+        let corners = match corners[..] {
+            [Position(a), Position(b)] => vec![a, Point::new(b.x, a.y), b, Point::new(a.x, b.y)],
+            _ => corners.iter().map(|corner| corner.0).collect(),
+        };
+        Zone::try_from(corners).map(Self).map_err(|cause| cause.to_string())
     }
 }
 

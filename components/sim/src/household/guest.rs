@@ -13,7 +13,7 @@ use crate::people::{Person, Traffic, WALKING_SPEED};
 /// Seconds for which the guest stands at the entrance.
 const ARRIVAL: f64 = 1.5;
 /// Seconds from the handing over of the drink until a restless guest gets up.
-const RESTLESS_AFTER: Range<f64> = 5.0..12.0;
+const RESTLESS_AFTER: Range<f64> = 8.0..18.0;
 /// Metres from the floor to the top of the head.
 const STANDING: f64 = 1.7;
 const SITTING: f64 = 1.2;
