@@ -9,7 +9,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::name::{as_text, canonical, check_part};
 use super::value::MediaType;
-use crate::{Address, Key, Name, ParseError, Value, limits};
+use crate::{Address, Key, Name, ParseError, Tuple, Value, limits};
 
 /// Selects tuples, written `owner:key`.
 ///
@@ -118,7 +118,9 @@ impl Selector {
         self.value.as_ref().is_none_or(|value| value.len() <= limits::FILTER_BYTES)
     }
 
-    pub(crate) fn passes_filters(&self, writer: &Name, value: &Value) -> bool {
+    /// Whether a tuple passes the filters. Its key is not consulted.
+    pub(crate) fn passes(&self, tuple: &Tuple) -> bool {
+        let (writer, value) = (tuple.writer(), tuple.value());
         self.writer.as_ref().is_none_or(|wanted| wanted == writer)
             && self.media_type.as_ref().is_none_or(|wanted| *wanted == value.media_type)
             && self.value.as_ref().is_none_or(|wanted| *wanted == value.plain_bytes())

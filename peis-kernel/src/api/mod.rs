@@ -1,0 +1,28 @@
+//! The public face of a node.
+
+mod builder;
+mod callback;
+#[cfg(feature = "clap")]
+mod flags;
+mod follow;
+mod guard;
+mod node;
+mod place;
+mod read;
+mod watch;
+mod write;
+
+pub use builder::NodeBuilder;
+pub use callback::Callback;
+#[cfg(feature = "clap")]
+pub use flags::JoinFlags;
+pub use follow::Follow;
+pub use guard::{Guard, Handler, Proposal};
+pub use node::{Node, Peer};
+pub use place::{IntoAddress, IntoPattern};
+pub use read::Read;
+pub use watch::Subscription;
+pub use write::{Lease, Write};
+
+/// What the builders of reads and writes turn into when awaited.
+type Boxed<T> = std::pin::Pin<Box<dyn Future<Output = Result<T, crate::Error>> + Send>>;

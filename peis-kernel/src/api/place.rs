@@ -1,0 +1,54 @@
+//! The ways to name a tuple or a pattern in a call.
+
+use crate::{Address, Key, Name, ParseError, Pattern};
+
+/// An [`Address`], or text like `fridge:door`. A bare key is in the caller's own namespace.
+pub trait IntoAddress {
+    /// The address, as the node `own` means it.
+    fn into_address(self, own: &Name) -> Result<Address, ParseError>;
+}
+
+/// A [`Pattern`], an [`Address`], or text like `*:door.**`. With no owner, it is the caller.
+pub trait IntoPattern {
+    /// The pattern, as the node `own` means it.
+    fn into_pattern(self, own: &Name) -> Result<Pattern, ParseError>;
+}
+
+impl IntoAddress for &str {
+    fn into_address(self, own: &Name) -> Result<Address, ParseError> {
+        if self.contains(':') { self.parse() } else { self.parse::<Key>()?.into_address(own) }
+    }
+}
+
+impl IntoPattern for &str {
+    fn into_pattern(self, own: &Name) -> Result<Pattern, ParseError> {
+        if self.contains(':') { self.parse() } else { format!("{own}:{self}").parse() }
+    }
+}
+
+/// Implements a conversion for a type and for references to it.
+macro_rules! convert {
+    ($trait:ident::$method:ident -> $to:ty, $from:ty, |$it:ident, $own:pat_param| $body:expr) => {
+        impl $trait for &$from {
+            fn $method(self, $own: &Name) -> Result<$to, ParseError> {
+                let $it = self;
+                $body
+            }
+        }
+
+        impl $trait for $from {
+            fn $method(self, own: &Name) -> Result<$to, ParseError> {
+                (&self).$method(own)
+            }
+        }
+    };
+}
+
+convert!(IntoAddress::into_address -> Address, String, |it, own| it.as_str().into_address(own));
+convert!(IntoAddress::into_address -> Address, Address, |it, _| Ok(it.clone()));
+convert!(IntoAddress::into_address -> Address, Key, |it, own| {
+    Ok(Address { owner: own.clone(), key: it.clone() })
+});
+convert!(IntoPattern::into_pattern -> Pattern, String, |it, own| it.as_str().into_pattern(own));
+convert!(IntoPattern::into_pattern -> Pattern, Address, |it, _| Ok(it.clone().into()));
+convert!(IntoPattern::into_pattern -> Pattern, Pattern, |it, _| Ok(it.clone()));

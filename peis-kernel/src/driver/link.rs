@@ -1,0 +1,91 @@
+//! Moving bytes between the engine and one byte stream.
+
+use std::future::{pending, poll_fn};
+use std::task::Poll;
+
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+
+use super::Driver;
+use crate::engine::Signal;
+use crate::engine::mesh::LinkId;
+
+/// A link's buffers start this small, and grow with its traffic.
+const SMALL_BUFFER: usize = 1 << 10;
+const LARGE_BUFFER: usize = 256 << 10;
+/// Small reads or writes in a row after which a grown buffer is given back.
+const QUIET_TURNS: u32 = 8;
+
+/// Shrinks a buffer that has not been needed for a while.
+#[derive(Default)]
+struct Thrift {
+    quiet_turns: u32,
+}
+
+impl Thrift {
+    fn note(&mut self, used: usize, buffer: &mut Vec<u8>) {
+        self.quiet_turns =
+            if used < SMALL_BUFFER / 2 { self.quiet_turns.saturating_add(1) } else { 0 };
+        if self.quiet_turns == QUIET_TURNS {
+            buffer.shrink_to(SMALL_BUFFER);
+        }
+    }
+}
+
+impl Driver {
+    /// Runs until the other end closes, or the engine has sent its last. Says which it was.
+    pub(super) async fn run_link(
+        &self,
+        link: LinkId,
+        reader: impl AsyncRead + Unpin,
+        writer: impl AsyncWrite + Unpin,
+    ) -> bool {
+        tokio::select! {
+            biased;
+            () = self.read_link(link, reader) => false,
+            () = self.write_link(link, writer) => true,
+        }
+    }
+
+    async fn read_link(&self, link: LinkId, mut reader: impl AsyncRead + Unpin) {
+        let (mut buffer, mut thrift) = (Vec::with_capacity(SMALL_BUFFER), Thrift::default());
+        while let Ok(1..) = reader.read_buf(&mut buffer).await {
+            let filled = buffer.len();
+            let was_full = filled == buffer.capacity();
+            let taken = self.with(|engine| engine.receive(link, &buffer));
+            buffer.drain(..taken);
+            if was_full {
+                buffer.reserve_exact((4 * filled).min(LARGE_BUFFER).saturating_sub(buffer.len()));
+                // Let this link's writer, and whoever reads the events, have a turn.
+                tokio::task::yield_now().await;
+            }
+            thrift.note(filled, &mut buffer);
+        }
+    }
+
+    async fn write_link(&self, link: LinkId, mut writer: impl AsyncWrite + Unpin) {
+        let (mut buffer, mut thrift) = (Vec::new(), Thrift::default());
+        loop {
+            poll_fn(|context| {
+                self.poll(Signal::Link(link), context, |engine| {
+                    engine.transmit(link, &mut buffer);
+                    if buffer.is_empty() && engine.has_link(link) {
+                        Poll::Pending
+                    } else {
+                        Poll::Ready(())
+                    }
+                })
+            })
+            .await;
+            if buffer.is_empty() {
+                return;
+            }
+            if writer.write_all(&buffer).await.is_err() {
+                // The peer's last words may still wait to be read.
+                return pending().await;
+            }
+            let sent = buffer.len();
+            buffer.clear();
+            thrift.note(sent, &mut buffer);
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! The directory where one host's nodes meet: a lock and a socket for each name.
+
+use std::fs::{self, DirBuilder, File, TryLockError};
+use std::io::{self, Write};
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use uuid::Uuid;
+
+use crate::wire::{HostId, Identity};
+use crate::{Name, RunId};
+
+/// The longest path that fits a socket address on every Unix.
+const SOCKET_PATH_BYTES: usize = 103;
+
+pub(crate) struct Rendezvous {
+    path: PathBuf,
+    directory: File,
+    pub(crate) host: HostId,
+}
+
+/// `$XDG_RUNTIME_DIR/peis`, or else a directory in `/tmp` that must be this user's alone.
+pub(crate) fn default_runtime_dir() -> (PathBuf, io::Result<()>) {
+    match std::env::var_os("XDG_RUNTIME_DIR").map(PathBuf::from).filter(|dir| dir.is_dir()) {
+        Some(dir) => (dir.join("peis"), Ok(())),
+        None => {
+            let path = PathBuf::from(format!("/tmp/peis-{}", rustix::process::geteuid().as_raw()));
+            let checked = make_private(&path);
+            (path, checked)
+        }
+    }
+}
+
+fn make_private(path: &Path) -> io::Result<()> {
+    DirBuilder::new().recursive(true).mode(0o700).create(path)?;
+    let found = fs::symlink_metadata(path)?;
+    let fault = if !found.is_dir() || found.uid() != rustix::process::geteuid().as_raw() {
+        "is not a directory of this user's"
+    } else if found.mode() & 0o077 != 0 {
+        "is open to other users; run chmod 700 on it"
+    } else {
+        return Ok(());
+    };
+    Err(io::Error::new(io::ErrorKind::PermissionDenied, format!("{} {fault}", path.display())))
+}
+
+/// The subdirectory for an ecology's name and key.
+pub(crate) fn subdirectory(ecology: &Name, key_fingerprint: &str) -> String {
+    let hash =
+        Uuid::new_v5(&Uuid::NAMESPACE_OID, format!("peis/{ecology}/{key_fingerprint}").as_bytes());
+    hash.simple().to_string()[..12].into()
+}
+
+pub(crate) fn hostname() -> String {
+    rustix::system::uname().nodename().to_string_lossy().into_owned()
+}
+
+impl Rendezvous {
+    pub(crate) fn open(path: &Path) -> io::Result<Self> {
+        let path = std::path::absolute(path)?;
+        make_private(&path)?;
+        let directory = File::open(&path)?;
+        // Containers that mount one directory are one host; clones of one disk image are not.
+        let boot =
+            fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_else(|_| hostname());
+        let found = directory.metadata()?;
+        let place = format!("{}/{}/{}", boot.trim(), found.dev(), found.ino());
+        Ok(Self { path, directory, host: Uuid::new_v5(&Uuid::NAMESPACE_OID, place.as_bytes()) })
+    }
+
+    /// The names that have a socket. Some may be left over from a crash.
+    pub(crate) fn list(&self) -> Vec<Name> {
+        let entries = fs::read_dir(&self.path).into_iter().flatten().flatten();
+        entries
+            .filter_map(|entry| entry.file_name().to_str()?.strip_suffix(".sock")?.parse().ok())
+            .collect()
+    }
+
+    pub(crate) fn socket(&self, name: &Name) -> PathBuf {
+        let path = self.path.join(format!("{name}.sock"));
+        match path.as_os_str().len() > SOCKET_PATH_BYTES && cfg!(target_os = "linux") {
+            true => format!("/proc/self/fd/{}/{name}.sock", self.directory.as_raw_fd()).into(),
+            false => path,
+        }
+    }
+
+    fn lock(&self, name: &Name) -> PathBuf {
+        self.path.join(format!("{name}.lock"))
+    }
+
+    /// Locks a name, unless a live process has it.
+    pub(crate) fn try_claim(self: &Arc<Self>, name: &Name) -> io::Result<Option<Claim>> {
+        let path = self.lock(name);
+        let lock = File::options().write(true).create(true).truncate(false).open(&path)?;
+        match lock.try_lock() {
+            Ok(()) => {}
+            Err(TryLockError::WouldBlock) => return Ok(None),
+            Err(TryLockError::Error(cause)) => return Err(cause),
+        }
+        // Its last holder may have removed the file since we opened it.
+        if fs::metadata(&path).ok().map(|found| found.ino()) != Some(lock.metadata()?.ino()) {
+            return Ok(None);
+        }
+        lock.set_len(0)?;
+        let _ = fs::remove_file(self.socket(name));
+        Ok(Some(Claim { lock, name: name.clone(), rendezvous: self.clone() }))
+    }
+
+    /// The run and the process that a name's lock file tells of.
+    pub(crate) fn holder(&self, name: &Name) -> Option<(RunId, String)> {
+        let text = fs::read_to_string(self.lock(name)).ok()?;
+        let (run, process) = text.strip_suffix('\n')?.split_once(' ')?;
+        Some((RunId(run.parse().ok()?), process.into()))
+    }
+
+    /// Whether this run has certainly let go of its name. What a crash left behind is removed.
+    pub(crate) fn has_ended(self: &Arc<Self>, name: &Name, run: RunId) -> bool {
+        match self.try_claim(name) {
+            Ok(Some(_removes_the_files)) => true,
+            Ok(None) => self.holder(name).is_some_and(|(holder, _)| holder != run),
+            Err(_) => false,
+        }
+    }
+}
+
+/// A name's lock. Dropping it removes the name's files.
+pub(crate) struct Claim {
+    lock: File,
+    name: Name,
+    rendezvous: Arc<Rendezvous>,
+}
+
+impl Claim {
+    pub(crate) fn sign(&mut self, identity: &Identity) -> io::Result<()> {
+        self.lock.write_all(format!("{} {}\n", identity.run, identity.process()).as_bytes())
+    }
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(self.rendezvous.socket(&self.name));
+        let _ = fs::remove_file(self.rendezvous.lock(&self.name));
+    }
+}

@@ -1,0 +1,113 @@
+//! What the public API asks of the core.
+
+use std::collections::BTreeMap;
+
+use super::Engine;
+use super::client::{Action, Outcome, Request, RequestId, SubscriptionId, interpret};
+use super::owner::{GuardId, Proposed, Ticket};
+use crate::model::KeyPattern;
+use crate::wire::{Answer, Identity};
+use crate::{Error, Event, Key, Name, Pattern, RunId, limits};
+
+/// A request that was answered on the spot, or else its number.
+pub(crate) enum Submitted {
+    Answered(Result<Outcome, Error>),
+    Pending(RequestId),
+}
+
+impl Engine {
+    pub(crate) fn submit(&mut self, request: Request) -> Submitted {
+        if let Some(reason) = self.leaving() {
+            return Submitted::Answered(Err(reason.clone().into()));
+        }
+        let (own, now) = (self.net.mesh.identity(), self.net.now());
+        let (run, is_own) = (own.run, request.address.owner == own.name);
+        let found = |tuple: Option<_>| tuple.map_or(Answer::NotFound, Answer::Found);
+        let answer = match &request.action {
+            Action::Get if is_own => {
+                self.introspect(|key| *key == request.address.key);
+                Some(found(self.owner.get(&request.address.key).cloned()))
+            }
+            Action::Get => self.subscriptions.read(&request.address).map(found),
+            Action::Write(edit) if edit.body.len() > limits::VALUE_BYTES => {
+                Some(Answer::Refused("a value holds at most 16 MiB".into()))
+            }
+            Action::Write(edit) if is_own && self.requests.is_idle(&request.address.owner) => self
+                .owner
+                .write_at_once(&mut self.net, &request.as_write(edit, now, |at| at), &edit.body),
+            Action::Write(_) => None,
+        };
+        match answer {
+            Some(answer) => Submitted::Answered(interpret(request.address, run, answer, now)),
+            None => Submitted::Pending(self.requests.submit(&mut self.net, request)),
+        }
+    }
+
+    pub(crate) fn take_result(&mut self, id: RequestId) -> Option<Result<Outcome, Error>> {
+        self.requests.take_result(id)
+    }
+
+    /// Drops a request's result, and gives up its lease.
+    pub(crate) fn abandon(&mut self, id: RequestId) {
+        self.requests.abandon(&mut self.net, id);
+    }
+
+    pub(crate) fn holds_lease(&self, id: RequestId) -> bool {
+        self.requests.holds_lease(id)
+    }
+
+    /// `on_host` lists the runtime directory; only a pattern for any owner needs it.
+    pub(crate) fn subscribe(
+        &mut self,
+        pattern: Pattern,
+        every: bool,
+        on_host: Vec<Name>,
+    ) -> SubscriptionId {
+        self.subscriptions.add(&mut self.net, pattern, every, on_host)
+    }
+
+    pub(crate) fn unsubscribe(&mut self, id: SubscriptionId) {
+        self.subscriptions.remove(&mut self.net, id);
+    }
+
+    pub(crate) fn next_event(&mut self, id: SubscriptionId) -> Option<Event> {
+        self.subscriptions.next_event(&mut self.net, id)
+    }
+
+    pub(crate) fn guard(&mut self, pattern: KeyPattern, has_handler: bool) -> GuardId {
+        self.owner.guard(pattern, has_handler)
+    }
+
+    pub(crate) fn unguard(&mut self, guard: GuardId) {
+        self.owner.unguard(&mut self.net, guard);
+    }
+
+    pub(crate) fn has_guard(&mut self, guard: GuardId) -> bool {
+        self.owner.has_handler(guard)
+    }
+
+    pub(crate) fn next_proposal(&mut self, guard: GuardId) -> Option<Proposed> {
+        self.owner.next_proposal(guard)
+    }
+
+    pub(crate) fn decide(&mut self, ticket: Ticket, verdict: Result<(), &str>) -> bool {
+        self.owner.decide(&mut self.net, ticket, verdict)
+    }
+
+    pub(crate) fn has_listeners(&self, key: &Key) -> bool {
+        self.owner.has_listeners(key)
+    }
+
+    pub(crate) fn is_present(&self, name: &Name) -> bool {
+        self.net.holder(name).is_some()
+    }
+
+    /// The other members, by name.
+    pub(crate) fn present(&self) -> &BTreeMap<Name, RunId> {
+        self.net.mesh.present()
+    }
+
+    pub(crate) fn identity_of(&self, run: RunId) -> Option<&Identity> {
+        self.net.mesh.identity_of(run)
+    }
+}

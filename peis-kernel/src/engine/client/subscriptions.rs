@@ -1,0 +1,220 @@
+//! All of this node's subscriptions, kept in step with who is present.
+
+use std::collections::BTreeMap;
+
+use super::source::Source;
+use super::subscription::Subscription;
+use crate::engine::Signal;
+use crate::engine::index::PatternIndex;
+use crate::engine::mesh::SearchId;
+use crate::engine::transport::{ChannelId, Opened, Transport};
+use crate::time::{Alarm, Moment};
+use crate::{Address, Event, Name, Pattern, RunId, Tuple, Version};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct SubscriptionId(u64);
+
+#[derive(Default)]
+pub(crate) struct Subscriptions {
+    all: BTreeMap<SubscriptionId, Subscription>,
+    channels: BTreeMap<ChannelId, (SubscriptionId, Name)>,
+    /// Those with no filters, whose caches can answer a read.
+    readable: PatternIndex<SubscriptionId>,
+    expiry: Alarm,
+    last_id: u64,
+}
+
+impl Subscriptions {
+    /// Subscribes. The synced mark waits for any of `on_host` that turn out to be alive.
+    pub(crate) fn add(
+        &mut self,
+        net: &mut Transport,
+        pattern: Pattern,
+        every: bool,
+        on_host: Vec<Name>,
+    ) -> SubscriptionId {
+        self.last_id += 1;
+        let id = SubscriptionId(self.last_id);
+        let (owners, search) = match &pattern.owner {
+            Some(owner) => (vec![owner.clone()], net.mesh.search(vec![owner.clone()])),
+            None => {
+                let own = Some(&net.mesh.identity().name).filter(|_| !net.mesh.is_leaf());
+                (net.mesh.present().keys().chain(own).cloned().collect(), net.mesh.search(on_host))
+            }
+        };
+        if !pattern.selector.has_filters() {
+            self.readable.insert(&pattern.selector.key, id);
+        }
+        self.all.insert(id, Subscription::new(pattern, every, search));
+        for owner in owners {
+            if let Some(run) = net.holder(&owner) {
+                self.add_source(net, id, &owner, run, None);
+            }
+        }
+        self.change(net, id, Subscription::mark_if_synced);
+        id
+    }
+
+    pub(crate) fn remove(&mut self, net: &mut Transport, id: SubscriptionId) {
+        let Some(subscription) = self.all.remove(&id) else { return };
+        self.readable.remove(&subscription.pattern.selector.key, id);
+        for channel in subscription.sources.values().filter_map(|source| source.channel) {
+            self.channels.remove(&channel);
+            net.close(channel);
+        }
+    }
+
+    /// `arrival` is none for an owner that was there first, or else says whether its run is new.
+    fn add_source(
+        &mut self,
+        net: &mut Transport,
+        id: SubscriptionId,
+        owner: &Name,
+        run: RunId,
+        arrival: Option<bool>,
+    ) {
+        let Some(subscription) = self.all.get_mut(&id) else { return };
+        if subscription.sources.contains_key(owner) {
+            return;
+        }
+        subscription.sources.insert(owner.clone(), Source::new(run));
+        let start =
+            subscription.start.as_mut().filter(|start| arrival.is_none() || start.search.is_some());
+        let is_awaited = start.is_some_and(|start| start.awaited.insert(owner.clone()));
+        self.open(net, id, owner, !is_awaited && arrival == Some(true));
+    }
+
+    fn open(&mut self, net: &mut Transport, id: SubscriptionId, owner: &Name, from_birth: bool) {
+        let channel = self.all.get_mut(&id).and_then(|it| it.open(net, owner, from_birth));
+        self.channels.extend(channel.map(|channel| (channel, (id, owner.clone()))));
+    }
+
+    pub(crate) fn owner_arrived(
+        &mut self,
+        net: &mut Transport,
+        owner: &Name,
+        run: RunId,
+        is_new: bool,
+    ) {
+        for id in self.select(|it| it.pattern.owner.as_ref().is_none_or(|wanted| wanted == owner)) {
+            self.add_source(net, id, owner, run, Some(is_new));
+        }
+    }
+
+    pub(crate) fn owner_left(&mut self, net: &mut Transport, owner: &Name, run: RunId) {
+        for id in self.select(|it| it.sources.get(owner).is_some_and(|source| source.run == run)) {
+            if let Some(channel) = self.change(net, id, |it| it.owner_left(owner)).flatten() {
+                self.channels.remove(&channel);
+            }
+        }
+    }
+
+    pub(crate) fn searched(&mut self, net: &mut Transport, search: SearchId) {
+        for id in
+            self.select(|it| it.start.as_ref().is_some_and(|start| start.search == Some(search)))
+        {
+            self.change(net, id, |subscription| {
+                subscription.start.iter_mut().for_each(|start| start.search = None);
+                subscription.mark_if_synced();
+            });
+        }
+    }
+
+    pub(crate) fn handle(&mut self, net: &mut Transport, event: Opened) {
+        let Some((id, owner)) = self.channels.get(&event.channel()).cloned() else { return };
+        match event {
+            Opened::Told { tell, body, clock, .. } => {
+                let now = net.now();
+                self.change(net, id, |it| it.receive(&owner, tell, body, clock, now));
+            }
+            Opened::HasRoom(_) => {}
+            Opened::Reset(channel) => {
+                self.channels.remove(&channel);
+                if let Some(source) =
+                    self.all.get_mut(&id).and_then(|it| it.sources.get_mut(&owner))
+                {
+                    (source.was_interrupted, source.is_synced) = (source.counter > 0, false);
+                }
+                self.open(net, id, &owner, false);
+            }
+        }
+    }
+
+    pub(crate) fn next_event(&mut self, net: &mut Transport, id: SubscriptionId) -> Option<Event> {
+        let subscription = self.all.get_mut(&id)?;
+        let event = subscription.pop(net.now());
+        if subscription.regulate(net) {
+            let unopened =
+                subscription.sources.iter().filter(|(_, source)| source.channel.is_none());
+            for owner in unopened.map(|(owner, _)| owner.clone()).collect::<Vec<_>>() {
+                self.open(net, id, &owner, false);
+            }
+        }
+        event
+    }
+
+    /// The tuple or its absence, if a subscription knows.
+    pub(crate) fn read(&self, address: &Address) -> Option<Option<Tuple>> {
+        let covering = self.readable.candidates(&address.key).into_iter().filter_map(|id| {
+            let subscription = self.all.get(&id).filter(|it| it.pattern.covers(address))?;
+            subscription
+                .sources
+                .get(&address.owner)?
+                .read(&address.key)
+                .filter(|_| !subscription.is_paused)
+        });
+        covering.max_by_key(|cached| cached.map(Tuple::counter)).map(Option::<&Tuple>::cloned)
+    }
+
+    /// Keeps reads of this tuple off the caches until those have reached this version.
+    pub(crate) fn raise_floors(&mut self, address: &Address, version: Version) {
+        self.readable.visit(&address.key, |id| {
+            let source = self.all.get_mut(&id).and_then(|it| it.sources.get_mut(&address.owner));
+            if let Some(source) = source.filter(|source| source.run == version.run) {
+                source.raise_floor(&address.key, version.counter);
+            }
+        });
+    }
+
+    pub(crate) fn alarm(&self) -> Moment {
+        self.expiry.at()
+    }
+
+    pub(crate) fn advance(&mut self, net: &mut Transport) {
+        let now = net.now();
+        if self.expiry.rings(now) {
+            for id in self.select(|it| it.next_expiry() != Moment::NEVER) {
+                self.change(net, id, |it| it.expire(now));
+            }
+        }
+    }
+
+    /// The patterns, for `kernel.subscriptions`.
+    pub(crate) fn describe(&self) -> serde_json::Value {
+        self.all.values().map(|subscription| subscription.pattern.to_string()).collect()
+    }
+
+    /// Changes a subscription, then wakes its reader and sees to its pauses and expiries.
+    fn change<R>(
+        &mut self,
+        net: &mut Transport,
+        id: SubscriptionId,
+        change: impl FnOnce(&mut Subscription) -> R,
+    ) -> Option<R> {
+        let subscription = self.all.get_mut(&id)?;
+        let had_events = subscription.has_events();
+        let result = change(subscription);
+        if !had_events && subscription.has_events() {
+            net.wake(Signal::Subscription(id));
+        }
+        if !subscription.is_paused {
+            subscription.regulate(net);
+        }
+        self.expiry.set(subscription.next_expiry());
+        Some(result)
+    }
+
+    fn select(&self, chosen: impl Fn(&Subscription) -> bool) -> Vec<SubscriptionId> {
+        self.all.iter().filter(|(_, it)| chosen(it)).map(|(id, _)| *id).collect()
+    }
+}

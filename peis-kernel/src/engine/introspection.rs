@@ -1,0 +1,89 @@
+//! The tuples under `kernel.*`, by which a node describes itself.
+
+use std::sync::LazyLock;
+
+use serde_json::json;
+
+use super::Engine;
+use super::transport::Served;
+use crate::wire::Ask;
+use crate::{Key, Removal, Value};
+
+/// Bytes on all links since the node started.
+#[derive(Default)]
+pub(super) struct Traffic {
+    pub(super) sent: u64,
+    pub(super) received: u64,
+}
+
+type Describe = fn(&Engine) -> serde_json::Value;
+
+/// The entries that exist only while someone asks for them.
+static COSTLY: LazyLock<Vec<(Key, Describe)>> = LazyLock::new(|| {
+    let entries: [(&str, Describe); 4] = [
+        ("links", |it| it.net.mesh.describe_links()),
+        ("routes", |it| it.net.mesh.describe_routes()),
+        (
+            "subscriptions",
+            |it| json!({ "watching": it.subscriptions.describe(), "readers": it.owner.describe_readers() }),
+        ),
+        ("traffic", |it| json!({ "sent": it.traffic.sent, "received": it.traffic.received })),
+    ];
+    entries.into_iter().map(|(name, describe)| (key(name), describe)).collect()
+});
+
+fn key(name: &str) -> Key {
+    format!("kernel.{name}").parse().expect("the kernel's own keys are valid")
+}
+
+impl Engine {
+    pub(super) fn describe_identity(&mut self) {
+        let identity = self.net.mesh.identity();
+        let entries = [
+            ("name", json!(identity.name)),
+            ("run", json!(identity.run.to_string())),
+            ("host", json!(identity.hostname)),
+            ("device", json!(identity.device)),
+            ("pid", json!(identity.pid)),
+            ("version", json!(env!("CARGO_PKG_VERSION"))),
+        ];
+        entries.into_iter().for_each(|(name, value)| self.describe(key(name), &value));
+    }
+
+    /// Computes the costly entries that a request is about to read.
+    pub(super) fn introspect_for(&mut self, event: &Served) {
+        match event {
+            Served::Asked { ask: Ask::Get { key, .. }, .. } => {
+                self.introspect(|costly| costly == key)
+            }
+            Served::Asked { ask: Ask::Subscribe { selector, .. }, .. }
+                if selector.key.stem().starts_with("kernel") =>
+            {
+                self.introspect(|costly| selector.key.matches(costly));
+            }
+            _ => {}
+        }
+    }
+
+    pub(super) fn introspect(&mut self, wanted: impl Fn(&Key) -> bool) {
+        for (key, describe) in COSTLY.iter().filter(|(key, _)| wanted(key)) {
+            self.describe(key.clone(), &describe(self));
+        }
+    }
+
+    /// Once a second: renews the costly entries that are watched, and removes the others.
+    pub(super) fn refresh_introspection(&mut self) {
+        for (key, describe) in COSTLY.iter() {
+            match self.owner.is_inspected(key) {
+                true => self.describe(key.clone(), &describe(self)),
+                false => self.owner.remove(&mut self.net, key, Removal::Expired),
+            }
+        }
+    }
+
+    fn describe(&mut self, key: Key, value: &serde_json::Value) {
+        if let Ok(value) = Value::json(value) {
+            self.owner.describe(&mut self.net, key, value);
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! Making sure that a name is absent from this host before saying so.
+//!
+//! An advert takes a moment to spread, but a node's socket exists before it has joined. A search
+//! dials the sockets of names that the view lacks, so nobody has to wait for the flood.
+
+use std::time::Duration;
+
+use super::{Endpoint, LinkId, Mesh, MeshEvent};
+use crate::Name;
+use crate::time::Moment;
+
+/// How long a dial may take before the next one starts beside it.
+const STAGGER: Duration = Duration::from_millis(50);
+/// How long a dial is awaited: its process may be frozen.
+const PATIENCE: Duration = Duration::from_millis(250);
+/// The same, while no other node has answered at all.
+const PATIENCE_ALONE: Duration = Duration::from_millis(2500);
+/// Dials that may succeed, or be open at once. Names beyond that are still joining themselves.
+const DIALS: usize = 4;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct SearchId(u64);
+
+pub(super) struct Search {
+    untried: Vec<Name>,
+    dials: Vec<(Name, LinkId)>,
+    answers: usize,
+    /// Time that passed while this node itself did not run.
+    excused: Duration,
+}
+
+impl Search {
+    pub(super) fn extend(&mut self, by: Duration) {
+        self.excused += by.min(PATIENCE);
+    }
+}
+
+impl Mesh {
+    /// Looks for these names on this host, unless all are known. [`MeshEvent::Searched`] follows.
+    pub(crate) fn search(&mut self, mut names: Vec<Name>) -> Option<SearchId> {
+        names.retain(|name| !self.knows(name));
+        self.search_as_stranger(names)
+    }
+
+    /// The same, with our own name counted in: a leaf has no socket, so that one is another's.
+    pub(crate) fn search_as_stranger(&mut self, mut names: Vec<Name>) -> Option<SearchId> {
+        if names.is_empty() {
+            return None;
+        }
+        self.random.shuffle(&mut names);
+        let id = SearchId(self.next_id());
+        let search =
+            Search { untried: names, dials: Vec::new(), answers: 0, excused: Duration::ZERO };
+        self.advance_search(id, search);
+        Some(id)
+    }
+
+    pub(super) fn advance_searches(&mut self) {
+        for (id, search) in std::mem::take(&mut self.searches) {
+            self.advance_search(id, search);
+        }
+    }
+
+    fn advance_search(&mut self, id: SearchId, mut search: Search) {
+        let is_alone = !self.links.values().any(|link| link.has_view);
+        search.untried.retain(|name| !self.present().contains_key(name));
+        search.dials.retain(|(name, id)| match self.links.get(id) {
+            Some(link) if link.has_view => {
+                search.answers += 1;
+                false
+            }
+            Some(_) => is_alone || !self.knows(name),
+            None => false,
+        });
+
+        let patience = if is_alone { PATIENCE_ALONE } else { PATIENCE } + search.excused;
+        let wake_at = loop {
+            let opened = search.dials.iter().filter_map(|(_, id)| Some(self.links.get(id)?.opened));
+            let awaited: Vec<Moment> = opened.filter(|at| *at + patience > self.now).collect();
+            let newest = awaited.iter().copied().max();
+            if search.untried.is_empty() || search.answers >= DIALS {
+                break newest.map(|at| at + patience);
+            }
+            let pause = if awaited.len() < DIALS { STAGGER } else { PATIENCE };
+            if let Some(next) = newest.map(|at| at + pause).filter(|next| *next > self.now) {
+                break Some(next);
+            }
+            if let Some(name) = search.untried.pop() {
+                let dial = self.dial_neighbour(Endpoint::Local(name.clone()));
+                search.dials.extend(dial.map(|id| (name, id)));
+            }
+        };
+        match wake_at {
+            Some(at) => {
+                self.alarm.set(at);
+                self.searches.insert(id, search);
+            }
+            None => self.events.push_back(MeshEvent::Searched(id)),
+        }
+    }
+}

@@ -1,0 +1,210 @@
+//! The core of a node. It does no I/O and reads no clock.
+//!
+//! Bytes, calls and the time go in; bytes, [`Output`]s and the next deadline come out. A driver
+//! brackets each call with [`Engine::advance`] and [`Engine::settle`]. From the bottom up:
+//!
+//! - [`mesh`]: links, presence and routes
+//! - [`transport`]: reliable channels between two runs
+//! - [`owner`] and [`client`]: the two sides of the tuplespace
+
+mod backlog;
+mod calls;
+pub(crate) mod client;
+mod index;
+mod introspection;
+mod lifecycle;
+mod links;
+pub(crate) mod mesh;
+pub(crate) mod owner;
+#[cfg(test)]
+mod tests;
+mod transport;
+
+use std::time::Duration;
+
+pub(crate) use calls::Submitted;
+use client::{RequestId, Requests, SubscriptionId, Subscriptions};
+use lifecycle::Phase;
+use mesh::{Endpoint, LinkId, Mesh, MeshEvent};
+use owner::{GuardId, Owner};
+use transport::Transport;
+
+use crate::time::Moment;
+use crate::wire::Identity;
+use crate::{Name, RunId};
+
+const SECOND: Duration = Duration::from_secs(1);
+/// A node that runs this long after its deadline was stalled.
+const STALL: Duration = Duration::from_millis(100);
+
+/// Something for the driver to do.
+#[derive(Debug)]
+pub(crate) enum Output {
+    Dial {
+        link: LinkId,
+        endpoint: Endpoint,
+    },
+    /// Drop a link at once.
+    Close(LinkId),
+    /// Call [`Engine::run_has_ended`] if that run no longer holds the name's lock on this host.
+    CheckName {
+        name: Name,
+        run: RunId,
+    },
+    /// Call [`Engine::host_listed`] with the names in the runtime directory.
+    ListHost,
+    Wake(Signal),
+    /// The node has stopped. Wake everyone.
+    Stopped,
+}
+
+/// Something that a caller may be waiting for has changed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Signal {
+    /// There is something to transmit.
+    Link(LinkId),
+    /// A request has its result, or has lost its lease.
+    Request(RequestId),
+    Subscription(SubscriptionId),
+    Guard(GuardId),
+    Presence,
+    Listeners,
+    Phase,
+}
+
+pub(crate) struct Engine {
+    net: Transport,
+    owner: Owner,
+    requests: Requests,
+    subscriptions: Subscriptions,
+    phase: Phase,
+    traffic: introspection::Traffic,
+    born: Moment,
+    next_second: Moment,
+}
+
+impl Engine {
+    /// A node that has not begun to join. A leaf owns nothing that others see, and never relays.
+    pub(crate) fn new(identity: Identity, ecology: Name, is_leaf: bool, now: Moment) -> Self {
+        Self {
+            owner: Owner::new(identity.name.clone(), identity.run, now),
+            net: Transport::new(Mesh::new(identity, ecology, is_leaf, now)),
+            requests: Requests::default(),
+            subscriptions: Subscriptions::default(),
+            phase: Phase::Joining(None),
+            traffic: introspection::Traffic::default(),
+            born: now,
+            next_second: now.next_multiple(SECOND),
+        }
+    }
+
+    /// Says what the wall clock shows now, in microseconds since 1970. It serves timestamps only.
+    pub(crate) fn set_wall_clock(&mut self, microseconds: i64) {
+        self.owner.epoch = microseconds.saturating_sub(self.net.now().0);
+    }
+
+    /// When [`Self::advance`] next has something to do.
+    pub(crate) fn deadline(&self) -> Moment {
+        if self.stopped().is_some() {
+            return Moment::NEVER;
+        }
+        let layers = [
+            self.net.alarm(),
+            self.owner.alarm(),
+            self.requests.alarm(),
+            self.subscriptions.alarm(),
+        ];
+        layers.into_iter().fold(self.next_second.min(self.phase.deadline()), Moment::min)
+    }
+
+    /// Moves the time on, and does what is due.
+    pub(crate) fn advance(&mut self, now: Moment) {
+        let (before, deadline) = (self.net.now(), self.deadline());
+        let now = now.max(before);
+        self.net.mesh.now = now;
+        if now < deadline {
+            return;
+        }
+        let lateness = now.since(deadline.max(before));
+        if lateness > STALL {
+            self.net.excuse_stall(lateness);
+        }
+        if lateness > SECOND {
+            self.net.doubt(None);
+        }
+        self.owner.advance(&mut self.net);
+        self.requests.advance(&mut self.net);
+        self.subscriptions.advance(&mut self.net);
+        self.net.advance();
+        self.settle();
+        if self.next_second <= now && self.stopped().is_none() {
+            self.next_second = now.next_multiple(SECOND);
+            self.net.each_second();
+            self.owner.each_second(now);
+            self.requests.each_second(&mut self.net);
+            self.refresh_introspection();
+            self.settle();
+        }
+    }
+
+    /// Passes events between the layers until none is left.
+    pub(crate) fn settle(&mut self) {
+        loop {
+            // What a peer said comes before the news that it has left.
+            if let Some(event) = self.net.opened_events.pop_front() {
+                match self.requests.has_channel(event.channel()) {
+                    true => self.requests.handle(&mut self.net, event),
+                    false => self.subscriptions.handle(&mut self.net, event),
+                }
+                for (address, version) in self.requests.observed.drain(..) {
+                    self.subscriptions.raise_floors(&address, version);
+                }
+            } else if let Some(event) = self.net.served_events.pop_front() {
+                self.introspect_for(&event);
+                self.owner.handle(&mut self.net, event);
+            } else if !self.net.mesh.events.is_empty() {
+                // As one batch, so that no layer acts on a view that it has only half heard of.
+                while let Some(event) = self.net.mesh.events.pop_front() {
+                    self.handle_mesh_event(event);
+                }
+            } else if self.net.mesh.is_stale() {
+                self.net.mesh.refresh();
+            } else {
+                self.net.consume_delivered();
+                if !self.advance_phase() {
+                    return;
+                }
+            }
+        }
+    }
+
+    fn handle_mesh_event(&mut self, event: MeshEvent) {
+        let net = &mut self.net;
+        match event {
+            MeshEvent::Arrived { name, run, is_new } => {
+                self.requests.flush(net, &name);
+                self.subscriptions.owner_arrived(net, &name, run, is_new);
+                net.wake(Signal::Presence);
+            }
+            MeshEvent::Left { name, run } => {
+                self.requests.owner_left(net, &name);
+                self.subscriptions.owner_left(net, &name, run);
+                net.drop_peer(run);
+                net.wake(Signal::Presence);
+            }
+            MeshEvent::LeafGone(run) => net.drop_peer(run),
+            MeshEvent::DroppedChannels(run) => net.doubt(Some(run)),
+            MeshEvent::RoutesChanged => net.routes_changed(),
+            MeshEvent::Searched(search) => {
+                self.requests.searched(net, search);
+                self.subscriptions.searched(net, search);
+                self.note_searched(search);
+            }
+            MeshEvent::Displaced(reason) => self.say_goodbye(reason),
+        }
+    }
+
+    pub(crate) fn next_output(&mut self) -> Option<Output> {
+        self.net.mesh.outputs.pop_front()
+    }
+}

@@ -1,0 +1,157 @@
+//! The owner's end of one subscription: what its reader has yet to be told.
+
+use bytes::Bytes;
+
+use super::store::{Change, Store};
+use crate::engine::backlog::{Backlog, Effect};
+use crate::engine::transport::{CHUNK_BYTES, ChannelId, INLINE_BYTES, Transport};
+use crate::model::Selector;
+use crate::wire::Tell;
+use crate::{Key, Name, Removal, Tuple, limits};
+
+/// A writer that waits for readers is held back once this many changes, or bytes, are queued.
+const CROWDED_CHANGES: usize = 512;
+const CROWDED_BYTES: usize = 2 << 20;
+
+enum Update {
+    Set(Tuple),
+    Other(Box<Tell>),
+}
+
+impl Update {
+    fn into_record(self) -> (Tell, Bytes) {
+        match self {
+            Self::Set(tuple) => (Tell::Set((&tuple).into()), tuple.value().bytes().clone()),
+            Self::Other(tell) => (*tell, Bytes::new()),
+        }
+    }
+}
+
+pub(super) struct Feed {
+    channel: ChannelId,
+    pub(super) reader: Name,
+    pub(super) selector: Selector,
+    pub(super) every: bool,
+    backlog: Backlog<Key, Update>,
+    /// Items and bytes of a queued snapshot, which do not count against the limits.
+    snapshot_size: (usize, usize),
+    /// Changes dropped since the queue overflowed. A snapshot follows once it has drained.
+    pub(super) missed: u64,
+    /// The key whose long value was sent last.
+    long_key: Option<Key>,
+    asked_for_direct_link: bool,
+}
+
+impl Feed {
+    pub(super) fn new(channel: ChannelId, reader: Name, selector: Selector, every: bool) -> Self {
+        Self {
+            channel,
+            reader,
+            selector,
+            every,
+            backlog: Backlog::new(!every),
+            snapshot_size: (0, 0),
+            missed: 0,
+            long_key: None,
+            asked_for_direct_link: false,
+        }
+    }
+
+    pub(super) fn queued(&self) -> usize {
+        self.backlog.len()
+    }
+
+    pub(super) fn is_crowded(&self) -> bool {
+        self.every && (self.missed > 0 || self.exceeds(CROWDED_CHANGES, CROWDED_BYTES))
+    }
+
+    fn exceeds(&self, changes: usize, bytes: usize) -> bool {
+        self.backlog.len() >= self.snapshot_size.0 + changes
+            || self.backlog.bytes() >= self.snapshot_size.1 + bytes
+    }
+
+    pub(super) fn queue_snapshot(&mut self, net: &mut Transport, store: &Store) {
+        let start =
+            Tell::Snapshot { counter: store.counter(), missed: std::mem::take(&mut self.missed) };
+        self.backlog.push(Effect::Marks, 0, Update::Other(start.into()));
+        for tuple in store.matching(&self.selector) {
+            let effect = Effect::Sets { key: tuple.key().clone(), is_new: true };
+            self.backlog.push(effect, tuple.size(), Update::Set(tuple.clone()));
+        }
+        self.backlog.push(Effect::Marks, 0, Update::Other(Tell::Synced.into()));
+        self.snapshot_size = (self.backlog.len(), self.backlog.bytes());
+        if self.backlog.bytes() > CHUNK_BYTES {
+            self.ask_for_direct_link(net);
+        }
+    }
+
+    /// Sends or queues a change, if it concerns this reader.
+    pub(super) fn offer(&mut self, net: &mut Transport, change: &Change) {
+        let Some((effect, bytes, update)) = self.translate(change) else { return };
+        self.ask_for_direct_link(net);
+        if self.every
+            && (self.missed > 0 || self.exceeds(limits::QUEUED_CHANGES, limits::QUEUED_BYTES))
+        {
+            self.missed += 1;
+        } else if self.backlog.is_empty() && net.has_room(self.channel) {
+            self.send(net, update);
+        } else {
+            self.backlog.push(effect, bytes, update);
+            self.overtake_long_value(net);
+        }
+    }
+
+    fn translate(&self, change: &Change) -> Option<(Effect<Key>, usize, Update)> {
+        let key = self.selector.key.matches(&change.key).then(|| change.key.clone())?;
+        let was_held = change.before.as_ref().is_some_and(|before| self.selector.passes(before));
+        let reason = match &change.after {
+            Ok(tuple) if self.selector.passes(tuple) => {
+                let effect = Effect::Sets { key, is_new: !was_held };
+                return Some((effect, tuple.size(), Update::Set(tuple.clone())));
+            }
+            Ok(_) => Removal::Unmatched,
+            Err(reason) => *reason,
+        };
+        let removed = Tell::Removed { key: key.clone(), counter: change.counter, reason };
+        was_held.then(|| (Effect::Removes { key }, 0, Update::Other(removed.into())))
+    }
+
+    /// Sends as much as the channel takes.
+    pub(super) fn pump(&mut self, net: &mut Transport, store: &Store) {
+        while net.has_room(self.channel) {
+            if self.backlog.is_empty() && self.missed > 0 {
+                self.queue_snapshot(net, store);
+            }
+            let Some(update) = self.backlog.pop() else { return };
+            self.send(net, update);
+        }
+        self.overtake_long_value(net);
+    }
+
+    fn send(&mut self, net: &mut Transport, update: Update) {
+        let (tell, body) = update.into_record();
+        match &tell {
+            Tell::Set(head) if body.len() > INLINE_BYTES => self.long_key = Some(head.key.clone()),
+            Tell::Synced => self.snapshot_size = (0, 0),
+            _ => {}
+        }
+        net.tell(self.channel, tell, body);
+    }
+
+    /// Where order between keys does not matter, short values wait for one chunk at most.
+    fn overtake_long_value(&mut self, net: &mut Transport) {
+        while !self.every
+            && net.has_room_ahead(self.channel)
+            && let Some(update) = self.backlog.pop_small(INLINE_BYTES, self.long_key.as_ref())
+        {
+            let (tell, body) = update.into_record();
+            net.tell_ahead(self.channel, tell, body);
+        }
+    }
+
+    fn ask_for_direct_link(&mut self, net: &mut Transport) {
+        if !std::mem::replace(&mut self.asked_for_direct_link, true) {
+            net.prefer_direct(self.channel);
+        }
+    }
+}

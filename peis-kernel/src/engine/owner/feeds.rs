@@ -1,0 +1,118 @@
+//! All subscriptions to one namespace.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use serde_json::json;
+
+use super::feed::Feed;
+use super::store::{Change, Store};
+use crate::engine::Signal;
+use crate::engine::index::PatternIndex;
+use crate::engine::transport::{ChannelId, Transport};
+use crate::time::Moment;
+use crate::{Key, limits};
+
+/// How long a new node keeps its changes for *every* subscriptions that have yet to hear of it.
+const INFANCY: Duration = Duration::from_secs(3);
+
+/// The first changes of a run.
+struct Journal {
+    changes: Vec<Change>,
+    bytes: usize,
+    /// Changes that did not fit.
+    missed: u64,
+    until: Moment,
+}
+
+pub(super) struct Feeds {
+    feeds: BTreeMap<ChannelId, Feed>,
+    index: PatternIndex<ChannelId>,
+    journal: Option<Journal>,
+}
+
+impl Feeds {
+    pub(super) fn new(now: Moment) -> Self {
+        let journal = Journal { changes: Vec::new(), bytes: 0, missed: 0, until: now + INFANCY };
+        Self { feeds: BTreeMap::new(), index: PatternIndex::default(), journal: Some(journal) }
+    }
+
+    pub(super) fn open(
+        &mut self,
+        net: &mut Transport,
+        store: &Store,
+        channel: ChannelId,
+        mut feed: Feed,
+        from_birth: bool,
+    ) {
+        match self.journal.as_ref().filter(|_| from_birth && feed.every) {
+            Some(journal) => {
+                feed.queue_snapshot(net, &Store::default());
+                journal.changes.iter().for_each(|change| feed.offer(net, change));
+                feed.missed += journal.missed;
+            }
+            None => feed.queue_snapshot(net, store),
+        }
+        feed.pump(net, store);
+        self.index.insert(&feed.selector.key, channel);
+        self.feeds.insert(channel, feed);
+        net.wake(Signal::Listeners);
+    }
+
+    pub(super) fn has(&self, channel: ChannelId) -> bool {
+        self.feeds.contains_key(&channel)
+    }
+
+    pub(super) fn close(&mut self, channel: ChannelId) {
+        if let Some(feed) = self.feeds.remove(&channel) {
+            self.index.remove(&feed.selector.key, channel);
+        }
+    }
+
+    pub(super) fn publish(&mut self, net: &mut Transport, change: Change) {
+        self.index.visit(&change.key, |channel| {
+            if let Some(feed) = self.feeds.get_mut(&channel) {
+                feed.offer(net, &change);
+            }
+        });
+        let Some(journal) = &mut self.journal else { return };
+        if journal.changes.len() < limits::QUEUED_CHANGES && journal.bytes < limits::QUEUED_BYTES {
+            journal.bytes += change.after.as_ref().map_or(0, |tuple| tuple.size());
+            journal.changes.push(change);
+        } else {
+            journal.missed += 1;
+        }
+    }
+
+    pub(super) fn pump(&mut self, net: &mut Transport, store: &Store, channel: ChannelId) {
+        if let Some(feed) = self.feeds.get_mut(&channel) {
+            feed.pump(net, store);
+        }
+    }
+
+    /// Whether any subscription to this key passes a test.
+    pub(super) fn any(&self, key: &Key, test: impl Fn(&Feed) -> bool) -> bool {
+        let mut found = false;
+        self.index.visit(key, |channel| {
+            let feed = self.feeds.get(&channel);
+            found |= feed.is_some_and(|feed| test(feed) && feed.selector.key.matches(key));
+        });
+        found
+    }
+
+    pub(super) fn are_drained(&self) -> bool {
+        self.feeds.values().all(|feed| feed.queued() == 0)
+    }
+
+    pub(super) fn forget_infancy(&mut self, now: Moment) {
+        self.journal.take_if(|journal| journal.until <= now);
+    }
+
+    pub(super) fn describe(&self) -> serde_json::Value {
+        let describe = |feed: &Feed| {
+            let mode = if feed.every { "every" } else { "latest" };
+            json!({ "reader": feed.reader, "key": feed.selector.key, "mode": mode, "queued": feed.queued() })
+        };
+        self.feeds.values().map(describe).collect()
+    }
+}

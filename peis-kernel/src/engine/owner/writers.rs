@@ -1,0 +1,246 @@
+//! Serving each writer's requests in order, at most once, and never after their deadline.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+use bytes::Bytes;
+
+use super::Owner;
+use super::guards::{Proposed, Rule, Ticket};
+use super::rules::refusal;
+use super::store::Lease;
+use crate::engine::Signal;
+use crate::engine::transport::{ChannelId, Transport};
+use crate::time::Moment;
+use crate::wire::{Answer, Ask, Operation, Tell, TupleHead, Write};
+use crate::{Key, Name, Removal, RunId, Tuple, Value, limits};
+
+/// A run that sends requests. It is remembered while one of its writes could be sent again.
+pub(super) struct Writer {
+    name: Name,
+    pub(super) channel: Option<ChannelId>,
+    pub(super) queue: VecDeque<(Ask, Bytes)>,
+    /// The write at the head of the line, while it waits.
+    pub(super) held: Option<Held>,
+    last_request: u64,
+    replies: BTreeMap<u64, Answer<Tuple>>,
+    last_deadline: Moment,
+    pub(super) leases: BTreeMap<u64, Key>,
+}
+
+pub(super) struct Held {
+    request: u64,
+    write: Write,
+    body: Bytes,
+    /// The proposal that is out, and its value; none if the write waits for readers.
+    pub(super) proposal: Option<(Ticket, Option<Value>)>,
+}
+
+impl Writer {
+    pub(super) fn new(name: Name, now: Moment) -> Self {
+        Self {
+            name,
+            channel: None,
+            queue: VecDeque::new(),
+            held: None,
+            last_request: 0,
+            replies: BTreeMap::new(),
+            last_deadline: now,
+            leases: BTreeMap::new(),
+        }
+    }
+
+    /// Forgets what no retry can ask for any more, and says whether the writer is still of use.
+    pub(super) fn prune(&mut self, now: Moment) -> bool {
+        if self.last_deadline < now {
+            self.replies.clear();
+        }
+        self.channel.is_some() || self.held.is_some() || self.last_deadline >= now
+    }
+
+    fn reply(&self, net: &mut Transport, request: u64, answer: Answer<Tuple>) {
+        let Some(channel) = self.channel else { return };
+        let body = answer.tuple().map(|tuple| tuple.value().bytes().clone()).unwrap_or_default();
+        let answer = answer.map(|tuple| TupleHead::from(&tuple));
+        net.tell(channel, Tell::Reply { request, answer }, body);
+    }
+
+    pub(super) fn report_lease_end(&self, net: &mut Transport, request: u64) {
+        if let Some(channel) = self.channel {
+            net.tell(channel, Tell::LeaseEnded { request }, Bytes::new());
+        }
+    }
+}
+
+impl Owner {
+    /// Works through a writer's requests until one has to wait.
+    pub(super) fn serve(&mut self, net: &mut Transport, run: RunId) {
+        while let Some(writer) = self.writers.get_mut(&run)
+            && let Some(channel) = writer.channel
+        {
+            let is_ready = writer.held.is_none() && net.has_room(channel);
+            let Some((ask, body)) = writer.queue.pop_front_if(|_| is_ready) else {
+                return net.set_paused(channel, !writer.queue.is_empty());
+            };
+            match ask {
+                Ask::Get { request, key } => {
+                    let answer =
+                        self.store.get(&key).cloned().map_or(Answer::NotFound, Answer::Found);
+                    writer.reply(net, request, answer);
+                }
+                Ask::Write { request, settled, write } => {
+                    while writer
+                        .replies
+                        .first_key_value()
+                        .is_some_and(|(first, _)| *first < settled)
+                        || writer.replies.len() > limits::OPEN_REQUESTS
+                    {
+                        writer.replies.pop_first();
+                    }
+                    self.receive_write(net, run, Held { request, write, body, proposal: None });
+                }
+                Ask::Release { request } => {
+                    if let Some(key) = writer.leases.remove(&request) {
+                        self.remove(net, &key, Removal::WriterLeft);
+                    }
+                }
+                Ask::Open { .. } | Ask::Subscribe { .. } | Ask::Close => {}
+            }
+        }
+    }
+
+    fn receive_write(&mut self, net: &mut Transport, run: RunId, mut held: Held) {
+        let Some(writer) = self.writers.get_mut(&run) else { return };
+        if held.request <= writer.last_request {
+            let answer = writer.replies.get(&held.request).cloned().unwrap_or(Answer::Unknown);
+            writer.reply(net, held.request, answer);
+            if held.write.leased && !writer.leases.contains_key(&held.request) {
+                writer.report_lease_end(net, held.request);
+            }
+            return;
+        }
+        let latest = net.now() + Duration::from_secs(limits::DEADLINE_SECONDS);
+        held.write.deadline = held.write.deadline.min(latest);
+        writer.last_request = held.request;
+        writer.last_deadline = writer.last_deadline.max(held.write.deadline);
+        self.attempt(net, run, held);
+    }
+
+    /// Commits a write, refuses it, or holds it. A proposal in it has been accepted.
+    fn attempt(&mut self, net: &mut Transport, run: RunId, mut held: Held) {
+        let accepted = held.proposal.take();
+        let Held { request, write, .. } = &held;
+        if write.deadline <= net.now() {
+            // Not "refused": an earlier copy may have been committed, and forgotten.
+            return self.conclude(net, run, *request, Answer::Unknown);
+        }
+        let rule = if run == self.run { Rule::Open } else { self.guards.rule(&write.key) };
+        let value = match (&rule, self.evaluate(write, &held.body)) {
+            (Rule::ReadOnly, _) => {
+                return self.conclude(net, run, *request, refusal("the key is read-only"));
+            }
+            (_, Err(answer)) => return self.conclude(net, run, *request, answer),
+            (_, Ok(value)) => value,
+        };
+        let Some(writer) = self.writers.get_mut(&run) else { return };
+        let name = writer.name.clone();
+        // An append's result changes with its base, and is then proposed again.
+        let is_accepted = accepted.is_some_and(|(_, accepted)| accepted == value);
+        if !is_accepted && write.patient && self.is_crowded(&write.key) {
+            self.crowded_out.push(run);
+        } else if !is_accepted && let Rule::Ask(guard) = rule {
+            let (ticket, key, deadline) =
+                (self.guards.ticket(guard, run), write.key.clone(), write.deadline);
+            let proposed = Proposed { ticket, key, writer: name, value: value.clone(), deadline };
+            if let Some(inbox) = self.guards.inbox(guard) {
+                inbox.push_back(proposed);
+            }
+            net.wake(Signal::Guard(guard));
+            held.proposal = Some((ticket, value));
+        } else {
+            let answer = self.commit(net, write, value, name);
+            let is_leased =
+                write.leased && matches!(write.operation, Operation::Set(_) | Operation::Append(_));
+            self.conclude(net, run, *request, answer);
+            if is_leased {
+                self.grant_lease(net, Lease { writer: run, request: *request }, &write.key);
+            }
+            return;
+        }
+        self.held_alarm.set(held.write.deadline);
+        if let Some(writer) = self.writers.get_mut(&run) {
+            writer.held = Some(held);
+        }
+    }
+
+    fn conclude(&mut self, net: &mut Transport, run: RunId, request: u64, answer: Answer<Tuple>) {
+        if let Some(writer) = self.writers.get_mut(&run) {
+            writer.replies.insert(request, answer.clone());
+            writer.reply(net, request, answer);
+        }
+    }
+
+    fn grant_lease(&mut self, net: &mut Transport, lease: Lease, key: &Key) {
+        match self.writers.get_mut(&lease.writer).filter(|writer| writer.channel.is_some()) {
+            Some(writer) => {
+                writer.leases.insert(lease.request, key.clone());
+                self.store.leases.insert(key.clone(), lease);
+            }
+            None => self.remove(net, key, Removal::WriterLeft),
+        }
+    }
+
+    /// Takes a handler's verdict, and says whether the write still awaited it.
+    pub(crate) fn decide(
+        &mut self,
+        net: &mut Transport,
+        ticket: Ticket,
+        verdict: Result<(), &str>,
+    ) -> bool {
+        let is_it = |held: &mut Held| held.proposal.as_ref().is_some_and(|(it, _)| *it == ticket);
+        let writer = self.writers.get_mut(&ticket.writer);
+        let Some(held) = writer.and_then(|writer| writer.held.take_if(is_it)) else { return false };
+        match verdict {
+            Ok(()) => self.attempt(net, ticket.writer, held),
+            Err(reason) => self.conclude(net, ticket.writer, held.request, refusal(reason)),
+        }
+        self.serve(net, ticket.writer);
+        true
+    }
+
+    /// Tries again the writes that wait for readers.
+    pub(super) fn retry_crowded_out(&mut self, net: &mut Transport) {
+        for run in std::mem::take(&mut self.crowded_out) {
+            let writer = self.writers.get_mut(&run);
+            if let Some(held) =
+                writer.and_then(|it| it.held.take_if(|held| held.proposal.is_none()))
+            {
+                self.attempt(net, run, held);
+                self.serve(net, run);
+            }
+        }
+    }
+
+    /// Gives up the held writes whose deadline has passed.
+    pub(super) fn drop_overdue_writes(&mut self, net: &mut Transport) {
+        let mut overdue = Vec::new();
+        for (run, writer) in &mut self.writers {
+            overdue.extend(
+                writer.held.take_if(|it| it.write.deadline <= net.now()).map(|it| (*run, it)),
+            );
+            writer.held.iter().for_each(|held| self.held_alarm.set(held.write.deadline));
+        }
+        for (run, held) in overdue {
+            let answer = match held.proposal {
+                Some((ticket, _)) => {
+                    let inbox = self.guards.inbox(ticket.guard);
+                    inbox.into_iter().for_each(|inbox| inbox.retain(|it| it.ticket != ticket));
+                    Answer::Unknown
+                }
+                None => refusal("its readers did not catch up in time"),
+            };
+            self.conclude(net, run, held.request, answer);
+            self.serve(net, run);
+        }
+    }
+}
