@@ -4,15 +4,21 @@ use std::collections::BTreeSet;
 
 use peis_kernel::{TaskState, Value, ValueError};
 
+use crate::ports::Decoder;
 use crate::step::{Effect, InputSlot, ParamSlot};
 use crate::{Component, Description, Job, Schema, Step, Trouble};
 
 /// Times closer than this count as equal, in seconds.
 pub(crate) const SAME_TIME: f64 = 1e-6;
 
+/// A lower `speed` counts as this, so that a change is still seen.
+const SLOWEST: f64 = 0.01;
+
 pub(crate) struct Instance {
     schema: Box<dyn Schema>,
     step: Step,
+    /// If it keeps time, the index of its parameter `speed`.
+    speed: Option<usize>,
     /// When the next step is due; none before the first.
     due: Option<f64>,
     /// How the last step went; none before the first.
@@ -22,6 +28,8 @@ pub(crate) struct Instance {
 impl Instance {
     pub(crate) fn new(component: &Component) -> Self {
         let (schema, declaration) = component.make();
+        let params = &declaration.description.params;
+        let speed = params.iter().position(|port| declaration.keeps_time && port.name == "speed");
         let param = |(decoder, value)| ParamSlot { decoder, value, changed: true };
         let step = Step {
             description: declaration.description,
@@ -34,7 +42,7 @@ impl Instance {
             effects: Vec::new(),
             unwritable: None,
         };
-        Self { schema, step, due: None, outcome: None }
+        Self { schema, step, speed, due: None, outcome: None }
     }
 
     pub(crate) fn description(&self) -> &Description {
@@ -43,6 +51,21 @@ impl Instance {
 
     pub(crate) fn due(&self) -> Option<f64> {
         self.due
+    }
+
+    pub(crate) fn keeps_time(&self) -> bool {
+        self.speed.is_some()
+    }
+
+    /// Simulated seconds in a real second, for an instance that keeps time.
+    pub(crate) fn speed(&self) -> f64 {
+        let asked =
+            self.speed.and_then(|index| self.step.params[index].value.downcast_ref::<f64>());
+        asked.map_or(1.0, |speed| speed.max(SLOWEST))
+    }
+
+    pub(crate) fn param_decoders(&self) -> impl Iterator<Item = Decoder> {
+        self.step.params.iter().map(|param| param.decoder)
     }
 
     pub(crate) fn trouble(&self) -> Option<&Trouble> {
@@ -85,6 +108,12 @@ impl Instance {
 
         self.step.inputs.iter_mut().for_each(InputSlot::end_step);
         self.step.params.iter_mut().for_each(|param| param.changed = false);
+        std::mem::take(&mut self.step.effects)
+    }
+
+    /// Says why there is no step.
+    pub(crate) fn stall(&mut self, trouble: Trouble) -> Vec<Effect> {
+        self.publish_status(Err(trouble));
         std::mem::take(&mut self.step.effects)
     }
 

@@ -1,0 +1,205 @@
+//! A schema's ports, as tuples of a real node.
+
+use std::collections::BTreeMap;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use futures_core::Stream;
+use peis_kernel::{
+    Error, Event, Follow, Guard, Node, Subscription, TaskServer, TaskState, Tuple, Value,
+};
+use tokio::task::JoinSet;
+
+use super::Settings;
+use super::clock::Clock;
+use crate::Job;
+use crate::instance::Instance;
+use crate::step::Effect;
+
+/// Writes the description and the first settings, and guards the outputs and parameters.
+pub(super) async fn furnish(
+    node: &Node,
+    instance: &Instance,
+    settings: &Settings,
+) -> Result<Vec<Guard>, Error> {
+    let description = instance.description();
+    let outputs = description.outputs.iter().map(|port| port.name.as_str());
+    let own_keys = outputs.chain(["status", "cause", "description", "clock", "next-step"]);
+    let mut guards = own_keys.map(|key| node.protect(key)).collect::<Result<Vec<_>, _>>()?;
+
+    let keys = description.params.iter().map(|port| format!("param.{}", port.name));
+    let decoders: BTreeMap<String, _> = keys.zip(instance.param_decoders()).collect();
+    let known =
+        description.params.iter().map(|port| port.name.as_str()).collect::<Vec<_>>().join(", ");
+    guards.push(node.check("param.**", move |proposal| {
+        let unknown = || format!("there is no such parameter; there are: {known}");
+        let decode = decoders.get(proposal.key().as_str()).ok_or_else(unknown)?;
+        let value = proposal.value().ok_or("a parameter cannot be removed")?;
+        decode(value).map(drop).map_err(|cause| cause.to_string())
+    })?);
+
+    for (key, value) in &settings.0 {
+        node.set(key, value.clone()).await?;
+    }
+    for port in &description.params {
+        let _set_already =
+            node.set(format!("param.{}", port.name), port.default_value()?).if_absent().await;
+    }
+    node.set("description", description).await?;
+    Ok(guards)
+}
+
+/// Copies an output to wherever its meta tuple `out.NAME` leads.
+async fn forward(node: Node, name: String) -> Result<(), Error> {
+    let mut values = node.watch(&name)?;
+    while let Some(event) = values.next().await {
+        if let Event::Set(tuple) = event {
+            let write = node.set(format!("out.{name}"), tuple.value().clone()).follow();
+            let write = tuple.timestamp().into_iter().fold(write, |write, at| write.timestamp(at));
+            let _owner_may_be_absent =
+                tuple.expires_in().into_iter().fold(write, |write, ttl| write.ttl(ttl)).await;
+        }
+    }
+    Ok(())
+}
+
+pub(super) struct Wiring {
+    node: Node,
+    inputs: Vec<Follow>,
+    params: Subscription,
+    /// The parameters' first values, which a supervisor may write once more.
+    first_params: BTreeMap<String, Value>,
+    redirections: Subscription,
+    /// Dropping a set ends its forwarder.
+    forwarders: BTreeMap<String, JoinSet<Result<(), Error>>>,
+    servers: Vec<TaskServer>,
+    jobs: BTreeMap<Job, peis_kernel::Job>,
+    last_job: u64,
+}
+
+impl Wiring {
+    pub(super) fn new(node: &Node, instance: &Instance) -> Result<Self, Error> {
+        let description = instance.description();
+        let inputs = description.inputs.iter().map(|port| node.follow(format!("in.{}", port.name)));
+        let servers = description.tasks.iter().map(|port| node.offer(&port.name, &port.about));
+        Ok(Self {
+            node: node.clone(),
+            inputs: inputs.collect::<Result<_, _>>()?,
+            params: node.watch("param.**")?,
+            first_params: BTreeMap::new(),
+            redirections: node.watch("out.**")?,
+            forwarders: BTreeMap::new(),
+            servers: servers.collect::<Result<_, _>>()?,
+            jobs: BTreeMap::new(),
+            last_job: 0,
+        })
+    }
+
+    /// Hands the instance whatever has come on its inputs.
+    pub(super) fn poll_inputs(
+        &mut self,
+        context: &mut Context<'_>,
+        instance: &mut Instance,
+        clock: &Clock,
+    ) {
+        for (index, input) in self.inputs.iter_mut().enumerate() {
+            while let Poll::Ready(Some(event)) = Pin::new(&mut *input).poll_next(context) {
+                match event {
+                    Ok(Event::Set(tuple)) => {
+                        instance.input(index).push(tuple.value().clone(), clock.time_of(&tuple))
+                    }
+                    Ok(Event::Removed { .. }) | Err(_) => instance.input(index).clear(),
+                    Ok(_) => {}
+                }
+            }
+        }
+    }
+
+    /// Just before a step: hands over parameters, calls and cancellations.
+    pub(super) fn prepare(&mut self, instance: &mut Instance) {
+        while let Some(event) = self.params.try_next() {
+            self.receive_param(instance, event);
+        }
+        while let Some(event) = self.redirections.try_next() {
+            self.redirect(event);
+        }
+        for (task, server) in self.servers.iter_mut().enumerate() {
+            while let Some(call) = server.try_next() {
+                self.last_job += 1;
+                instance.request(task, Job(self.last_job), call.request().value().clone());
+                self.jobs.insert(Job(self.last_job), call);
+            }
+        }
+        self.jobs
+            .iter()
+            .filter(|(_, call)| call.is_cancelled())
+            .for_each(|(job, _)| instance.cancel(*job));
+    }
+
+    fn receive_param(&mut self, instance: &mut Instance, event: Event) {
+        let (address, tuple) = match &event {
+            Event::Set(tuple) => (tuple.address(), Some(tuple)),
+            Event::Removed { address, .. } => (address, None),
+            _ => return,
+        };
+        let name = address.key.as_str().strip_prefix("param.").unwrap_or_default();
+        let ports = &instance.description().params;
+        let Some(index) = ports.iter().position(|port| port.name == name) else { return };
+        let default = ports[index].default_value();
+        let first = self.first_params.remove(name);
+        let value = tuple.map(Tuple::value);
+        if instance.due().is_none() {
+            self.first_params.extend(value.map(|value| (name.into(), value.clone())));
+        } else if first.is_some() && first.as_ref() == value {
+            return;
+        }
+        // One that expired, or was mistyped before the guard stood, goes back to its default.
+        if value.is_none_or(|value| instance.set_param(index, value).is_err())
+            && let Ok(default) = default
+        {
+            drop(self.node.set(address, default).into_future());
+        }
+    }
+
+    fn redirect(&mut self, event: Event) {
+        let output = |key: &peis_kernel::Key| key.as_str().trim_start_matches("out.").to_owned();
+        match event {
+            Event::Set(tuple) if tuple.value().target().is_some() => {
+                let mut forwarder = JoinSet::new();
+                forwarder.spawn(forward(self.node.clone(), output(tuple.key())));
+                self.forwarders.insert(output(tuple.key()), forwarder);
+            }
+            Event::Set(tuple) => drop(self.forwarders.remove(&output(tuple.key()))),
+            Event::Removed { address, .. } => drop(self.forwarders.remove(&output(&address.key))),
+            _ => {}
+        }
+    }
+
+    pub(super) async fn apply(
+        &mut self,
+        effect: Effect,
+        timestamp: Option<f64>,
+    ) -> Result<(), Error> {
+        match effect {
+            Effect::Write { key, value, lifetime } => {
+                let mut write = self.node.set(key, value);
+                if let Some(ttl) = lifetime.and_then(|it| Duration::try_from_secs_f64(it).ok()) {
+                    write = write.ttl(ttl);
+                }
+                timestamp.into_iter().fold(write, |write, at| write.timestamp(at)).await?;
+            }
+            Effect::Withdraw { key } => drop(self.node.delete(key).await),
+            Effect::Report(job, TaskState::Running { progress }) => {
+                self.jobs.get(&job).into_iter().for_each(|call| call.progress(&progress));
+            }
+            Effect::Report(job, end) => match (self.jobs.remove(&job), end) {
+                (Some(call), TaskState::Done { result }) => call.done(result),
+                (Some(call), TaskState::Failed { cause }) => call.fail(cause),
+                (Some(call), _) => call.cancel(),
+                (None, _) => {}
+            },
+        }
+        Ok(())
+    }
+}
