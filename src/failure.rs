@@ -4,6 +4,9 @@ use std::fmt::Display;
 use std::process::ExitCode;
 
 use peis_files::FileError;
+use peis_init::InitError;
+use peis_kernel::{Error, JoinError, Stopped};
+use peis_schema::HostError;
 
 use crate::output;
 
@@ -44,5 +47,39 @@ impl Failure {
 impl From<FileError> for Failure {
     fn from(error: FileError) -> Self {
         Self::usage(error)
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Stopped(Stopped::AskedToQuit { .. }) => {
+                Self { status: 0, message: String::new() }
+            }
+            Error::Parse(_) | Error::Value(_) => Self::usage(error),
+            _ => Self::operation(error),
+        }
+    }
+}
+
+impl From<JoinError> for Failure {
+    fn from(error: JoinError) -> Self {
+        if error.is_bad_option() { Self::usage(error) } else { Self::operation(error) }
+    }
+}
+
+impl From<HostError> for Failure {
+    fn from(error: HostError) -> Self {
+        match error {
+            HostError::Setting { .. } | HostError::BadFile(_) => Self::usage(error),
+            HostError::Join(error) => error.into(),
+            _ => Self::operation(error),
+        }
+    }
+}
+
+impl From<InitError> for Failure {
+    fn from(error: InitError) -> Self {
+        Self { status: error.exit_status(), message: error.to_string() }
     }
 }

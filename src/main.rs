@@ -1,12 +1,16 @@
 //! The `peis` command: argument parsing and printing.
 
+mod arguments;
 mod commands;
 mod failure;
+mod joining;
 mod output;
+mod tuples;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use peis_kernel::JoinFlags;
 
 use crate::failure::Outcome;
 
@@ -16,10 +20,36 @@ use crate::failure::Outcome;
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    #[command(flatten)]
+    joining: JoinFlags,
 }
 
 #[derive(Subcommand)]
 enum Command {
+    /// Hold tuples and relay for others, until stopped
+    Serve(commands::nodes::Serve),
+    /// Print a tuple's value
+    Get(commands::read::Get),
+    /// Write a tuple
+    Set(commands::write::Set),
+    /// Print a tuple's value and remove it; of many takers at most one gets it
+    Take(commands::write::Take),
+    /// Remove a tuple
+    Rm(commands::write::Target),
+    /// Point a meta tuple
+    Link(commands::write::Link),
+    /// Print the tuples that match a pattern, then their changes
+    Watch(commands::read::Watch),
+    /// List the tuples that match a pattern
+    Ls(commands::read::Ls),
+    /// List the nodes of the ecology
+    Peers(commands::nodes::Peers),
+    /// Run a task, show its progress, and exit with its outcome
+    Call(commands::call::Call),
+    /// Start the components of a file, restart those that die, and stop them all on Ctrl-C
+    Init(peis_init::InitCommand),
+    /// Run a built-in component, or list them
+    Component(commands::component::Args),
     /// Watch the table fetch a drink in a simulated home
     Demo(commands::demo::Args),
     /// Write the example home into a folder, to edit
@@ -36,7 +66,22 @@ enum Command {
 }
 
 fn run(cli: Cli) -> Outcome {
+    let flags = &cli.joining;
     match cli.command {
+        Command::Serve(args) => commands::nodes::serve(args, flags),
+        Command::Get(args) => commands::read::get(args, flags),
+        Command::Set(args) => commands::write::set(args, flags),
+        Command::Take(args) => commands::write::take(args, flags),
+        Command::Rm(args) => commands::write::rm(args, flags),
+        Command::Link(args) => commands::write::link(args, flags),
+        Command::Watch(args) => commands::read::watch(args, flags),
+        Command::Ls(args) => commands::read::ls(args, flags),
+        Command::Peers(args) => commands::nodes::peers(args, flags),
+        Command::Call(args) => commands::call::run(args, flags),
+        Command::Init(args) => {
+            joining::block_on(async { Ok(args.run(flags, std::env::current_exe().ok()).await?) })
+        }
+        Command::Component(args) => commands::component::run(args, flags),
         Command::Fuzzy(command) => commands::fuzzy::run(command),
         Command::Map(command) => commands::map::run(command),
         Command::Demo(args) => commands::demo::run(&args),
@@ -46,5 +91,6 @@ fn run(cli: Cli) -> Outcome {
 }
 
 fn main() -> ExitCode {
+    peis_init::become_keeper_if_asked();
     run(Cli::parse()).map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
 }

@@ -2,14 +2,17 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use peis_files::{FileError, TextFile};
-use peis_kernel::{Key, Name, Value};
+use peis_kernel::{Address, Key, Name, Value};
 use serde::Deserialize;
 use toml::Spanned;
 
 /// The version of the file format that this release reads.
 const FORMAT: u32 = 1;
+const DEFAULT_GRACE: Duration = Duration::from_secs(3);
+const DEFAULT_MAX_RESTARTS: u32 = 7;
 
 /// A supervisor's file, checked.
 #[derive(Debug, Clone)]
@@ -36,6 +39,22 @@ pub struct ComponentConfig {
     pub after: Vec<Name>,
     /// When to start it again.
     pub restart: Restart,
+    /// Short lives in a row after which it counts as failed, and is not started again.
+    pub max_restarts: u32,
+    /// When it counts as running.
+    pub ready: Ready,
+    /// Whether it starts without being asked to.
+    pub autostart: bool,
+    /// Whether the whole run fails if it does.
+    pub critical: bool,
+    /// Whether it is killed when its node is gone but its process is not.
+    pub watchdog: bool,
+    /// From asking it to stop to killing it.
+    pub grace: Duration,
+    /// What it does, in a line.
+    pub description: Option<String>,
+    /// Variables for its environment.
+    pub env: BTreeMap<String, String>,
     /// The physical thing that it belongs to.
     pub device: Option<String>,
     /// The value of each meta tuple `in.NAME`: a pointer, or a constant.
@@ -54,6 +73,35 @@ pub enum Program {
     Builtin(String),
     /// A program and its arguments; never empty. No shell reads them.
     Command(Vec<String>),
+}
+
+/// When a component counts as running, so that those after it start.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "String")]
+#[non_exhaustive]
+pub enum Ready {
+    /// Its node has joined, and has its inputs and parameters.
+    #[default]
+    Joined,
+    /// Its process has started.
+    Started,
+    /// This tuple exists.
+    Tuple(Address),
+}
+
+impl TryFrom<String> for Ready {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        match text.as_str() {
+            "joined" => Ok(Self::Joined),
+            "started" => Ok(Self::Started),
+            _ if text.contains(':') => {
+                text.parse().map(Self::Tuple).map_err(|cause| format!("{cause}"))
+            }
+            _ => Err("`ready` is \"joined\", \"started\" or a tuple's address".into()),
+        }
+    }
 }
 
 /// When a component that has ended is started again.
@@ -89,6 +137,17 @@ struct RawComponent {
     after: Vec<Spanned<Name>>,
     #[serde(default)]
     restart: Restart,
+    max_restarts: Option<u32>,
+    #[serde(default)]
+    ready: Ready,
+    autostart: Option<bool>,
+    #[serde(default)]
+    critical: bool,
+    watchdog: Option<bool>,
+    grace: Option<Spanned<f64>>,
+    description: Option<String>,
+    #[serde(default)]
+    env: BTreeMap<String, String>,
     device: Option<String>,
     #[serde(default)]
     inputs: BTreeMap<Key, Spanned<toml::Value>>,
@@ -183,9 +242,28 @@ impl ComponentConfig {
             Ok::<_, FileError>(values)
         };
         let (inputs, params) = (values("in", &raw.inputs)?, values("param", &raw.params)?);
-        let after = raw.after.iter().map(|name| name.get_ref().clone()).collect();
-        let device = raw.device.clone();
-        Ok(Self { name, program, after, restart: raw.restart, device, inputs, params, lines })
+        let grace = raw.grace.as_ref().map_or(Ok(DEFAULT_GRACE), |seconds| {
+            let cause = |_| file.error_at(seconds.span().start, "`grace` is a number of seconds");
+            Duration::try_from_secs_f64(*seconds.get_ref()).map_err(cause)
+        })?;
+        Ok(Self {
+            name,
+            program,
+            after: raw.after.iter().map(|name| name.get_ref().clone()).collect(),
+            restart: raw.restart,
+            max_restarts: raw.max_restarts.unwrap_or(DEFAULT_MAX_RESTARTS),
+            ready: raw.ready.clone(),
+            autostart: raw.autostart.unwrap_or(true),
+            critical: raw.critical,
+            watchdog: raw.watchdog.unwrap_or(true),
+            grace,
+            description: raw.description.clone(),
+            env: raw.env.clone(),
+            device: raw.device.clone(),
+            inputs,
+            params,
+            lines,
+        })
     }
 
     /// The tuples that configure the component, each with its full key: `in.X` and `param.X`.

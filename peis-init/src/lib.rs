@@ -1,5 +1,22 @@
 //! The supervisor of a peis ecology.
+//!
+//! It reads a [`Config`], runs each component as a process, and tells how they stand in its tuples
+//! `components.NAME.*`. It uses only the kernel's public API.
 
+mod check;
+mod command;
 mod config;
+mod keeper;
+mod lifecycle;
+mod notices;
+mod process;
+mod readiness;
+mod supervisor;
+mod unit;
 
-pub use config::{ComponentConfig, Config, Program, Restart};
+pub use command::{InitCommand, stop_signal};
+pub use config::{ComponentConfig, Config, Program, Ready, Restart};
+pub use keeper::become_keeper_if_asked;
+pub use lifecycle::State;
+pub use notices::Notice;
+pub use supervisor::{InitError, Supervisor};

@@ -1,7 +1,12 @@
 //! One module for each group of commands.
 
+pub(crate) mod call;
+pub(crate) mod component;
 pub(crate) mod demo;
 pub(crate) mod fuzzy;
 pub(crate) mod map;
 pub(crate) mod new;
+pub(crate) mod nodes;
+pub(crate) mod read;
 pub(crate) mod sim;
+pub(crate) mod write;

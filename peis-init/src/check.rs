@@ -1,0 +1,102 @@
+//! Finding, before anything starts, what would keep a component from running.
+
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use std::process::Stdio;
+
+use peis_files::FileError;
+use serde::Deserialize;
+use serde_json::json;
+
+use crate::{ComponentConfig, Config, Program};
+
+/// What `peis component NAME --check` prints.
+#[derive(Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Verdict {
+    Description(serde_json::Value),
+    Fault { key: String, cause: String },
+}
+
+/// The `peis` program that holds the built-in components: this one, one beside it, or on the path.
+pub(crate) fn find_peis(own: &Path) -> PathBuf {
+    Some(own.with_file_name("peis"))
+        .filter(|beside| is_program(beside))
+        .unwrap_or_else(|| "peis".into())
+}
+
+fn is_program(path: &Path) -> bool {
+    path.metadata().is_ok_and(|found| found.is_file() && found.permissions().mode() & 0o111 != 0)
+}
+
+/// The value of `PEIS_SETTINGS`.
+pub(crate) fn settings_json(component: &ComponentConfig) -> String {
+    let entry = |(key, value): (String, &peis_kernel::Value)| {
+        let pointer = value.target().and_then(Result::ok);
+        let classic =
+            pointer.map(|target| json!(format!("(META {})", target.to_string().replace(':', " "))));
+        (key, classic.or_else(|| value.decode().ok()).unwrap_or_default())
+    };
+    serde_json::Value::Object(component.settings().map(entry).collect()).to_string()
+}
+
+/// Checks one component, and gives the value of its tuple `description`.
+pub(crate) async fn describe(
+    config: &Config,
+    component: &ComponentConfig,
+    peis: &Path,
+) -> Result<serde_json::Value, FileError> {
+    let fault = |key: &str, cause: String| config.error_at(component, key, &cause);
+    let mut description = match &component.program {
+        Program::Command(command) => {
+            let program = &command[0];
+            let path = component
+                .env
+                .get("PATH")
+                .map(Into::into)
+                .or(std::env::var_os("PATH"))
+                .unwrap_or_default();
+            let folders = if program.contains('/') {
+                vec![PathBuf::new()]
+            } else {
+                std::env::split_paths(&path).collect()
+            };
+            if !folders.iter().any(|folder| is_program(&config.folder.join(folder).join(program))) {
+                return Err(fault(
+                    "command",
+                    format!("there is no program {program} that can be run"),
+                ));
+            }
+            json!({ "name": component.name, "command": command })
+        }
+        Program::Builtin(builtin) => {
+            let mut check = tokio::process::Command::new(peis);
+            check
+                .args(["component", "--check", "--", builtin])
+                .env("PEIS_SETTINGS", settings_json(component));
+            let output = check.stdin(Stdio::null()).output().await;
+            let output = output.map_err(|cause| {
+                fault("builtin", format!("cannot run {}: {cause}", peis.display()))
+            })?;
+            match serde_json::from_slice(&output.stdout) {
+                Ok(Verdict::Description(description)) => description,
+                Ok(Verdict::Fault { key, cause }) if key == "builtin" => {
+                    return Err(fault(&key, cause));
+                }
+                Ok(Verdict::Fault { key, cause }) => {
+                    return Err(fault(&key, format!("{key}: {cause}")));
+                }
+                Err(_) => {
+                    return Err(fault(
+                        "builtin",
+                        String::from_utf8_lossy(&output.stderr).trim().into(),
+                    ));
+                }
+            }
+        }
+    };
+    if let (Some(summary), Some(fields)) = (&component.description, description.as_object_mut()) {
+        fields.insert("summary".into(), json!(summary));
+    }
+    Ok(description)
+}

@@ -1,0 +1,48 @@
+//! Parsers for the arguments that several commands share.
+
+use std::time::Duration;
+
+use peis_kernel::{Key, Value};
+
+/// Seconds, or a number with the unit `ms`, `s`, `m` or `h`.
+pub(crate) fn duration(text: &str) -> Result<Duration, String> {
+    let units = [("ms", 0.001), ("s", 1.0), ("m", 60.0), ("h", 3600.0), ("", 1.0)];
+    let seconds = units
+        .into_iter()
+        .find_map(|(unit, seconds)| Some(text.strip_suffix(unit)?.parse::<f64>().ok()? * seconds));
+    let duration = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration.ok_or_else(|| "write a time as seconds, or like 500ms or 2s".into())
+}
+
+/// A value as typed. It may be negative, but a mistyped flag is not taken for one.
+pub(crate) fn value(text: &str) -> Result<String, String> {
+    let looks_like_flag =
+        text.strip_prefix("--").is_some_and(|rest| rest.starts_with(char::is_alphabetic));
+    match looks_like_flag && !std::env::args_os().any(|argument| argument == "--") {
+        true => Err("there is no such flag; to write it as a value, put -- before it".into()),
+        false => Ok(text.into()),
+    }
+}
+
+/// `KEY=VALUE`.
+pub(crate) fn assignment(text: &str) -> Result<(Key, Value), String> {
+    let (key, value) = text.split_once('=').ok_or("write it as KEY=VALUE")?;
+    Ok((key.parse().map_err(|cause| format!("{cause}"))?, Value::json_or_text(value)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn times_are_seconds_or_carry_a_unit() {
+        for (text, milliseconds) in
+            [("2", 2000), ("0.25", 250), ("500ms", 500), ("2s", 2000), ("1m", 60_000)]
+        {
+            assert_eq!(duration(text), Ok(Duration::from_millis(milliseconds)));
+        }
+        for text in ["", "s", "-1", "nan", "inf", "1e400", "2 days"] {
+            assert!(duration(text).is_err(), "{text}");
+        }
+    }
+}

@@ -1,0 +1,161 @@
+//! `peis set`, `take`, `rm` and `link`.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use peis_kernel::{Address, JoinFlags, ParseError, Value, Version, Write, limits};
+
+use super::read::print_tuple;
+use crate::failure::{Failure, Outcome};
+use crate::{arguments, joining, output};
+
+/// What every write takes.
+#[derive(clap::Args)]
+pub(crate) struct Target {
+    /// The tuple, as owner:key
+    #[arg(value_name = "ADDR")]
+    address: Address,
+    /// Only if the tuple still has this version, as `get --json` prints it
+    #[arg(long, value_name = "V")]
+    if_version: Option<Version>,
+    /// Wait this long for the owner, then send once
+    #[arg(long, value_name = "T", value_parser = arguments::duration)]
+    wait: Option<Duration>,
+}
+
+impl Target {
+    fn apply<T>(&self, write: Write<T>) -> Write<T> {
+        self.wait
+            .into_iter()
+            .fold(self.if_version.into_iter().fold(write, Write::if_version), Write::wait)
+    }
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Set {
+    #[command(flatten)]
+    target: Target,
+    /// Stored as JSON if it is valid JSON, otherwise as text
+    #[arg(allow_hyphen_values = true, value_parser = arguments::value)]
+    #[arg(required_unless_present = "file", conflicts_with = "file")]
+    value: Option<String>,
+    /// Take the value from a file, or from standard input with -
+    #[arg(long, value_name = "F")]
+    file: Option<PathBuf>,
+    /// The media type, such as image/png
+    #[arg(long, value_name = "M")]
+    mime: Option<String>,
+    /// Let the value expire after this long
+    #[arg(long, value_name = "T", value_parser = arguments::duration)]
+    ttl: Option<Duration>,
+    /// Only if the tuple does not exist
+    #[arg(long, conflicts_with = "if_version")]
+    if_absent: bool,
+    /// Stay until stopped; the tuple goes when this command does
+    #[arg(long)]
+    lease: bool,
+    /// Add to the end of a string, a JSON array, or bytes
+    #[arg(long, conflicts_with = "lease")]
+    append: bool,
+    /// Write through meta tuples, to the end of the chain
+    #[arg(long)]
+    follow: bool,
+}
+
+impl Set {
+    fn value(&self) -> Outcome<Value> {
+        let value = match (&self.file, &self.mime, self.value.clone().unwrap_or_default()) {
+            (Some(file), mime, _) => {
+                let source = if file == Path::new("-") { Path::new("/dev/stdin") } else { file };
+                let bytes = peis_files::read_bytes(source, limits::VALUE_BYTES as u64)?;
+                Value::raw(mime.as_deref().unwrap_or(media_type_of(file)), bytes)
+                    .map_err(Failure::usage)?
+            }
+            (None, Some(mime), text) => Value::raw(mime, text).map_err(Failure::usage)?,
+            (None, None, text) => Value::json_or_text(text),
+        };
+        if value.media_type() == "application/json"
+            && let Err(cause) = value.decode::<serde::de::IgnoredAny>()
+        {
+            let source =
+                self.file.as_ref().map_or("the value".into(), |file| file.display().to_string());
+            return Err(Failure::usage(format_args!("{source} is not valid JSON: {cause}")));
+        }
+        Ok(value)
+    }
+
+    fn apply<T>(&self, write: Write<T>) -> Write<T> {
+        let write = self.ttl.into_iter().fold(self.target.apply(write), Write::ttl);
+        let write = if self.if_absent { write.if_absent() } else { write };
+        if self.follow { write.follow() } else { write }
+    }
+}
+
+fn media_type_of(file: &Path) -> &'static str {
+    match file.extension().and_then(|it| it.to_str()).map(str::to_ascii_lowercase).as_deref() {
+        Some("json") => "application/json",
+        Some("txt") => "text/plain",
+        Some("png") => "image/png",
+        Some("jpg" | "jpeg") => "image/jpeg",
+        _ => "application/octet-stream",
+    }
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Take {
+    #[command(flatten)]
+    target: Target,
+    /// Print the value with its version, writer and age, as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Link {
+    #[command(flatten)]
+    meta: Target,
+    /// Where it points: owner:key, or *:key for any one live owner
+    #[arg(value_name = "TARGET", value_parser = pointer)]
+    pointer: Value,
+}
+
+pub(crate) fn pointer(target: &str) -> Result<Value, ParseError> {
+    let classic = Value::text(target).target().transpose()?;
+    Value::pointer(&classic.map_or_else(|| target.into(), |target| target.to_string()))
+}
+
+pub(crate) fn set(args: Set, flags: &JoinFlags) -> Outcome {
+    let (address, value) = (&args.target.address, args.value()?);
+    if !args.lease {
+        return joining::once(flags, "set", async |node| {
+            let write =
+                if args.append { node.append(address, value) } else { node.set(address, value) };
+            Ok(args.apply(write).await.map(drop)?)
+        });
+    }
+    joining::until_stopped(joining::tool(flags, "lease"), async |node| {
+        let mut lease = args.apply(node.lease(address, value)).await?;
+        output::note(format_args!("holding {address} until stopped"));
+        lease.lost().await;
+        Err(Failure::operation(format_args!("the lease on {address} is lost")))
+    })
+}
+
+pub(crate) fn take(Take { target, json }: Take, flags: &JoinFlags) -> Outcome {
+    let taken = joining::once(flags, "take", async |node| {
+        Ok(target.apply(node.take(&target.address)).await?)
+    })?;
+    print_tuple(&taken, json)
+}
+
+pub(crate) fn rm(target: Target, flags: &JoinFlags) -> Outcome {
+    joining::once(flags, "rm", async |node| {
+        Ok(target.apply(node.delete(&target.address)).await.map(drop)?)
+    })
+}
+
+pub(crate) fn link(Link { meta, pointer }: Link, flags: &JoinFlags) -> Outcome {
+    joining::once(flags, "link", async |node| {
+        Ok(meta.apply(node.set(&meta.address, pointer)).await.map(drop)?)
+    })
+}

@@ -1,0 +1,59 @@
+//! How commands join the ecology, and leave it again.
+
+use peis_kernel::{JoinFlags, Node, NodeBuilder};
+
+use crate::failure::{Failure, Outcome};
+
+/// Runs a command's asynchronous part. Work left on the blocking pool is not waited for.
+pub(crate) fn block_on<T>(work: impl Future<Output = Outcome<T>>) -> Outcome<T> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    let runtime =
+        runtime.map_err(|cause| Failure::operation(format_args!("cannot start: {cause}")))?;
+    let outcome = runtime.block_on(work);
+    runtime.shutdown_background();
+    outcome
+}
+
+/// A node for a tool: it has the name of `--name` or else a unique one, never `PEIS_NAME`.
+pub(crate) fn tool(flags: &JoinFlags, command: &str) -> NodeBuilder {
+    flags.name().map_or_else(|| flags.builder().unique_name(command), |_| flags.builder())
+}
+
+/// Joins, does the work, and leaves in good order however it went.
+pub(crate) async fn with_node<T>(
+    joining: NodeBuilder,
+    work: impl AsyncFnOnce(&Node) -> Outcome<T>,
+) -> Outcome<T> {
+    let node = joining.join().await?;
+    let outcome = work(&node).await;
+    node.leave().await;
+    outcome
+}
+
+/// The same for a one-shot command, which joins as a leaf.
+pub(crate) fn once<T>(
+    flags: &JoinFlags,
+    command: &str,
+    work: impl AsyncFnOnce(&Node) -> Outcome<T>,
+) -> Outcome<T> {
+    block_on(with_node(tool(flags, command).leaf(), work))
+}
+
+/// The same for work that goes on until TERM, INT, HUP or `kernel.do-quit`, which end it well.
+pub(crate) fn until_stopped(
+    joining: NodeBuilder,
+    work: impl AsyncFnOnce(&Node) -> Outcome,
+) -> Outcome {
+    block_on(async {
+        let signal = peis_init::stop_signal().map_err(Failure::operation)?;
+        with_node(joining, async |node| {
+            tokio::select! {
+                biased;
+                () = signal => Ok(()),
+                reason = node.stopped() => Err(peis_kernel::Error::Stopped(reason).into()),
+                outcome = work(node) => outcome,
+            }
+        })
+        .await
+    })
+}
