@@ -28,11 +28,22 @@ pub enum Side {
     None,
 }
 
+impl Side {
+    fn leftward(self) -> f64 {
+        match self {
+            Self::Right => -1.0,
+            Self::Left => 1.0,
+            Self::None => 0.0,
+        }
+    }
+}
+
 /// A band, parallel to the road, in which the robot's centre can travel.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Lane {
-    /// Its middle, in metres to the left of the road's axis.
+    /// Where to travel in it, in metres to the left of the road's axis: its middle, or if it is
+    /// blocked its edge on the preferred side, which leaves most room for others.
     pub offset: f64,
     /// Metres.
     pub width: f64,
@@ -54,11 +65,7 @@ pub struct LaneMethod {
 impl LaneMethod {
     /// The best lane that a robot at `pose` can get to. `previous` is the offset chosen last.
     pub fn choose(&self, obstacles: &Obstacles, pose: Pose, previous: f64) -> Option<Lane> {
-        let leftward = match self.side {
-            Side::Right => -1.0,
-            Side::Left => 1.0,
-            Side::None => 0.0,
-        };
+        let leftward = self.side.leftward();
         let score = |lane: &Lane| -> f64 {
             let terms = [
                 lane.length / FAR,
@@ -91,10 +98,12 @@ impl LaneMethod {
         let distance =
             |run: &[(f64, f64)]| (here.y.clamp(run[0].0, run[run.len() - 1].0) - here.y).abs();
         let reachable = open.min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or_default();
-        let lane = |run: &[(f64, f64)]| Lane {
-            offset: run[0].0.midpoint(run[run.len() - 1].0),
-            width: run.len() as f64 * strip,
-            length: run.iter().map(|(_, length)| *length).fold(FAR, f64::min),
+        let lane = |run: &[(f64, f64)]| {
+            let (right, left) = (run[0].0, run[run.len() - 1].0);
+            let length = run.iter().map(|(_, length)| *length).fold(FAR, f64::min);
+            let aside =
+                if length < FAR { self.side.leftward() * (left - right) / 2.0 } else { 0.0 };
+            Lane { offset: right.midpoint(left) + aside, width: left - right + strip, length }
         };
         reachable.chunk_by(|a, b| (a.1 - b.1).abs() < SAME_LENGTH).map(lane).collect()
     }

@@ -14,6 +14,11 @@ const TRACK_JITTER: f64 = 0.3;
 const WORTH_SWITCHING: f64 = 0.8;
 /// A table further than this from its path, in metres, has left it.
 const ON_PATH: f64 = 0.15;
+/// A route that is this many metres longer than the last is taken only after so many seconds.
+const LONG_DETOUR: f64 = 3.0;
+const DETOUR_DELAY: f64 = 18.0;
+/// A gap in which this share of the table's size would fit is worth a closer look.
+const SLIM: f64 = 0.6;
 
 pub(crate) struct PathPlanner {
     size: Size,
@@ -25,12 +30,15 @@ pub(crate) struct PathPlanner {
     skeleton: Output<Grid<bool>>,
     /// Plans around everything that was sensed.
     sensed: Cached,
+    /// The same for a slimmer table.
+    slim: Cached,
     /// Plans around the walls alone.
     walls: Cached,
     planned_at: f64,
     answered: Option<Goal>,
     /// The route that the table is committed to, and the goal for which it was first planned.
     route: Option<(Goal, Polyline)>,
+    hope: Hope,
 }
 
 impl Schema for PathPlanner {
@@ -45,10 +53,12 @@ impl Schema for PathPlanner {
             path: it.output("path", "the way to the goal, or why there is none"),
             skeleton: it.output("skeleton", "the cells of greatest clearance").compact(),
             sensed: Cached::default(),
+            slim: Cached::default(),
             walls: Cached::default(),
             planned_at: f64::NEG_INFINITY,
             answered: None,
             route: None,
+            hope: Hope::default(),
         }
     }
 
@@ -77,13 +87,20 @@ impl Schema for PathPlanner {
             }
             let from = estimate.pose.position();
             let old = self.route.take().filter(|(old, _)| is_same(*old, goal));
+            if is_new {
+                self.hope = Hope::default();
+            }
             let planned = match choose_route(sensed, from, goal, old) {
-                Ok(route) => Ok(self.route.insert(route).1.clone()),
-                Err(_) => {
+                Ok(route) if !self.hope.spurns(&route.1, from, step.now()) => {
+                    Ok(self.route.insert(route).1.clone())
+                }
+                _ => {
                     let (walls, _) = self.walls.planner(evidence.walls(), size);
-                    up_to_the_obstacle(sensed, walls, from, goal)
+                    let (slim, _) = self.slim.planner(evidence.map(), SLIM * size);
+                    up_to_the_obstacle(sensed, slim, walls, from, goal)
                 }
             };
+            self.hope.length = planned.as_ref().ok().map(Polyline::length);
             let blocked = planned.as_ref().err().map(PlanError::to_string);
             step.write(
                 &self.path,
@@ -123,15 +140,41 @@ fn choose_route(
     Ok(kept.unwrap_or((goal, new)))
 }
 
-/// When sensed obstacles close every way, the path leads around those that can be passed and then
-/// through the rest. The table waits before them, where its sonars can see them leave.
+/// What closes a way may be a person, or look larger from afar than it is. So the table goes and
+/// looks, and waits a while, before it takes a long way round.
+#[derive(Default)]
+struct Hope {
+    /// The length of the last path.
+    length: Option<f64>,
+    /// Where and when a detour was first spurned.
+    since: Option<(Point, f64)>,
+}
+
+impl Hope {
+    fn spurns(&mut self, route: &Polyline, from: Point, time: f64) -> bool {
+        if self.length.is_none_or(|length| route.length() < length + LONG_DETOUR) {
+            self.since.take_if(|(there, _)| there.distance(from) > LONG_DETOUR);
+            return false;
+        }
+        time - self.since.get_or_insert((from, time)).1 < DETOUR_DELAY
+    }
+}
+
+/// When sensed obstacles close every way, the path leads through the widest gap between them, or
+/// else around those that can be passed and through the rest. The table waits before them, where
+/// its sonars can see them shrink or leave.
 fn up_to_the_obstacle(
     sensed: &Planner,
+    slim: &Planner,
     walls: &Planner,
     from: Point,
     goal: Goal,
 ) -> Result<Polyline, PlanError> {
     let whole = plan(walls, from, goal)?;
+    let fits = |path: &Polyline| path.length() < whole.length() + LONG_DETOUR && walls.admits(path);
+    if let Some(squeeze) = plan(slim, from, goal).ok().filter(fits) {
+        return Ok(squeeze);
+    }
     let detour = || {
         let reachable = sensed.reachable(from).ok()?;
         let last = whole.points.iter().rposition(|&point| reachable.at(point) == Some(&true))?;
@@ -139,7 +182,7 @@ fn up_to_the_obstacle(
         path.points.extend(&whole.points[last + 1..]);
         Some(path)
     };
-    Ok(detour().unwrap_or(whole))
+    Ok(detour().filter(|path| path.length() < whole.length() + LONG_DETOUR).unwrap_or(whole))
 }
 
 /// A planner that is made again only when its map changes.

@@ -129,12 +129,16 @@ impl Planner {
 
     /// An earlier path, eased around what this map shows. `None` if the robot no longer fits.
     pub fn adapt(&self, path: &Polyline) -> Option<Polyline> {
-        let smoother = self.smoother();
-        let path = smoother.relaxed(path);
-        let ends = self.clearance.at(*path.points.first()?).min(self.clearance.at(path.end()?));
+        Some(self.smoother().relaxed(path)).filter(|path| self.admits(path))
+    }
+
+    /// Whether the robot fits all along a path, or at least as well as at its ends.
+    pub fn admits(&self, path: &Polyline) -> bool {
+        let (Some(&start), Some(end)) = (path.points.first(), path.end()) else { return false };
+        let ends = self.clearance.at(start).min(self.clearance.at(end));
         let slack = self.free.frame().resolution() / 4.0;
         let needed = (self.half + MARGIN).min(ends) - slack;
-        (ends > 0.0 && smoother.least_clearance(&path) >= needed).then_some(path)
+        ends > 0.0 && self.smoother().least_clearance(path) >= needed
     }
 
     /// The path's length in metres, with narrow stretches counted many times over.

@@ -16,8 +16,15 @@ const STRAIGHT: f64 = 0.2;
 const ROOMY: f64 = 0.35;
 /// The gap that a lane keeps to either side, in metres.
 const LANE_MARGIN: f64 = 0.1;
-/// The table steers for a point of its lane this many metres ahead, at most by this many radians.
-const STEERING: (f64, f64) = (0.25, 70f64.to_radians());
+/// The table steers for a point of its lane between so many metres ahead: nearer, the sooner
+/// something blocks the lane that it is leaving.
+const STEERING: (f64, f64) = (0.03, 0.25);
+const LOOK_AHEAD: f64 = 0.7;
+/// The table waits this many metres before whoever blocks its lane, so that it can still turn.
+const STANDOFF: f64 = 0.35;
+/// Metres from its lane within which the table is in it.
+const IN_LANE: f64 = 0.07;
+const IN_THE_WAY: &str = "someone is in the way";
 /// Radians a second.
 const TURN_RATE: f64 = 1.0;
 /// Seconds after which a meeting is over, and the table finds its own way round.
@@ -67,16 +74,30 @@ impl Meeting {
         let obstacles = now.obstacles_within(ROAD_AHEAD).and(first_heard, PERSON_RADIUS);
         let footprint = Footprint { margin: LANE_MARGIN, ..now.footprint() };
         let lanes = LaneMethod { footprint, road: self.road, side: now.side };
-        self.offset =
-            lanes.choose(&obstacles, now.pose, self.offset).map_or(self.offset, |it| it.offset);
+        let Some(lane) = lanes.choose(&obstacles, now.pose, self.offset) else {
+            return Wish::wait(IN_THE_WAY);
+        };
+        self.offset = lane.offset;
 
         let here = self.road.relative(now.pose);
-        let heading = ((self.offset - here.y) / STEERING.0).atan().clamp(-STEERING.1, STEERING.1);
+        let (aside, straight_on) =
+            (lane.offset - here.y, Pose::at(now.pose.position(), self.road.theta));
+        let free = LOOK_AHEAD * obstacles.free_share(now.footprint(), straight_on, LOOK_AHEAD, 0.0);
+        let is_waiting = aside.abs() < IN_LANE && lane.length < STANDOFF;
+        let ahead = (free - STANDOFF).clamp(STEERING.0, STEERING.1);
+        let heading = if is_waiting {
+            0.0
+        } else {
+            aside.atan2(if aside.abs() < IN_LANE { STEERING.1 } else { ahead })
+        };
         let footprint = Footprint { margin: LANE_MARGIN / 2.0, ..footprint };
         let method =
             CurvatureVelocity { footprint, max_speed: MAX_SPEED, max_turn_rate: TURN_RATE };
         let (forward, turn) =
             method.choose(&now.obstacles, now.pose, wrap_angle(heading - here.theta));
-        now.move_or_wait(Velocity { forward, turn }, "someone is in the way")
+        now.move_or_wait(
+            Velocity { forward: if is_waiting { 0.0 } else { forward }, turn },
+            IN_THE_WAY,
+        )
     }
 }

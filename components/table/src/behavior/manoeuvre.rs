@@ -52,7 +52,8 @@ impl Manoeuvring {
     /// Drops a manoeuvre whose end is no longer on the path.
     pub(super) fn keep_if_on(&mut self, path: &Polyline) {
         let Some(end) = self.moves.iter().rev().find_map(|it| it.end()) else { return };
-        if path.rest_from(end).point_at(0.0).is_none_or(|nearest| nearest.distance(end) > OFF_PATH) {
+        if path.rest_from(end).point_at(0.0).is_none_or(|nearest| nearest.distance(end) > OFF_PATH)
+        {
             self.moves.clear();
         }
     }

@@ -10,19 +10,23 @@ const STANDSTILL_PATIENCE: f64 = 45.0;
 const STANDSTILL_RADIUS: f64 = 0.3;
 /// A drive fails when the table has come no nearer to its goal for this many seconds.
 const DETOUR_PATIENCE: f64 = 150.0;
+/// A path that grows by this many metres is another route, and so many get that time afresh.
+const NEW_ROUTE: f64 = 5.0;
+const MOST_ROUTES: usize = 3;
 
 pub(super) struct Patience {
     /// Where and when the table last made headway.
     headway: (Option<Point>, f64),
     /// The least remaining path so far, and when that was.
     nearest: (f64, f64),
+    routes: usize,
     /// Why the table last had to wait since it made headway.
     hindrance: Option<String>,
 }
 
 impl Patience {
     pub(super) fn new(time: f64) -> Self {
-        Self { headway: (None, time), nearest: (f64::INFINITY, time), hindrance: None }
+        Self { headway: (None, time), nearest: (f64::INFINITY, time), routes: 1, hindrance: None }
     }
 
     pub(super) fn note_position(&mut self, here: Point, time: f64) {
@@ -33,7 +37,10 @@ impl Patience {
 
     /// `None` stands for a task that has no end to come nearer to.
     pub(super) fn note_remaining(&mut self, remaining: Option<f64>, time: f64) {
-        if remaining.is_none_or(|remaining| remaining < self.nearest.0 - STANDSTILL_RADIUS) {
+        let is_new_route = remaining.is_some_and(|it| it > self.nearest.0 + NEW_ROUTE)
+            && self.routes < MOST_ROUTES;
+        self.routes += usize::from(is_new_route);
+        if is_new_route || remaining.is_none_or(|it| it < self.nearest.0 - STANDSTILL_RADIUS) {
             self.nearest = (remaining.unwrap_or(f64::INFINITY), time);
         }
     }

@@ -7,15 +7,22 @@ use std::collections::VecDeque;
 
 /// A range that changes by more than this, in metres, has jumped.
 const JUMP: f64 = 0.25;
+/// The weight of a jump that the map can explain.
+const PLAUSIBLE_JUMP: f64 = 0.4;
 /// So many scans must agree on a jump, against so many before them.
 const SCANS_AFTER: usize = 2;
 const SCANS_BEFORE: usize = 3;
-/// The weight of jumped readings at which the table is lost.
-const CARRIED: f64 = 4.0;
+/// The weight of jumped readings at which the table is lost: just as the fixes end, and later.
+const CARRIED: (f64, f64) = (2.5, 4.0);
+/// Seconds for which the fixes have just ended.
+const JUST_ENDED: f64 = 0.35;
+/// The weight of misfits that any scan may have, and how much more must add up to be lost.
+const USUAL_MISFIT: f64 = 4.0;
+const TOO_MUCH_MISFIT: f64 = 15.0;
 /// Seconds without a fix before the sonars are asked.
 const FIX_MISSING: f64 = 0.09;
 /// So many fixes in a row find the table again.
-const CONVINCING_FIXES: usize = 15;
+const CONVINCING_FIXES: usize = 30;
 /// Seconds after which StarLITE would have found its tags, had the table been carried under them.
 const LONGEST_SEARCH: f64 = 16.0;
 
@@ -31,6 +38,18 @@ pub(super) enum Fit {
     Impossible,
 }
 
+impl Fit {
+    /// How strongly it speaks against the pose.
+    fn weight(self) -> f64 {
+        match self {
+            Self::Agrees => 0.0,
+            Self::Unmapped => 1.0,
+            Self::Silent => 1.5,
+            Self::Impossible => 2.0,
+        }
+    }
+}
+
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Heard {
     /// Metres; beyond the sonar's range if there was no echo.
@@ -44,6 +63,8 @@ pub(super) struct Bearings {
     scans: VecDeque<[Heard; 8]>,
     lost_since: Option<f64>,
     fixes: usize,
+    /// The weight of misfits beyond the usual, since the last fix.
+    misfit: f64,
 }
 
 impl Bearings {
@@ -64,13 +85,16 @@ impl Bearings {
     pub(super) fn listen(&mut self, scan: [Heard; 8], fix_age: f64, time: f64) {
         self.scans.push_front(scan);
         self.scans.truncate(SCANS_AFTER + SCANS_BEFORE);
-        if fix_age > FIX_MISSING && self.weight_of_jumps() >= CARRIED {
+        let misfit: f64 = scan.iter().map(|heard| heard.fit.weight()).sum();
+        self.misfit = (self.misfit + misfit - USUAL_MISFIT).clamp(0.0, TOO_MUCH_MISFIT);
+        let carried = if fix_age < JUST_ENDED { CARRIED.0 } else { CARRIED.1 };
+        if fix_age < FIX_MISSING {
+            self.misfit = 0.0;
+        } else if self.weight_of_jumps() >= carried || self.misfit >= TOO_MUCH_MISFIT {
             self.lose(time);
         }
         // A false alarm in a blind patch would otherwise last for ever.
-        let misfits = self.scans.iter().flatten().filter(|heard| heard.fit != Fit::Agrees).count();
-        self.lost_since
-            .take_if(|since| time - *since > LONGEST_SEARCH && misfits <= 2 * self.scans.len());
+        self.lost_since.take_if(|since| time - *since > LONGEST_SEARCH && self.misfit == 0.0);
     }
 
     fn weight_of_jumps(&self) -> f64 {
@@ -80,13 +104,8 @@ impl Bearings {
         let weight = |sonar: usize, after: &[Heard; 8]| {
             let mut before = self.scans.range(SCANS_AFTER..).map(|scan| scan[sonar]);
             let Heard { range, fit } = after[sonar];
-            match fit {
-                _ if before.any(|it| (it.range - range).abs() < JUMP) => 0.0,
-                Fit::Agrees => 0.0,
-                Fit::Unmapped => 1.0,
-                Fit::Silent => 1.5,
-                Fit::Impossible => 2.0,
-            }
+            let has_jumped = before.all(|it| (it.range - range).abs() > JUMP);
+            if has_jumped { fit.weight().max(PLAUSIBLE_JUMP) } else { 0.0 }
         };
         let least = |sonar| {
             self.scans.range(..SCANS_AFTER).map(|scan| weight(sonar, scan)).fold(f64::MAX, f64::min)

@@ -16,7 +16,7 @@ const GATE: f64 = 2.5;
 /// Echoes from further away, in metres, are not used.
 const FURTHEST: f64 = 1.5;
 /// An echo within this many metres of a wall fits the map.
-const FITS: f64 = 0.15;
+const FITS: f64 = 0.1;
 /// Rays to each side of a cone's axis.
 const RAYS: i32 = 4;
 
@@ -44,7 +44,7 @@ pub(super) fn compare(free: &Grid<bool>, body: Body, scan: &Sonar, table: Pose) 
     let mounts = body.ring_mounts();
     std::array::from_fn(|sonar| {
         // The beam is widened by what the heading may be off.
-        let beam = Beam { pose: table.compose(mounts[sonar]), width: 1.3 * RING.cone };
+        let beam = Beam { pose: table.compose(mounts[sonar]), width: 1.2 * RING.cone };
         let reach = RING.max_range + FITS;
         let rays = (-2 * RAYS..=2 * RAYS).map(|ray| f64::from(ray) / f64::from(2 * RAYS));
         let walls =
@@ -53,6 +53,7 @@ pub(super) fn compare(free: &Grid<bool>, body: Body, scan: &Sonar, table: Pose) 
         let facing = facing_wall(Beam { width: RING.cone, ..beam }, free, RING.max_range - FITS);
         let fit = match range {
             _ if scan.ring[sonar] == Reading::Fault => Fit::Agrees,
+            Some(range) if facing.is_some_and(|(_, wall)| wall + 2.0 * FITS < range) => Fit::Silent,
             Some(range) if walls.iter().any(|wall| (wall - range).abs() < FITS) => Fit::Agrees,
             Some(range) if walls.iter().all(|&wall| wall < range) => Fit::Impossible,
             Some(_) => Fit::Unmapped,
