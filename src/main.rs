@@ -52,6 +52,8 @@ enum Command {
     Component(commands::component::Args),
     /// Watch the table fetch a drink in a simulated home
     Demo(commands::demo::Args),
+    /// Run a scenario script against the live ecology
+    Run(commands::run::Args),
     /// Write the example home into a folder, to edit
     New(commands::new::Args),
     /// Try out fuzzy rule files
@@ -84,7 +86,8 @@ fn run(cli: Cli) -> Outcome {
         Command::Component(args) => commands::component::run(args, flags),
         Command::Fuzzy(command) => commands::fuzzy::run(command),
         Command::Map(command) => commands::map::run(command),
-        Command::Demo(args) => commands::demo::run(&args),
+        Command::Demo(args) => commands::demo::run(&args, flags),
+        Command::Run(args) => commands::run::run(&args, flags),
         Command::New(args) => commands::new::run(&args),
         Command::Sim(command) => commands::sim::run(command),
     }

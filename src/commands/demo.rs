@@ -4,11 +4,13 @@ use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 
 use peis_home::world::within;
+use peis_kernel::JoinFlags;
 use peis_scenario::{Delivery, Demo};
 
+use super::run::{interruption, narrate};
 use super::sim::warn;
 use crate::failure::Outcome;
-use crate::output;
+use crate::{joining, output};
 
 /// A seed that nobody chose is below this, so that it is easy to type again.
 const FRESH_SEEDS: u64 = 100_000;
@@ -44,23 +46,26 @@ pub(crate) struct Args {
     out: PathBuf,
 }
 
-pub(crate) fn run(args: &Args) -> Outcome {
+pub(crate) fn run(args: &Args, flags: &JoinFlags) -> Outcome {
     let Scenario::Drink = args.scenario;
     let delivery = Delivery::load(args.home.as_deref(), args.world.as_deref())?;
     warn(delivery.warnings());
     let seed = args.seed.unwrap_or_else(|| RandomState::new().hash_one(()) % FRESH_SEEDS);
     let demo = Demo::new(delivery, seed, &args.out)?;
     output::note(format_args!("Seed {seed}. The home and all its devices are simulated."));
-    let outcome = demo.in_virtual_time(narrate);
+    let outcome = if args.in_virtual_time {
+        demo.in_virtual_time(narrate)
+    } else {
+        joining::block_on(async {
+            Ok(demo
+                .in_processes(flags.builder(), args.speed, narrate, output::note, interruption()?)
+                .await)
+        })?
+    };
     if demo.page().exists() {
         output::note(format_args!("The replay is {}", demo.page().display()));
     }
     Ok(outcome?)
-}
-
-/// A reader who has stopped reading is no reason to strand the table.
-pub(super) fn narrate(seconds: f64, line: &str) {
-    let _ = output::print(format_args!("{seconds:6.1} s  {line}"));
 }
 
 fn speed(text: &str) -> Result<f64, String> {

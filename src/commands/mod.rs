@@ -8,5 +8,6 @@ pub(crate) mod map;
 pub(crate) mod new;
 pub(crate) mod nodes;
 pub(crate) mod read;
+pub(crate) mod run;
 pub(crate) mod sim;
 pub(crate) mod write;

@@ -75,6 +75,7 @@ impl From<RunError> for Failure {
     fn from(error: RunError) -> Self {
         match error {
             RunError::BadFile(_) => Self::usage(error),
+            RunError::Supervisor(error) => error.into(),
             _ => Self::operation(error),
         }
     }

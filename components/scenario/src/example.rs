@@ -23,6 +23,7 @@ pub struct Delivery {
     pub(crate) ecology: Config,
     pub(crate) home: Home,
     pub(crate) world_file: TextFile,
+    pub(crate) is_world_built_in: bool,
     pub(crate) script: Script,
 }
 
@@ -40,7 +41,8 @@ impl Delivery {
             return Err(world_file.error(format!("a delivery needs {part}")));
         }
         let (ecology, script) = (Config::parse(&read(ECOLOGY)?)?, Script::parse(read(SCRIPT)?)?);
-        Ok(Self { ecology, home, world_file, script })
+        let is_world_built_in = folder.or(world).is_none();
+        Ok(Self { ecology, home, world_file, is_world_built_in, script })
     }
 
     /// What the readers had to guess. Show these to the user.

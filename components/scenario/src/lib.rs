@@ -5,6 +5,7 @@
 
 mod demo;
 mod example;
+mod live;
 mod replay;
 mod rig;
 mod script;

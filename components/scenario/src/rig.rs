@@ -3,10 +3,10 @@
 use peis_files::FileError;
 use peis_home::floorplan_of;
 use peis_home::world::World;
-use peis_init::{Config, Program};
+use peis_init::{Config, InitError, Program};
 use peis_kernel::{Address, Value};
 use peis_navigation::Point;
-use peis_schema::{Ensemble, EnsembleError, Job, TaskState};
+use peis_schema::{Ensemble, EnsembleError, HostError, Job, Settings, TaskState};
 use peis_sim::{Scene, SceneError, Trace};
 use serde::Serialize;
 
@@ -24,7 +24,7 @@ pub(crate) const TICK: f64 = 0.1;
 const BRAKING_TIME: f64 = 3.0;
 
 /// Why a simulated run did not succeed.
-#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum RunError {
     /// A file is wrong.
@@ -33,6 +33,9 @@ pub enum RunError {
     /// What was asked for is impossible.
     #[error(transparent)]
     BadScene(#[from] SceneError),
+    /// The processes could not be run.
+    #[error(transparent)]
+    Supervisor(#[from] InitError),
     /// The run began, and failed.
     #[error("{0}")]
     Failed(String),
@@ -72,11 +75,15 @@ impl Rig {
             let component = available.iter().find(|it| it.name() == kind).ok_or_else(|| {
                 config.error_at(member, "builtin", &format!("there is no built-in named {kind}"))
             })?;
+            let mut settings = Settings::default();
+            member.settings().for_each(|(key, value)| settings.set(&key, value.clone()));
+            if let Err(HostError::Setting { key, cause }) = settings.check(component) {
+                return Err(config.error_at(member, &key, &format!("{key}: {cause}")).into());
+            }
             let name = member.name.as_str();
             ensemble.add(name, component)?;
             for (key, value) in member.settings() {
-                (ensemble.set(&format!("{name}:{key}"), value.clone()))
-                    .map_err(|cause| config.error_at(member, &key, &cause.to_string()))?;
+                ensemble.set(&format!("{name}:{key}"), value.clone())?;
             }
             let size_param = format!("{name}:param.size");
             if ensemble.get(&size_param).is_some() {

@@ -57,13 +57,9 @@ impl<H: Host> Session<H> {
         self.operations
     }
 
-    pub(crate) fn tick(&mut self) -> Result<(), String> {
+    pub(super) fn tick(&mut self) -> Result<(), String> {
         self.operations = 0;
-        self.host.tick()?;
-        if let Some(recording) = &mut self.recording {
-            recording.sample(self.host.now(), |address| self.host.get(address));
-        }
-        Ok(())
+        self.host.tick().map(|()| self.sample())
     }
 
     pub(super) fn say(&mut self, line: &str) {
@@ -124,6 +120,13 @@ impl<H: Host> Session<H> {
     pub(super) fn tidy_up(&mut self) {
         (0..self.calls.len()).for_each(|index| self.cancel(index));
         Vec::from_iter(self.linked.keys().cloned()).iter().for_each(|meta| self.unlink(meta));
+        self.sample();
+    }
+
+    fn sample(&mut self) {
+        if let Some(recording) = &mut self.recording {
+            recording.sample(self.host.now(), |address| self.host.get(address));
+        }
     }
 
     fn note(&mut self, subject: &str, text: &str) {

@@ -1,5 +1,7 @@
 //! One delivery, narrated, judged from the ground truth, and kept as a replay.
 
+mod processes;
+
 use std::path::PathBuf;
 
 use peis_files::{FileError, write_whole};

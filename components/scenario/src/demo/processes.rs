@@ -1,0 +1,154 @@
+//! The demo with every component in a process of its own, under the supervisor.
+
+use std::path::{self, Path};
+use std::pin::pin;
+use std::time::Duration;
+
+use peis_files::{FileError, write_whole};
+use peis_init::{Config, InitError, Notice, Program, State, Supervisor};
+use peis_kernel::{Node, NodeBuilder, Value};
+use peis_sim::Trace;
+use serde_json::json;
+use tokio::sync::oneshot;
+
+use super::Demo;
+use crate::RunError;
+use crate::live::Clock;
+use crate::replay::Recording;
+
+/// How long each component may take to start.
+const START_PATIENCE: Duration = Duration::from_secs(30);
+/// Simulated seconds that the table gets to come to rest once the script has ended.
+const SETTLING_TIME: f64 = 1.5;
+
+impl Demo {
+    /// Starts the components, runs the script at up to `speed` times real time, and stops them.
+    ///
+    /// `narrator` hears the script, and `notes` what befalls the processes. The program must be
+    /// `peis` itself, or keep to the rules of [`Supervisor`]. Not cancel-safe: end it with `stop`,
+    /// whose result becomes the cause.
+    pub async fn in_processes(
+        &self,
+        joining: NodeBuilder,
+        speed: f64,
+        narrator: impl FnMut(f64, &str) + Send + 'static,
+        notes: fn(String),
+        stop: impl Future<Output = String>,
+    ) -> Result<(), RunError> {
+        let config = self.configured(speed)?;
+        let node = joining.clone().unique_name("script").join().await.map_err(InitError::from)?;
+        refuse_taken_names(&node, &config)?;
+
+        notes(format!("Starting {} components, each in its own process.", config.components.len()));
+        let program = std::env::current_exe().map_err(InitError::from)?;
+        let supervisor = Supervisor::new(config.clone(), joining).builtins_from(program);
+        let supervisor = supervisor.on_notice(move |notice| match notice {
+            Notice::State(_, State::Off | State::Waiting | State::Starting) => {}
+            notice => notes(notice.to_string()),
+        });
+        let ((played, has_played), (ended, has_ended)) =
+            (oneshot::channel::<()>(), oneshot::channel::<()>());
+        let supervising = async {
+            let outcome = supervisor.run(async { drop(has_played.await) }).await;
+            drop(ended);
+            outcome
+        };
+        let playing = async {
+            let stop = async {
+                tokio::select! {
+                    cause = stop => cause,
+                    _ = has_ended => "the supervisor was told to stop".into(),
+                }
+            };
+            let outcome = self.play(&node, &config, narrator, stop).await;
+            drop(played);
+            outcome
+        };
+        let (supervised, (recording, outcome)) = tokio::join!(supervising, playing);
+        node.leave().await;
+        let outcome = supervised.map_err(RunError::from).and(outcome);
+        match recording {
+            Some(recording) => self.conclude(recording, &Trace::read(&self.trace_file())?, outcome),
+            None => outcome,
+        }
+    }
+
+    async fn play(
+        &self,
+        node: &Node,
+        config: &Config,
+        narrator: impl FnMut(f64, &str) + Send + 'static,
+        stop: impl Future<Output = String>,
+    ) -> (Option<Recording>, Result<(), RunError>) {
+        let mut stop = pin!(stop);
+        let started = tokio::select! {
+            started = await_start(node, config) => started,
+            cause = &mut stop => Err(cause),
+        };
+        if let Err(cause) = started {
+            return (None, Err(RunError::Failed(cause)));
+        }
+        let recording = Some(Recording::of(config));
+        let played = self.delivery.script.play_live(node, narrator, recording, stop).await;
+        let settle = async { Clock::of(node).await?.sleep(SETTLING_TIME).await };
+        let _no_simulator_is_left = tokio::time::timeout(START_PATIENCE, settle).await;
+        played
+    }
+
+    /// The ecology, with this demo's world, seed, speed and trace as its parameters.
+    fn configured(&self, speed: f64) -> Result<Config, FileError> {
+        let file = &self.delivery.world_file;
+        let world = if self.delivery.is_world_built_in {
+            let copy = self.out.join("example-world.toml");
+            write_whole(&copy, file.text().as_bytes()).map(|()| copy)?
+        } else {
+            file.path().into()
+        };
+        let (world, trace) = (absolute(&world)?, absolute(&self.trace_file())?);
+        let mut config = self.delivery.ecology.clone();
+        for component in &mut config.components {
+            let params = match &component.program {
+                Program::Builtin(kind) if kind == "floorplan" => json!({ "world": world }),
+                Program::Builtin(kind) if kind == "sim" => {
+                    json!({ "world": world, "trace": trace, "seed": self.seed, "speed": speed })
+                }
+                _ => continue,
+            };
+            let params = params.as_object().into_iter().flatten();
+            let typed = params.filter_map(|(key, it)| key.parse().ok().zip(Value::json(it).ok()));
+            component.params.extend(typed);
+        }
+        Ok(config)
+    }
+}
+
+/// Components run in the folder of their file, not in ours.
+fn absolute(file: &Path) -> Result<String, FileError> {
+    let whole = path::absolute(file).map_err(|cause| FileError::new(file, cause))?;
+    (whole.into_os_string().into_string())
+        .map_err(|_| FileError::new(file, "its path is not UTF-8"))
+}
+
+/// Otherwise the script would command another home's table.
+fn refuse_taken_names(node: &Node, config: &Config) -> Result<(), RunError> {
+    let names = config.components.iter().map(|component| &component.name).chain([&config.name]);
+    let peers = node.peers();
+    match names.into_iter().find(|&name| peers.iter().any(|peer| peer.name == *name)) {
+        Some(name) => Err(RunError::Failed(format!(
+            "a node named {name} is running already; stop it, or give the demo its own --ecology"
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// A built-in has taken its first step when it has a status, and the simulator when it has a clock.
+async fn await_start(node: &Node, config: &Config) -> Result<(), String> {
+    for component in &config.components {
+        if let Program::Builtin(kind) = &component.program {
+            let (name, key) = (&component.name, if kind == "sim" { "clock" } else { "status" });
+            let first = node.get(format!("{name}:{key}")).wait(START_PATIENCE).await;
+            first.map_err(|cause| format!("{name} did not start: {cause}"))?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,198 @@
+//! A script against real processes.
+
+use std::collections::BTreeMap;
+use std::future::ready;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use peis_kernel::{Address, Call, Event, Name, Node, Subscription, TaskState, Value};
+use tokio::runtime::Handle;
+use tokio::sync::{oneshot, watch};
+
+use crate::replay::Recording;
+use crate::rig::TICK;
+use crate::script::{Host, Session};
+use crate::{RunError, Script};
+
+/// How long a task's server may be absent, as it is while it restarts, before a call fails.
+const SERVER_PATIENCE: Duration = Duration::from_secs(10);
+/// How many of the tuples that a script reads are kept in the node's cache.
+const CACHED: usize = 128;
+/// Bytes of stack for the script's thread.
+const STACK: usize = 16 << 20;
+
+impl Script {
+    /// Runs against the ecology of `node`, in the simulator's time if one is running.
+    ///
+    /// `narrator` hears each line that the script says, with the seconds since it began. If `stop`
+    /// ends first, so does the script, and what it gives is the cause. Not cancel-safe.
+    pub async fn run_live(
+        &self,
+        node: &Node,
+        narrator: impl FnMut(f64, &str) + Send + 'static,
+        stop: impl Future<Output = String>,
+    ) -> Result<(), RunError> {
+        self.play_live(node, narrator, None, stop).await.1
+    }
+
+    pub(crate) async fn play_live(
+        &self,
+        node: &Node,
+        narrator: impl FnMut(f64, &str) + Send + 'static,
+        recording: Option<Recording>,
+        stop: impl Future<Output = String>,
+    ) -> (Option<Recording>, Result<(), RunError>) {
+        let broken = |cause: String| (None, Err(RunError::Failed(cause)));
+        let (stopper, stopped) = watch::channel(None);
+        let host = match Clock::of(node).await {
+            Ok(clock) => {
+                let (node, runtime) = (node.clone(), Handle::current());
+                Live { node, runtime, clock, stopped, cached: BTreeMap::new() }
+            }
+            Err(cause) => return broken(cause),
+        };
+        let (script, (sender, mut ended)) = (self.clone(), oneshot::channel());
+        let spawned = thread::Builder::new().stack_size(STACK).spawn(move || {
+            let (session, outcome) = script.run(Session::new(host, Box::new(narrator), recording));
+            let _nobody_waits = sender.send((session.recording, outcome));
+        });
+        if let Err(cause) = spawned {
+            return broken(format!("the script's thread cannot start: {cause}"));
+        }
+        let ended = tokio::select! {
+            ended = &mut ended => ended,
+            cause = stop => {
+                stopper.send_replace(Some(cause));
+                ended.await
+            }
+        };
+        ended.unwrap_or_else(|_| broken("the script's interpreter failed".into()))
+    }
+}
+
+/// Real time until a simulator's clock turns up, and that clock from then on.
+pub(crate) struct Clock {
+    clocks: Subscription,
+    began: Instant,
+    /// The simulator, its last time, and what to add to that so that our time does not jump.
+    simulated: Option<(Name, f64, f64)>,
+}
+
+impl Clock {
+    pub(crate) async fn of(node: &Node) -> Result<Self, String> {
+        let clocks = node.watch("*:clock").map_err(|cause| cause.to_string())?;
+        let mut clock = Self { clocks, began: Instant::now(), simulated: None };
+        while !matches!(clock.hear().await?, Event::Synced) {}
+        clock.simulated.iter_mut().for_each(|(.., offset)| *offset = 0.0);
+        Ok(clock)
+    }
+
+    fn now(&self) -> f64 {
+        match &self.simulated {
+            Some((_, time, offset)) => time + offset,
+            None => self.began.elapsed().as_secs_f64(),
+        }
+    }
+
+    pub(crate) async fn sleep(&mut self, seconds: f64) -> Result<(), String> {
+        let end = self.now() + seconds - 1e-9;
+        while self.now() < end {
+            let (is_real, left) = (self.simulated.is_none(), (end - self.now()).max(0.0));
+            tokio::select! {
+                heard = self.hear() => drop(heard?),
+                () = tokio::time::sleep(Duration::from_secs_f64(left)), if is_real => {}
+            }
+        }
+        Ok(())
+    }
+
+    async fn hear(&mut self) -> Result<Event, String> {
+        let event = self.clocks.next().await.ok_or("the script's node has stopped")?;
+        let now = self.now();
+        match (&event, &mut self.simulated) {
+            // A simulator stamps its clock with itself, which no other tuple of that name does.
+            (Event::Set(tuple), None) if tuple.timestamp() == tuple.decode().ok() => {
+                self.simulated = tuple.timestamp().map(|at| (tuple.owner().clone(), at, now - at));
+            }
+            (Event::Set(tuple), Some((owner, time, _))) if tuple.owner() == owner => {
+                let later = tuple.timestamp().filter(|later| later >= time);
+                *time = later.ok_or_else(|| format!("the simulator {owner} has started afresh"))?;
+            }
+            (Event::Removed { address, .. }, Some((owner, ..))) if address.owner == *owner => {
+                return Err(format!("the simulator {owner} has gone"));
+            }
+            _ => {}
+        }
+        Ok(event)
+    }
+}
+
+/// Lives on the script's thread, and blocks it.
+struct Live {
+    node: Node,
+    runtime: Handle,
+    clock: Clock,
+    stopped: watch::Receiver<Option<String>>,
+    cached: BTreeMap<Address, Subscription>,
+}
+
+/// The work's result, unless the script is stopped first.
+async fn unless<T>(
+    stopped: &mut watch::Receiver<Option<String>>,
+    work: impl Future<Output = Result<T, String>>,
+) -> Result<T, String> {
+    tokio::select! {
+        biased;
+        cause = stopped.wait_for(Option::is_some) => {
+            Err(cause.ok().and_then(|cause| cause.clone()).unwrap_or_else(|| "stopped".into()))
+        }
+        result = work => result,
+    }
+}
+
+impl Host for Live {
+    type Call = Call;
+
+    fn now(&self) -> f64 {
+        self.clock.now()
+    }
+
+    fn tick(&mut self) -> Result<(), String> {
+        self.runtime.block_on(unless(&mut self.stopped, self.clock.sleep(TICK)))
+    }
+
+    fn get(&mut self, address: &Address) -> Option<Value> {
+        if self.cached.len() < CACHED && !self.cached.contains_key(address) {
+            self.cached.insert(address.clone(), self.node.watch(address.to_string()).ok()?);
+        }
+        let read = self.runtime.block_on(async { self.node.get(address).await });
+        read.ok().map(|tuple| tuple.value().clone())
+    }
+
+    fn set(&mut self, address: &Address, value: Value) -> Result<(), String> {
+        let written = self.runtime.block_on(async { self.node.set(address, value).await });
+        written.map(drop).map_err(|cause| cause.to_string())
+    }
+
+    fn call(&mut self, task: &Address, request: Value) -> Result<Call, String> {
+        let call = self.node.call(task, request).wait(SERVER_PATIENCE);
+        let accepted = async { call.await.map_err(|cause| cause.to_string()) };
+        self.runtime.block_on(unless(&mut self.stopped, accepted))
+    }
+
+    fn state(&mut self, call: &mut Call) -> TaskState {
+        self.runtime.block_on(async {
+            loop {
+                tokio::select! {
+                    biased;
+                    state = call.next() => if state.is_final() { return state },
+                    () = ready(()) => return TaskState::Running { progress: ().into() },
+                }
+            }
+        })
+    }
+
+    fn cancel(&mut self, call: &mut Call) {
+        let _ended_already = self.runtime.block_on(call.cancel());
+    }
+}

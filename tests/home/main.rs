@@ -1,0 +1,10 @@
+//! The simulated home as its users meet it: worlds, scripts, drives, suites, the demo and its page.
+
+mod bad_input;
+mod delivery;
+mod devices;
+mod drive;
+mod processes;
+mod replay;
+mod scripts;
+mod support;
