@@ -109,3 +109,18 @@ fn a_map_survives_the_wire_and_a_wrong_size_does_not() {
     bytes[width] += 1;
     assert!(postcard::from_bytes::<Map>(&bytes).is_err());
 }
+
+#[test]
+fn a_saved_map_reads_back_cell_for_cell_even_by_nav2s_rules() {
+    use peis_navigation::{Frame, Map, Pose, save_map};
+
+    let folder = tempfile::TempDir::new().unwrap();
+    let frame = Frame::new(Pose::new(-1.0 / 3.0, 2.5, 0.3), 0.05, 7, 5).unwrap();
+    let kinds = [Occupancy::Free, Occupancy::Unknown, Occupancy::Occupied, Occupancy::Partial(40)];
+    for (name, count) in [("plain.yaml", 3), ("Anna's: #2.yaml", 4)] {
+        let map = Map::from_fn(frame, |cell| kinds[(cell.column + cell.row * cell.row) % count]);
+        save_map(&folder.path().join(name), &map).unwrap();
+        let loaded = load_map(&folder.path().join(name), Greys::Strict).unwrap();
+        assert!(loaded.map == map && loaded.warnings.is_empty(), "{name}");
+    }
+}

@@ -155,7 +155,7 @@ impl Desk {
         };
         let remaining = mission.drive().and_then(Drive::remaining);
         let progress =
-            Progress { activity, remaining: remaining.map(|it| (it * 10.0).round() / 10.0) };
+            Progress { activity, remaining: remaining.map(|it| (it * 2.0).ceil() / 2.0) };
         if self.reported.replace(progress) != Some(progress) {
             step.progress(mission.job, progress);
         }

@@ -71,7 +71,7 @@ pub struct NoArguments {}
 pub struct Progress {
     /// What the table is doing.
     pub activity: Activity,
-    /// Metres of path still to drive, to a tenth, while it follows one.
+    /// Metres of path still to drive, rounded up to a half, while it follows one.
     pub remaining: Option<f64>,
 }
 

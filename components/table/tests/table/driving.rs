@@ -1,6 +1,6 @@
 //! The task `navigate`.
 
-use peis_table::messages::Light;
+use peis_table::messages::{Light, Path};
 use serde_json::json;
 
 use crate::rig::{DOOR, Rig, START};
@@ -91,4 +91,40 @@ fn a_newer_task_takes_over_and_a_cancelled_one_stops_the_table() {
     rig.home.cancel(second);
     rig.run_for(0.1);
     assert_eq!(rig.motors(), (0.0, 0.0));
+}
+
+#[test]
+fn it_picks_one_side_of_a_box_dead_ahead_and_keeps_to_it() {
+    let mut rig = Rig::new();
+    rig.perform("navigate", json!({"x": 0.5, "y": 1.5, "heading": 0})).unwrap();
+    rig.place(&[[1.3, 1.4, 1.5, 1.6]]);
+    let job = rig.call("navigate", json!({"x": 3.5, "y": 1.5}));
+    let mut sides = Vec::new();
+    while !rig.home.state(job).is_final() {
+        rig.run_for(0.2);
+        let path = rig.home.read::<Path>("planner:path").map_or(Vec::new(), |path| path.points);
+        let beside = path.iter().find(|it| (it.x - 1.4).abs() < 0.1 && (it.y - 1.5).abs() > 0.3);
+        sides.extend(beside.map(|point| point.y > 1.5));
+    }
+    sides.dedup();
+    assert!((1..=2).contains(&sides.len()), "{sides:?}");
+    assert_eq!(rig.outcome(job), Ok(()));
+}
+
+#[test]
+fn it_backs_out_of_a_dead_end_too_narrow_to_turn_in() {
+    let mut rig = Rig::new();
+    rig.place(&[[3.3, 1.0, 5.0, 1.15], [3.3, 1.9, 5.0, 2.05]]);
+    rig.believe_walls();
+    assert_eq!(rig.perform("navigate", json!({"x": 4.5, "y": 1.525})), Ok(()));
+    assert_eq!(rig.perform("navigate", json!({"x": 1.0, "y": 1.5})), Ok(()));
+}
+
+#[test]
+fn it_reaches_a_goal_whose_digits_do_not_survive_json() {
+    let mut rig = Rig::new();
+    for step in 1..6 {
+        let y = 0.8 + f64::from(step).sqrt() / 7.0;
+        assert_eq!(rig.perform("navigate", json!({"x": 1.0 + y / 3.0, "y": y})), Ok(()));
+    }
 }

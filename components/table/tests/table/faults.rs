@@ -1,7 +1,7 @@
 //! Components that die, and tuples that lie.
 
 use peis_kernel::Value;
-use peis_table::messages::{Command, Velocity};
+use peis_table::messages::{Activity, Command, State, Velocity};
 use serde_json::json;
 
 use crate::rig::Rig;
@@ -75,7 +75,8 @@ fn the_base_refuses_nan_and_caps_a_wild_command() {
 fn a_table_that_is_carried_elsewhere_comes_to_believe_its_fixes() {
     let mut rig = Rig::new();
     rig.pose.x += 3.0;
-    rig.run_for(1.0);
+    rig.run_for(0.3);
+    assert_eq!(rig.home.read::<State>("table:state").unwrap().activity, Activity::Lost);
     assert_eq!(rig.perform("navigate", json!({"x": 3.5, "y": 2.0})), Ok(()));
     assert!(rig.distance_to(3.5, 2.0) < 0.04);
 }

@@ -4,4 +4,7 @@
 mod docking;
 mod driving;
 mod faults;
+mod maps;
 mod rig;
+mod tasks;
+mod tuning;

@@ -69,13 +69,21 @@ impl Rig {
             self.home.link(&format!("{name}:in.{input}"), source).unwrap();
         }
         if name == "mapping" {
-            let occupancy = |&free: &bool| if free { Occupancy::Free } else { Occupancy::Occupied };
-            let map: Map = free_cells(&[]).map(occupancy);
-            self.home.set("mapping:in.map", Value::postcard(&map).unwrap()).unwrap();
+            self.give_map(&free_cells(&[]));
         }
         if name == "table" {
             self.believe_dock(CORNER);
         }
+    }
+
+    /// Puts what stands in the rooms into the table's map.
+    pub(crate) fn believe_walls(&mut self) {
+        self.give_map(&self.free.clone());
+    }
+
+    fn give_map(&mut self, free: &Grid<bool>) {
+        let map: Map = free.map(|&free| if free { Occupancy::Free } else { Occupancy::Occupied });
+        self.home.set("mapping:in.map", Value::postcard(&map).unwrap()).unwrap();
     }
 
     pub(crate) fn believe_dock(&mut self, dock: Dock) {
@@ -95,7 +103,8 @@ impl Rig {
     }
 
     pub(crate) fn call(&mut self, task: &str, request: serde_json::Value) -> Job {
-        self.home.call(&format!("table:{task}"), Value::json(&request).unwrap()).unwrap()
+        let address = if task.contains(':') { task.to_owned() } else { format!("table:{task}") };
+        self.home.call(&address, Value::json(&request).unwrap()).unwrap()
     }
 
     /// Runs until the job ends, which it must within four minutes. The error is its cause.

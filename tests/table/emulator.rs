@@ -1,0 +1,142 @@
+//! An AmigoBot's firmware, written from the protocol's description. Its wheels and sonars are the
+//! simulator's.
+
+use peis_navigation::Pose;
+use peis_schema::Ensemble;
+use peis_table::body::Body;
+use peis_table::messages::{Encoders, Motors, Reading, Sonar, Velocity};
+
+const STATUS_EVERY: f64 = 0.1;
+const WATCHDOG: f64 = 2.0;
+/// The counts start this near their wrap.
+const FIRST_COUNT: f64 = 32_000.0;
+
+pub(crate) struct Firmware {
+    pub(crate) subclass: &'static str,
+    /// How many steps of the handshake are done.
+    synced: u8,
+    pub(crate) is_open: bool,
+    pub(crate) is_enabled: bool,
+    /// It outlasts the watchdog, and is resumed at any packet.
+    wanted: Velocity,
+    heard_at: f64,
+    received: Vec<u8>,
+    pose: Pose,
+    reported: (f64, Encoders),
+}
+
+impl Firmware {
+    pub(crate) fn new(subclass: &'static str) -> Self {
+        Self {
+            subclass,
+            synced: 0,
+            is_open: false,
+            is_enabled: false,
+            wanted: Velocity::STOP,
+            heard_at: 0.0,
+            received: Vec::new(),
+            pose: Pose::default(),
+            reported: (0.0, Encoders { left: 0.0, right: 0.0 }),
+        }
+    }
+
+    /// What the motors are told at this time.
+    pub(crate) fn velocity(&self, now: f64) -> Velocity {
+        let runs = self.is_enabled && now - self.heard_at < WATCHDOG;
+        if runs { self.wanted } else { Velocity::STOP }
+    }
+
+    /// Takes the driver's bytes, works the simulator, and returns the answer.
+    pub(crate) fn run(&mut self, bytes: &[u8], home: &mut Ensemble) -> Vec<u8> {
+        let (mut answer, now) = (Vec::new(), home.now());
+        self.received.extend(bytes);
+        while let [0xFA, 0xFB, count, rest @ ..] = &self.received[..]
+            && rest.len() >= usize::from(*count)
+        {
+            let packet = Vec::from_iter(self.received.drain(..usize::from(*count) + 3));
+            let payload = &packet[3..packet.len() - 2];
+            assert_eq!(frame(payload), packet, "the driver's checksum is wrong");
+            let was_stopped = self.velocity(now) == Velocity::STOP;
+            self.heard_at = now;
+            answer.extend(self.obey(payload).map(|reply| frame(&reply)).unwrap_or_default());
+            let has_resumed = was_stopped && self.velocity(now) != Velocity::STOP;
+            assert!(!has_resumed || matches!(payload[0], 11 | 21), "an old speed was replayed");
+        }
+        let (left, right) = Body::default().wheel_speeds(self.velocity(now));
+        home.set("sim:in.motors", Motors { left, right }).unwrap();
+        if now - self.reported.0 > STATUS_EVERY - 1e-6 {
+            let status = self.status(home);
+            answer.extend(if self.is_open { frame(&status) } else { Vec::new() });
+        }
+        answer
+    }
+
+    fn obey(&mut self, payload: &[u8]) -> Option<Vec<u8>> {
+        let argument = match *payload {
+            [_, 0x3B, low, high] => f64::from(u16::from_le_bytes([low, high])),
+            [_, 0x1B, low, high] => -f64::from(u16::from_le_bytes([low, high])),
+            _ => 0.0,
+        };
+        match (self.synced, payload[0]) {
+            (0..=2, 0) | (1, 1) => {
+                self.synced = payload[0] + 1;
+                return Some(vec![payload[0]]);
+            }
+            (2, 2) => {
+                self.synced = 3;
+                return Some(format!("\x02table\0Pioneer\0{}\0", self.subclass).into_bytes());
+            }
+            (0..=2, _) => {}
+            (_, 1) => self.is_open = true,
+            (_, 2) => (self.synced, self.is_open, self.is_enabled) = (0, false, false),
+            (_, 4) => self.is_enabled = argument == 1.0,
+            (_, 11) => self.wanted.forward = argument / 1000.0,
+            (_, 21) => self.wanted.turn = argument.to_radians(),
+            (_, 29) => self.wanted = Velocity::STOP,
+            _ => {}
+        }
+        None
+    }
+
+    fn status(&mut self, home: &Ensemble) -> Vec<u8> {
+        let wheels: Encoders = home.read("sim:encoders").unwrap();
+        let (then, before) = std::mem::replace(&mut self.reported, (home.now(), wheels));
+        let (left, right) = (wheels.left - before.left, wheels.right - before.right);
+        let turn = (right - left) / Body::default().wheelbase();
+        self.pose = self.pose.advanced(left.midpoint(right), turn);
+
+        let (distance, speed) =
+            if self.subclass == "Amigo" { (0.5083, 0.6154) } else { (1.0, 1.0) };
+        let word = |value: f64| (value.round() as i64 as u16).to_le_bytes();
+        let mut payload = vec![0x33];
+        payload.extend(
+            [self.pose.x, self.pose.y]
+                .map(|it| word(FIRST_COUNT + 1000.0 * it / distance))
+                .concat(),
+        );
+        payload.extend(word(self.pose.theta / 0.001534));
+        payload.extend(
+            [left, right].map(|it| word(1000.0 * it / (home.now() - then) / speed)).concat(),
+        );
+        payload.extend([124, 0, 0, 0, 0, 0, 0, 0, 8]);
+        for (index, reading) in (0..).zip(home.read::<Sonar>("sim:echoes").unwrap().ring) {
+            let metres = match reading {
+                Reading::Echo(range) => range,
+                Reading::TooClose => 0.1,
+                _ => 5.0,
+            };
+            payload.push(index);
+            payload.extend(word(1000.0 * metres));
+        }
+        payload.extend([0; 5]);
+        payload
+    }
+}
+
+fn frame(payload: &[u8]) -> Vec<u8> {
+    let sum = payload.chunks(2).fold(0u16, |sum, part| match *part {
+        [high, low] => sum.wrapping_add(u16::from_be_bytes([high, low])),
+        _ => sum ^ u16::from(part[0]),
+    });
+    [&[0xFA, 0xFB, payload.len() as u8 + 2], payload, &sum.to_be_bytes()].concat()
+}
