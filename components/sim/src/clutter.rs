@@ -55,6 +55,24 @@ impl Route {
     }
 }
 
+/// Where a piece is tried, in this order. The narrower the route, the later one is needed.
+#[derive(Clone, Copy, PartialEq)]
+enum Siting {
+    InTheOpen,
+    /// It may lean into a wall, and only its edge need be near the route.
+    Tucked,
+    /// The same, with no search spent on the narrow stretches.
+    Widest,
+}
+
+/// Whether the table has a place, with room to spare, at some side of a piece.
+fn has_room_beside(piece: Disc, floor: &Floor, body: Body) -> bool {
+    let wide = body.half() + SPARE;
+    let mut directions = (0..16).map(|turn| f64::from(turn) * std::f64::consts::TAU / 16.0);
+    directions
+        .any(|it| floor.clearance(piece.centre + Point::polar(piece.radius + wide, it)) >= wide)
+}
+
 pub(crate) fn distance_to(path: &Polyline, place: Point) -> f64 {
     let feet = path.segments().map(|(start, end)| place.nearest_on_segment(start, end));
     feet.map(|foot| foot.distance(place)).fold(f64::INFINITY, f64::min)
@@ -70,8 +88,10 @@ pub(crate) fn add(
     body: Body,
     dice: &mut Dice,
 ) -> bool {
-    // Where the route is too narrow for a piece in the open, one may be tucked against the wall.
-    for tucked in [false, true] {
+    for (siting, draws) in
+        [(Siting::InTheOpen, DRAWS), (Siting::Tucked, DRAWS), (Siting::Widest, 20 * DRAWS)]
+    {
+        let tucked = siting != Siting::InTheOpen;
         let mut draw = || {
             let route = &dice.pick(routes)?.planned;
             let radius = dice.between(RADIUS);
@@ -86,8 +106,9 @@ pub(crate) fn add(
             ends.all(|end| piece.gap_to(end) >= CLEAR_OF_ENDS)
                 && clutter.iter().all(|other| other.gap_to(piece.centre) >= piece.radius)
                 && is_allowed(*piece)
+                && (siting != Siting::Widest || has_room_beside(*piece, floor, body))
         };
-        let pieces = (0..DRAWS).filter_map(|_| draw()).filter(has_room);
+        let pieces = (0..draws).filter_map(|_| draw()).filter(has_room);
         let found = pieces.take(SEARCHES).find_map(|piece| {
             let all = [clutter.as_slice(), &[piece]].concat();
             let open = routes.iter().map(|route| route.past(&all, floor, body));

@@ -15,6 +15,8 @@ mod simulator;
 mod sonar;
 mod space;
 mod tags;
+#[cfg(test)]
+mod tests;
 mod trace;
 mod trials;
 mod walkers;

@@ -15,6 +15,8 @@ use crate::walkers::{self, Walker};
 
 /// Metres around a start or a goal that no blind patch touches.
 pub(crate) const COVERED: f64 = 0.1;
+/// How often the clutter is scattered anew when its first pieces leave no room for the rest.
+const FRESH_STARTS: usize = 3;
 
 /// Why a scene cannot be set.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
@@ -91,9 +93,12 @@ impl Scene {
         let plan = || Planner::new(walls, self.body.size()).plan(self.start.position(), goal).ok();
         if let Some(planned) = (people + pieces > 0).then(plan).flatten() {
             let (mut routes, floor, body) = ([Route::new(planned)], &self.floor, self.body);
-            for placed in 0..pieces {
+            let mut fresh_starts = 0..FRESH_STARTS;
+            while self.clutter.len() < pieces {
                 if !clutter::add(&mut self.clutter, &mut routes, |_| true, floor, body, &mut dice) {
-                    return Err(SceneError::NoRoomForClutter(placed));
+                    let full = SceneError::NoRoomForClutter(self.clutter.len());
+                    fresh_starts.next().ok_or(full)?;
+                    self.clutter.clear();
                 }
             }
             self.walkers = walkers::draw(floor, &routes[0], &self.clutter, body, people, &mut dice)

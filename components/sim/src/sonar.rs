@@ -61,6 +61,7 @@ impl Sonars {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::space::Disc;
     use crate::space::tests::{bare, room};
 
     /// The echoes in 5,000 pings at a wall half a metre away.
@@ -85,5 +86,56 @@ mod tests {
     fn echoes_are_lost_at_a_slant() {
         assert!((1500..3500).contains(&echoes(50.0).len()));
         assert!(echoes(70.0).len() < 130);
+    }
+
+    /// What a sonar with no noise and no false readings makes of a thin post at a place.
+    fn post(kind: SonarKind, metres: f64, degrees: f64) -> Reading {
+        let (floor, from) = (room(10.0), Pose::new(5.0, 5.0, 0.0));
+        let settings = Settings { false_readings: 0.0, ..Settings::default() };
+        let radius = 0.03 * metres;
+        let centre =
+            from.advanced(0.0, degrees.to_radians()).advanced(metres + radius, 0.0).position();
+        let around = Surroundings { discs: vec![Disc { centre, radius }], ..bare(&floor) };
+        Sonars::new(Body::default(), &settings, 1).ping(from, kind, 0.0, &around)
+    }
+
+    #[test]
+    fn each_kind_hears_only_within_its_range_and_its_cone() {
+        let is_echo = |reading| matches!(reading, Reading::Echo(_));
+        for (kind, nearest, furthest) in [(RING, 0.15, 2.5), (PROXIMITY, 0.025, 0.5)] {
+            assert_eq!(post(kind, 0.99 * nearest, 0.0), Reading::TooClose);
+            assert!(
+                is_echo(post(kind, 1.01 * nearest, 0.0))
+                    && is_echo(post(kind, 0.99 * furthest, 0.0))
+            );
+            assert_eq!(post(kind, 1.01 * furthest, 0.0), Reading::NoEcho);
+            assert!((-12..=12).all(|degrees| is_echo(post(kind, 0.4, degrees.into()))));
+            assert_eq!([-15.0, 15.0].map(|degrees| post(kind, 0.4, degrees)), [Reading::NoEcho; 2]);
+        }
+    }
+
+    #[test]
+    fn a_table_of_any_size_hears_a_wall_ahead_to_three_millimetres_and_none_behind() {
+        let floor = room(10.0);
+        for body in [Body::default(), Body::new(0.3)] {
+            let mut sonars = Sonars::new(body, &Settings::default(), 1);
+            let mut scans = |theta| {
+                let table = Pose::new(10.0 - 0.2 - body.half(), 5.0, theta);
+                Vec::from_iter((0..2000).map(|_| sonars.fire(table, &bare(&floor))))
+            };
+            let ahead = scans(0.0).into_iter().flat_map(|it| [it.proximity[1], it.proximity[2]]);
+            let errors = Vec::from_iter(ahead.filter_map(|it| match it {
+                Reading::Echo(range) if (range - 0.2).abs() < 0.015 => Some((range - 0.2).powi(2)),
+                _ => None,
+            }));
+            assert!((3890..3960).contains(&errors.len()), "{}", errors.len());
+            let sigma = (errors.iter().sum::<f64>() / errors.len() as f64).sqrt();
+            assert!((0.0028..0.0032).contains(&sigma), "{sigma}");
+
+            let behind = scans(std::f64::consts::PI);
+            let heard =
+                behind.iter().flat_map(|it| body.readings(it)).filter(|it| it.2 != Reading::NoEcho);
+            assert!((400..560).contains(&heard.count()), "only the false 2% of 24,000");
+        }
     }
 }

@@ -113,4 +113,28 @@ mod tests {
         assert!((0.0395..0.045).contains(&rms(|error| error.x)));
         assert!((0.98..1.02).contains(&rms(|error| error.theta.to_degrees())));
     }
+
+    #[test]
+    fn outages_last_one_to_five_seconds_and_come_about_every_thirty() {
+        let mut ceiling = ceiling(2);
+        let seen = (0..90_000).map(|frame| f64::from(frame) / 30.0);
+        let seen = Vec::from_iter(seen.filter(|&now| ceiling.look(START, now).is_some()));
+        let gaps =
+            Vec::from_iter(seen.windows(2).map(|it| it[1] - it[0]).filter(|&gap| gap > 0.05));
+        assert!(gaps.iter().all(|gap| (1.0..5.1).contains(gap)));
+        assert!((92..108).contains(&gaps.len()), "{}", gaps.len());
+    }
+
+    #[test]
+    fn each_place_has_its_own_offset_of_up_to_two_centimetres() {
+        let settings =
+            Settings { fix_noise: 0.0, blind_share: 0.0, outage_every: 1e6, ..Settings::default() };
+        let mut ceiling = Ceiling::new(&room(8.0), &[], &settings, 1);
+        let mut offset =
+            |at| ceiling.look(Pose::at(at, 0.0), 0.0).unwrap().viewpoint().position().distance(at);
+        assert!((offset(START.position()) - offset(START.position())).abs() < 1e-9);
+        let offsets = Vec::from_iter(room(8.0).spots().map(|(spot, _)| offset(spot)));
+        assert!(offsets.iter().all(|&it| it <= 0.02 + 1e-9));
+        assert!(offsets.iter().any(|&it| it > 0.019) && offsets.iter().any(|&it| it < 0.001));
+    }
 }

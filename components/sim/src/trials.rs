@@ -137,7 +137,7 @@ impl Trial {
 }
 
 /// A rectangle of floor with a wall around it, and solid things in it.
-fn room(low: Point, high: Point, cell: f64, is_solid: impl Fn(Point) -> bool) -> Map {
+pub(crate) fn room(low: Point, high: Point, cell: f64, is_solid: impl Fn(Point) -> bool) -> Map {
     const WALL: f64 = 0.1;
     let cells = |metres: f64| ((metres + 2.0 * WALL) / cell).round() as usize;
     let origin = Pose::new(low.x - WALL, low.y - WALL, 0.0);

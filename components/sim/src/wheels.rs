@@ -121,4 +121,17 @@ mod tests {
         }
         assert!((0.009..0.011).contains(&(squares / 200.0f64).sqrt()));
     }
+
+    #[test]
+    fn a_table_of_any_size_turns_at_most_one_and_a_half_radians_a_second() {
+        for (body, wheelbase) in [(Body::default(), 0.28), (Body::new(0.275), 0.14)] {
+            let (mut wheels, mut rate) = (Wheels::new(body, &Settings::default(), 1), 0.0);
+            for now in (0..200).map(|tick| f64::from(tick) * TICK) {
+                wheels.command(now, Motors { left: -1.0, right: 1.0 });
+                rate = wheels.roll(now, TICK).1 / TICK;
+            }
+            assert!((rate - 1.5).abs() < 1e-9, "{rate}");
+            assert!((wheels.speed[1] - wheels.speed[0] - 1.5 * wheelbase).abs() < 1e-9);
+        }
+    }
 }
