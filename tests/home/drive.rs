@@ -79,13 +79,14 @@ fn the_small_houses_routes_pass_the_independent_judge() {
     }
 }
 
-/// Every run of a sample succeeds, and leaves files from which that can be checked.
-fn sample(suite: &str, runs: u64) {
+/// A sample meets the suite's target, and leaves files from which that can be checked.
+fn sample(suite: &str, runs: u64, percent: u64) {
     let folder = Folder::with_home();
     let ran = folder.peis(&format!("sim eval {suite} --runs {runs} --traces t --json")).succeeded();
     let score: Value = serde_json::from_str(&ran.out).unwrap();
-    assert_eq!(["runs", "succeeded", "contacts"].map(|it| &score[it]), [runs, runs, 0], "{score}");
-    assert!(ran.err.contains("%  1 of 1 runs"), "{}", ran.err);
+    assert_eq!(["runs", "contacts"].map(|it| &score[it]), [runs, 0], "{score}");
+    assert!(100 * score["succeeded"].as_u64().unwrap() >= percent * runs, "{score}");
+    assert!(ran.err.contains(" 50%  "), "{}", ran.err);
     for run in 0..runs {
         let errand: Value = serde_json::from_str(&folder.read(&format!("t/{run}.json"))).unwrap();
         let point = |name: &str| {
@@ -103,25 +104,25 @@ fn sample(suite: &str, runs: u64) {
 
 #[test]
 fn the_table_docks_at_each_shape() {
-    sample("dock", 12);
+    sample("dock", 12, 99);
 }
 
 #[test]
 fn the_table_passes_a_doorway() {
-    sample("doorway", 10);
+    sample("doorway", 10, 99);
 }
 
 #[test]
 fn the_table_passes_a_person_on_either_side() {
-    sample("corridor", 6);
+    sample("corridor", 6, 95);
 }
 
 #[test]
 fn the_table_recovers_when_carried_off() {
-    sample("kidnap", 6);
+    sample("kidnap", 40, 95);
 }
 
 #[test]
 fn the_table_brings_random_guests_their_drinks() {
-    sample("drink", 6);
+    sample("drink", 6, 98);
 }

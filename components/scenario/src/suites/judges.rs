@@ -15,7 +15,7 @@ const MOST_TRIES: usize = 3;
 /// A try at a dock begins when the table comes this near, in metres, and ends when it is so far again.
 const TRY_BEGINS: f64 = 0.3;
 const TRY_ENDS: f64 = 0.4;
-/// Seconds after reporting that it is lost by which the table must stand.
+/// Seconds after it is set down by which the table must have reported that it is lost, and stand.
 const STANDS_WITHIN: f64 = 1.0;
 
 type Judgement = Result<(), String>;
@@ -108,9 +108,9 @@ impl Verdict {
             rests.find(|pair| pair[1].t >= reported).map_or(f64::INFINITY, |pair| pair[0].t);
         self.measures.push(("seconds_to_notice", reported - carried));
         self.measures.push(("seconds_to_stand", stood - carried));
-        let late = stood - reported;
-        ensure(late <= STANDS_WITHIN, || {
-            format!("it stood only {late:.1} s after it reported lost")
+        let late = stood.max(reported) - carried;
+        ensure(late <= STANDS_WITHIN + 1e-6, || {
+            format!("it reported lost and stood only {late:.1} s after it was set down")
         })
     }
 
