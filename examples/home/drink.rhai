@@ -1,8 +1,17 @@
 // A guest sits down, and the table brings their favourite drink.
 // Run it with `peis run drink.rhai` while `peis init ecology.toml` runs.
 
+// Runs a task, and asks again if the device or the network drops out meanwhile.
+fn ask(task, request) {
+    retry(|| run(task, request))
+}
+
 fn seated_guest() {
     wait_for("camera:person", 60, |person| person.seated)
+}
+
+fn stock_of(drink) {
+    wait_for("fridge:stock", 60)[drink] ?? 0
 }
 
 fn distance(a, b) {
@@ -10,15 +19,17 @@ fn distance(a, b) {
 }
 
 fn fetch(drink) {
-    run("table:dock", #{ dock: "fridge" });
+    ask("table:dock", #{ dock: "fridge" });
     say("The table has docked at the fridge.");
-    run("fridge:serve", #{ drink: drink });
+    // After a dropout, the stock tells whether the drink was handed over already.
+    let before = stock_of(drink);
+    retry(|| if stock_of(drink) == before { run("fridge:serve", #{ drink: drink }) });
     say(`The fridge has put the ${drink} on the table.`);
 }
 
 fn leave_the_fridge() {
-    run("table:undock");
-    run("fridge:close");
+    ask("table:undock", #{});
+    ask("fridge:close", #{});
     say("The table is clear of the fridge, which has closed its door.");
 }
 
@@ -44,9 +55,9 @@ fn drive_to(seat, name) {
 
 fn bring_to(seat, name) {
     for attempt in 0..5 {
-        drive_to(seat, name);
+        retry(|| drive_to(seat, name));
         seat = seated_guest();
-        if distance(seat, wait_for("table:pose", 10).pose) < 1.2 {
+        if distance(seat, wait_for("table:pose", 60).pose) < 1.2 {
             return;
         }
     }
@@ -56,17 +67,16 @@ fn bring_to(seat, name) {
 say("The home waits for a guest.");
 let seat = seated_guest();
 say("The camera has seen someone sit down. The greeter goes to see who it is.");
-let guest = run("greeter:identify", #{ x: seat.x, y: seat.y });
+let guest = ask("greeter:identify", #{ x: seat.x, y: seat.y });
 say(`It is ${guest.name}, who likes ${guest.drink}.`);
+ask("greeter:park", #{});
 
-let parking = start("greeter:park");
-if (wait_for("fridge:stock", 10)[guest.drink] ?? 0) == 0 {
+if stock_of(guest.drink) == 0 {
     throw `the fridge has no ${guest.drink}`;
 }
-run("fridge:open");
+ask("fridge:open", #{});
+say("The greeter has parked, and the fridge is open. The table sets off.");
 try {
-    parking.wait();
-    say("The greeter has parked, and the fridge is open. The table sets off.");
     fetch(guest.drink);
 } catch {
     try { leave_the_fridge() } catch (cause) { say(`The fridge stays open: ${cause}`) }

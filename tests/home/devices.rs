@@ -4,8 +4,11 @@ use std::path::Path;
 
 use peis_navigation::{Point, Pose};
 use peis_scenario::Rig;
+use peis_schema::TaskState;
 use peis_sim::Home;
 use serde_json::{Value, json};
+
+use crate::support::Folder;
 
 fn flat(seed: u64) -> Rig {
     let home = Home::read(Path::new("examples/home/world.toml")).unwrap();
@@ -90,6 +93,45 @@ fn the_simulator_publishes_sensor_readings_and_nothing_else() {
     let outputs = peis_sim::component().describe().outputs;
     let names = Vec::from_iter(outputs.iter().map(|port| port.name.as_str()));
     assert_eq!(names, ["encoders", "echoes", "tags", "blobs", "greeter", "fridge"]);
+}
+
+#[test]
+fn sonars_report_ten_times_a_second_and_starlite_thirty() {
+    let folder = Folder::with_home();
+    folder.simulate("outage-every = 1e6");
+    let home = Home::read(&folder.path("world.toml")).unwrap();
+    let mut rig = Rig::new(home.world.clone(), home.scene(1)).unwrap();
+    let (mut last, mut counts) = ([None, None], [0, 0]);
+    while rig.ensemble.now() < 1.0 {
+        rig.ensemble.advance();
+        for (index, address) in ["sim:echoes", "sim:tags"].into_iter().enumerate() {
+            let value = rig.ensemble.get(address).cloned();
+            counts[index] += usize::from(last[index].is_some() && last[index] != value);
+            last[index] = value;
+        }
+    }
+    assert!(matches!(counts, [9..=10, 29..=30]), "{counts:?}");
+}
+
+#[test]
+fn the_fridge_and_the_greeter_carry_on_after_losing_their_sensors() {
+    let mut rig = flat(1);
+    rig.ensemble.run_for(15.0);
+    let seat = rig.ensemble.read::<Point>("camera:person").unwrap();
+    let jobs = [("fridge:open", json!({})), ("greeter:identify", json!(seat))]
+        .map(|(task, request)| rig.ensemble.call(task, request).unwrap());
+    for (seconds, source) in [(0.5, "absent"), (5.0, "sim")] {
+        rig.ensemble.run_for(seconds);
+        assert!(jobs.iter().all(|&job| !rig.ensemble.state(job).is_final()));
+        for device in ["fridge", "greeter"] {
+            rig.ensemble
+                .link(&format!("{device}:in.sensors"), &format!("{source}:{device}"))
+                .unwrap();
+        }
+    }
+    rig.ensemble.run_for(20.0);
+    assert!(jobs.iter().all(|&job| matches!(rig.ensemble.state(job), TaskState::Done { .. })));
+    assert_eq!(rig.trace.contact(), None);
 }
 
 #[test]

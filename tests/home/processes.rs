@@ -1,80 +1,11 @@
 //! The home with every component in a process of its own.
 
-use std::io::{BufRead, BufReader, Lines};
-use std::process::{Child, ChildStdout, Stdio};
-use std::time::{Duration, Instant};
-
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::Signal;
 use serde_json::Value;
 
 use crate::delivery::STORY;
-use crate::support::{Folder, Ran};
-
-/// A command in the background. It is stopped if the test fails.
-struct Running {
-    child: Option<Child>,
-    lines: Lines<BufReader<ChildStdout>>,
-    heard: String,
-}
-
-impl Running {
-    fn start(home: &Folder, words: &str) -> Self {
-        let mut child =
-            home.command(words).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
-        let lines = BufReader::new(child.stdout.take().unwrap()).lines();
-        Self { child: Some(child), lines, heard: String::new() }
-    }
-
-    fn hear(&mut self, words: &str) {
-        while !self.heard.contains(words) {
-            let Some(line) = self.lines.next() else { panic!("no {words:?}: {:#?}", self.end()) };
-            self.heard += &(line.unwrap() + "\n");
-        }
-    }
-
-    fn signal(&self, signal: Signal) {
-        self.child.iter().for_each(|child| kill_process(Pid::from_child(child), signal).unwrap());
-    }
-
-    fn end(&mut self) -> Ran {
-        self.heard.extend(self.lines.by_ref().map(|line| line.unwrap() + "\n"));
-        Ran {
-            out: self.heard.clone(),
-            ..self.child.take().unwrap().wait_with_output().unwrap().into()
-        }
-    }
-}
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        self.signal(Signal::TERM);
-        self.child.take().map(Child::wait_with_output);
-    }
-}
-
-fn get(home: &Folder, address: &str) -> String {
-    home.peis(&format!("get {address}")).out.trim().into()
-}
-
-fn wait_until(what: &str, holds: impl Fn() -> bool) {
-    let deadline = Instant::now() + Duration::from_secs(120);
-    while !holds() {
-        assert!(Instant::now() < deadline, "never: {what}");
-        std::thread::sleep(Duration::from_millis(20));
-    }
-}
-
-fn pid_of(home: &Folder, component: &str) -> Pid {
-    Pid::from_raw(get(home, &format!("init:components.{component}.pid")).parse().unwrap()).unwrap()
-}
-
-/// How many processes have this folder's runtime directory in their environment.
-fn processes(home: &Folder) -> usize {
-    let mark = format!("PEIS_RUNTIME_DIR={}\0", home.path("run").display());
-    let all = std::fs::read_dir("/proc").unwrap().flatten();
-    let environments = all.filter_map(|process| std::fs::read(process.path().join("environ")).ok());
-    environments.filter(|environment| String::from_utf8_lossy(environment).contains(&mark)).count()
-}
+use crate::running::{Running, get, processes, signal, wait_until};
+use crate::support::Folder;
 
 #[test]
 fn the_demo_delivers_while_a_second_terminal_looks_on_and_kills_the_planner() {
@@ -88,8 +19,8 @@ fn the_demo_delivers_while_a_second_terminal_looks_on_and_kills_the_planner() {
     home.peis(r#"call table:dock {"dock":"moon"}"#).failed(1, "moon");
     home.peis("demo --out other").failed(1, "is running already");
 
-    wait_until("the table drives", || get(&home, "table:state").contains("driving"));
-    kill_process(pid_of(&home, "planner"), Signal::KILL).unwrap();
+    wait_until("the table drives", || home.speed("out/trace.jsonl") > 0.1);
+    signal(&home, &["planner"], Signal::KILL);
     wait_until("a restart", || get(&home, "init:components.planner.restarts") == "1");
     home.peis("get planner:in.goal --wait 60").succeeded().said(&["table:goal"]);
 
@@ -151,7 +82,7 @@ fn a_demo_ends_when_it_is_interrupted_or_loses_its_simulator() {
         demo.hear("waits for a guest");
         match cause {
             "interrupted" => demo.signal(Signal::INT),
-            _ => kill_process(pid_of(&home, "sim"), Signal::KILL).unwrap(),
+            _ => signal(&home, &["sim"], Signal::KILL),
         }
         demo.end().failed(1, cause);
         assert!(home.read("out/run.html").contains(cause));

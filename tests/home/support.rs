@@ -73,6 +73,13 @@ impl Folder {
         Trace::read(&self.path(file)).unwrap().moments().clone()
     }
 
+    /// Metres a second at the end of a trace that is being written.
+    pub(crate) fn speed(&self, file: &str) -> f64 {
+        let speed =
+            |[a, b]: &[Truth; 2]| a.pose.position().distance(b.pose.position()) / (b.t - a.t);
+        self.truth(file).last_chunk().map_or(0.0, speed)
+    }
+
     /// Asserts that the demo ended with the table at rest and nothing touched.
     pub(crate) fn ended_safely(&self) -> Truth {
         let truth = self.truth("out/trace.jsonl");

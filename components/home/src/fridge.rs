@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use crate::hardware::{FridgeMotors, FridgeSensors, SENSOR_LIFETIME};
 use crate::world::FridgeSite;
-use crate::{NoArguments, current};
+use crate::{NoArguments, Uptime, current};
 
 /// Metres beyond the door's swing that must be clear for it to move.
 const DOOR_MARGIN: f64 = 0.08;
@@ -38,6 +38,7 @@ pub(crate) struct Fridge {
     open: Task<NoArguments>,
     close: Task<NoArguments>,
     serve: Task<ServeRequest>,
+    uptime: Uptime,
     /// The running task, and when it began.
     chore: Option<(Job, Chore, f64)>,
     shown: Option<(&'static str, BTreeMap<String, u32>)>,
@@ -51,20 +52,21 @@ impl Schema for Fridge {
             motors: (it.output("motors", "where the door and the gripper are to go"))
                 .expiring(SENSOR_LIFETIME),
             door: it.output("door", "closed, ajar or open"),
-            stock: it.output("stock", "how many of each drink there are"),
+            stock: it.output("stock", "how many of each drink it has not handed over"),
             open: it.task("open", "open the door, unless something is in its way"),
             close: it.task("close", "close the door, unless something is in its way"),
             serve: it.task("serve", r#"put {"drink"} on the table, if it is docked"#),
+            uptime: Uptime::default(),
             chore: None,
             shown: None,
         }
     }
 
     fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
+        let now = self.uptime.advance(step);
         self.chore.take_if(|(job, ..)| step.is_cancelled(*job));
-        self.accept_tasks(step);
-        if let Some((job, ..)) = self.chore.take_if(|(.., began)| step.now() - *began > CHORE_LIMIT)
-        {
+        self.accept_tasks(step, now);
+        if let Some((job, ..)) = self.chore.take_if(|(.., began)| now - *began > CHORE_LIMIT) {
             step.fail(job, "the fridge's motors or sensors do not answer");
         }
         let sensors = current(step, &self.sensors)?;
@@ -86,14 +88,14 @@ impl Schema for Fridge {
 }
 
 impl Fridge {
-    fn accept_tasks(&mut self, step: &mut Step) {
+    fn accept_tasks(&mut self, step: &mut Step, now: f64) {
         while let Some((job, chore)) = (step.accept(&self.open).map(|it| (it.0, Chore::Door(1.0))))
             .or_else(|| step.accept(&self.close).map(|it| (it.0, Chore::Door(0.0))))
             .or_else(|| step.accept(&self.serve).map(|it| (it.0, Chore::Serve(it.1.drink))))
         {
             match self.chore {
                 Some(_) => step.fail(job, "the fridge is busy with another task"),
-                None => self.chore = Some((job, chore, step.now())),
+                None => self.chore = Some((job, chore, now)),
             }
         }
     }
@@ -104,7 +106,12 @@ impl Fridge {
             1.0.. => "open",
             _ => "ajar",
         };
-        let now = (door, sensors.shelves.clone());
+        let mut stock = sensors.shelves.clone();
+        if let Some(drink) = &sensors.holding {
+            let count = stock.entry(drink.clone()).or_default();
+            *count = count.saturating_add(1);
+        }
+        let now = (door, stock);
         if self.shown.as_ref() != Some(&now) {
             step.write(&self.door, &door);
             step.write(&self.stock, &now.1);

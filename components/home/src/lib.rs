@@ -33,6 +33,19 @@ pub fn components() -> Vec<Component> {
 #[serde(deny_unknown_fields)]
 struct NoArguments {}
 
+/// Seconds for which a device has been at work. Those in which it had no clock, as when it is cut
+/// off from the simulator, do not count against its tasks' time limits.
+#[derive(Default)]
+struct Uptime(f64);
+
+impl Uptime {
+    /// Call once in each step.
+    fn advance(&mut self, step: &Step) -> f64 {
+        self.0 += step.elapsed().min(hardware::SENSOR_LIFETIME);
+        self.0
+    }
+}
+
 /// A device's sensor readings, unless they are too old to move by.
 fn current<T: Send + Sync + 'static>(step: &Step, input: &Input<T>) -> Result<Sample<T>, Trouble> {
     let readings = step.require(input)?;

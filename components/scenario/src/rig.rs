@@ -11,7 +11,7 @@ use peis_sim::{Scene, SceneError, Trace};
 use serde::Serialize;
 
 use crate::replay::Recording;
-use crate::script::{Host, Narrator, Session};
+use crate::script::{Host, Narrator, Session, Setback};
 use crate::{Script, builtins, example};
 
 /// Simulated seconds after which a task is given up.
@@ -144,6 +144,13 @@ impl Rig {
     }
 }
 
+/// In virtual time nobody drops out.
+impl From<EnsembleError> for Setback {
+    fn from(error: EnsembleError) -> Self {
+        Self::Refusal(error.to_string())
+    }
+}
+
 impl Host for Rig {
     type Call = Job;
 
@@ -163,12 +170,12 @@ impl Host for Rig {
         self.ensemble.get(&address.to_string()).cloned()
     }
 
-    fn set(&mut self, address: &Address, value: Value) -> Result<(), String> {
-        self.ensemble.set(&address.to_string(), value).map_err(|cause| cause.to_string())
+    fn set(&mut self, address: &Address, value: Value) -> Result<(), Setback> {
+        Ok(self.ensemble.set(&address.to_string(), value)?)
     }
 
-    fn call(&mut self, task: &Address, request: Value) -> Result<Job, String> {
-        self.ensemble.call(&task.to_string(), request).map_err(|cause| cause.to_string())
+    fn call(&mut self, task: &Address, request: Value) -> Result<Job, Setback> {
+        Ok(self.ensemble.call(&task.to_string(), request)?)
     }
 
     fn state(&mut self, job: &mut Job) -> TaskState {

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use self::driving::{Trip, turn_to};
 use crate::hardware::{FaceFeatures, GreeterSensors, SENSOR_LIFETIME, enrolled_face};
-use crate::{Floor, NoArguments, current};
+use crate::{Floor, NoArguments, Uptime, current};
 
 /// Looks at a face that are averaged.
 const LOOKS: usize = 8;
@@ -58,6 +58,7 @@ pub(crate) struct Greeter {
     identify: Task<IdentifyRequest>,
     park: Task<NoArguments>,
     floor: Option<Floor>,
+    uptime: Uptime,
     /// The running task, and when it began.
     errand: Option<(Job, Errand, f64)>,
 }
@@ -75,6 +76,7 @@ impl Schema for Greeter {
             identify: it.task("identify", r#"go to the person at {"x","y"}; gives name and drink"#),
             park: it.task("park", "go back to the parking place"),
             floor: None,
+            uptime: Uptime::default(),
             errand: None,
         }
     }
@@ -83,18 +85,19 @@ impl Schema for Greeter {
         if let Some(map) = step.fresh(&self.map) {
             self.floor = Some(Floor::new(&map));
         }
+        let now = self.uptime.advance(step);
         self.errand.take_if(|(job, ..)| step.is_cancelled(*job));
-        self.accept_tasks(step);
+        self.accept_tasks(step, now);
 
         let mut velocity = Velocity::STOP;
         if let Some((job, mut errand, began)) = self.errand.take() {
-            match self.work(step, &mut errand) {
+            match self.work(step, &mut errand, now) {
                 Ok(Headway::Done(guest)) => {
                     guest.iter().for_each(|guest| step.write(&self.guest, guest));
                     step.finish(job, guest);
                 }
                 Err(Trouble::Failed(cause)) => step.fail(job, cause),
-                stuck if step.now() - began > TASK_LIMIT => {
+                stuck if now - began > TASK_LIMIT => {
                     let cause = stuck.err().map_or("it did not arrive".into(), |it| it.to_string());
                     step.fail(job, format!("{cause}; gave up after {TASK_LIMIT} s"));
                 }
@@ -112,7 +115,7 @@ impl Schema for Greeter {
 }
 
 impl Greeter {
-    fn accept_tasks(&mut self, step: &mut Step) {
+    fn accept_tasks(&mut self, step: &mut Step, now: f64) {
         let (job, errand) = if let Some((job, at)) = step.accept(&self.identify) {
             (job, Errand::Approach(Trip::to_face(Point::new(at.x, at.y))))
         } else if let Some((job, _)) = step.accept(&self.park) {
@@ -123,13 +126,13 @@ impl Greeter {
         } else {
             return;
         };
-        if let Some((old, ..)) = self.errand.replace((job, errand, step.now())) {
+        if let Some((old, ..)) = self.errand.replace((job, errand, now)) {
             step.fail(old, "a newer task took over");
         }
     }
 
-    fn work(&self, step: &Step, errand: &mut Errand) -> Result<Headway, Trouble> {
-        let (sensors, now) = (current(step, &self.sensors)?, step.now());
+    fn work(&self, step: &Step, errand: &mut Errand, now: f64) -> Result<Headway, Trouble> {
+        let sensors = current(step, &self.sensors)?;
         let floor = self.floor.as_ref().ok_or_else(|| Trouble::waiting("no value on input map"))?;
         Ok(match errand {
             Errand::Park(trip) => {

@@ -1,12 +1,13 @@
 //! The demo with every component in a process of its own, under the supervisor.
 
+use std::collections::BTreeSet;
 use std::path::{self, Path};
 use std::pin::pin;
 use std::time::Duration;
 
 use peis_files::{FileError, write_whole};
 use peis_init::{Config, InitError, Notice, Program, State, Supervisor};
-use peis_kernel::{Node, NodeBuilder, Value};
+use peis_kernel::{Event, Name, Node, NodeBuilder, Value};
 use peis_sim::Trace;
 use serde_json::json;
 use tokio::sync::oneshot;
@@ -42,10 +43,7 @@ impl Demo {
         notes(format!("Starting {} components, each in its own process.", config.components.len()));
         let program = std::env::current_exe().map_err(InitError::from)?;
         let supervisor = Supervisor::new(config.clone(), joining).builtins_from(program);
-        let supervisor = supervisor.on_notice(move |notice| match notice {
-            Notice::State(_, State::Off | State::Waiting | State::Starting) => {}
-            notice => notes(notice.to_string()),
-        });
+        let supervisor = supervisor.on_notice(only_trouble(notes));
         let ((played, has_played), (ended, has_ended)) =
             (oneshot::channel::<()>(), oneshot::channel::<()>());
         let supervising = async {
@@ -58,6 +56,9 @@ impl Demo {
                 tokio::select! {
                     cause = stop => cause,
                     _ = has_ended => "the supervisor was told to stop".into(),
+                    Some(name) = simulator_fails(&node, &config) => {
+                        format!("the simulator {name} has gone")
+                    }
                 }
             };
             let outcome = self.play(&node, &config, narrator, stop).await;
@@ -122,6 +123,20 @@ impl Demo {
     }
 }
 
+/// Passes on what components print, and the states of those that have failed.
+fn only_trouble(notes: fn(String)) -> impl FnMut(Notice) {
+    let mut troubled = BTreeSet::new();
+    move |notice| {
+        match &notice {
+            Notice::Failure(name, _) => drop(troubled.insert(name.clone())),
+            Notice::State(name, State::Running | State::Failed) if troubled.contains(name) => {}
+            Notice::State(..) => return,
+            _ => {}
+        }
+        notes(notice.to_string());
+    }
+}
+
 /// Components run in the folder of their file, not in ours.
 fn absolute(file: &Path) -> Result<String, FileError> {
     let whole = path::absolute(file).map_err(|cause| FileError::new(file, cause))?;
@@ -138,6 +153,21 @@ fn refuse_taken_names(node: &Node, config: &Config) -> Result<(), RunError> {
             "a node named {name} is running already; stop it, or give the demo its own --ecology"
         ))),
         None => Ok(()),
+    }
+}
+
+/// A script would wait for the simulator to return, but here the supervisor knows that it will not.
+async fn simulator_fails<'a>(node: &Node, config: &'a Config) -> Option<&'a Name> {
+    let mut components = config.components.iter();
+    let name =
+        &components.find(|it| matches!(&it.program, Program::Builtin(it) if it == "sim"))?.name;
+    let mut states = node.watch(format!("{}:components.{name}.state", config.name)).ok()?;
+    loop {
+        if let Event::Set(state) = states.next().await?
+            && state.value().to_string() == State::Failed.to_string()
+        {
+            return Some(name);
+        }
     }
 }
 

@@ -9,15 +9,15 @@ function element(tag, properties, ...children) {
   return made;
 }
 
-/** Lets JSON break into lines between its fields. */
-function spaced(text) {
-  return text.replaceAll(',"', ', "');
+/** Lets JSON break into lines between its fields, and shortens its long numbers. */
+function readable(text) {
+  return text.replaceAll(',"', ', "').replace(/\d+\.\d{6,}/g, (number) => Number(number).toFixed(3));
 }
 
 const rows = timeline.map(([t, subject, text]) => {
   const isSaid = subject === "say";
   const title = isSaid ? "" : element("b", {}, subject, " ");
-  const row = element("li", { onclick: () => seek(t) }, element("time", {}, t.toFixed(1)), title, spaced(text ?? "(gone)"));
+  const row = element("li", { onclick: () => seek(t) }, element("time", {}, t.toFixed(1)), title, readable(text ?? "(gone)"));
   row.classList.toggle("said", isSaid);
   return row;
 });

@@ -10,6 +10,10 @@ use rhai::{Dynamic, Engine, EvalAltResult, FnPtr, NativeCallContext, Position};
 
 use super::session::{Host, Mistake, Session};
 
+/// How often `retry` tries again, and the seconds that it waits before each time.
+const RETRIES: usize = 3;
+const RETRY_PAUSE: f64 = 1.0;
+
 type Fallible<T = ()> = Result<T, Box<EvalAltResult>>;
 
 /// A script's handle on one call of a task.
@@ -36,7 +40,7 @@ pub(super) fn register<H: Host>(engine: &mut Engine, session: &Rc<RefCell<Sessio
     function!("get", |api, at: &str| api.get(at));
     function!("set", |api, at: &str, value: Dynamic| api.set(at, &value));
     function!("link", |api, at: &str, target: &str| api.link(at, target));
-    function!("unlink", |api, at: &str| address(at).map(|at| api.0.borrow_mut().unlink(&at)));
+    function!("unlink", |api, at: &str| api.unlink(at));
     function!("wait_for", |api, at: &str, limit: Dynamic| api.wait_for(at, &limit, |_| Ok(true)));
     function!("wait_for", |api,
                            script: NativeCallContext,
@@ -53,6 +57,9 @@ pub(super) fn register<H: Host>(engine: &mut Engine, session: &Rc<RefCell<Sessio
     function!("run", |api, task: &str, request: Dynamic| api.wait(api.start(task, &request)?));
     function!("wait", |api, job: Job| api.wait(job));
     function!("cancel", |api, job: Job| api.0.borrow_mut().cancel(job.0));
+    function!("retry", |api, script: NativeCallContext, work: FnPtr| {
+        api.retry(|| work.call_within_context(&script, ()))
+    });
 
     let [polled, printed, debugged] = [(); 3].map(|()| Rc::clone(session));
     engine.register_type_with_name::<Job>("Job");
@@ -93,14 +100,16 @@ impl<H: Host> Api<H> {
 
     fn set(&self, at: &str, value: &Dynamic) -> Fallible {
         let (at, value) = (address(at)?, Value::json(value).map_err(mistake)?);
-        let written = self.0.borrow_mut().host.set(&at, value);
-        Ok(written.map_err(|cause| format!("{at} cannot be set: {cause}"))?)
+        Ok(self.0.borrow_mut().set(&at, value)?)
     }
 
     fn link(&self, at: &str, target: &str) -> Fallible {
         let (meta, pointer) = (address(at)?, Value::pointer(target).map_err(mistake)?);
-        let linked = self.0.borrow_mut().link(meta, pointer);
-        Ok(linked.map_err(|cause| format!("{at} cannot be linked: {cause}"))?)
+        Ok(self.0.borrow_mut().link(&meta, pointer)?)
+    }
+
+    fn unlink(&self, at: &str) -> Fallible {
+        Ok(self.0.borrow_mut().unlink(&address(at)?)?)
     }
 
     fn wait_for(
@@ -125,6 +134,27 @@ impl<H: Host> Api<H> {
 
     fn wait(&self, job: Job) -> Fallible<Dynamic> {
         to_dynamic(self.until(|_| Ok(self.0.borrow_mut().outcome(job.0)))??)
+    }
+
+    fn retry(&self, work: impl Fn() -> Fallible<Dynamic>) -> Fallible<Dynamic> {
+        for _ in 0..RETRIES {
+            let outcome = work();
+            let error = outcome.as_ref().err().and_then(|error| thrown(error));
+            let Some(dropout) = error.filter(|error| self.0.borrow().is_dropout(error)) else {
+                return outcome;
+            };
+            self.0.borrow_mut().say(&format!("{dropout}. Trying again."));
+            self.sleep(&RETRY_PAUSE.into())?;
+        }
+        work()
+    }
+}
+
+/// What a `catch` would get.
+fn thrown(error: &EvalAltResult) -> Option<String> {
+    match error.unwrap_inner() {
+        EvalAltResult::ErrorRuntime(thrown, _) => Some(thrown.to_string()),
+        _ => None,
     }
 }
 

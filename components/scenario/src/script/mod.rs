@@ -11,7 +11,7 @@ use peis_files::{FileError, TextFile};
 use rhai::{Engine, EvalAltResult, Position};
 
 use self::session::Mistake;
-pub(crate) use self::session::{Host, Narrator, Session};
+pub(crate) use self::session::{Host, Narrator, Session, Setback};
 use crate::RunError;
 
 /// Operations that a script may run without letting time pass.

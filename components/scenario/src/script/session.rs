@@ -1,6 +1,7 @@
 //! One run of a script: its host, its tasks and links, and those who watch it.
 
 use std::collections::BTreeMap;
+use std::fmt::Display;
 
 use peis_kernel::{Address, TaskState, Value};
 
@@ -16,10 +17,18 @@ pub(crate) trait Host: 'static {
     /// Lets about a tenth of a second pass. An error ends the script.
     fn tick(&mut self) -> Result<(), String>;
     fn get(&mut self, address: &Address) -> Option<Value>;
-    fn set(&mut self, address: &Address, value: Value) -> Result<(), String>;
-    fn call(&mut self, task: &Address, request: Value) -> Result<Self::Call, String>;
+    fn set(&mut self, address: &Address, value: Value) -> Result<(), Setback>;
+    fn call(&mut self, task: &Address, request: Value) -> Result<Self::Call, Setback>;
     fn state(&mut self, call: &mut Self::Call) -> TaskState;
     fn cancel(&mut self, call: &mut Self::Call);
+}
+
+/// Why the home did not do as the script asked.
+#[derive(Clone)]
+pub(crate) enum Setback {
+    /// One side lost sight of the other, so asking again may help.
+    Dropout(String),
+    Refusal(String),
 }
 
 /// An error in the script itself, as against a failure in the home.
@@ -29,22 +38,28 @@ pub(super) struct Mistake(pub(super) String);
 /// Hears each line that a script says, with the seconds since it began.
 pub(crate) type Narrator = Box<dyn FnMut(f64, &str)>;
 
+enum Stage<Call> {
+    Running { call: Call, is_cancelled: bool },
+    Ended(Result<serde_json::Value, Setback>),
+}
+
 pub(crate) struct Session<H: Host> {
     pub(crate) host: H,
     pub(crate) recording: Option<Recording>,
     narrator: Narrator,
     began: f64,
-    /// Every call so far, with its outcome once that has been seen.
-    calls: Vec<(Address, H::Call, Option<TaskState>)>,
+    calls: Vec<(Address, Stage<H::Call>)>,
     /// What each meta tuple held before the script linked it.
     linked: BTreeMap<Address, Value>,
+    /// The last error that the script was given, if a dropout caused it.
+    dropout: Option<String>,
     operations: u64,
 }
 
 impl<H: Host> Session<H> {
     pub(crate) fn new(host: H, narrator: Narrator, recording: Option<Recording>) -> Self {
         let (began, calls, linked) = (host.now(), Vec::new(), BTreeMap::new());
-        Self { host, recording, narrator, began, calls, linked, operations: 0 }
+        Self { host, recording, narrator, began, calls, linked, dropout: None, operations: 0 }
     }
 
     pub(super) fn now(&self) -> f64 {
@@ -70,57 +85,77 @@ impl<H: Host> Session<H> {
 
     pub(super) fn call(&mut self, task: Address, request: Value) -> Result<usize, String> {
         self.note(&task.to_string(), &format!("called with {request}"));
-        let call = self.host.call(&task, request).map_err(|cause| format!("{task}: {cause}"))?;
-        self.calls.push((task, call, None));
+        let call = self.host.call(&task, request);
+        let call =
+            call.map_err(|setback| self.error(format_args!("{task} cannot be called:"), setback))?;
+        self.calls.push((task, Stage::Running { call, is_cancelled: false }));
         Ok(self.calls.len() - 1)
     }
 
     /// None while the call runs.
     pub(super) fn outcome(&mut self, index: usize) -> Option<Result<serde_json::Value, String>> {
-        let (task, call, known) = &mut self.calls[index];
-        let (task, is_news) = (task.to_string(), known.is_none());
-        if is_news {
-            *known = Some(self.host.state(call)).filter(TaskState::is_final);
-        }
-        let outcome = match known.clone()? {
-            TaskState::Done { result } => Ok(result),
-            TaskState::Failed { cause } => Err(format!("failed: {cause}")),
-            _ => Err("was cancelled".into()),
+        let task = self.calls[index].0.clone();
+        let outcome = match &mut self.calls[index].1 {
+            Stage::Ended(outcome) => outcome.clone(),
+            Stage::Running { call, is_cancelled } => {
+                let outcome = ending(&task, self.host.state(call), *is_cancelled)?;
+                self.note(&task.to_string(), outcome.as_ref().err().map_or("done", Setback::cause));
+                self.calls[index].1 = Stage::Ended(outcome.clone());
+                outcome
+            }
         };
-        if is_news {
-            self.note(&task, outcome.as_ref().err().map_or("done", String::as_str));
-        }
-        Some(outcome.map_err(|how| format!("{task} {how}")))
+        Some(outcome.map_err(|setback| self.error(task, setback)))
     }
 
     pub(super) fn cancel(&mut self, index: usize) {
-        if self.outcome(index).is_none() {
-            self.host.cancel(&mut self.calls[index].1);
+        if let Stage::Running { call, is_cancelled } = &mut self.calls[index].1 {
+            *is_cancelled = true;
+            self.host.cancel(call);
         }
     }
 
-    pub(super) fn link(&mut self, meta: Address, pointer: Value) -> Result<(), String> {
-        let before = self.host.get(&meta);
-        if before.as_ref() != Some(&pointer) {
-            self.host.set(&meta, pointer)?;
-            if let Some(before) = before {
-                self.linked.entry(meta).or_insert(before);
-            }
+    pub(super) fn set(&mut self, address: &Address, value: Value) -> Result<(), String> {
+        let written = self.host.set(address, value);
+        written.map_err(|setback| self.error(format_args!("{address} cannot be set:"), setback))
+    }
+
+    pub(super) fn link(&mut self, meta: &Address, pointer: Value) -> Result<(), String> {
+        match self.host.get(meta) {
+            Some(before) if before == pointer => return Ok(()),
+            // Noted first, since a write that gets no answer may have landed.
+            Some(before) => drop(self.linked.entry(meta.clone()).or_insert(before)),
+            None => {}
+        }
+        self.set(meta, pointer)
+    }
+
+    pub(super) fn unlink(&mut self, meta: &Address) -> Result<(), String> {
+        if let Some(before) = self.linked.get(meta).cloned() {
+            self.set(meta, before)?;
+            self.linked.remove(meta);
         }
         Ok(())
     }
 
-    pub(super) fn unlink(&mut self, meta: &Address) {
-        if let Some(before) = self.linked.remove(meta) {
-            // An owner that has left comes back with the supervisor's wiring anyway.
-            let _ = self.host.set(meta, before);
-        }
-    }
-
     pub(super) fn tidy_up(&mut self) {
         (0..self.calls.len()).for_each(|index| self.cancel(index));
-        Vec::from_iter(self.linked.keys().cloned()).iter().for_each(|meta| self.unlink(meta));
+        for (meta, before) in std::mem::take(&mut self.linked) {
+            // An owner that has ended comes back with the supervisor's wiring anyway.
+            let _ = self.host.set(&meta, before);
+        }
         self.sample();
+    }
+
+    /// Whether an error that the script has just got came of a dropout.
+    pub(super) fn is_dropout(&self, error: &str) -> bool {
+        self.dropout.as_deref() == Some(error)
+    }
+
+    /// The sentence that the script gets to catch.
+    fn error(&mut self, subject: impl Display, setback: Setback) -> String {
+        let error = format!("{subject} {}", setback.cause());
+        self.dropout = matches!(setback, Setback::Dropout(_)).then(|| error.clone());
+        error
     }
 
     fn sample(&mut self) {
@@ -134,4 +169,32 @@ impl<H: Host> Session<H> {
             recording.note(self.host.now(), subject, text);
         }
     }
+}
+
+impl Setback {
+    fn cause(&self) -> &str {
+        let (Self::Dropout(cause) | Self::Refusal(cause)) = self;
+        cause
+    }
+}
+
+/// How a task has ended, if it has. A server cancels by itself when it loses sight of the caller.
+fn ending(
+    task: &Address,
+    state: TaskState,
+    is_cancelled_by_us: bool,
+) -> Option<Result<serde_json::Value, Setback>> {
+    let server = &task.owner;
+    let has_gone =
+        |cause| [format!("{server} left"), format!("{server} dropped the task")].contains(cause);
+    Some(match &state {
+        TaskState::Running { .. } => return None,
+        TaskState::Done { result } => Ok(result.clone()),
+        TaskState::Failed { cause } if has_gone(cause) => {
+            Err(Setback::Dropout(format!("failed: {cause}")))
+        }
+        TaskState::Failed { cause } => Err(Setback::Refusal(format!("failed: {cause}"))),
+        _ if is_cancelled_by_us => Err(Setback::Refusal("was cancelled".into())),
+        _ => Err(Setback::Dropout(format!("was cancelled by {server}"))),
+    })
 }

@@ -1,20 +1,23 @@
 //! A script against real processes.
 
+mod clock;
+
 use std::collections::BTreeMap;
 use std::future::ready;
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use peis_kernel::{Address, Call, Event, Name, Node, Subscription, TaskState, Value};
+use peis_kernel::{Address, Call, Error, Node, Subscription, TaskState, Value};
 use tokio::runtime::Handle;
 use tokio::sync::{oneshot, watch};
 
+pub(crate) use self::clock::Clock;
 use crate::replay::Recording;
 use crate::rig::TICK;
-use crate::script::{Host, Session};
+use crate::script::{Host, Session, Setback};
 use crate::{RunError, Script};
 
-/// How long a task's server may be absent, as it is while it restarts, before a call fails.
+/// How long a task's server may be absent, restarting or cut off, before a call fails.
 const SERVER_PATIENCE: Duration = Duration::from_secs(10);
 /// How many of the tuples that a script reads are kept in the node's cache.
 const CACHED: usize = 128;
@@ -70,63 +73,6 @@ impl Script {
     }
 }
 
-/// Real time until a simulator's clock turns up, and that clock from then on.
-pub(crate) struct Clock {
-    clocks: Subscription,
-    began: Instant,
-    /// The simulator, its last time, and what to add to that so that our time does not jump.
-    simulated: Option<(Name, f64, f64)>,
-}
-
-impl Clock {
-    pub(crate) async fn of(node: &Node) -> Result<Self, String> {
-        let clocks = node.watch("*:clock").map_err(|cause| cause.to_string())?;
-        let mut clock = Self { clocks, began: Instant::now(), simulated: None };
-        while !matches!(clock.hear().await?, Event::Synced) {}
-        clock.simulated.iter_mut().for_each(|(.., offset)| *offset = 0.0);
-        Ok(clock)
-    }
-
-    fn now(&self) -> f64 {
-        match &self.simulated {
-            Some((_, time, offset)) => time + offset,
-            None => self.began.elapsed().as_secs_f64(),
-        }
-    }
-
-    pub(crate) async fn sleep(&mut self, seconds: f64) -> Result<(), String> {
-        let end = self.now() + seconds - 1e-9;
-        while self.now() < end {
-            let (is_real, left) = (self.simulated.is_none(), (end - self.now()).max(0.0));
-            tokio::select! {
-                heard = self.hear() => drop(heard?),
-                () = tokio::time::sleep(Duration::from_secs_f64(left)), if is_real => {}
-            }
-        }
-        Ok(())
-    }
-
-    async fn hear(&mut self) -> Result<Event, String> {
-        let event = self.clocks.next().await.ok_or("the script's node has stopped")?;
-        let now = self.now();
-        match (&event, &mut self.simulated) {
-            // A simulator stamps its clock with itself, which no other tuple of that name does.
-            (Event::Set(tuple), None) if tuple.timestamp() == tuple.decode().ok() => {
-                self.simulated = tuple.timestamp().map(|at| (tuple.owner().clone(), at, now - at));
-            }
-            (Event::Set(tuple), Some((owner, time, _))) if tuple.owner() == owner => {
-                let later = tuple.timestamp().filter(|later| later >= time);
-                *time = later.ok_or_else(|| format!("the simulator {owner} has started afresh"))?;
-            }
-            (Event::Removed { address, .. }, Some((owner, ..))) if address.owner == *owner => {
-                return Err(format!("the simulator {owner} has gone"));
-            }
-            _ => {}
-        }
-        Ok(event)
-    }
-}
-
 /// Lives on the script's thread, and blocks it.
 struct Live {
     node: Node,
@@ -139,14 +85,25 @@ struct Live {
 /// The work's result, unless the script is stopped first.
 async fn unless<T>(
     stopped: &mut watch::Receiver<Option<String>>,
-    work: impl Future<Output = Result<T, String>>,
+    work: impl Future<Output = T>,
 ) -> Result<T, String> {
     tokio::select! {
         biased;
         cause = stopped.wait_for(Option::is_some) => {
             Err(cause.ok().and_then(|cause| cause.clone()).unwrap_or_else(|| "stopped".into()))
         }
-        result = work => result,
+        result = work => Ok(result),
+    }
+}
+
+impl From<Error> for Setback {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::OwnerAbsent(_) | Error::OutcomeUnknown(_) | Error::TimedOut(_) => {
+                Self::Dropout(error.to_string())
+            }
+            _ => Self::Refusal(error.to_string()),
+        }
     }
 }
 
@@ -158,7 +115,7 @@ impl Host for Live {
     }
 
     fn tick(&mut self) -> Result<(), String> {
-        self.runtime.block_on(unless(&mut self.stopped, self.clock.sleep(TICK)))
+        self.runtime.block_on(unless(&mut self.stopped, self.clock.sleep(TICK)))?
     }
 
     fn get(&mut self, address: &Address) -> Option<Value> {
@@ -169,15 +126,15 @@ impl Host for Live {
         read.ok().map(|tuple| tuple.value().clone())
     }
 
-    fn set(&mut self, address: &Address, value: Value) -> Result<(), String> {
+    fn set(&mut self, address: &Address, value: Value) -> Result<(), Setback> {
         let written = self.runtime.block_on(async { self.node.set(address, value).await });
-        written.map(drop).map_err(|cause| cause.to_string())
+        Ok(written.map(drop)?)
     }
 
-    fn call(&mut self, task: &Address, request: Value) -> Result<Call, String> {
+    fn call(&mut self, task: &Address, request: Value) -> Result<Call, Setback> {
         let call = self.node.call(task, request).wait(SERVER_PATIENCE);
-        let accepted = async { call.await.map_err(|cause| cause.to_string()) };
-        self.runtime.block_on(unless(&mut self.stopped, accepted))
+        let accepted = self.runtime.block_on(unless(&mut self.stopped, call.into_future()));
+        Ok(accepted.map_err(Setback::Refusal)??)
     }
 
     fn state(&mut self, call: &mut Call) -> TaskState {
