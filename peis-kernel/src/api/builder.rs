@@ -151,7 +151,7 @@ impl NodeBuilder {
 
         // Listing after binding means that of two nodes, at least one sees the other.
         let on_host = driver.rendezvous.list();
-        driver.with(|engine| engine.join(on_host));
+        driver.with(|engine| engine.join(on_host, crate::engine::mesh::Goal::Host));
         let joined = |engine: &Engine| {
             engine.stopped().cloned().map(Err).or(engine.has_joined().then_some(Ok(())))
         };

@@ -32,17 +32,17 @@ impl Thrift {
 }
 
 impl Driver {
-    /// Runs until the other end closes, or the engine has sent its last. Says which it was.
+    /// Runs until the other end closes. The engine ends a link by having its task aborted.
     pub(super) async fn run_link(
         &self,
         link: LinkId,
         reader: impl AsyncRead + Unpin,
         writer: impl AsyncWrite + Unpin,
-    ) -> bool {
+    ) {
         tokio::select! {
             biased;
-            () = self.read_link(link, reader) => false,
-            () = self.write_link(link, writer) => true,
+            () = self.read_link(link, reader) => {}
+            () = self.write_link(link, writer) => {}
         }
     }
 
@@ -68,17 +68,10 @@ impl Driver {
             poll_fn(|context| {
                 self.poll(Signal::Link(link), context, |engine| {
                     engine.transmit(link, &mut buffer);
-                    if buffer.is_empty() && engine.has_link(link) {
-                        Poll::Pending
-                    } else {
-                        Poll::Ready(())
-                    }
+                    if buffer.is_empty() { Poll::Pending } else { Poll::Ready(()) }
                 })
             })
             .await;
-            if buffer.is_empty() {
-                return;
-            }
             if writer.write_all(&buffer).await.is_err() {
                 // The peer's last words may still wait to be read.
                 return pending().await;

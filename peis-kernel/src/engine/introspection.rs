@@ -20,7 +20,8 @@ type Describe = fn(&Engine) -> serde_json::Value;
 
 /// The entries that exist only while someone asks for them.
 static COSTLY: LazyLock<Vec<(Key, Describe)>> = LazyLock::new(|| {
-    let entries: [(&str, Describe); 4] = [
+    let entries: [(&str, Describe); 5] = [
+        ("clock", |it| it.clock.describe(&it.net.mesh)),
         ("links", |it| it.net.mesh.describe_links()),
         ("routes", |it| it.net.mesh.describe_routes()),
         (

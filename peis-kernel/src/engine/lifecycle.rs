@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::mesh::SearchId;
+use super::mesh::{Goal, SearchId};
 use super::{Engine, Output, Signal};
 use crate::time::Moment;
 use crate::{Name, RunId, Stopped};
@@ -34,14 +34,15 @@ impl Phase {
 }
 
 impl Engine {
+    /// Says, before joining, that other hosts may be found in a moment.
+    pub(crate) fn expect_discovery(&mut self, uses_multicast: bool) {
+        self.net.mesh.expect_discovery(uses_multicast);
+    }
+
     /// Starts to join, given the names in the runtime directory.
-    pub(crate) fn join(&mut self, on_host: Vec<Name>) {
+    pub(crate) fn join(&mut self, on_host: Vec<Name>, goal: Goal) {
         self.describe_identity();
-        let search = match self.net.mesh.is_leaf() {
-            true => self.net.mesh.search_as_stranger(on_host),
-            false => self.net.mesh.search(on_host),
-        };
-        match search {
+        match self.net.mesh.search(on_host, goal) {
             Some(search) => self.phase = Phase::Joining(Some(search)),
             None => self.finish_joining(),
         }

@@ -1,7 +1,9 @@
 //! Bytes into and out of links.
 
+use std::net::SocketAddr;
+
 use super::Engine;
-use super::mesh::{Destination, LinkId, Medium};
+use super::mesh::{Destination, Endpoint, LinkId, Medium};
 use super::transport::{CHUNK_BYTES, Origin};
 use crate::wire::{Frame, Malformed, Message, Packet};
 
@@ -11,12 +13,21 @@ impl Engine {
         self.net.mesh.accept(medium)
     }
 
+    /// Says where this node listens on the network.
+    pub(crate) fn set_addresses(&mut self, addresses: Vec<SocketAddr>) {
+        self.net.mesh.set_addresses(addresses);
+    }
+
+    /// Says whom to dial until they are in our ecology: each with all its addresses.
+    pub(crate) fn set_seeds(&mut self, seeds: Vec<Vec<SocketAddr>>) {
+        self.net.mesh.set_seeds(seeds.into_iter().map(Endpoint::Network).collect());
+    }
+
     /// The driver could not dial a link, or saw it break.
     pub(crate) fn link_broke(&mut self, link: LinkId) {
         self.net.mesh.link_broke(link);
     }
 
-    /// A link that is gone after [`Self::transmit`] has sent its last, and closes gently.
     pub(crate) fn has_link(&self, link: LinkId) -> bool {
         self.net.mesh.has_link(link)
     }
@@ -24,6 +35,7 @@ impl Engine {
     /// Handles the whole frames at the front of `bytes`, and says how many bytes they took.
     pub(crate) fn receive(&mut self, link: LinkId, bytes: &[u8]) -> usize {
         let mut rest = bytes;
+        self.net.mesh.note_heard(link);
         match self.receive_frames(link, &mut rest) {
             Ok(()) => self.traffic.received += (bytes.len() - rest.len()) as u64,
             Err(Malformed(cause)) => {
@@ -37,14 +49,13 @@ impl Engine {
 
     fn receive_frames(&mut self, link: LinkId, bytes: &mut &[u8]) -> Result<(), Malformed> {
         while let Some(frame) = Frame::take(bytes)? {
-            if !self.net.mesh.note_heard(link) {
-                continue;
-            }
             match Frame::decode(frame)? {
                 Some(Frame::Direct(packet)) => {
                     let Some((run, is_leaf)) = self.packet_sender(link)? else { continue };
-                    self.net
-                        .receive(Origin { peer: run.into(), is_leaf, is_relayed: false }, packet);
+                    self.receive_packet(
+                        Origin { peer: run.into(), is_leaf, is_relayed: false },
+                        packet,
+                    );
                 }
                 Some(Frame::Relayed { envelope, packet })
                     if self.packet_sender(link)?.is_some() =>
@@ -53,7 +64,7 @@ impl Engine {
                         self.net.mesh.relay(envelope, packet);
                     } else if let Ok(Some(packet)) = Packet::decode(packet) {
                         let peer = Destination { run: envelope.from, via: envelope.from_via };
-                        self.net.receive(
+                        self.receive_packet(
                             Origin { peer, is_leaf: peer.via.is_some(), is_relayed: true },
                             packet,
                         );
@@ -64,6 +75,20 @@ impl Engine {
             }
         }
         Ok(())
+    }
+
+    fn receive_packet(&mut self, origin: Origin, packet: Packet<'_>) {
+        let mesh = &mut self.net.mesh;
+        match packet {
+            Packet::TimeAsk { asked } => {
+                mesh.send_control(origin.peer, self.clock.answer(asked, mesh.now))
+            }
+            Packet::TimeTell { asked, time } => {
+                self.clock.read(mesh, origin.peer.run, asked, time);
+                self.owner.epoch = self.clock.epoch();
+            }
+            _ => self.net.receive(origin, packet),
+        }
     }
 
     /// A packet is read in the light of the control frames before it, which may end the link.

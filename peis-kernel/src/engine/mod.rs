@@ -10,6 +10,7 @@
 mod backlog;
 mod calls;
 pub(crate) mod client;
+mod ecology_clock;
 mod index;
 mod introspection;
 mod lifecycle;
@@ -24,6 +25,7 @@ use std::time::Duration;
 
 pub(crate) use calls::Submitted;
 use client::{RequestId, Requests, SubscriptionId, Subscriptions};
+use ecology_clock::EcologyClock;
 use lifecycle::Phase;
 use mesh::{Endpoint, LinkId, Mesh, MeshEvent};
 use owner::{GuardId, Owner};
@@ -78,6 +80,7 @@ pub(crate) struct Engine {
     requests: Requests,
     subscriptions: Subscriptions,
     phase: Phase,
+    clock: EcologyClock,
     traffic: introspection::Traffic,
     born: Moment,
     next_second: Moment,
@@ -92,6 +95,7 @@ impl Engine {
             requests: Requests::default(),
             subscriptions: Subscriptions::default(),
             phase: Phase::Joining(None),
+            clock: EcologyClock::default(),
             traffic: introspection::Traffic::default(),
             born: now,
             next_second: now.next_multiple(SECOND),
@@ -100,7 +104,18 @@ impl Engine {
 
     /// Says what the wall clock shows now, in microseconds since 1970. It serves timestamps only.
     pub(crate) fn set_wall_clock(&mut self, microseconds: i64) {
-        self.owner.epoch = microseconds.saturating_sub(self.net.now().0);
+        self.clock.set_wall_clock(&mut self.net.mesh, microseconds);
+        self.owner.epoch = self.clock.epoch();
+    }
+
+    /// Makes this host's wall clock the ecology's, from the next reading of it.
+    pub(crate) fn become_time_master(&mut self) {
+        self.clock.is_master = true;
+    }
+
+    /// The ecology's time, in microseconds since 1970.
+    pub(crate) fn time(&self) -> i64 {
+        self.net.now().shifted(self.clock.epoch()).0
     }
 
     /// When [`Self::advance`] next has something to do.
@@ -142,6 +157,7 @@ impl Engine {
             self.net.each_second();
             self.owner.each_second(now);
             self.requests.each_second(&mut self.net);
+            self.clock.tend(&mut self.net.mesh);
             self.refresh_introspection();
             self.settle();
         }
@@ -194,7 +210,10 @@ impl Engine {
             }
             MeshEvent::LeafGone(run) => net.drop_peer(run),
             MeshEvent::DroppedChannels(run) => net.doubt(Some(run)),
-            MeshEvent::RoutesChanged => net.routes_changed(),
+            MeshEvent::RoutesChanged => {
+                net.routes_changed();
+                self.clock.tend(&mut net.mesh);
+            }
             MeshEvent::Searched(search) => {
                 self.requests.searched(net, search);
                 self.subscriptions.searched(net, search);

@@ -113,12 +113,21 @@ pub(crate) enum Standing {
     Established,
 }
 
+/// How fit a node's wall clock is to be the ecology's.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum ClockRank {
+    Unset,
+    Set,
+    Master,
+}
+
 /// A member's description of itself. A higher number replaces a lower.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Advert {
     pub(crate) identity: Identity,
     pub(crate) number: u64,
     pub(crate) standing: Standing,
+    pub(crate) clock: ClockRank,
     /// Rises when the node drops channels whose other end may live on, which must then ask again.
     pub(crate) resets: u64,
     pub(crate) addresses: Vec<SocketAddr>,
@@ -181,8 +190,12 @@ pub(crate) enum Packet<'a> {
     Ping { asked: Moment },
     /// The reading.
     Pong { asked: Moment, clock: Moment },
+    /// Asks for a reading of the receiver's wall clock.
+    TimeAsk { asked: Moment },
+    /// The reading, in microseconds since 1970.
+    TimeTell { asked: Moment, time: i64 },
 }
 
 impl<'a> Message<'a> for Packet<'a> {
-    const KINDS: u32 = 6;
+    const KINDS: u32 = 8;
 }

@@ -10,7 +10,8 @@ mod frame;
 mod record;
 
 pub(crate) use frame::{
-    Advert, ChannelHeader, Envelope, Frame, Hello, HostId, Identity, PROTOCOL, Packet, Standing,
+    Advert, ChannelHeader, ClockRank, Envelope, Frame, Hello, HostId, Identity, PROTOCOL, Packet,
+    Standing,
 };
 pub(crate) use record::{Answer, Ask, Condition, Operation, Tell, TupleHead, Write};
 use serde::{Deserialize, Serialize};

@@ -51,8 +51,7 @@ impl Requests {
     pub(crate) fn submit(&mut self, net: &mut Transport, request: Request) -> RequestId {
         self.last_id += 1;
         let (id, made, owner) = (RequestId(self.last_id), net.now(), request.address.owner.clone());
-        let search =
-            net.holder(&owner).map_or_else(|| net.mesh.search(vec![owner.clone()]), |_| None);
+        let search = net.mesh.search_for(&owner);
         self.deadlines.insert((made + request.timeout, id));
         self.pending.insert(id, Pending { request, made, search, sent: None, is_abandoned: false });
         let empty =

@@ -6,11 +6,11 @@ use bytes::Bytes;
 
 use super::source::Source;
 use crate::engine::backlog::{Backlog, Effect};
-use crate::engine::mesh::SearchId;
+use crate::engine::mesh::{Mesh, SearchId};
 use crate::engine::transport::{ChannelId, PeerClock, Transport};
 use crate::time::Moment;
 use crate::wire::{Ask, Tell};
-use crate::{Address, Event, Key, Name, Pattern, Removal, Tuple};
+use crate::{Address, Event, Key, Name, Pattern, Removal, RunId, Tuple};
 
 /// With this many events or bytes unread, an *every* subscription stops taking more from owners.
 const FULL_EVENTS: usize = 2048;
@@ -30,6 +30,8 @@ pub(super) struct Subscription {
     pub(super) is_paused: bool,
     /// Owners that came and went unheard while it was paused.
     unheard: u64,
+    /// In *every* mode, the last change heard of from each run that left and may come back.
+    departed: BTreeMap<RunId, u64>,
     inbox: Backlog<Address, Event>,
     expiries: BTreeSet<(Moment, Address)>,
 }
@@ -43,9 +45,18 @@ impl Subscription {
             start: Some(Start { search, awaited: BTreeSet::new() }),
             is_paused: false,
             unheard: 0,
+            departed: BTreeMap::new(),
             inbox: Backlog::new(!every),
             expiries: BTreeSet::new(),
         }
+    }
+
+    pub(super) fn add_source(&mut self, owner: &Name, run: RunId) {
+        let mut source = Source::new(run);
+        if let Some(counter) = self.departed.remove(&run) {
+            (source.counter, source.was_interrupted) = (counter, true);
+        }
+        self.sources.insert(owner.clone(), source);
     }
 
     /// Opens the channel to one source.
@@ -147,8 +158,10 @@ impl Subscription {
     }
 
     /// Returns the channel that the owner had.
-    pub(super) fn owner_left(&mut self, owner: &Name) -> Option<ChannelId> {
+    pub(super) fn owner_left(&mut self, owner: &Name, mesh: &Mesh) -> Option<ChannelId> {
         let source = self.sources.remove(owner)?;
+        self.departed.extend(self.every.then_some((source.run, source.counter)));
+        self.departed.retain(|run, _| mesh.identity_of(*run).is_some());
         source.cache.values().for_each(|tuple| self.report_removal(tuple, Removal::OwnerLeft));
         self.unheard += u64::from(source.channel.is_none());
         self.stop_awaiting(owner);

@@ -2,11 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::source::Source;
 use super::subscription::Subscription;
 use crate::engine::Signal;
 use crate::engine::index::PatternIndex;
-use crate::engine::mesh::SearchId;
+use crate::engine::mesh::{Goal, Mesh, SearchId};
 use crate::engine::transport::{ChannelId, Opened, Transport};
 use crate::time::{Alarm, Moment};
 use crate::{Address, Event, Name, Pattern, RunId, Tuple, Version};
@@ -36,10 +35,13 @@ impl Subscriptions {
         self.last_id += 1;
         let id = SubscriptionId(self.last_id);
         let (owners, search) = match &pattern.owner {
-            Some(owner) => (vec![owner.clone()], net.mesh.search(vec![owner.clone()])),
+            Some(owner) => (vec![owner.clone()], net.mesh.search_for(owner)),
             None => {
                 let own = Some(&net.mesh.identity().name).filter(|_| !net.mesh.is_leaf());
-                (net.mesh.present().keys().chain(own).cloned().collect(), net.mesh.search(on_host))
+                (
+                    net.mesh.present().keys().chain(own).cloned().collect(),
+                    net.mesh.search(on_host, Goal::Everyone),
+                )
             }
         };
         if !pattern.selector.has_filters() {
@@ -51,7 +53,7 @@ impl Subscriptions {
                 self.add_source(net, id, &owner, run, None);
             }
         }
-        self.change(net, id, Subscription::mark_if_synced);
+        self.change(net, id, |it, _| it.mark_if_synced());
         id
     }
 
@@ -77,7 +79,7 @@ impl Subscriptions {
         if subscription.sources.contains_key(owner) {
             return;
         }
-        subscription.sources.insert(owner.clone(), Source::new(run));
+        subscription.add_source(owner, run);
         let start =
             subscription.start.as_mut().filter(|start| arrival.is_none() || start.search.is_some());
         let is_awaited = start.is_some_and(|start| start.awaited.insert(owner.clone()));
@@ -103,7 +105,8 @@ impl Subscriptions {
 
     pub(crate) fn owner_left(&mut self, net: &mut Transport, owner: &Name, run: RunId) {
         for id in self.select(|it| it.sources.get(owner).is_some_and(|source| source.run == run)) {
-            if let Some(channel) = self.change(net, id, |it| it.owner_left(owner)).flatten() {
+            let left = self.change(net, id, |it, mesh| it.owner_left(owner, mesh));
+            if let Some(channel) = left.flatten() {
                 self.channels.remove(&channel);
             }
         }
@@ -113,7 +116,7 @@ impl Subscriptions {
         for id in
             self.select(|it| it.start.as_ref().is_some_and(|start| start.search == Some(search)))
         {
-            self.change(net, id, |subscription| {
+            self.change(net, id, |subscription, _| {
                 subscription.start.iter_mut().for_each(|start| start.search = None);
                 subscription.mark_if_synced();
             });
@@ -125,7 +128,7 @@ impl Subscriptions {
         match event {
             Opened::Told { tell, body, clock, .. } => {
                 let now = net.now();
-                self.change(net, id, |it| it.receive(&owner, tell, body, clock, now));
+                self.change(net, id, |it, _| it.receive(&owner, tell, body, clock, now));
             }
             Opened::HasRoom(_) => {}
             Opened::Reset(channel) => {
@@ -184,7 +187,7 @@ impl Subscriptions {
         let now = net.now();
         if self.expiry.rings(now) {
             for id in self.select(|it| it.next_expiry() != Moment::NEVER) {
-                self.change(net, id, |it| it.expire(now));
+                self.change(net, id, |it, _| it.expire(now));
             }
         }
     }
@@ -199,11 +202,11 @@ impl Subscriptions {
         &mut self,
         net: &mut Transport,
         id: SubscriptionId,
-        change: impl FnOnce(&mut Subscription) -> R,
+        change: impl FnOnce(&mut Subscription, &Mesh) -> R,
     ) -> Option<R> {
         let subscription = self.all.get_mut(&id)?;
         let had_events = subscription.has_events();
-        let result = change(subscription);
+        let result = change(subscription, &net.mesh);
         if !had_events && subscription.has_events() {
             net.wake(Signal::Subscription(id));
         }

@@ -47,6 +47,10 @@ impl Dialling {
         }
     }
 
+    pub(super) fn seeds(&self) -> impl Iterator<Item = &Endpoint> {
+        self.seeds.keys()
+    }
+
     pub(super) fn note_gap(&mut self, now: Moment) {
         self.lost_neighbour_at = Some(now);
     }

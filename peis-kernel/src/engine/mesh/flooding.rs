@@ -23,6 +23,8 @@ impl Mesh {
         let Some(link) = self.links.get_mut(&id) else { return Ok(()) };
         let from_member = link.adjacent_member().is_some();
         match frame {
+            Frame::Bye => self.close(id),
+            _ if link.closing => {}
             Frame::Versions { oldest, newest } if (oldest..=newest).contains(&PROTOCOL) => {
                 link.agreed_version = true;
             }
@@ -45,7 +47,6 @@ impl Mesh {
                     self.send_view(id);
                 }
             }
-            Frame::Bye => self.close(id),
             _ => {}
         }
         Ok(())
@@ -63,10 +64,11 @@ impl Mesh {
         if run == self.own.run() {
             return Err(Malformed("a link to itself"));
         }
-        let has_ended = self.view.has_ended(run);
+        let (has_ended, now) = (self.view.has_ended(run), self.now);
         let Some(link) = self.link_to_send(id) else { return Ok(()) };
         link.remote = Some(Remote { identity: hello.advert.identity.clone(), leaf: hello.leaf });
         link.neighbour |= hello.neighbour;
+        link.last_heard = now;
         if has_ended {
             link.push_control(&Frame::Ended(run));
             self.say_bye(id);

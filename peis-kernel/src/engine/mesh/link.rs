@@ -74,7 +74,7 @@ pub(super) struct Link {
     pub(super) has_view: bool,
     /// Heartbeats in a row whose digest differed from ours.
     pub(super) disagreements: u32,
-    /// It takes nothing more, and closes once its control frames are out.
+    /// It takes nothing more, and waits for the other end to close it.
     pub(super) closing: bool,
     /// The driver has been told that there is something to send.
     pub(super) signalled: bool,

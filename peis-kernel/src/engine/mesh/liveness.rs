@@ -27,9 +27,12 @@ impl Mesh {
         self.alarm.at()
     }
 
-    pub(crate) fn note_heard(&mut self, id: LinkId) -> bool {
-        let link = self.links.get_mut(&id).filter(|link| !link.closing);
-        link.map(|link| link.last_heard = self.now).is_some()
+    pub(crate) fn note_heard(&mut self, id: LinkId) {
+        if let Some(link) =
+            self.links.get_mut(&id).filter(|link| !link.closing && link.remote.is_some())
+        {
+            link.last_heard = self.now;
+        }
     }
 
     /// This node did not run for a while, so the others' silence proves nothing yet.

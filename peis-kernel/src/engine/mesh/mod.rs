@@ -14,14 +14,14 @@ use std::net::SocketAddr;
 use link::Link;
 pub(crate) use link::{Endpoint, LinkId, Medium};
 pub(crate) use routing::{Destination, Route};
-use search::Search;
-pub(crate) use search::SearchId;
+use search::{Discovery, Search};
+pub(crate) use search::{Goal, SearchId};
 use serde_json::json;
 use view::{Reach, View};
 
 use super::{Output, Signal};
 use crate::time::{Alarm, Moment};
-use crate::wire::{Advert, Frame, Hello, Identity, PROTOCOL, Standing};
+use crate::wire::{Advert, ClockRank, Frame, Hello, Identity, PROTOCOL, Standing};
 use crate::{Name, RunId, Stopped, limits};
 
 /// What the layers above need to hear.
@@ -61,6 +61,7 @@ pub(crate) struct Mesh {
     /// The link to use for each peer: the newest, as an older one may be dead unnoticed.
     direct: BTreeMap<RunId, LinkId>,
     searches: BTreeMap<SearchId, Search>,
+    discovery: Discovery,
     dialling: dialling::Dialling,
     /// The links or adverts have changed since presence and routes were worked out.
     is_stale: bool,
@@ -78,6 +79,7 @@ impl Mesh {
             identity,
             number: 0,
             standing: Standing::Joining,
+            clock: ClockRank::Unset,
             resets: 0,
             addresses: Vec::new(),
             neighbours: Vec::new(),
@@ -94,6 +96,7 @@ impl Mesh {
             links: BTreeMap::new(),
             direct: BTreeMap::new(),
             searches: BTreeMap::new(),
+            discovery: Discovery::default(),
             dialling: dialling::Dialling::default(),
             is_stale: false,
             established_at: Moment::NEVER,
@@ -145,6 +148,21 @@ impl Mesh {
         }
     }
 
+    pub(crate) fn set_clock_rank(&mut self, rank: ClockRank) {
+        if std::mem::replace(&mut self.own.clock, rank) != rank {
+            self.advertise();
+        }
+    }
+
+    /// The node whose wall clock is the ecology's, unless it is on this host.
+    pub(crate) fn clock_reference(&self) -> Option<RunId> {
+        let best = self.view.best_clock.and_then(|run| self.view.members.get(&run))?;
+        let is_better =
+            self.is_leaf || view::clock_fitness(&best.advert) > view::clock_fitness(&self.own);
+        (is_better && best.advert.identity.host != self.own.identity.host)
+            .then(|| best.advert.run())
+    }
+
     /// Takes a link that another node dialled, unless there are too many.
     pub(crate) fn accept(&mut self, medium: Medium) -> Option<LinkId> {
         self.add_link(Link::new(medium, None, false, self.now))
@@ -192,7 +210,7 @@ impl Mesh {
         }
     }
 
-    /// Closes a link after telling the other end that nothing is wrong.
+    /// Asks the other end to close a link, so that all that was sent on it has arrived by then.
     fn say_bye(&mut self, id: LinkId) {
         if let Some(link) = self.link_to_send(id) {
             link.push_control(&Frame::Bye);

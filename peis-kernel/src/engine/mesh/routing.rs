@@ -151,14 +151,12 @@ impl Mesh {
         }
     }
 
-    /// Ends a batch. After an empty one, the driver waits to be woken, unless the link is over.
+    /// Ends a batch. After an empty one, the driver waits to be woken.
     pub(crate) fn end_batch(&mut self, id: LinkId, was_empty: bool) {
         let Some(link) = self.links.get_mut(&id) else { return };
         link.signalled = !was_empty;
         if !was_empty {
             link.last_sent = self.now;
-        } else if link.closing {
-            self.forget_link(id);
         }
     }
 

@@ -5,7 +5,8 @@
 
 use std::time::Duration;
 
-use super::{Endpoint, LinkId, Mesh, MeshEvent};
+use super::link::Link;
+use super::{Endpoint, LinkId, Medium, Mesh, MeshEvent};
 use crate::Name;
 use crate::time::Moment;
 
@@ -15,13 +16,31 @@ const STAGGER: Duration = Duration::from_millis(50);
 const PATIENCE: Duration = Duration::from_millis(250);
 /// The same, while no other node has answered at all.
 const PATIENCE_ALONE: Duration = Duration::from_millis(2500);
+/// How long a node that is alone on its host allows for finding others on the network.
+const DISCOVERY: Duration = Duration::from_secs(2);
 /// Dials that may succeed, or be open at once. Names beyond that are still joining themselves.
 const DIALS: usize = 4;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct SearchId(u64);
 
+/// What a search waits for while other hosts may yet be discovered.
+pub(crate) enum Goal {
+    /// Nothing beyond this host.
+    Host,
+    AnyView,
+    Name(Name),
+    Everyone,
+}
+
+#[derive(Default)]
+pub(super) struct Discovery {
+    until: Option<Moment>,
+    uses_multicast: bool,
+}
+
 pub(super) struct Search {
+    goal: Goal,
     untried: Vec<Name>,
     dials: Vec<(Name, LinkId)>,
     answers: usize,
@@ -36,21 +55,39 @@ impl Search {
 }
 
 impl Mesh {
-    /// Looks for these names on this host, unless all are known. [`MeshEvent::Searched`] follows.
-    pub(crate) fn search(&mut self, mut names: Vec<Name>) -> Option<SearchId> {
-        names.retain(|name| !self.knows(name));
-        self.search_as_stranger(names)
+    /// Holds searches open for a while, as long as only the network can bring other nodes.
+    pub(crate) fn expect_discovery(&mut self, uses_multicast: bool) {
+        self.discovery = Discovery { until: Some(self.now + DISCOVERY), uses_multicast };
     }
 
-    /// The same, with our own name counted in: a leaf has no socket, so that one is another's.
-    pub(crate) fn search_as_stranger(&mut self, mut names: Vec<Name>) -> Option<SearchId> {
-        if names.is_empty() {
+    /// When the wait for other hosts ends, if it is on.
+    fn discovery_end(&self) -> Option<Moment> {
+        let until = self.discovery.until.filter(|until| *until > self.now)?;
+        let has_view_of =
+            |test: &dyn Fn(&Link) -> bool| self.links.values().any(|it| it.has_view && test(it));
+        let has_answered =
+            |seed: &Endpoint| has_view_of(&|link| link.dialled.as_ref() == Some(seed));
+        let mut seeds = self.dialling.seeds().peekable();
+        let is_complete =
+            !self.discovery.uses_multicast && seeds.peek().is_some() && seeds.all(has_answered);
+        (!is_complete && !has_view_of(&|link| link.medium == Medium::Local)).then_some(until)
+    }
+
+    pub(crate) fn search_for(&mut self, name: &Name) -> Option<SearchId> {
+        (!self.knows(name)).then(|| self.search(vec![name.clone()], Goal::Name(name.clone())))?
+    }
+
+    /// Looks for these names on this host, unless all are known. [`MeshEvent::Searched`] follows.
+    pub(crate) fn search(&mut self, mut names: Vec<Name>, goal: Goal) -> Option<SearchId> {
+        // A leaf has no socket, so one of its name is a rival's.
+        names.retain(|name| !self.knows(name) || self.is_leaf && *name == self.own.identity.name);
+        if names.is_empty() && self.discovery_end().is_none() {
             return None;
         }
         self.random.shuffle(&mut names);
         let id = SearchId(self.next_id());
         let search =
-            Search { untried: names, dials: Vec::new(), answers: 0, excused: Duration::ZERO };
+            Search { goal, untried: names, dials: Vec::new(), answers: 0, excused: Duration::ZERO };
         self.advance_search(id, search);
         Some(id)
     }
@@ -90,7 +127,13 @@ impl Mesh {
                 search.dials.extend(dial.map(|id| (name, id)));
             }
         };
-        match wake_at {
+        let is_met = match &search.goal {
+            Goal::Host => true,
+            Goal::AnyView => !is_alone,
+            Goal::Name(name) => self.knows(name),
+            Goal::Everyone => false,
+        };
+        match wake_at.or_else(|| self.discovery_end().filter(|_| !is_met)) {
             Some(at) => {
                 self.alarm.set(at);
                 self.searches.insert(id, search);

@@ -49,6 +49,11 @@ pub(super) fn claim(advert: &Advert) -> impl Ord + use<> {
     (advert.standing, Reverse(advert.run()))
 }
 
+/// Orders the claims to be the ecology's clock. Ties go by host, so that restarts change nothing.
+pub(super) fn clock_fitness(advert: &Advert) -> impl Ord + use<> {
+    (advert.clock, advert.identity.host, advert.run())
+}
+
 #[derive(Default)]
 pub(super) struct View {
     pub(super) members: BTreeMap<RunId, Member>,
@@ -58,6 +63,8 @@ pub(super) struct View {
     ended_in_order: VecDeque<(Moment, RunId)>,
     /// A hash of the reachable members' adverts.
     pub(super) digest: u64,
+    /// The reachable member with the best claim to be the ecology's clock.
+    pub(super) best_clock: Option<RunId>,
 }
 
 impl View {
@@ -160,6 +167,8 @@ impl View {
             };
         }
         self.digest ^= fingerprint(own);
+        let reachable = self.members.values().filter(|it| it.is_reachable()).map(|it| &it.advert);
+        self.best_clock = reachable.max_by_key(|advert| clock_fitness(advert)).map(Advert::run);
         self.settle_names(&own.identity.name, events);
         returned
     }

@@ -23,6 +23,7 @@ impl Transport {
                 self.mesh.send_control(from, Packet::Pong { asked, clock: self.mesh.now });
             }
             Packet::Pong { asked, clock } => self.read_clock(from.run, asked, clock),
+            Packet::TimeAsk { .. } | Packet::TimeTell { .. } => {}
             Packet::Reset { channel } => {
                 self.find(from.run, channel).into_iter().for_each(|id| self.lose(id))
             }
