@@ -36,6 +36,11 @@ impl Failure {
         Self { status: 0, message: String::new() }
     }
 
+    /// Adds a line of help to a failed operation.
+    pub(crate) fn with_hint(self, hint: &str) -> Self {
+        if self.status == 1 { Self::operation(format_args!("{}\nhint: {hint}", self.message)) } else { self }
+    }
+
     pub(crate) fn report(&self) -> ExitCode {
         if !self.message.is_empty() {
             output::note(format_args!("error: {}", self.message));

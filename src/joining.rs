@@ -36,7 +36,12 @@ pub(crate) fn once<T>(
     command: &str,
     work: impl AsyncFnOnce(&Node) -> Outcome<T>,
 ) -> Outcome<T> {
-    block_on(with_node(tool(flags, command).leaf(), work))
+    block_on(with_node(tool(flags, command).leaf(), async |node| {
+        work(node).await.map_err(|failure| match node.peers().is_empty() {
+            true => failure.with_hint("no other node was found; `peis doctor` looks for the cause"),
+            false => failure,
+        })
+    }))
 }
 
 /// The same for work that goes on until TERM, INT, HUP or `kernel.do-quit`, which end it well.

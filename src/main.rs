@@ -44,8 +44,15 @@ enum Command {
     Ls(commands::read::Ls),
     /// List the nodes of the ecology
     Peers(commands::nodes::Peers),
+    /// Show the links and subscriptions between nodes
+    Graph(commands::graph::Args),
     /// Run a task, show its progress, and exit with its outcome
     Call(commands::call::Call),
+    /// Make the key that lets an ecology span hosts
+    #[command(subcommand)]
+    Key(commands::key::Command),
+    /// Say what keeps nodes from meeting, and what to do about it
+    Doctor,
     /// Start the components of a file, restart those that die, and stop them all on Ctrl-C
     Init(peis_init::InitCommand),
     /// Run a built-in component, or list them
@@ -79,6 +86,9 @@ fn run(cli: Cli) -> Outcome {
         Command::Watch(args) => commands::read::watch(args, flags),
         Command::Ls(args) => commands::read::ls(args, flags),
         Command::Peers(args) => commands::nodes::peers(args, flags),
+        Command::Graph(args) => commands::graph::run(&args, flags),
+        Command::Key(command) => commands::key::run(command, flags),
+        Command::Doctor => commands::doctor::run(flags),
         Command::Call(args) => commands::call::run(args, flags),
         Command::Init(args) => {
             joining::block_on(async { Ok(args.run(flags, std::env::current_exe().ok()).await?) })

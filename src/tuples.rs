@@ -49,6 +49,7 @@ pub(crate) fn event_json(event: &Event) -> Option<serde_json::Value> {
         }
         Event::Synced => json!({ "event": "synced" }),
         Event::Lagged { missed } => json!({ "event": "lagged", "missed": missed }),
+        Event::Refused { owner } => json!({ "event": "refused", "owner": owner }),
         _ => return None,
     })
 }

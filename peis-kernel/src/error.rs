@@ -3,7 +3,7 @@
 use std::io;
 use std::path::PathBuf;
 
-use crate::{Address, Name, ParseError, ValueError};
+use crate::{Address, KeyError, Name, ParseError, ValueError};
 
 /// Why a read or write failed.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -35,6 +35,9 @@ pub enum Error {
     /// A read got no answer in time.
     #[error("timed out reading {0}")]
     TimedOut(Address),
+    /// The owner has reached its limit of subscriptions.
+    #[error("{0} serves as many subscriptions as it can")]
+    Overloaded(Name),
     /// Meta tuples point in a circle, or form too long a chain.
     #[error("the meta tuples from {0} form a cycle, or a chain more than 8 deep")]
     Cycle(Address),
@@ -109,6 +112,23 @@ pub enum JoinError {
         /// What is wrong with it.
         cause: io::Error,
     },
+    /// The ecology key cannot be read.
+    #[error(transparent)]
+    Key(#[from] KeyError),
+    /// The node was asked to use the network, which it does only with a key.
+    #[error("other hosts can be reached only with an ecology key: run `peis key new`, and copy the file to each host")]
+    NoKey,
+    /// An address to listen on or to dial is malformed.
+    #[error("{0:?} is not an address: write it as HOST:PORT, like robot.local:7447, 192.168.1.5:7447 or [fd00::5]:7447")]
+    Address(String),
+    /// The QUIC socket cannot be opened.
+    #[error("cannot listen on {address}: {cause}")]
+    Listen {
+        /// The address, as given.
+        address: String,
+        /// What is wrong with it.
+        cause: io::Error,
+    },
     /// The node's own thread could not be started.
     #[error("cannot start the node's thread: {0}")]
     Thread(io::Error),
@@ -120,7 +140,7 @@ pub enum JoinError {
 impl JoinError {
     /// Whether an option or a file is at fault, so that trying again cannot help.
     pub fn is_bad_option(&self) -> bool {
-        !matches!(self, Self::NameTaken { .. } | Self::Thread(_) | Self::Stopped(_))
+        !matches!(self, Self::NameTaken { .. } | Self::Listen { .. } | Self::Thread(_) | Self::Stopped(_))
     }
 }
 

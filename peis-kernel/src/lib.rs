@@ -25,9 +25,11 @@
 //! | run long actions | [`Node::offer`], [`Node::call`] |
 
 mod api;
+mod doctor;
 mod driver;
 mod engine;
 mod error;
+mod key;
 pub mod limits;
 mod model;
 mod task;
@@ -40,6 +42,11 @@ pub use api::{
     Callback, Follow, Guard, Handler, IntoAddress, IntoPattern, Lease, Node, NodeBuilder, Peer,
     Proposal, Read, Subscription, Write,
 };
+pub use doctor::{Finding, Severity};
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub use engine::fuzzing::fuzz_link;
+pub use key::{EcologyKey, KeyError};
 pub use error::{Error, JoinError, Stopped};
 pub use model::{
     Address, Event, IntoValue, Key, Name, ParseError, Pattern, Removal, RunId, Tuple, Value,

@@ -27,13 +27,15 @@ pub const QUEUED_CHANGES: usize = 16_384;
 pub const QUEUED_BYTES: usize = 64 << 20;
 /// Unanswered requests from one node to one owner; further ones wait at the caller.
 pub const OPEN_REQUESTS: usize = 1024;
-/// Subscriptions and writers that one node serves.
-pub const CHANNELS: usize = 65_536;
+/// Subscriptions that one owner serves.
+pub const SUBSCRIPTIONS: usize = 65_536;
 
 /// Nodes in one ecology, counting those lost in the last ten minutes.
 pub const NODES: usize = 16_384;
 /// Links of one node.
 pub const LINKS: usize = 900;
+/// QUIC handshakes that one node answers at a time.
+pub const HANDSHAKES: usize = 64;
 /// Network addresses of one node.
 pub const ADDRESSES: usize = 16;
 /// Bytes in a frame on a link. Larger values travel in pieces.

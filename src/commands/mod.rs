@@ -3,7 +3,10 @@
 pub(crate) mod call;
 pub(crate) mod component;
 pub(crate) mod demo;
+pub(crate) mod doctor;
 pub(crate) mod fuzzy;
+pub(crate) mod graph;
+pub(crate) mod key;
 pub(crate) mod map;
 pub(crate) mod new;
 pub(crate) mod nodes;

@@ -1,86 +1,99 @@
-//! Choosing a name and an ecology, and joining.
+//! Choosing a name, an ecology and the ways to reach it.
 
-use std::env;
-use std::io;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::time::Duration;
+use std::ffi::OsString;
+use std::path::PathBuf;
 
-use tokio::net::UnixListener;
-use tokio::runtime::Handle;
-use tokio::sync::oneshot;
-
-use crate::driver::Driver;
-use crate::driver::rendezvous::{self, Claim, Rendezvous};
-use crate::engine::Engine;
-use crate::time::Moment;
-use crate::wire::Identity;
-use crate::{JoinError, Name, Node, RunId, limits};
-
-/// A name's lock is tried this often, as a neighbour may hold it for a moment to clean up.
-const CLAIM_TRIES: u32 = 60;
-const CLAIM_PAUSE: Duration = Duration::from_millis(5);
+use super::options::Given;
+use crate::{Finding, JoinError, Node, RunId, doctor};
 
 /// The options for joining. What is not set here comes from the `PEIS_*` environment variables.
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct NodeBuilder {
-    name: Option<String>,
-    default_name: Option<String>,
-    ecology: Option<String>,
-    runtime_dir: Option<PathBuf>,
-    device: Option<String>,
-    is_leaf: bool,
-    has_own_thread: bool,
-}
-
-fn variable(name: &str) -> Option<String> {
-    env::var_os(name)
-        .filter(|value| !value.is_empty())
-        .map(|value| value.to_string_lossy().into_owned())
+    given: Given,
 }
 
 impl NodeBuilder {
     /// The node's name. Default: `PEIS_NAME`, then [`Self::default_name`], then a unique one.
     pub fn name(mut self, name: impl Into<String>) -> Self {
-        self.name = Some(name.into());
+        self.given.name = Some(name.into());
         self
     }
 
     /// The name to take unless `PEIS_NAME` gives one, as it does under a supervisor.
     pub fn default_name(mut self, name: impl Into<String>) -> Self {
-        self.default_name = Some(name.into());
+        self.given.default_name = Some(name.into());
         self
     }
 
     /// Takes a name that starts with `prefix` and that no other node has, as a tool should.
-    pub fn unique_name(self, prefix: &str) -> Self {
+    /// Such a node also leaves the port in `PEIS_LISTEN` to the node that it was meant for.
+    pub fn unique_name(mut self, prefix: &str) -> Self {
+        self.given.is_tool = true;
         self.name(format!("{prefix}-{:?}", RunId::random()))
     }
 
     /// Which ecology to join. Default: `PEIS_ECOLOGY`, then `default`.
     pub fn ecology(mut self, ecology: impl Into<String>) -> Self {
-        self.ecology = Some(ecology.into());
+        self.given.ecology = Some(ecology.into());
         self
     }
 
     /// Where this host's nodes meet; two directories act as two hosts.
     /// Default: `PEIS_RUNTIME_DIR`, then `$XDG_RUNTIME_DIR/peis`, then `/tmp/peis-UID`.
     pub fn runtime_dir(mut self, directory: impl Into<PathBuf>) -> Self {
-        self.runtime_dir = Some(directory.into());
+        self.given.runtime_dir = Some(directory.into());
         self
     }
 
     /// The physical thing that the node belongs to. Default: `PEIS_DEVICE`, then the host's name.
     pub fn device(mut self, device: impl Into<String>) -> Self {
-        self.device = Some(device.into());
+        self.given.device = Some(device.into());
+        self
+    }
+
+    /// The ecology key, with which the node also reaches other hosts; the path `none` means no key.
+    /// Default: `PEIS_KEY_FILE`, then [`EcologyKey::default_path`](crate::EcologyKey::default_path) if it exists.
+    pub fn key_file(mut self, path: impl Into<PathBuf>) -> Self {
+        self.given.key_file = Some(path.into());
+        self
+    }
+
+    /// Uses no key and no network, whatever the environment and the user's files say.
+    pub fn local_only(mut self) -> Self {
+        self.given.is_local_only = true;
+        self
+    }
+
+    /// The QUIC address, as `HOST:PORT`, or a bare port for all of the host's addresses. It needs a key.
+    /// Default: `PEIS_LISTEN`, then any free port. On a loopback address, the node uses no multicast.
+    pub fn listen(mut self, address: impl Into<String>) -> Self {
+        self.given.listen = Some(address.into());
+        self
+    }
+
+    /// Adds `HOST:PORT` addresses to dial and redial, comma-separated. It needs a key. Default: `PEIS_CONNECT`.
+    pub fn connect(mut self, addresses: impl Into<String>) -> Self {
+        self.given.connect.push(addresses.into());
+        self
+    }
+
+    /// Neither announces nor looks for hosts by multicast. `PEIS_NO_MDNS=1` does the same.
+    pub fn no_mdns(mut self) -> Self {
+        self.given.has_no_mdns = true;
+        self
+    }
+
+    /// Makes this host's wall clock the ecology's. `PEIS_TIME_MASTER=1` does the same.
+    pub fn time_master(mut self) -> Self {
+        self.given.is_time_master = true;
         self
     }
 
     /// Joins as a leaf, which suits a short-lived tool: it reads and writes, but others do not see
     /// it or its namespace, and its coming and going costs them nothing. It ignores `PEIS_NAME`.
     pub fn leaf(mut self) -> Self {
-        self.is_leaf = true;
+        self.given.is_leaf = true;
         self
     }
 
@@ -89,118 +102,25 @@ impl NodeBuilder {
     /// By default it shares the caller's tokio runtime, which is faster; but a node whose runtime
     /// is blocked for two seconds counts as frozen. Outside a runtime this is always done.
     pub fn on_own_thread(mut self) -> Self {
-        self.has_own_thread = true;
+        self.given.has_own_thread = true;
         self
     }
 
     /// The environment variables that make a child process join the same ecology.
-    pub fn environment(&self) -> Vec<(&'static str, std::ffi::OsString)> {
-        let directory =
-            self.chosen_runtime_dir().map(|path| std::path::absolute(&path).unwrap_or(path));
-        let settings = [
-            ("PEIS_ECOLOGY", self.ecology.clone().map(Into::into)),
-            ("PEIS_RUNTIME_DIR", directory.map(Into::into)),
-        ];
-        settings.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
-    }
-
-    fn chosen_runtime_dir(&self) -> Option<PathBuf> {
-        let from_environment =
-            || env::var_os("PEIS_RUNTIME_DIR").filter(|it| !it.is_empty()).map(Into::into);
-        self.runtime_dir.clone().or_else(from_environment)
+    pub fn environment(&self) -> Vec<(&'static str, OsString)> {
+        self.given.environment()
     }
 
     /// Returns once the node has the view of a live node on its host, or knows that there is none.
+    ///
+    /// Alone on its host, a leaf or a node with addresses to dial first allows 2 s for finding others.
     pub async fn join(self) -> Result<Node, JoinError> {
-        let ecology = self.ecology.clone().or_else(|| variable("PEIS_ECOLOGY"));
-        let ecology: Name = ecology.as_deref().unwrap_or("default").parse()?;
-        let (directory, checked) = match self.chosen_runtime_dir() {
-            Some(directory) => (directory, Ok(())),
-            None => rendezvous::default_runtime_dir(),
-        };
-        let unusable = |cause| JoinError::RuntimeDir { path: directory.clone(), cause };
-        let name = self.chosen_name()?;
-        checked.map_err(unusable)?;
-        let rendezvous = Rendezvous::open(&directory.join(rendezvous::subdirectory(&ecology, "")));
-        let rendezvous = Arc::new(rendezvous.map_err(unusable)?);
-
-        let hostname = rendezvous::hostname();
-        let mut device =
-            self.device.or_else(|| variable("PEIS_DEVICE")).unwrap_or_else(|| hostname.clone());
-        device.truncate(device.floor_char_boundary(limits::KEY_BYTES));
-        let (run, host, pid) = (RunId::random(), rendezvous.host, std::process::id());
-        let identity = Identity { run, name, host, hostname, device, pid };
-
-        let (runtime, keeps_thread) = match Handle::try_current() {
-            Ok(runtime) if !self.has_own_thread => (runtime, None),
-            _ => start_thread()
-                .map(|(runtime, keep)| (runtime, Some(keep)))
-                .map_err(JoinError::Thread)?,
-        };
-        let seat = match self.is_leaf {
-            true => None,
-            false => Some(take_seat(&rendezvous, &identity, &runtime, &directory).await?),
-        };
-        let engine = Engine::new(identity.clone(), ecology, self.is_leaf, Moment::now());
-        let driver = Driver::start(engine, identity, rendezvous, seat, runtime);
-        let node = Node::new(driver.clone());
-        if let Some(keep) = keeps_thread {
-            let node = node.borrowed();
-            driver.runtime.spawn(async move { (node.stopped().await, keep) });
-        }
-
-        // Listing after binding means that of two nodes, at least one sees the other.
-        let on_host = driver.rendezvous.list();
-        driver.with(|engine| engine.join(on_host, crate::engine::mesh::Goal::Host));
-        let joined = |engine: &Engine| {
-            engine.stopped().cloned().map(Err).or(engine.has_joined().then_some(Ok(())))
-        };
-        driver.until(joined).await?;
-        Ok(node)
+        self.given.resolve()?.join().await
     }
 
-    fn chosen_name(&self) -> Result<Name, JoinError> {
-        let from_environment = || variable("PEIS_NAME").filter(|_| !self.is_leaf);
-        let name =
-            self.name.clone().or_else(from_environment).or_else(|| self.default_name.clone());
-        Ok(name.unwrap_or_else(|| format!("node-{:?}", RunId::random())).parse()?)
+    /// Examines what joining with these options would meet, which takes a few seconds.
+    /// It needs a tokio runtime.
+    pub async fn diagnose(self) -> Vec<Finding> {
+        doctor::diagnose(self.given).await
     }
-}
-
-/// Locks the node's name on this host, and binds its socket.
-async fn take_seat(
-    rendezvous: &Arc<Rendezvous>,
-    identity: &Identity,
-    runtime: &Handle,
-    directory: &Path,
-) -> Result<(Claim, UnixListener), JoinError> {
-    let unusable = |cause| JoinError::RuntimeDir { path: directory.into(), cause };
-    for _ in 0..CLAIM_TRIES {
-        if let Some(mut claim) = rendezvous.try_claim(&identity.name).map_err(unusable)? {
-            claim.sign(identity).map_err(unusable)?;
-            let _inside = runtime.enter();
-            return Ok((
-                claim,
-                UnixListener::bind(rendezvous.socket(&identity.name)).map_err(unusable)?,
-            ));
-        }
-        let pause = {
-            let _inside = runtime.enter();
-            tokio::time::sleep(CLAIM_PAUSE)
-        };
-        pause.await;
-    }
-    let holder = rendezvous.holder(&identity.name).map(|(_, process)| process);
-    let holder = holder.unwrap_or_else(|| "another process on this host".into());
-    Err(JoinError::NameTaken { name: identity.name.clone(), holder })
-}
-
-/// A runtime on a new thread, which ends when the sender is dropped.
-fn start_thread() -> io::Result<(Handle, oneshot::Sender<()>)> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let (handle, (keep, dropped)) = (runtime.handle().clone(), oneshot::channel());
-    std::thread::Builder::new()
-        .name("peis-node".into())
-        .spawn(move || runtime.block_on(dropped))?;
-    Ok((handle, keep))
 }

@@ -151,6 +151,7 @@ impl Follow {
                     self.resolve(depth);
                 }
             }
+            Event::Refused { owner } => self.ready.push_back(Err(Error::Overloaded(owner))),
             Event::Synced => hop.is_synced = true,
             Event::Lagged { .. } => self.ready.extend(is_last.then_some(Ok(event))),
         }

@@ -2,10 +2,13 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::time::{Duration, SystemTime};
 
 use crate::driver::Driver;
 use crate::engine::Engine;
 use crate::{Error, IntoAddress, JoinError, Name, NodeBuilder, RunId, Stopped};
+
+const DISCOVERY_POLL: Duration = Duration::from_millis(10);
 
 /// A member of an ecology, and the owner of one namespace.
 ///
@@ -74,7 +77,7 @@ impl Node {
     pub fn peers(&self) -> Vec<Peer> {
         self.driver.with(|engine| {
             let identities =
-                engine.present().values().filter_map(|run| engine.identity_of(*run)).cloned();
+                engine.present().values().filter_map(|run| engine.mesh().identity_of(*run)).cloned();
             identities
                 .map(|it| Peer {
                     name: it.name,
@@ -85,6 +88,24 @@ impl Node {
                 })
                 .collect()
         })
+    }
+
+    /// Waits until [`Self::peers`] can be trusted to be whole. Cancel-safe.
+    ///
+    /// That is at once, unless the node has a key and is alone on its host: then other hosts get
+    /// 2 s from its joining to be found. Reads, writes and subscriptions allow for that themselves.
+    pub async fn discover(&self) {
+        while self.driver.with(|engine| engine.leaving().is_none() && engine.mesh().discovery_end().is_some()) {
+            self.driver.sleep(DISCOVERY_POLL).await;
+        }
+    }
+
+    /// The time on the ecology's shared clock, which also stamps [`Tuple::time`](crate::Tuple::time).
+    ///
+    /// It is one host's wall clock, so it can jump. Use it to compare timestamps, not to time things.
+    pub fn now(&self) -> SystemTime {
+        let microseconds = self.driver.with(|engine| engine.time());
+        SystemTime::UNIX_EPOCH + Duration::from_micros(microseconds.max(0).unsigned_abs())
     }
 
     /// Waits, however long, until the named node is present. Cancel-safe.

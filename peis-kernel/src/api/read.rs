@@ -28,6 +28,7 @@ impl Node {
                 Event::Set(tuple) => drop(found.insert(tuple.address().clone(), tuple)),
                 Event::Removed { address, .. } => drop(found.remove(&address)),
                 Event::Synced => return Ok(found.into_values().collect()),
+                Event::Refused { owner } => return Err(Error::Overloaded(owner)),
                 Event::Lagged { .. } => {}
             }
         }

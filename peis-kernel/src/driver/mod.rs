@@ -3,8 +3,12 @@
 //! A call takes the engine's lock and runs on the caller's thread, as a hand-off between threads
 //! would double a round trip. No user code runs under that lock.
 
+pub(crate) mod discovery;
 mod link;
+pub(crate) mod mdns;
+pub(crate) mod quic;
 pub(crate) mod rendezvous;
+mod tls;
 mod unix;
 
 use std::collections::HashMap;
@@ -14,6 +18,7 @@ use std::task::{Context, Poll, Waker};
 use std::time::{Duration, SystemTime};
 
 use dashmap::DashMap;
+use quic::Quic;
 use rendezvous::{Claim, Rendezvous};
 use tokio::net::UnixListener;
 use tokio::runtime::Handle;
@@ -31,6 +36,8 @@ struct State {
     /// When the timer will next run.
     armed: Moment,
     claim: Option<Claim>,
+    /// None without a key, and once stopped.
+    quic: Option<Arc<Quic>>,
 }
 
 pub(crate) struct Driver {
@@ -53,6 +60,7 @@ impl Driver {
         identity: Identity,
         rendezvous: Arc<Rendezvous>,
         seat: Option<(Claim, UnixListener)>,
+        quic: Option<Arc<Quic>>,
         runtime: Handle,
     ) -> Arc<Self> {
         let (claim, listener) = seat.unzip();
@@ -65,6 +73,7 @@ impl Driver {
                 wakers: HashMap::new(),
                 armed: Moment::NEVER,
                 claim,
+                quic,
             }),
             links: DashMap::with_shard_amount(2),
             timer: Notify::new(),
@@ -142,7 +151,7 @@ impl Driver {
                 }
                 Output::Wake(signal) => woken.extend(state.wakers.remove(&signal)),
                 Output::Stopped => {
-                    state.claim = None;
+                    (state.claim, state.quic) = (None, None);
                     woken.extend(state.wakers.drain().map(|(_, waker)| waker));
                     orders.push(output);
                 }
@@ -168,8 +177,8 @@ impl Driver {
             Output::Dial { link, endpoint: Endpoint::Local(name) } => {
                 self.spawn_link(link, this.dial_local(link, name));
             }
-            Output::Dial { link, endpoint: Endpoint::Network(_) } => {
-                self.with(|engine| engine.link_broke(link))
+            Output::Dial { link, endpoint: Endpoint::Network(addresses) } => {
+                self.spawn_link(link, this.dial_network(link, addresses));
             }
             Output::Close(link) => {
                 self.links.remove(&link).into_iter().for_each(|(_, task)| task.abort())

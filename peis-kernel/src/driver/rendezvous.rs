@@ -6,6 +6,7 @@ use std::os::fd::AsRawFd;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use uuid::Uuid;
 
@@ -14,6 +15,8 @@ use crate::{Name, RunId};
 
 /// The longest path that fits a socket address on every Unix.
 const SOCKET_PATH_BYTES: usize = 103;
+
+const LABEL_FILE: &str = "ecology";
 
 pub(crate) struct Rendezvous {
     path: PathBuf,
@@ -46,11 +49,30 @@ fn make_private(path: &Path) -> io::Result<()> {
     Err(io::Error::new(io::ErrorKind::PermissionDenied, format!("{} {fault}", path.display())))
 }
 
-/// The subdirectory for an ecology's name and key.
-pub(crate) fn subdirectory(ecology: &Name, key_fingerprint: &str) -> String {
-    let hash =
-        Uuid::new_v5(&Uuid::NAMESPACE_OID, format!("peis/{ecology}/{key_fingerprint}").as_bytes());
-    hash.simple().to_string()[..12].into()
+fn names_in(folder: &Path) -> Vec<Name> {
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+    entries.filter_map(|entry| entry.file_name().to_str()?.strip_suffix(".sock")?.parse().ok()).collect()
+}
+
+/// What sets an ecology apart. It is no secret.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Label {
+    pub(crate) ecology: Name,
+    /// Of its key; empty if it has none.
+    pub(crate) fingerprint: String,
+}
+
+impl Label {
+    fn subdirectory(&self) -> String {
+        let text = format!("peis/{}/{}", self.ecology, self.fingerprint);
+        Uuid::new_v5(&Uuid::NAMESPACE_OID, text.as_bytes()).simple().to_string()[..12].into()
+    }
+
+    fn read(path: &Path) -> Option<Self> {
+        let text = fs::read_to_string(path).ok()?;
+        let (ecology, fingerprint) = text.strip_suffix('\n')?.split_once(' ')?;
+        Some(Self { ecology: ecology.parse().ok()?, fingerprint: fingerprint.into() })
+    }
 }
 
 pub(crate) fn hostname() -> String {
@@ -58,9 +80,13 @@ pub(crate) fn hostname() -> String {
 }
 
 impl Rendezvous {
-    pub(crate) fn open(path: &Path) -> io::Result<Self> {
-        let path = std::path::absolute(path)?;
+    pub(crate) fn open(runtime_dir: &Path, label: &Label) -> io::Result<Self> {
+        let path = std::path::absolute(runtime_dir)?.join(label.subdirectory());
         make_private(&path)?;
+        let label_file = path.join(LABEL_FILE);
+        if Label::read(&label_file).is_none() {
+            fs::write(label_file, format!("{} {}\n", label.ecology, label.fingerprint))?;
+        }
         let directory = File::open(&path)?;
         // Containers that mount one directory are one host; clones of one disk image are not.
         let boot =
@@ -72,10 +98,21 @@ impl Rendezvous {
 
     /// The names that have a socket. Some may be left over from a crash.
     pub(crate) fn list(&self) -> Vec<Name> {
-        let entries = fs::read_dir(&self.path).into_iter().flatten().flatten();
-        entries
-            .filter_map(|entry| entry.file_name().to_str()?.strip_suffix(".sock")?.parse().ok())
-            .collect()
+        names_in(&self.path)
+    }
+
+    /// The other ecologies of this runtime directory in which nodes are running, with their names.
+    pub(crate) fn siblings(&self) -> Vec<(Label, Vec<Name>)> {
+        let folders = self.path.parent().into_iter().flat_map(fs::read_dir).flatten().flatten();
+        let inspect = |folder: PathBuf| {
+            let is_held = |name: &Name| {
+                File::open(folder.join(format!("{name}.lock"))).is_ok_and(|lock| lock.try_lock_shared().is_err())
+            };
+            let mut names: Vec<Name> = names_in(&folder).into_iter().filter(is_held).collect();
+            names.sort();
+            Label::read(&folder.join(LABEL_FILE)).zip((!names.is_empty()).then_some(names))
+        };
+        folders.map(|it| it.path()).filter(|it| *it != self.path).filter_map(inspect).collect()
     }
 
     pub(crate) fn socket(&self, name: &Name) -> PathBuf {
@@ -88,6 +125,26 @@ impl Rendezvous {
 
     fn lock(&self, name: &Name) -> PathBuf {
         self.path.join(format!("{name}.lock"))
+    }
+
+    fn contest(&self, name: &Name) -> PathBuf {
+        self.path.join(format!("{name}.contested"))
+    }
+
+    /// Leaves word that this process was refused a name.
+    pub(crate) fn note_contest(&self, loser: &Identity) {
+        let _ = fs::write(self.contest(&loser.name), loser.process());
+    }
+
+    /// The last process that was refused a name here, and how long ago.
+    pub(crate) fn last_contest(&self, name: &Name) -> Option<(String, Duration)> {
+        let age = fs::metadata(self.contest(name)).ok()?.modified().ok()?.elapsed().unwrap_or_default();
+        Some((fs::read_to_string(self.contest(name)).ok()?, age))
+    }
+
+    /// The lock file of a duty that one node does for the whole host.
+    pub(crate) fn duty(&self, duty: &str) -> PathBuf {
+        self.path.join(format!("{duty}.duty"))
     }
 
     /// Locks a name, unless a live process has it.
@@ -141,6 +198,7 @@ impl Claim {
 impl Drop for Claim {
     fn drop(&mut self) {
         let _ = fs::remove_file(self.rendezvous.socket(&self.name));
+        let _ = fs::remove_file(self.rendezvous.contest(&self.name));
         let _ = fs::remove_file(self.rendezvous.lock(&self.name));
     }
 }

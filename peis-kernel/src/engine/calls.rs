@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 
 use super::Engine;
 use super::client::{Action, Outcome, Request, RequestId, SubscriptionId, interpret};
+use super::mesh::Mesh;
 use super::owner::{GuardId, Proposed, Ticket};
 use crate::model::KeyPattern;
-use crate::wire::{Answer, Identity};
+use crate::wire::Answer;
 use crate::{Error, Event, Key, Name, Pattern, RunId, limits};
 
 /// A request that was answered on the spot, or else its number.
@@ -104,10 +105,11 @@ impl Engine {
 
     /// The other members, by name.
     pub(crate) fn present(&self) -> &BTreeMap<Name, RunId> {
-        self.net.mesh.present()
+        self.mesh().present()
     }
 
-    pub(crate) fn identity_of(&self, run: RunId) -> Option<&Identity> {
-        self.net.mesh.identity_of(run)
+    /// Who is there, and how they are reached.
+    pub(crate) fn mesh(&self) -> &Mesh {
+        &self.net.mesh
     }
 }

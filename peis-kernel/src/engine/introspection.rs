@@ -51,6 +51,10 @@ impl Engine {
         entries.into_iter().for_each(|(name, value)| self.describe(key(name), &value));
     }
 
+    pub(super) fn describe_contest(&mut self, rival: &str) {
+        self.describe(key("contested-by"), &json!(rival));
+    }
+
     /// Computes the costly entries that a request is about to read.
     pub(super) fn introspect_for(&mut self, event: &Served) {
         match event {

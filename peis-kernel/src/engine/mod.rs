@@ -11,6 +11,8 @@ mod backlog;
 mod calls;
 pub(crate) mod client;
 mod ecology_clock;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzzing;
 mod index;
 mod introspection;
 mod lifecycle;
@@ -219,6 +221,7 @@ impl Engine {
                 self.subscriptions.searched(net, search);
                 self.note_searched(search);
             }
+            MeshEvent::Contested(rival) => self.describe_contest(&rival),
             MeshEvent::Displaced(reason) => self.say_goodbye(reason),
         }
     }

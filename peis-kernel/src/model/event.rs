@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, Tuple};
+use crate::{Address, Error, Name, Tuple};
 
 /// One thing that a subscription learned.
 #[derive(Debug, Clone)]
@@ -25,6 +25,11 @@ pub enum Event {
     Lagged {
         /// How many. If the owner was out of reach, this counts all changes to its namespace.
         missed: u64,
+    },
+    /// An owner serves as many subscriptions as it can, so none of its tuples will come.
+    Refused {
+        /// The owner.
+        owner: Name,
     },
 }
 
@@ -67,6 +72,7 @@ impl fmt::Display for Event {
             Self::Removed { address, reason } => write!(f, "{address} removed ({reason})"),
             Self::Synced => f.write_str("synced"),
             Self::Lagged { missed } => write!(f, "lagged: {missed} changes missed"),
+            Self::Refused { owner } => Error::Overloaded(owner.clone()).fmt(f),
         }
     }
 }

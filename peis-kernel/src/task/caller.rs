@@ -53,7 +53,9 @@ impl CallBuilder {
             found => found?.version().run(),
         };
         let mut statuses = node.watch_every(format!("{offer}.{id}.status"))?;
-        while !matches!(statuses.next().await, Some(Event::Synced) | None) {}
+        if let Some(Event::Refused { owner }) = statuses.next().await {
+            return Err(Error::Overloaded(owner));
+        }
         let (version, lease) = match self.is_detached {
             true => (node.set(&request, arguments).await?, None),
             false => node.lease(&request, arguments).await.map(|it| (it.version(), Some(it)))?,

@@ -181,9 +181,10 @@ pub(crate) enum Packet<'a> {
         bytes: &'a [u8],
     },
     /// The stream was taken up to `consumed`. If there is a gap, it starts at `missing`.
-    Ack { channel: ChannelHeader, consumed: u64, missing: Option<u64> },
-    /// The stream was sent up to here; answer with an ack.
-    Probe { channel: ChannelHeader, sent: u64 },
+    /// `doubt` is the highest that a probe has brought.
+    Ack { channel: ChannelHeader, consumed: u64, missing: Option<u64>, doubt: u64 },
+    /// The stream was sent up to here; answer with an ack. `doubt` tells that ack from older ones.
+    Probe { channel: ChannelHeader, sent: u64, doubt: u64 },
     /// The sender has no such channel any more.
     Reset { channel: ChannelHeader },
     /// Asks for a reading of the receiver's monotonic clock.

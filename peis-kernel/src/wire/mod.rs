@@ -7,6 +7,8 @@
 //! the end of a whole message: readers skip unknown kinds and ignore trailing bytes.
 
 mod frame;
+#[cfg(test)]
+mod golden;
 mod record;
 
 pub(crate) use frame::{

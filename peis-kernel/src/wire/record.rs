@@ -75,10 +75,12 @@ pub(crate) enum Tell {
     Reply { request: u64, answer: Answer<TupleHead> },
     /// The lease that this request took has ended.
     LeaseEnded { request: u64 },
+    /// The owner serves as many subscriptions as it can, and not this one.
+    Overloaded,
 }
 
 impl Message<'_> for Tell {
-    const KINDS: u32 = 6;
+    const KINDS: u32 = 7;
 }
 
 /// An owner's answer to a request, with tuples in their wire form or their local one.

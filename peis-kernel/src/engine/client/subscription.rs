@@ -83,8 +83,9 @@ impl Subscription {
         tell: Tell,
         body: Bytes,
         clock: PeerClock,
-        now: Moment,
+        mesh: &Mesh,
     ) {
+        let now = mesh.now;
         let Some(source) = self.sources.get_mut(owner) else { return };
         match tell {
             Tell::Set(head) if self.pattern.selector.key.matches(&head.key) => {
@@ -117,6 +118,10 @@ impl Subscription {
                     self.remove(owner, &key, Removal::Deleted);
                 }
                 self.stop_awaiting(owner);
+            }
+            Tell::Overloaded => {
+                self.inbox.push(Effect::Marks, 0, Event::Refused { owner: owner.clone() });
+                self.owner_left(owner, mesh);
             }
             Tell::Set(_) | Tell::Reply { .. } | Tell::LeaseEnded { .. } => {}
         }

@@ -8,6 +8,7 @@ use crate::engine::index::PatternIndex;
 use crate::engine::mesh::{Goal, Mesh, SearchId};
 use crate::engine::transport::{ChannelId, Opened, Transport};
 use crate::time::{Alarm, Moment};
+use crate::wire::Tell;
 use crate::{Address, Event, Name, Pattern, RunId, Tuple, Version};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -126,9 +127,12 @@ impl Subscriptions {
     pub(crate) fn handle(&mut self, net: &mut Transport, event: Opened) {
         let Some((id, owner)) = self.channels.get(&event.channel()).cloned() else { return };
         match event {
-            Opened::Told { tell, body, clock, .. } => {
-                let now = net.now();
-                self.change(net, id, |it, _| it.receive(&owner, tell, body, clock, now));
+            Opened::Told { channel, tell, body, clock } => {
+                if matches!(tell, Tell::Overloaded) {
+                    self.channels.remove(&channel);
+                    net.close(channel);
+                }
+                self.change(net, id, |it, mesh| it.receive(&owner, tell, body, clock, mesh));
             }
             Opened::HasRoom(_) => {}
             Opened::Reset(channel) => {

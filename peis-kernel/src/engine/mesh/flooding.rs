@@ -193,6 +193,7 @@ impl Mesh {
                 let (name, holder) = (own.name.clone(), identity.process());
                 self.events.push_back(MeshEvent::Displaced(Stopped::NameTaken { name, holder }));
             } else if rival.is_reachable() {
+                self.events.push_back(MeshEvent::Contested(identity.process()));
                 self.established_at = self.established_at.max(self.now + ESTABLISHED_AFTER);
             }
         }

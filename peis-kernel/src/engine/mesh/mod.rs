@@ -43,6 +43,8 @@ pub(crate) enum MeshEvent {
     DroppedChannels(RunId),
     RoutesChanged,
     Searched(SearchId),
+    /// This process claimed our name, and lost.
+    Contested(String),
     /// This node must stop.
     Displaced(Stopped),
 }
@@ -132,11 +134,20 @@ impl Mesh {
     }
 
     pub(crate) fn identity_of(&self, run: RunId) -> Option<&Identity> {
-        Some(&self.view.members.get(&run)?.advert.identity)
+        Some(&self.advert_of(run)?.identity)
     }
 
     pub(crate) fn shares_host_with(&self, run: RunId) -> bool {
         self.identity_of(run).is_some_and(|other| other.host == self.own.identity.host)
+    }
+
+    /// Whether another member of this host is present.
+    pub(crate) fn has_host_mates(&self) -> bool {
+        self.present().values().any(|run| self.shares_host_with(*run))
+    }
+
+    pub(crate) fn advert_of(&self, run: RunId) -> Option<&Advert> {
+        Some(&self.view.members.get(&run)?.advert)
     }
 
     /// Says where this node listens on the network.

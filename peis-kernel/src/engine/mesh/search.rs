@@ -61,7 +61,7 @@ impl Mesh {
     }
 
     /// When the wait for other hosts ends, if it is on.
-    fn discovery_end(&self) -> Option<Moment> {
+    pub(crate) fn discovery_end(&self) -> Option<Moment> {
         let until = self.discovery.until.filter(|until| *until > self.now)?;
         let has_view_of =
             |test: &dyn Fn(&Link) -> bool| self.links.values().any(|it| it.has_view && test(it));

@@ -59,6 +59,10 @@ impl Feeds {
         net.wake(Signal::Listeners);
     }
 
+    pub(super) fn are_full(&self) -> bool {
+        self.feeds.len() >= limits::SUBSCRIPTIONS
+    }
+
     pub(super) fn has(&self, channel: ChannelId) -> bool {
         self.feeds.contains_key(&channel)
     }

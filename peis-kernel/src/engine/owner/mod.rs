@@ -20,7 +20,7 @@ use writers::Writer;
 use super::transport::{ChannelId, Served, Transport};
 use crate::model::{KeyPattern, TupleData};
 use crate::time::{Alarm, Moment};
-use crate::wire::{Answer, Ask, Operation, Write};
+use crate::wire::{Answer, Ask, Operation, Tell, Write};
 use crate::{Address, Key, Name, Removal, RunId, Tuple, Value, Version};
 
 pub(crate) struct Owner {
@@ -85,6 +85,7 @@ impl Owner {
         let is_fresh = !is_writers && !self.feeds.has(channel) && net.is_open(channel);
         match ask {
             Ask::Open { writer } if is_fresh => self.admit_writer(net, channel, from, writer),
+            Ask::Subscribe { .. } if is_fresh && self.feeds.are_full() => net.tell(channel, Tell::Overloaded, Bytes::new()),
             Ask::Subscribe { reader, selector, every, from_birth }
                 if is_fresh && selector.is_within_limits() =>
             {

@@ -192,7 +192,7 @@ impl Network {
             match event {
                 Event::Set(tuple) => drop(picture.insert(tuple.address().clone(), tuple.clone())),
                 Event::Removed { address, .. } => drop(picture.remove(address)),
-                Event::Synced | Event::Lagged { .. } => {}
+                _ => {}
             }
         }
         picture

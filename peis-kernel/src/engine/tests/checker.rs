@@ -263,7 +263,7 @@ impl Checker<'_> {
                     }
                 }
                 Event::Lagged { .. } => (unbroken, in_order) = Default::default(),
-                Event::Synced => {}
+                Event::Synced | Event::Refused { .. } => {}
             }
         }
         Ok(())

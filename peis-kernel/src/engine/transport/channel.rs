@@ -24,8 +24,11 @@ pub(super) struct Channel {
     pub(super) last_heard: Moment,
 
     pub(super) sender: Sender,
-    /// An answer is awaited though nothing is unconsumed: the other end may have forgotten us.
-    pub(super) is_doubted: bool,
+    /// How often we feared that the other end had forgotten us, and how many of those it answered.
+    pub(super) doubts: u64,
+    pub(super) doubts_dispelled: u64,
+    /// The other end's count.
+    pub(super) doubts_heard: u64,
     /// The last sweep found it waiting, and nothing has moved since.
     pub(super) is_stuck: bool,
     pub(super) owes_probe: bool,
@@ -54,7 +57,9 @@ impl Channel {
             is_queued: false,
             last_heard: mesh.now,
             sender: Sender::default(),
-            is_doubted: false,
+            doubts: 0,
+            doubts_dispelled: 0,
+            doubts_heard: 0,
             is_stuck: false,
             owes_probe: false,
             receiver: Receiver::default(),
@@ -76,7 +81,7 @@ impl Channel {
     }
 
     pub(super) fn awaits_ack(&self) -> bool {
-        self.is_doubted || !self.sender.is_idle()
+        self.doubts_dispelled < self.doubts || !self.sender.is_idle()
     }
 
     pub(super) fn has_unacknowledged(&self) -> bool {
@@ -134,7 +139,7 @@ impl Channel {
             let missing = std::mem::take(&mut self.has_gap).then_some(self.receiver.received);
             self.reported_gap = missing.or(self.reported_gap);
             self.acknowledged = self.consumed;
-            let ack = Packet::Ack { channel, consumed: self.consumed, missing };
+            let ack = Packet::Ack { channel, consumed: self.consumed, missing, doubt: self.doubts_heard };
             mesh.write_packet(route, to, channel.sender, ack, out);
         }
         while out.len() < full
@@ -145,7 +150,7 @@ impl Channel {
             mesh.write_packet(route, to, channel.sender, data, out);
         }
         if std::mem::take(&mut self.owes_probe) {
-            let probe = Packet::Probe { channel, sent: self.sender.sent() };
+            let probe = Packet::Probe { channel, sent: self.sender.sent(), doubt: self.doubts };
             mesh.write_packet(route, to, channel.sender, probe, out);
         }
     }

@@ -7,6 +7,9 @@ use crate::time::Moment;
 use crate::wire::{Ask, ChannelHeader, Message, Packet, Tell};
 use crate::{RunId, limits};
 
+/// Channels that others may open: for subscriptions, for writers, and for refusing the rest.
+const CHANNELS: usize = limits::SUBSCRIPTIONS + 2 * limits::NODES;
+
 /// Where a packet came from, and how.
 #[derive(Clone, Copy)]
 pub(crate) struct Origin {
@@ -32,16 +35,16 @@ impl Transport {
                     self.receive_data(id, origin, offset, piece, bytes);
                 }
             }
-            Packet::Probe { channel, sent } => {
+            Packet::Probe { channel, sent, doubt } => {
                 if let Some(id) = self.find_or_accept(origin, channel) {
-                    self.update(id, |channel| channel.note_sent(sent, true));
+                    self.update(id, |channel| { channel.doubts_heard = channel.doubts_heard.max(doubt); channel.note_sent(sent, true); });
                 }
             }
-            Packet::Ack { channel, consumed, missing } => {
+            Packet::Ack { channel, consumed, missing, doubt } => {
                 let Some(id) = self.find_or_accept(origin, channel) else { return };
                 self.update(id, |channel| {
                     channel.is_stuck &= !channel.sender.acknowledge(consumed);
-                    channel.is_doubted = false;
+                    channel.doubts_dispelled = doubt.clamp(channel.doubts_dispelled, channel.doubts);
                     missing.into_iter().for_each(|offset| channel.sender.rewind(offset));
                 });
             }
@@ -129,7 +132,7 @@ impl Transport {
         }
         let id = match self.find(from.run, header) {
             Some(id) => id,
-            None if header.receiver == 0 && self.accepted.len() < limits::CHANNELS => {
+            None if header.receiver == 0 && self.accepted.len() < CHANNELS => {
                 let id = self.next_id();
                 self.channels.insert(id, Channel::new(id, from, header.sender, &self.mesh));
                 self.accepted.insert((from.run, header.sender), id);

@@ -1,0 +1,111 @@
+//! Taking a name, opening the sockets, and starting a node.
+
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::net::UnixListener;
+use tokio::runtime::Handle;
+use tokio::sync::oneshot;
+
+use super::options::Options;
+use crate::driver::Driver;
+use crate::driver::quic::Quic;
+use crate::driver::rendezvous::{self, Claim, Rendezvous};
+use crate::engine::Engine;
+use crate::engine::mesh::Goal;
+use crate::time::Moment;
+use crate::wire::Identity;
+use crate::{JoinError, Node, RunId, limits};
+
+/// A name's lock is tried this often, as a neighbour may hold it for a moment to clean up.
+const CLAIM_TRIES: u32 = 60;
+const CLAIM_PAUSE: Duration = Duration::from_millis(5);
+
+impl Options {
+    pub(crate) async fn join(&self) -> Result<Node, JoinError> {
+        let unusable = |cause| JoinError::RuntimeDir { path: self.runtime_dir.clone(), cause };
+        let rendezvous = Arc::new(Rendezvous::open(&self.runtime_dir, &self.label).map_err(unusable)?);
+        let identity = self.identity(&rendezvous);
+        let (runtime, keeps_thread) = match Handle::try_current() {
+            Ok(runtime) if !self.has_own_thread => (runtime, None),
+            _ => start_thread().map(|(runtime, keep)| (runtime, Some(keep))).map_err(JoinError::Thread)?,
+        };
+        let seat = match self.is_leaf {
+            true => None,
+            false => Some(take_seat(&rendezvous, &identity, &runtime, &self.runtime_dir).await?),
+        };
+        let open = |network| Quic::open(network, !self.is_leaf, &runtime).map(Arc::new);
+        let quic = self.network.as_ref().map(open).transpose()?;
+
+        let mut engine = Engine::new(identity.clone(), self.label.ecology.clone(), self.is_leaf, Moment::now());
+        if self.is_time_master {
+            engine.become_time_master();
+        }
+        let driver = Driver::start(engine, identity, rendezvous, seat, quic.clone(), runtime);
+        let node = Node::new(driver.clone());
+        if let Some(keep) = keeps_thread {
+            let node = node.borrowed();
+            driver.runtime.spawn(async move { (node.stopped().await, keep) });
+        }
+        if let Some((network, quic)) = self.network.as_ref().zip(quic) {
+            driver.start_network(quic, network, &self.label);
+        }
+
+        let is_expected_elsewhere = self.network.as_ref().is_some_and(|it| self.is_leaf || !it.connect.is_empty());
+        // Listing after binding means that of two nodes, at least one sees the other.
+        let on_host = driver.rendezvous.list();
+        driver.with(|engine| engine.join(on_host, if is_expected_elsewhere { Goal::AnyView } else { Goal::Host }));
+        let joined = |engine: &Engine| engine.stopped().cloned().map(Err).or(engine.has_joined().then_some(Ok(())));
+        driver.until(joined).await?;
+        Ok(node)
+    }
+
+    fn identity(&self, rendezvous: &Rendezvous) -> Identity {
+        let hostname = rendezvous::hostname();
+        let mut device = self.device.clone().unwrap_or_else(|| hostname.clone());
+        device.truncate(device.floor_char_boundary(limits::KEY_BYTES));
+        let (run, name, pid) = (RunId::random(), self.name.clone(), std::process::id());
+        Identity { run, name, host: rendezvous.host, hostname, device, pid }
+    }
+}
+
+/// Locks the node's name on this host, and binds its socket.
+async fn take_seat(
+    rendezvous: &Arc<Rendezvous>,
+    identity: &Identity,
+    runtime: &Handle,
+    directory: &Path,
+) -> Result<(Claim, UnixListener), JoinError> {
+    let unusable = |cause| JoinError::RuntimeDir { path: directory.into(), cause };
+    for _ in 0..CLAIM_TRIES {
+        if let Some(mut claim) = rendezvous.try_claim(&identity.name).map_err(unusable)? {
+            claim.sign(identity).map_err(unusable)?;
+            let _inside = runtime.enter();
+            return Ok((
+                claim,
+                UnixListener::bind(rendezvous.socket(&identity.name)).map_err(unusable)?,
+            ));
+        }
+        let pause = {
+            let _inside = runtime.enter();
+            tokio::time::sleep(CLAIM_PAUSE)
+        };
+        pause.await;
+    }
+    rendezvous.note_contest(identity);
+    let holder = rendezvous.holder(&identity.name).map(|(_, process)| process);
+    let holder = holder.unwrap_or_else(|| "another process on this host".into());
+    Err(JoinError::NameTaken { name: identity.name.clone(), holder })
+}
+
+/// A runtime on a new thread, which ends when the sender is dropped.
+fn start_thread() -> io::Result<(Handle, oneshot::Sender<()>)> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let (handle, (keep, dropped)) = (runtime.handle().clone(), oneshot::channel());
+    std::thread::Builder::new()
+        .name("peis-node".into())
+        .spawn(move || runtime.block_on(dropped))?;
+    Ok((handle, keep))
+}

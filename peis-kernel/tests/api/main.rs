@@ -1,0 +1,46 @@
+//! The public API on real sockets.
+
+mod callbacks;
+mod guards;
+mod joining;
+mod meta_tuples;
+mod network;
+mod tasks;
+mod tuples;
+
+use std::time::Duration;
+
+use peis_kernel::{Node, NodeBuilder};
+use tempfile::TempDir;
+
+/// No test needs this long; it only turns a hang into a failure.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+/// A runtime directory.
+struct Host(TempDir);
+
+impl Host {
+    fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    fn builder(&self, name: &str) -> NodeBuilder {
+        Node::builder().runtime_dir(self.0.path()).ecology("test").name(name)
+    }
+
+    async fn join<const N: usize>(&self, names: [&str; N]) -> [Node; N] {
+        let mut nodes = Vec::new();
+        for name in names {
+            nodes.push(self.builder(name).local_only().join().await.unwrap());
+        }
+        nodes.try_into().unwrap()
+    }
+}
+
+async fn soon<T>(work: impl IntoFuture<Output = T>) -> T {
+    tokio::time::timeout(PATIENCE, work).await.expect("it never happened")
+}
+
+async fn value(node: &Node, address: &str) -> String {
+    node.get(address).wait(PATIENCE).await.unwrap().value().to_string()
+}
