@@ -38,7 +38,11 @@ impl Failure {
 
     /// Adds a line of help to a failed operation.
     pub(crate) fn with_hint(self, hint: &str) -> Self {
-        if self.status == 1 { Self::operation(format_args!("{}\nhint: {hint}", self.message)) } else { self }
+        if self.status == 1 {
+            Self::operation(format_args!("{}\nhint: {hint}", self.message))
+        } else {
+            self
+        }
     }
 
     pub(crate) fn report(&self) -> ExitCode {

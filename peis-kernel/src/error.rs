@@ -116,10 +116,14 @@ pub enum JoinError {
     #[error(transparent)]
     Key(#[from] KeyError),
     /// The node was asked to use the network, which it does only with a key.
-    #[error("other hosts can be reached only with an ecology key: run `peis key new`, and copy the file to each host")]
+    #[error(
+        "other hosts can be reached only with an ecology key: run `peis key new`, and copy the file to each host"
+    )]
     NoKey,
     /// An address to listen on or to dial is malformed.
-    #[error("{0:?} is not an address: write it as HOST:PORT, like robot.local:7447, 192.168.1.5:7447 or [fd00::5]:7447")]
+    #[error(
+        "{0:?} is not an address: write it as HOST:PORT, like robot.local:7447, 192.168.1.5:7447 or [fd00::5]:7447"
+    )]
     Address(String),
     /// The QUIC socket cannot be opened.
     #[error("cannot listen on {address}: {cause}")]
@@ -140,7 +144,10 @@ pub enum JoinError {
 impl JoinError {
     /// Whether an option or a file is at fault, so that trying again cannot help.
     pub fn is_bad_option(&self) -> bool {
-        !matches!(self, Self::NameTaken { .. } | Self::Listen { .. } | Self::Thread(_) | Self::Stopped(_))
+        !matches!(
+            self,
+            Self::NameTaken { .. } | Self::Listen { .. } | Self::Thread(_) | Self::Stopped(_)
+        )
     }
 }
 

@@ -31,25 +31,35 @@ pub struct KeyError {
 impl EcologyKey {
     /// `peis/ecology.key` under `$XDG_CONFIG_HOME` or `~/.config`; none if the user has no home.
     pub fn default_path() -> Option<PathBuf> {
-        let configured = env::var_os("XDG_CONFIG_HOME").map(PathBuf::from).filter(|it| it.is_absolute());
-        Some(configured.or_else(|| Some(env::home_dir()?.join(".config")))?.join("peis/ecology.key"))
+        let configured =
+            env::var_os("XDG_CONFIG_HOME").map(PathBuf::from).filter(|it| it.is_absolute());
+        Some(
+            configured.or_else(|| Some(env::home_dir()?.join(".config")))?.join("peis/ecology.key"),
+        )
     }
 
     /// Makes a key, and writes it to a file that only this user can read. It never overwrites one.
     pub fn create(path: &Path) -> Result<Self, KeyError> {
         let failed = |cause: String| KeyError { path: path.into(), cause };
         let mut secret = [0; 32];
-        SystemRandom::new().fill(&mut secret).map_err(|_| failed("the system gives no random numbers".into()))?;
+        SystemRandom::new()
+            .fill(&mut secret)
+            .map_err(|_| failed("the system gives no random numbers".into()))?;
         if let Some(folder) = path.parent() {
             let made = DirBuilder::new().recursive(true).mode(0o700).create(folder);
             made.map_err(|cause| failed(format!("its folder cannot be made: {cause}")))?;
         }
-        let mut file = File::options().write(true).create_new(true).mode(0o600).open(path).map_err(|cause| {
-            failed(match cause.kind() {
-                ErrorKind::AlreadyExists => "exists already, and a key is never overwritten".into(),
-                _ => format!("cannot be written: {cause}"),
-            })
-        })?;
+        let mut file =
+            File::options().write(true).create_new(true).mode(0o600).open(path).map_err(
+                |cause| {
+                    failed(match cause.kind() {
+                        ErrorKind::AlreadyExists => {
+                            "exists already, and a key is never overwritten".into()
+                        }
+                        _ => format!("cannot be written: {cause}"),
+                    })
+                },
+            )?;
         let line = format!("{PREFIX}{VERSION}:{}\n", hex(&secret));
         file.write_all(line.as_bytes()).and_then(|()| file.sync_all()).map_err(|cause| {
             let _ = fs::remove_file(path);
@@ -61,27 +71,38 @@ impl EcologyKey {
     pub(crate) fn read(path: &Path) -> Result<Self, KeyError> {
         let failed = |cause: String| KeyError { path: path.into(), cause };
         let mut bytes = Vec::new();
-        File::open(path).and_then(|file| file.take(FILE_BYTES).read_to_end(&mut bytes)).map_err(|cause| {
-            failed(match cause.kind() {
-                ErrorKind::NotFound => "no such key file; copy it from another host, or run `peis key new`".into(),
-                _ => format!("the key cannot be read: {cause}"),
-            })
-        })?;
+        File::open(path).and_then(|file| file.take(FILE_BYTES).read_to_end(&mut bytes)).map_err(
+            |cause| {
+                failed(match cause.kind() {
+                    ErrorKind::NotFound => {
+                        "no such key file; copy it from another host, or run `peis key new`".into()
+                    }
+                    _ => format!("the key cannot be read: {cause}"),
+                })
+            },
+        )?;
         Self::parse(&bytes).map_err(failed)
     }
 
     fn parse(bytes: &[u8]) -> Result<Self, String> {
         // This drops what editors add: line ends, byte-order marks, the zeros of UTF-16.
-        let text: String = bytes.iter().filter(|it| it.is_ascii_graphic()).map(|it| char::from(*it)).collect();
+        let text: String =
+            bytes.iter().filter(|it| it.is_ascii_graphic()).map(|it| char::from(*it)).collect();
         let parts = text.strip_prefix(PREFIX).and_then(|rest| rest.split_once(':'));
-        let (version, digits) = parts.ok_or(format!("not an ecology key, which starts with {PREFIX}{VERSION}:"))?;
+        let (version, digits) =
+            parts.ok_or(format!("not an ecology key, which starts with {PREFIX}{VERSION}:"))?;
         if version != VERSION {
-            return Err(format!("the key has version {version}, and this release reads only {VERSION}"));
+            return Err(format!(
+                "the key has version {version}, and this release reads only {VERSION}"
+            ));
         }
         let digits: Option<Vec<u32>> = digits.chars().map(|digit| digit.to_digit(16)).collect();
         let digits = digits.filter(|it| it.len() == 64);
-        let digits = digits.ok_or("the key is damaged: it must have 64 hexadecimal digits; copy it again")?;
-        Ok(Self(std::array::from_fn(|index| (digits[2 * index] * 16 + digits[2 * index + 1]) as u8)))
+        let digits = digits
+            .ok_or("the key is damaged: it must have 64 hexadecimal digits; copy it again")?;
+        Ok(Self(std::array::from_fn(|index| {
+            (digits[2 * index] * 16 + digits[2 * index + 1]) as u8
+        })))
     }
 
     /// Twelve digits by which people and nodes tell keys apart. They give nothing of the key away.
@@ -113,7 +134,8 @@ impl fmt::Debug for EcologyKey {
 mod tests {
     use super::*;
 
-    const FILE: &str = "peis-key-v1:000102030405060708090a0b0c0d0e0f101112131415161718191a1b1c1d1e1f\n";
+    const FILE: &str =
+        "peis-key-v1:000102030405060708090a0b0c0d0e0f101112131415161718191a1b1c1d1e1f\n";
 
     #[test]
     fn a_version_1_key_opens_however_an_editor_saved_it() {

@@ -46,8 +46,8 @@ pub use doctor::{Finding, Severity};
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub use engine::fuzzing::fuzz_link;
-pub use key::{EcologyKey, KeyError};
 pub use error::{Error, JoinError, Stopped};
+pub use key::{EcologyKey, KeyError};
 pub use model::{
     Address, Event, IntoValue, Key, Name, ParseError, Pattern, Removal, RunId, Tuple, Value,
     ValueError, Version,

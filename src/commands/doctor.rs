@@ -15,7 +15,9 @@ pub(crate) fn run(flags: &JoinFlags) -> Outcome {
             _ => "warning",
         };
         output::print(format_args!("{mark:8} {}", printable(what)))?;
-        advice.iter().try_for_each(|advice| output::print(format_args!("{:8} {}", "", printable(advice))))?;
+        advice
+            .iter()
+            .try_for_each(|advice| output::print(format_args!("{:8} {}", "", printable(advice))))?;
     }
     match findings.iter().filter(|it| it.severity == Severity::Fault).count() {
         0 => Ok(()),

@@ -41,9 +41,9 @@ pub(crate) fn serve(args: Serve, flags: &JoinFlags) -> Outcome {
 
 pub(crate) fn peers(args: Peers, flags: &JoinFlags) -> Outcome {
     let peers = joining::once(flags, "peers", async |node| {
- node.discover().await;
- Ok(node.peers())
- })?;
+        node.discover().await;
+        Ok(node.peers())
+    })?;
     if args.json {
         let describe = |peer: &Peer| {
             let Peer { name, run, host, device, pid, .. } = peer;

@@ -21,13 +21,16 @@ pub(crate) struct Target {
     /// Wait this long for the owner, then send once
     #[arg(long, value_name = "T", value_parser = arguments::duration)]
     wait: Option<Duration>,
+    /// How long the write may take to land, up to 60 s [default: 2s]
+    #[arg(long, value_name = "T", value_parser = arguments::duration)]
+    deadline: Option<Duration>,
 }
 
 impl Target {
     fn apply<T>(&self, write: Write<T>) -> Write<T> {
-        self.wait
-            .into_iter()
-            .fold(self.if_version.into_iter().fold(write, Write::if_version), Write::wait)
+        let write = self.if_version.into_iter().fold(write, Write::if_version);
+        let write = self.deadline.into_iter().fold(write, Write::deadline);
+        self.wait.into_iter().fold(write, Write::wait)
     }
 }
 

@@ -26,11 +26,14 @@ const CLAIM_PAUSE: Duration = Duration::from_millis(5);
 impl Options {
     pub(crate) async fn join(&self) -> Result<Node, JoinError> {
         let unusable = |cause| JoinError::RuntimeDir { path: self.runtime_dir.clone(), cause };
-        let rendezvous = Arc::new(Rendezvous::open(&self.runtime_dir, &self.label).map_err(unusable)?);
+        let rendezvous =
+            Arc::new(Rendezvous::open(&self.runtime_dir, &self.label).map_err(unusable)?);
         let identity = self.identity(&rendezvous);
         let (runtime, keeps_thread) = match Handle::try_current() {
             Ok(runtime) if !self.has_own_thread => (runtime, None),
-            _ => start_thread().map(|(runtime, keep)| (runtime, Some(keep))).map_err(JoinError::Thread)?,
+            _ => start_thread()
+                .map(|(runtime, keep)| (runtime, Some(keep)))
+                .map_err(JoinError::Thread)?,
         };
         let seat = match self.is_leaf {
             true => None,
@@ -39,7 +42,8 @@ impl Options {
         let open = |network| Quic::open(network, !self.is_leaf, &runtime).map(Arc::new);
         let quic = self.network.as_ref().map(open).transpose()?;
 
-        let mut engine = Engine::new(identity.clone(), self.label.ecology.clone(), self.is_leaf, Moment::now());
+        let mut engine =
+            Engine::new(identity.clone(), self.label.ecology.clone(), self.is_leaf, Moment::now());
         if self.is_time_master {
             engine.become_time_master();
         }
@@ -53,11 +57,16 @@ impl Options {
             driver.start_network(quic, network, &self.label);
         }
 
-        let is_expected_elsewhere = self.network.as_ref().is_some_and(|it| self.is_leaf || !it.connect.is_empty());
+        let is_expected_elsewhere =
+            self.network.as_ref().is_some_and(|it| self.is_leaf || !it.connect.is_empty());
         // Listing after binding means that of two nodes, at least one sees the other.
         let on_host = driver.rendezvous.list();
-        driver.with(|engine| engine.join(on_host, if is_expected_elsewhere { Goal::AnyView } else { Goal::Host }));
-        let joined = |engine: &Engine| engine.stopped().cloned().map(Err).or(engine.has_joined().then_some(Ok(())));
+        driver.with(|engine| {
+            engine.join(on_host, if is_expected_elsewhere { Goal::AnyView } else { Goal::Host })
+        });
+        let joined = |engine: &Engine| {
+            engine.stopped().cloned().map(Err).or(engine.has_joined().then_some(Ok(())))
+        };
         driver.until(joined).await?;
         Ok(node)
     }

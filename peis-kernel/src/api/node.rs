@@ -76,8 +76,11 @@ impl Node {
     /// The other nodes that are present, by name.
     pub fn peers(&self) -> Vec<Peer> {
         self.driver.with(|engine| {
-            let identities =
-                engine.present().values().filter_map(|run| engine.mesh().identity_of(*run)).cloned();
+            let identities = engine
+                .present()
+                .values()
+                .filter_map(|run| engine.mesh().identity_of(*run))
+                .cloned();
             identities
                 .map(|it| Peer {
                     name: it.name,
@@ -95,7 +98,10 @@ impl Node {
     /// That is at once, unless the node has a key and is alone on its host: then other hosts get
     /// 2 s from its joining to be found. Reads, writes and subscriptions allow for that themselves.
     pub async fn discover(&self) {
-        while self.driver.with(|engine| engine.leaving().is_none() && engine.mesh().discovery_end().is_some()) {
+        while self
+            .driver
+            .with(|engine| engine.leaving().is_none() && engine.mesh().discovery_end().is_some())
+        {
             self.driver.sleep(DISCOVERY_POLL).await;
         }
     }

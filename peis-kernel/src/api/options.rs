@@ -58,14 +58,16 @@ fn variable(name: &str) -> Option<String> {
 }
 
 fn is_switched_on(name: &str) -> bool {
-    variable(name).is_some_and(|value| !["0", "false", "no", "off"].contains(&&*value.to_ascii_lowercase()))
+    variable(name)
+        .is_some_and(|value| !["0", "false", "no", "off"].contains(&&*value.to_ascii_lowercase()))
 }
 
 impl Given {
     pub(crate) fn resolve(&self) -> Result<Options, JoinError> {
         let ecology = self.ecology.clone().or_else(|| variable("PEIS_ECOLOGY"));
         let ecology = ecology.as_deref().unwrap_or("default").parse()?;
-        let name = self.chosen_name().unwrap_or_else(|| format!("node-{:?}", RunId::random())).parse()?;
+        let name =
+            self.chosen_name().unwrap_or_else(|| format!("node-{:?}", RunId::random())).parse()?;
         let network = self.network()?;
         let fingerprint = network.as_ref().map(|it| it.key.fingerprint()).unwrap_or_default();
         let runtime_dir = match self.chosen_runtime_dir() {
@@ -108,18 +110,31 @@ impl Given {
             let asks_for_network = self.listen.is_some() || !self.connect.is_empty();
             return if asks_for_network { Err(JoinError::NoKey) } else { Ok(None) };
         }
-        let lists = if self.connect.is_empty() { variable("PEIS_CONNECT") } else { Some(self.connect.join(",")) };
-        let connect = lists.iter().flat_map(|list| list.split(',')).map(str::trim).filter(|it| !it.is_empty());
+        let lists = if self.connect.is_empty() {
+            variable("PEIS_CONNECT")
+        } else {
+            Some(self.connect.join(","))
+        };
+        let connect = lists
+            .iter()
+            .flat_map(|list| list.split(','))
+            .map(str::trim)
+            .filter(|it| !it.is_empty());
         let connect: Vec<String> = connect.map(dialled_address).collect::<Result<_, _>>()?;
         let listen = self.listen.clone().or_else(|| variable("PEIS_LISTEN"));
         let Some(key_file) = self.chosen_key_file() else {
-            return if listen.is_none() && connect.is_empty() { Ok(None) } else { Err(JoinError::NoKey) };
+            return if listen.is_none() && connect.is_empty() {
+                Ok(None)
+            } else {
+                Err(JoinError::NoKey)
+            };
         };
         let mut listen = listening_address(listen.as_deref().unwrap_or("0").trim())?;
         if self.is_leaf || self.is_tool && self.listen.is_none() {
             listen.set_port(0);
         }
-        let uses_mdns = !(self.has_no_mdns || is_switched_on("PEIS_NO_MDNS") || listen.ip().is_loopback());
+        let uses_mdns =
+            !(self.has_no_mdns || is_switched_on("PEIS_NO_MDNS") || listen.ip().is_loopback());
         Ok(Some(NetworkOptions { key: EcologyKey::read(&key_file)?, listen, connect, uses_mdns }))
     }
 
@@ -130,8 +145,14 @@ impl Given {
             ("PEIS_ECOLOGY", self.ecology.clone().map(Into::into)),
             ("PEIS_RUNTIME_DIR", self.chosen_runtime_dir().map(absolute)),
             // A key that is made later must not split the children from their parent.
-            ("PEIS_KEY_FILE", Some(network.as_ref().and(self.chosen_key_file()).map_or(NO_KEY.into(), absolute))),
-            ("PEIS_CONNECT", Some(network.as_ref().map(|it| it.connect.join(",")).unwrap_or_default().into())),
+            (
+                "PEIS_KEY_FILE",
+                Some(network.as_ref().and(self.chosen_key_file()).map_or(NO_KEY.into(), absolute)),
+            ),
+            (
+                "PEIS_CONNECT",
+                Some(network.as_ref().map(|it| it.connect.join(",")).unwrap_or_default().into()),
+            ),
             ("PEIS_NO_MDNS", network.filter(|it| !it.uses_mdns).map(|_| "1".into())),
         ];
         settings.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()
@@ -141,10 +162,12 @@ impl Given {
 /// Checks the form only: a name that does not resolve now may do so later.
 fn dialled_address(text: &str) -> Result<String, JoinError> {
     let is_host_name = |host: &str| {
-        !host.is_empty() && host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte))
+        !host.is_empty()
+            && host.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._".contains(&byte))
     };
     let is_valid = text.rsplit_once(':').is_some_and(|(host, port)| {
-        port.parse::<u16>().is_ok_and(|port| port > 0) && (is_host_name(host) || text.parse::<SocketAddr>().is_ok())
+        port.parse::<u16>().is_ok_and(|port| port > 0)
+            && (is_host_name(host) || text.parse::<SocketAddr>().is_ok())
     });
     if is_valid { Ok(text.into()) } else { Err(JoinError::Address(text.into())) }
 }
@@ -166,10 +189,13 @@ mod tests {
         for good in ["robot.local:7447", "192.0.2.1:1", "[::1]:7447", "[fe80::1%2]:7447"] {
             assert_eq!(dialled_address(good).unwrap(), good);
         }
-        for bad in ["robot", ":7447", "robot:0", "robot:70000", "::1:7447", "quic://robot:7447", "a b:1"] {
+        for bad in
+            ["robot", ":7447", "robot:0", "robot:70000", "::1:7447", "quic://robot:7447", "a b:1"]
+        {
             assert!(dialled_address(bad).is_err(), "{bad}");
         }
-        for (text, address) in [("7447", "[::]:7447"), (":0", "[::]:0"), ("0.0.0.0:9", "0.0.0.0:9")] {
+        for (text, address) in [("7447", "[::]:7447"), (":0", "[::]:0"), ("0.0.0.0:9", "0.0.0.0:9")]
+        {
             assert_eq!(listening_address(text).unwrap().to_string(), address);
         }
     }

@@ -17,12 +17,21 @@ const CLOCK_TOLERANCE: f64 = 0.5;
 
 pub(super) fn check_key(report: &mut Report, options: &Options, file: Option<&Path>) {
     let Some(file) = file.filter(|_| options.network.is_some()) else {
-        return report.add(Severity::Warning, "There is no key, so nodes meet only on this host.", MAKE_A_KEY);
+        return report.add(
+            Severity::Warning,
+            "There is no key, so nodes meet only on this host.",
+            MAKE_A_KEY,
+        );
     };
     let path = file.display();
-    report.fine(format_args!("The key in {path} has the fingerprint {}.", options.label.fingerprint));
+    report
+        .fine(format_args!("The key in {path} has the fingerprint {}.", options.label.fingerprint));
     if file.metadata().is_ok_and(|found| found.permissions().mode() & 0o077 != 0) {
-        report.add(Severity::Warning, "Other users can read the key.", format_args!("Run chmod 600 on {path}."));
+        report.add(
+            Severity::Warning,
+            "Other users can read the key.",
+            format_args!("Run chmod 600 on {path}."),
+        );
     }
 }
 
@@ -33,9 +42,15 @@ pub(super) fn check_members(report: &mut Report, node: &Node, label: &Label) {
     });
     let names = list(peers.iter().map(|peer| &peer.name));
     match hosts.len() {
-        0 => report.add(Severity::Warning, format_args!("No node of the ecology \"{ecology}\" was found."), "Start one, with `peis serve` or `peis init`."),
+        0 => report.add(
+            Severity::Warning,
+            format_args!("No node of the ecology \"{ecology}\" was found."),
+            "Start one, with `peis serve` or `peis init`.",
+        ),
         1 => report.fine(format_args!("The ecology \"{ecology}\" has {names}, on one host.")),
-        count => report.fine(format_args!("The ecology \"{ecology}\" has {names}, on {count} hosts.")),
+        count => {
+            report.fine(format_args!("The ecology \"{ecology}\" has {names}, on {count} hosts."))
+        }
     }
 }
 
@@ -54,13 +69,24 @@ impl Report {
         };
         let severity = if node.peers().is_empty() { Severity::Fault } else { Severity::Warning };
         if theirs.fingerprint != own.fingerprint {
-            let what = format!("{who} use a different key: they have {}, and this command has {}.", key(theirs), key(own));
+            let what = format!(
+                "{who} use a different key: they have {}, and this command has {}.",
+                key(theirs),
+                key(own)
+            );
             let advice = "If they belong here, give both sides the same key file, and restart the nodes that started without it.";
             self.add(severity, what, advice);
         }
         if theirs.ecology != own.ecology {
-            let what = format!("{who} are in the ecology \"{}\", not \"{}\".", theirs.ecology, own.ecology);
-            self.add(severity, what, "If they belong here, give both sides the same --ecology or PEIS_ECOLOGY.");
+            let what = format!(
+                "{who} are in the ecology \"{}\", not \"{}\".",
+                theirs.ecology, own.ecology
+            );
+            self.add(
+                severity,
+                what,
+                "If they belong here, give both sides the same --ecology or PEIS_ECOLOGY.",
+            );
         }
     }
 }
@@ -69,14 +95,21 @@ pub(super) async fn check_names(report: &mut Report, node: &Node, wanted: Option
     const RENAME: &str = "Give one of them another --name or PEIS_NAME.";
     let peers = node.peers();
     if let Some(peer) = peers.iter().find(|peer| Some(&peer.name) == wanted.as_ref()) {
-        let what = format!("Name clash: {} is taken by process {} on {}.", peer.name, peer.pid, peer.host);
+        let what =
+            format!("Name clash: {} is taken by process {} on {}.", peer.name, peer.pid, peer.host);
         report.add(Severity::Fault, what, RENAME);
     }
-    let here = peers.into_iter().filter_map(|peer| Some((node.driver.rendezvous.last_contest(&peer.name)?, peer.name)));
+    let here = peers
+        .into_iter()
+        .filter_map(|peer| Some((node.driver.rendezvous.last_contest(&peer.name)?, peer.name)));
     let elsewhere = node.list("*:kernel.contested-by").await.unwrap_or_default();
-    let elsewhere = elsewhere.iter().map(|it| ((it.value().to_string(), it.age()), it.owner().clone()));
+    let elsewhere =
+        elsewhere.iter().map(|it| ((it.value().to_string(), it.age()), it.owner().clone()));
     for ((loser, age), name) in here.chain(elsewhere).filter(|((_, age), _)| *age < RECENT) {
-        let what = format!("Name clash: {loser} also wanted the name {name} {} s ago, and had to stop.", age.as_secs());
+        let what = format!(
+            "Name clash: {loser} also wanted the name {name} {} s ago, and had to stop.",
+            age.as_secs()
+        );
         report.add(Severity::Warning, what, RENAME);
     }
 }
@@ -91,7 +124,8 @@ pub(super) async fn check_clocks(report: &mut Report, node: &Node) {
     tuples.extend(node.get("kernel.clock").await);
     let mut by_host = BTreeMap::new();
     for tuple in tuples {
-        let identity = node.driver.with(|engine| engine.mesh().identity_of(tuple.version().run()).cloned());
+        let identity =
+            node.driver.with(|engine| engine.mesh().identity_of(tuple.version().run()).cloned());
         let identity = identity.unwrap_or_else(|| node.driver.identity.clone());
         if let Ok(clock) = tuple.decode::<Clock>() {
             by_host.entry(identity.host).or_insert((identity.hostname, clock));
@@ -101,9 +135,14 @@ pub(super) async fn check_clocks(report: &mut Report, node: &Node) {
     if by_host.len() > 1 && worst <= CLOCK_TOLERANCE {
         report.fine(format_args!("The hosts' clocks agree within {:.1} ms.", worst * 1000.0));
     }
-    for (host, Clock { reference, offset }) in by_host.values().filter(|(_, it)| it.offset.abs() > CLOCK_TOLERANCE) {
+    for (host, Clock { reference, offset }) in
+        by_host.values().filter(|(_, it)| it.offset.abs() > CLOCK_TOLERANCE)
+    {
         let side = if *offset > 0.0 { "ahead of" } else { "behind" };
-        let what = format!("Clock offset: {host} is {:.1} s {side} {reference}, whose clock stamps all tuples.", offset.abs());
+        let what = format!(
+            "Clock offset: {host} is {:.1} s {side} {reference}, whose clock stamps all tuples.",
+            offset.abs()
+        );
         let advice = "Nothing else depends on it. Set the clocks, or start a node with --time-master on the host that is right.";
         report.add(Severity::Warning, what, advice);
     }

@@ -42,20 +42,26 @@ impl Report {
     }
 
     fn add(&mut self, severity: Severity, what: impl Display, advice: impl Display) {
-        let finding = Finding { severity, what: what.to_string(), advice: Some(advice.to_string()) };
+        let finding =
+            Finding { severity, what: what.to_string(), advice: Some(advice.to_string()) };
         if !self.0.contains(&finding) {
             self.0.push(finding);
         }
     }
 }
 
-const MAKE_A_KEY: &str = "Run `peis key new` on one host, copy the file to the others, and restart their nodes.";
+const MAKE_A_KEY: &str =
+    "Run `peis key new` on one host, copy the file to the others, and restart their nodes.";
 
 pub(crate) async fn diagnose(given: Given) -> Vec<Finding> {
     let mut report = Report::default();
     match examine(&mut report, given).await {
         Ok(()) => {}
-        Err(JoinError::NoKey) => report.add(Severity::Fault, "There is no key, so no other host can be reached.", MAKE_A_KEY),
+        Err(JoinError::NoKey) => report.add(
+            Severity::Fault,
+            "There is no key, so no other host can be reached.",
+            MAKE_A_KEY,
+        ),
         Err(error) => report.add(Severity::Fault, error, "No node can join until that is mended."),
     }
     report.0

@@ -33,7 +33,9 @@ enum Reason {
 pub(super) async fn listen(uses_mdns: bool) -> Option<Heard> {
     let mut mdns = match uses_mdns.then(Mdns::start)? {
         Ok(mdns) => mdns,
-        Err(cause) => return Some(Heard { sightings: Vec::new(), faults: vec![cause.to_string()] }),
+        Err(cause) => {
+            return Some(Heard { sightings: Vec::new(), faults: vec![cause.to_string()] });
+        }
     };
     let hear_all = async {
         loop {
@@ -41,11 +43,18 @@ pub(super) async fn listen(uses_mdns: bool) -> Option<Heard> {
         }
     };
     let _time_is_up: Result<(), _> = tokio::time::timeout(LISTENING, hear_all).await;
-    let faults = mdns.deaf_interfaces().await.into_iter().map(|(name, cause)| format!("{name}: {cause}"));
+    let faults =
+        mdns.deaf_interfaces().await.into_iter().map(|(name, cause)| format!("{name}: {cause}"));
     Some(Heard { faults: faults.collect(), sightings: mdns.sightings().cloned().collect() })
 }
 
-pub(super) async fn check(report: &mut Report, node: &Node, own: &Label, connect: &[String], heard: Option<Heard>) {
+pub(super) async fn check(
+    report: &mut Report,
+    node: &Node,
+    own: &Label,
+    connect: &[String],
+    heard: Option<Heard>,
+) {
     let own_host = node.driver.identity.host;
     let mut hosts: BTreeMap<HostId, Advert> = node.driver.with(|engine| {
         let adverts = engine.present().values().filter_map(|run| engine.mesh().advert_of(*run));
@@ -57,17 +66,27 @@ pub(super) async fn check(report: &mut Report, node: &Node, own: &Label, connect
     for address in connect {
         match resolve(address).await {
             Ok(found) => targets.push((address.clone(), found, Reason::Given)),
-            Err(cause) => report.add(Severity::Fault, format_args!("{address} is unreachable: {cause}."), "Check the spelling, or give its IP address."),
+            Err(cause) => report.add(
+                Severity::Fault,
+                format_args!("{address} is unreachable: {cause}."),
+                "Check the spelling, or give its IP address.",
+            ),
         }
     }
     for Advert { identity, addresses, .. } in hosts.values() {
-        targets.push((format!("{} ({})", identity.hostname, list(addresses)), addresses.clone(), Reason::Advertised));
+        targets.push((
+            format!("{} ({})", identity.hostname, list(addresses)),
+            addresses.clone(),
+            Reason::Advertised,
+        ));
     }
     match heard {
         Some(Heard { mut sightings, faults }) => {
             sightings.retain(|sighting| sighting.host != own_host);
             check_multicast(report, &sightings, &faults, &hosts, connect);
-            for Sighting { label, addresses, .. } in sightings.into_iter().filter(|it| !hosts.contains_key(&it.host)) {
+            for Sighting { label, addresses, .. } in
+                sightings.into_iter().filter(|it| !hosts.contains_key(&it.host))
+            {
                 let place = list(addresses.first());
                 report.stranger(node, own, &label, &format!("Nodes at {place}"));
                 targets.extend((label == *own).then_some((place, addresses, Reason::Announced)));
@@ -83,18 +102,34 @@ pub(super) async fn check(report: &mut Report, node: &Node, own: &Label, connect
     };
     let mut answers = targets.into_iter().map(try_one).collect::<JoinSet<_>>().join_all().await;
     answers.sort_by(|first, second| first.0.cmp(&second.0));
-    answers.into_iter().for_each(|(place, reason, answer)| judge(report, own, &place, &reason, answer));
+    answers
+        .into_iter()
+        .for_each(|(place, reason, answer)| judge(report, own, &place, &reason, answer));
 }
 
-fn check_multicast(report: &mut Report, sightings: &[Sighting], faults: &[String], hosts: &BTreeMap<HostId, Advert>, connect: &[String]) {
+fn check_multicast(
+    report: &mut Report,
+    sightings: &[Sighting],
+    faults: &[String],
+    hosts: &BTreeMap<HostId, Advert>,
+    connect: &[String],
+) {
     for fault in faults {
-        report.add(Severity::Warning, format_args!("Multicast cannot be used on {fault}."), USE_CONNECT);
+        report.add(
+            Severity::Warning,
+            format_args!("Multicast cannot be used on {fault}."),
+            USE_CONNECT,
+        );
     }
     if !sightings.is_empty() {
         report.fine("Multicast works: another host was heard.");
     } else if !hosts.is_empty() {
         let what = "Multicast seems blocked: other hosts are present, but none was heard announcing itself.";
-        report.add(Severity::Warning, what, "They meet through --connect, so keep that; or allow UDP port 5353 and multicast.");
+        report.add(
+            Severity::Warning,
+            what,
+            "They meet through --connect, so keep that; or allow UDP port 5353 and multicast.",
+        );
     } else if connect.is_empty() {
         let what = "No other host was heard. If one is running nodes with a key, multicast is blocked, as on many Wi-Fi networks.";
         report.add(Severity::Warning, what, USE_CONNECT);
@@ -108,7 +143,11 @@ fn judge(report: &mut Report, own: &Label, place: &str, reason: &Reason, answer:
         }
         (Answer::Silence, Reason::Advertised) => {
             let what = format!("{place} is unreachable directly, so other nodes relay for it.");
-            return report.add(Severity::Warning, what, "That works. For a direct link, allow UDP between the two hosts.");
+            return report.add(
+                Severity::Warning,
+                what,
+                "That works. For a direct link, allow UDP between the two hosts.",
+            );
         }
         (Answer::Silence, Reason::Announced) => (
             format!("A host announces itself at {place}, but is unreachable there."),
@@ -119,7 +158,10 @@ fn judge(report: &mut Report, own: &Label, place: &str, reason: &Reason, answer:
             "Check that a node runs there with a key and that --listen, and that UDP gets through.",
         ),
         (Answer::Hello { ecology, .. }, _) => (
-            format!("The node at {place} is in the ecology \"{ecology}\", not \"{}\".", own.ecology),
+            format!(
+                "The node at {place} is in the ecology \"{ecology}\", not \"{}\".",
+                own.ecology
+            ),
             "Give both sides the same --ecology or PEIS_ECOLOGY.",
         ),
         (Answer::WrongKey, _) => (
@@ -127,7 +169,9 @@ fn judge(report: &mut Report, own: &Label, place: &str, reason: &Reason, answer:
             "Copy one key file to both hosts, and restart their nodes.",
         ),
         (Answer::Versions { oldest, newest }, _) => (
-            format!("The node at {place} speaks protocol versions {oldest} to {newest}, and this release version {PROTOCOL}."),
+            format!(
+                "The node at {place} speaks protocol versions {oldest} to {newest}, and this release version {PROTOCOL}."
+            ),
             "Upgrade peis on the host with the lower version.",
         ),
         (Answer::Broken(cause), _) => (

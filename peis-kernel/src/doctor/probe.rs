@@ -27,7 +27,9 @@ pub(super) enum Answer {
 pub(super) async fn probe(quic: &Quic, addresses: &[SocketAddr]) -> Answer {
     let connection = match tokio::time::timeout(PATIENCE, quic.connect(addresses)).await {
         Ok(Ok(connection)) => connection,
-        Ok(Err(ConnectionError::TransportError(error))) if KEY_ALERTS.contains(&error.code.into()) => {
+        Ok(Err(ConnectionError::TransportError(error)))
+            if KEY_ALERTS.contains(&error.code.into()) =>
+        {
             return Answer::WrongKey;
         }
         Ok(Err(ConnectionError::TimedOut)) | Err(_) => return Answer::Silence,
@@ -51,8 +53,15 @@ async fn greeting(connection: &quinn::Connection) -> Option<Answer> {
         while let Some(frame) = Frame::take(&mut rest).ok()? {
             match Frame::decode(frame).ok()?? {
                 Frame::Versions { oldest, newest } if (oldest..=newest).contains(&PROTOCOL) => {}
-                Frame::Versions { oldest, newest } => return Some(Answer::Versions { oldest, newest }),
-                Frame::Hello(hello) => return Some(Answer::Hello { ecology: hello.ecology, name: hello.advert.identity.name }),
+                Frame::Versions { oldest, newest } => {
+                    return Some(Answer::Versions { oldest, newest });
+                }
+                Frame::Hello(hello) => {
+                    return Some(Answer::Hello {
+                        ecology: hello.ecology,
+                        name: hello.advert.identity.name,
+                    });
+                }
                 _ => return None,
             }
         }
@@ -70,8 +79,14 @@ mod tests {
     async fn a_node_of_a_later_protocol_is_told_apart() {
         let folder = tempfile::tempdir().unwrap();
         let key = EcologyKey::create(&folder.path().join("key")).unwrap();
-        let options = NetworkOptions { key, listen: "127.0.0.1:0".parse().unwrap(), connect: vec![], uses_mdns: false };
-        let open = |accepts| Quic::open(&options, accepts, &tokio::runtime::Handle::current()).unwrap();
+        let options = NetworkOptions {
+            key,
+            listen: "127.0.0.1:0".parse().unwrap(),
+            connect: vec![],
+            uses_mdns: false,
+        };
+        let open =
+            |accepts| Quic::open(&options, accepts, &tokio::runtime::Handle::current()).unwrap();
         let (future, doctor) = (open(true), open(false));
         let address = future.bound;
         tokio::spawn(async move {

@@ -38,8 +38,18 @@ struct Discovery {
 }
 
 impl Driver {
-    pub(crate) fn start_network(self: &Arc<Self>, quic: Arc<Quic>, options: &NetworkOptions, label: &Label) {
-        let discovery = Arc::new(Discovery { driver: self.clone(), quic: quic.clone(), label: label.clone(), seeds: Mutex::default() });
+    pub(crate) fn start_network(
+        self: &Arc<Self>,
+        quic: Arc<Quic>,
+        options: &NetworkOptions,
+        label: &Label,
+    ) {
+        let discovery = Arc::new(Discovery {
+            driver: self.clone(),
+            quic: quic.clone(),
+            label: label.clone(),
+            seeds: Mutex::default(),
+        });
         if options.uses_mdns || !options.connect.is_empty() {
             self.with(|engine| engine.expect_discovery(options.uses_mdns));
         }
@@ -50,7 +60,9 @@ impl Driver {
         }
         for address in &options.connect {
             match address.parse() {
-                Ok(literal) => discovery.set_seeds(Source::Given(address.clone()), vec![vec![literal]]),
+                Ok(literal) => {
+                    discovery.set_seeds(Source::Given(address.clone()), vec![vec![literal]])
+                }
                 Err(_) => self.spawn_until_stopped(discovery.clone().follow_name(address.clone())),
             }
         }
@@ -72,7 +84,8 @@ async fn next_second() {
 
 /// The addresses of `HOST:PORT`.
 pub(crate) async fn resolve(address: &str) -> std::io::Result<Vec<SocketAddr>> {
-    let mut found: Vec<SocketAddr> = tokio::net::lookup_host(address).await?.take(limits::ADDRESSES).collect();
+    let mut found: Vec<SocketAddr> =
+        tokio::net::lookup_host(address).await?.take(limits::ADDRESSES).collect();
     found.sort();
     Ok(found)
 }
@@ -120,13 +133,20 @@ impl Discovery {
         let mut herald = None;
         for round in 0u64.. {
             let outcome = if is_leaf {
-                self.run_mdns(false, || !self.driver.with(|engine| engine.mesh().has_host_mates())).await
+                self.run_mdns(false, || !self.driver.with(|engine| engine.mesh().has_host_mates()))
+                    .await
             } else if herald.is_some_and(|run| self.is_present(run)) {
                 Ok(())
             } else if let Some(_lock) = self.try_duty("herald") {
                 self.run_mdns(true, || true).await
-            } else if round > 0 && !self.is_herald_present() && let Some(_lock) = self.try_duty("deputy") {
-                self.run_mdns(true, || !self.is_herald_present() && self.try_duty("herald").is_none()).await
+            } else if round > 0
+                && !self.is_herald_present()
+                && let Some(_lock) = self.try_duty("deputy")
+            {
+                self.run_mdns(true, || {
+                    !self.is_herald_present() && self.try_duty("herald").is_none()
+                })
+                .await
             } else {
                 herald = self.herald();
                 Ok(())
@@ -186,11 +206,15 @@ impl Discovery {
     }
 
     fn dial_sightings(&self, mdns: &Mdns) {
-        let ours = mdns.sightings().filter(|it| it.label == self.label && it.host != self.driver.identity.host);
+        let ours = mdns
+            .sightings()
+            .filter(|it| it.label == self.label && it.host != self.driver.identity.host);
         self.set_seeds(Source::Multicast, ours.map(|it| it.addresses.clone()).collect());
     }
 
     fn has_company(&self) -> bool {
-        self.driver.with(|engine| engine.present().values().any(|run| !engine.mesh().shares_host_with(*run)))
+        self.driver.with(|engine| {
+            engine.present().values().any(|run| !engine.mesh().shares_host_with(*run))
+        })
     }
 }

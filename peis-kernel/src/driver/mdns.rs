@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::net::{SocketAddr, SocketAddrV6};
 use std::time::Duration;
 
-use mdns_sd::{DaemonStatus, Receiver, ResolvedService, ScopedIp, ServiceDaemon, ServiceEvent, ServiceInfo};
+use mdns_sd::{
+    DaemonStatus, Receiver, ResolvedService, ScopedIp, ServiceDaemon, ServiceEvent, ServiceInfo,
+};
 
 use super::rendezvous::Label;
 use crate::limits;
@@ -36,20 +38,35 @@ impl Mdns {
     pub(crate) fn start() -> mdns_sd::Result<Self> {
         let daemon = ServiceDaemon::new()?;
         daemon.set_ip_check_interval(1)?;
-        Ok(Self { events: daemon.browse(SERVICE)?, daemon, sightings: BTreeMap::new(), questions: 0 })
+        Ok(Self {
+            events: daemon.browse(SERVICE)?,
+            daemon,
+            sightings: BTreeMap::new(),
+            questions: 0,
+        })
     }
 
     /// Names are the run's id, so there is no conflict to probe for.
-    pub(super) fn announce(&self, identity: &Identity, label: &Label, bound: SocketAddr) -> mdns_sd::Result<()> {
-        let (instance, is_everywhere) = (identity.run.0.simple().to_string(), bound.ip().is_unspecified());
+    pub(super) fn announce(
+        &self,
+        identity: &Identity,
+        label: &Label,
+        bound: SocketAddr,
+    ) -> mdns_sd::Result<()> {
+        let (instance, is_everywhere) =
+            (identity.run.0.simple().to_string(), bound.ip().is_unspecified());
         let properties = [
             ("v", PROTOCOL.to_string()),
             ("ecology", label.ecology.to_string()),
             ("key", label.fingerprint.clone()),
             ("host", identity.host.simple().to_string()),
         ];
-        let (host_name, ip) = (format!("{instance}.local."), if is_everywhere { String::new() } else { bound.ip().to_string() });
-        let mut service = ServiceInfo::new(SERVICE, &instance, &host_name, ip, bound.port(), &properties[..])?;
+        let (host_name, ip) = (
+            format!("{instance}.local."),
+            if is_everywhere { String::new() } else { bound.ip().to_string() },
+        );
+        let mut service =
+            ServiceInfo::new(SERVICE, &instance, &host_name, ip, bound.port(), &properties[..])?;
         service.set_requires_probe(false);
         self.daemon.register(if is_everywhere { service.enable_addr_auto() } else { service })
     }
@@ -66,7 +83,8 @@ impl Mdns {
     pub(crate) async fn hear(&mut self) {
         match self.events.recv_async().await {
             Ok(ServiceEvent::ServiceResolved(service)) => {
-                let has_room = self.sightings.len() < SIGHTINGS || self.sightings.contains_key(&service.fullname);
+                let has_room = self.sightings.len() < SIGHTINGS
+                    || self.sightings.contains_key(&service.fullname);
                 if let Some(sighting) = read(&service).filter(|_| has_room) {
                     self.sightings.insert(service.fullname, (sighting, self.questions));
                 }
@@ -86,7 +104,8 @@ impl Mdns {
     pub(crate) async fn deaf_interfaces(&self) -> Vec<(String, String)> {
         let Ok(reply) = self.daemon.status() else { return Vec::new() };
         let Ok(DaemonStatus::Running(state)) = reply.recv_async().await else { return Vec::new() };
-        let fault = |it: &mdns_sd::EnabledIntf| Some((it.name().into(), it.ipv4()?.join_error()?.into()));
+        let fault =
+            |it: &mdns_sd::EnabledIntf| Some((it.name().into(), it.ipv4()?.join_error()?.into()));
         state.enabled_intfs().iter().filter_map(fault).collect()
     }
 }
@@ -102,8 +121,10 @@ fn read(service: &ResolvedService) -> Option<Sighting> {
     let mut addresses: Vec<SocketAddr> = service.addresses.iter().map(address).collect();
     addresses.sort();
     addresses.truncate(limits::ADDRESSES);
-    let fingerprint = property("key").filter(|it| it.bytes().all(|digit| digit.is_ascii_hexdigit()))?;
-    let label = Label { ecology: property("ecology")?.parse().ok()?, fingerprint: fingerprint.into() };
+    let fingerprint =
+        property("key").filter(|it| it.bytes().all(|digit| digit.is_ascii_hexdigit()))?;
+    let label =
+        Label { ecology: property("ecology")?.parse().ok()?, fingerprint: fingerprint.into() };
     Some(Sighting { label, host: property("host")?.parse().ok()?, addresses })
 }
 

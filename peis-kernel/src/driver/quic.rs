@@ -7,7 +7,10 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use quinn::{Connection, ConnectionError, Endpoint, Incoming, RecvStream, SendStream, TransportConfig, VarInt};
+use quinn::{
+    Connection, ConnectionError, Endpoint, Incoming, RecvStream, SendStream, TransportConfig,
+    VarInt,
+};
 use socket2::{Domain, Socket, Type};
 use tokio::io::AsyncWrite;
 use tokio::runtime::Handle;
@@ -36,9 +39,14 @@ pub(crate) struct Quic {
 }
 
 impl Quic {
-    pub(crate) fn open(options: &NetworkOptions, accepts: bool, runtime: &Handle) -> Result<Self, JoinError> {
+    pub(crate) fn open(
+        options: &NetworkOptions,
+        accepts: bool,
+        runtime: &Handle,
+    ) -> Result<Self, JoinError> {
         let _inside = runtime.enter();
-        Self::try_open(options, accepts).map_err(|cause| JoinError::Listen { address: options.listen.to_string(), cause })
+        Self::try_open(options, accepts)
+            .map_err(|cause| JoinError::Listen { address: options.listen.to_string(), cause })
     }
 
     fn try_open(options: &NetworkOptions, accepts: bool) -> io::Result<Self> {
@@ -55,12 +63,16 @@ impl Quic {
             .send_window(2 * UNSENT_BYTES);
         let transport = Arc::new(transport);
         let mut server = quinn::ServerConfig::with_crypto(Arc::new(server));
-        server.transport_config(transport.clone()).max_incoming(4 * limits::HANDSHAKES).incoming_buffer_size(16 << 10);
+        server
+            .transport_config(transport.clone())
+            .max_incoming(4 * limits::HANDSHAKES)
+            .incoming_buffer_size(16 << 10);
         let mut client = quinn::ClientConfig::new(Arc::new(client));
         client.transport_config(transport);
 
         let (socket, tokio) = (bind(options.listen)?, Arc::new(quinn::TokioRuntime));
-        let mut endpoint = Endpoint::new(Default::default(), accepts.then_some(server), socket, tokio)?;
+        let mut endpoint =
+            Endpoint::new(Default::default(), accepts.then_some(server), socket, tokio)?;
         endpoint.set_default_client_config(client);
         Ok(Self { bound: endpoint.local_addr()?, endpoint })
     }
@@ -73,7 +85,9 @@ impl Quic {
         let is_served = |ip: &IpAddr| match ip {
             IpAddr::V4(ip) => !ip.is_loopback(),
             // A link-local address means nothing without the dialler's own interface.
-            IpAddr::V6(ip) => self.bound.is_ipv6() && !ip.is_loopback() && !ip.is_unicast_link_local(),
+            IpAddr::V6(ip) => {
+                self.bound.is_ipv6() && !ip.is_loopback() && !ip.is_unicast_link_local()
+            }
         };
         let interfaces = if_addrs::get_if_addrs().unwrap_or_default();
         let mut ips: Vec<IpAddr> = interfaces.iter().map(|it| it.ip()).filter(is_served).collect();
@@ -86,9 +100,14 @@ impl Quic {
     }
 
     /// Dials one node's addresses side by side. The first to answer wins.
-    pub(crate) async fn connect(&self, addresses: &[SocketAddr]) -> Result<Connection, ConnectionError> {
-        let dials = addresses.iter().filter_map(|address| self.endpoint.connect(*address, tls::NAME).ok());
-        let (mut dials, mut failure): (JoinSet<_>, _) = (dials.collect(), ConnectionError::TimedOut);
+    pub(crate) async fn connect(
+        &self,
+        addresses: &[SocketAddr],
+    ) -> Result<Connection, ConnectionError> {
+        let dials =
+            addresses.iter().filter_map(|address| self.endpoint.connect(*address, tls::NAME).ok());
+        let (mut dials, mut failure): (JoinSet<_>, _) =
+            (dials.collect(), ConnectionError::TimedOut);
         while let Some(Ok(outcome)) = dials.join_next().await {
             match outcome {
                 Ok(connection) => return Ok(connection),
@@ -104,13 +123,16 @@ impl Quic {
 fn bind(address: SocketAddr) -> io::Result<UdpSocket> {
     let is_any = address.is_ipv6() && address.ip().is_unspecified();
     let socket = match Socket::new(Domain::for_address(address), Type::DGRAM, None) {
-        Err(_) if is_any => return bind(SocketAddr::new(Ipv4Addr::UNSPECIFIED.into(), address.port())),
+        Err(_) if is_any => {
+            return bind(SocketAddr::new(Ipv4Addr::UNSPECIFIED.into(), address.port()));
+        }
         socket => socket?,
     };
     if is_any {
         socket.set_only_v6(false)?;
     }
-    let _capped_by_the_system = (socket.set_recv_buffer_size(SOCKET_BUFFER), socket.set_send_buffer_size(SOCKET_BUFFER));
+    let _capped_by_the_system =
+        (socket.set_recv_buffer_size(SOCKET_BUFFER), socket.set_send_buffer_size(SOCKET_BUFFER));
     socket.bind(&address.into())?;
     Ok(socket.into())
 }
@@ -120,7 +142,9 @@ impl Driver {
         let handshakes = Arc::new(Semaphore::new(limits::HANDSHAKES));
         while let Some(incoming) = quic.endpoint.accept().await {
             // Under load, only senders that can be reached at their address get a place.
-            if handshakes.available_permits() < limits::HANDSHAKES / 2 && !incoming.remote_address_validated() {
+            if handshakes.available_permits() < limits::HANDSHAKES / 2
+                && !incoming.remote_address_validated()
+            {
                 let _ = incoming.retry();
             } else if let Ok(place) = handshakes.clone().try_acquire_owned() {
                 self.runtime.spawn(self.clone().answer(incoming, place));
@@ -161,7 +185,12 @@ impl Driver {
         self.lock().quic.clone()
     }
 
-    async fn run_network(self: Arc<Self>, link: LinkId, connection: Connection, (stream, reader): (SendStream, RecvStream)) {
+    async fn run_network(
+        self: Arc<Self>,
+        link: LinkId,
+        connection: Connection,
+        (stream, reader): (SendStream, RecvStream),
+    ) {
         self.run_link(link, reader, ShallowWriter { connection, stream, written: 0 }).await;
     }
 }
@@ -175,10 +204,15 @@ struct ShallowWriter {
 }
 
 impl AsyncWrite for ShallowWriter {
-    fn poll_write(mut self: Pin<&mut Self>, context: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
         if self.written >= UNSENT_BYTES {
             self.written = 0;
-            self.connection.set_send_window(self.connection.congestion_state().window() + UNSENT_BYTES);
+            self.connection
+                .set_send_window(self.connection.congestion_state().window() + UNSENT_BYTES);
         }
         let polled = AsyncWrite::poll_write(Pin::new(&mut self.stream), context, bytes);
         if let Poll::Ready(Ok(count)) = polled {

@@ -51,7 +51,9 @@ fn make_private(path: &Path) -> io::Result<()> {
 
 fn names_in(folder: &Path) -> Vec<Name> {
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    entries.filter_map(|entry| entry.file_name().to_str()?.strip_suffix(".sock")?.parse().ok()).collect()
+    entries
+        .filter_map(|entry| entry.file_name().to_str()?.strip_suffix(".sock")?.parse().ok())
+        .collect()
 }
 
 /// What sets an ecology apart. It is no secret.
@@ -106,7 +108,8 @@ impl Rendezvous {
         let folders = self.path.parent().into_iter().flat_map(fs::read_dir).flatten().flatten();
         let inspect = |folder: PathBuf| {
             let is_held = |name: &Name| {
-                File::open(folder.join(format!("{name}.lock"))).is_ok_and(|lock| lock.try_lock_shared().is_err())
+                File::open(folder.join(format!("{name}.lock")))
+                    .is_ok_and(|lock| lock.try_lock_shared().is_err())
             };
             let mut names: Vec<Name> = names_in(&folder).into_iter().filter(is_held).collect();
             names.sort();
@@ -138,7 +141,8 @@ impl Rendezvous {
 
     /// The last process that was refused a name here, and how long ago.
     pub(crate) fn last_contest(&self, name: &Name) -> Option<(String, Duration)> {
-        let age = fs::metadata(self.contest(name)).ok()?.modified().ok()?.elapsed().unwrap_or_default();
+        let age =
+            fs::metadata(self.contest(name)).ok()?.modified().ok()?.elapsed().unwrap_or_default();
         Some((fs::read_to_string(self.contest(name)).ok()?, age))
     }
 

@@ -7,7 +7,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use quinn::crypto::rustls::{QuicClientConfig, QuicServerConfig};
-use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair, PKCS_ED25519};
+use rcgen::{
+    BasicConstraints, CertificateParams, CertifiedIssuer, DnType, IsCa, KeyPair, PKCS_ED25519,
+};
 use rustls::pki_types::{PrivatePkcs8KeyDer, UnixTime};
 use rustls::server::WebPkiClientVerifier;
 use rustls::time_provider::TimeProvider;
@@ -42,11 +44,16 @@ pub(super) fn configure(
     let authority = CertifiedIssuer::self_signed(about, signer)?;
 
     let own = KeyPair::generate_for(&PKCS_ED25519)?;
-    let chain = vec![CertificateParams::new([NAME.into()])?.signed_by(&own, &authority)?.der().clone()];
+    let chain =
+        vec![CertificateParams::new([NAME.into()])?.signed_by(&own, &authority)?.der().clone()];
     let secret = || PrivatePkcs8KeyDer::from(own.serialize_der()).into();
 
     let mut roots = RootCertStore::empty();
     roots.add(authority.der().clone())?;
+    #[allow(
+        deprecated,
+        reason = "ring has no post-quantum key exchange, but builds for any small board"
+    )]
     let (roots, provider) = (Arc::new(roots), Arc::new(rustls::crypto::ring::default_provider()));
     let mut client = ClientConfig::builder_with_details(provider.clone(), Arc::new(FixedDate))
         .with_protocol_versions(&[&TLS13])?

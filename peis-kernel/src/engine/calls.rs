@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Engine;
 use super::client::{Action, Outcome, Request, RequestId, SubscriptionId, interpret};
+use super::introspection::is_costly;
 use super::mesh::Mesh;
 use super::owner::{GuardId, Proposed, Ticket};
 use crate::model::KeyPattern;
@@ -29,6 +30,7 @@ impl Engine {
                 self.introspect(|key| *key == request.address.key);
                 Some(found(self.owner.get(&request.address.key).cloned()))
             }
+            Action::Get if is_costly(&request.address.key) => None,
             Action::Get => self.subscriptions.read(&request.address).map(found),
             Action::Write(edit) if edit.body.len() > limits::VALUE_BYTES => {
                 Some(Answer::Refused("a value holds at most 16 MiB".into()))

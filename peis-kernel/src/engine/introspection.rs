@@ -37,6 +37,11 @@ fn key(name: &str) -> Key {
     format!("kernel.{name}").parse().expect("the kernel's own keys are valid")
 }
 
+/// Whether only its owner can say what this key holds, as no cache keeps it current.
+pub(super) fn is_costly(key: &Key) -> bool {
+    key.as_str().starts_with("kernel.") && COSTLY.iter().any(|(costly, _)| costly == key)
+}
+
 impl Engine {
     pub(super) fn describe_identity(&mut self) {
         let identity = self.net.mesh.identity();

@@ -28,13 +28,17 @@ async fn a_protected_key_is_the_owners_alone_while_the_guard_lasts() {
 async fn a_check_refuses_with_its_reason_and_survives_its_own_panic() {
     let host = Host::new();
     let [heater, other] = host.join(["heater", "other"]).await;
-    let check = heater.check("target", |write| match write.value().unwrap().decode::<f64>().unwrap() {
-        ..=30.0 => Ok(()),
-        _ => Err("too hot".into()),
-    });
+    let check =
+        heater.check("target", |write| match write.value().unwrap().decode::<f64>().unwrap() {
+            ..=30.0 => Ok(()),
+            _ => Err("too hot".into()),
+        });
     check.unwrap().keep();
     assert_eq!(reason(other.set("heater:target", 80).await), "too hot");
-    assert_eq!(reason(other.set("heater:target", "warm").deadline(PATIENCE).await), "its check panicked");
+    assert_eq!(
+        reason(other.set("heater:target", "warm").deadline(PATIENCE).await),
+        "its check panicked"
+    );
     other.set("heater:target", 21).await.unwrap();
     assert_eq!(value(&heater, "target").await, "21");
 }

@@ -9,7 +9,9 @@ async fn a_live_name_is_refused_with_its_holder_and_is_free_once_it_leaves() {
     let host = Host::new();
     let [first] = host.join(["fridge"]).await;
     let refusal = host.builder("FRIDGE").local_only().join().await.unwrap_err().to_string();
-    assert!(refusal.starts_with(&format!("the name fridge is taken by process {}", std::process::id())));
+    assert!(
+        refusal.starts_with(&format!("the name fridge is taken by process {}", std::process::id()))
+    );
     first.leave().await;
     let [second] = host.join(["fridge"]).await;
     assert_ne!(first.run(), second.run());

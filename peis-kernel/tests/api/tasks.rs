@@ -18,7 +18,10 @@ async fn a_task_reports_progress_then_its_result_or_its_cause() {
 
     let call = script.call("fridge:hand-over", "tea").await.unwrap();
     soon(server.next()).await.unwrap().fail("there is no tea");
-    assert_eq!(soon(call.result()).await.unwrap_err().to_string(), "fridge:hand-over failed: there is no tea");
+    assert_eq!(
+        soon(call.result()).await.unwrap_err().to_string(),
+        "fridge:hand-over failed: there is no tea"
+    );
     assert!(matches!(script.call("fridge:fly", ()).await, Err(Error::NoSuchTask(_))));
 }
 
@@ -34,8 +37,12 @@ async fn a_task_is_cancelled_on_request_or_when_its_caller_goes_unless_detached(
     drop(job);
     assert!(matches!(soon(call.result()).await, Err(Error::TaskCancelled(_))));
 
-    let _calls = [script.call("table:navigate", ()).detached().await, script.call("table:navigate", ()).await];
-    let (detached, attached) = (soon(server.next()).await.unwrap(), soon(server.next()).await.unwrap());
+    let _calls = [
+        script.call("table:navigate", ()).detached().await,
+        script.call("table:navigate", ()).await,
+    ];
+    let (detached, attached) =
+        (soon(server.next()).await.unwrap(), soon(server.next()).await.unwrap());
     script.leave().await;
     soon(attached.cancelled()).await;
     assert!(!detached.is_cancelled());

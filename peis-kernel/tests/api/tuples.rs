@@ -86,7 +86,9 @@ async fn patterns_list_across_owners() {
     for address in ["a:room.heat", "a:room.light.level", "b:room.heat", "b:hall.heat"] {
         a.set(address, 1).await.unwrap();
     }
-    let list = async |pattern| b.list(pattern).await.unwrap().iter().map(|it| it.address().to_string()).collect::<Vec<_>>();
+    let list = async |pattern| {
+        b.list(pattern).await.unwrap().iter().map(|it| it.address().to_string()).collect::<Vec<_>>()
+    };
     assert_eq!(list("*:room.*").await, ["a:room.heat", "b:room.heat"]);
     assert_eq!(list("a:room.**").await, ["a:room.heat", "a:room.light.level"]);
     assert_eq!(list("*.heat").await, ["b:hall.heat", "b:room.heat"]);

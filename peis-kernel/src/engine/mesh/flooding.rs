@@ -95,7 +95,10 @@ impl Mesh {
     }
 
     fn learn(&mut self, advert: Advert, from: LinkId) {
-        let run = advert.run();
+        let (run, own) = (advert.run(), &self.own.identity);
+        if advert.identity.name == own.name && advert.identity.host != own.host {
+            self.events.push_back(MeshEvent::Contested(advert.identity.process()));
+        }
         if run != self.own.run() && self.view.learn(advert, self.now, &mut self.events) {
             self.is_stale = true;
             self.flood_advert(run, Some(from));
@@ -193,7 +196,6 @@ impl Mesh {
                 let (name, holder) = (own.name.clone(), identity.process());
                 self.events.push_back(MeshEvent::Displaced(Stopped::NameTaken { name, holder }));
             } else if rival.is_reachable() {
-                self.events.push_back(MeshEvent::Contested(identity.process()));
                 self.established_at = self.established_at.max(self.now + ESTABLISHED_AFTER);
             }
         }

@@ -43,7 +43,7 @@ pub(crate) enum MeshEvent {
     DroppedChannels(RunId),
     RoutesChanged,
     Searched(SearchId),
-    /// This process claimed our name, and lost.
+    /// This process, on another host, claims our name too.
     Contested(String),
     /// This node must stop.
     Displaced(Stopped),

@@ -85,7 +85,9 @@ impl Owner {
         let is_fresh = !is_writers && !self.feeds.has(channel) && net.is_open(channel);
         match ask {
             Ask::Open { writer } if is_fresh => self.admit_writer(net, channel, from, writer),
-            Ask::Subscribe { .. } if is_fresh && self.feeds.are_full() => net.tell(channel, Tell::Overloaded, Bytes::new()),
+            Ask::Subscribe { .. } if is_fresh && self.feeds.are_full() => {
+                net.tell(channel, Tell::Overloaded, Bytes::new())
+            }
             Ask::Subscribe { reader, selector, every, from_birth }
                 if is_fresh && selector.is_within_limits() =>
             {

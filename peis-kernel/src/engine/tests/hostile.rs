@@ -43,7 +43,16 @@ fn no_mutation_of_a_real_conversation_makes_a_node_panic() {
         let mut bytes = original.clone();
         for _ in 0..random.usize(1..6) {
             let at = random.usize(0..bytes.len());
-            bytes[at] = random.choice([0, 1, 0x7f, 0xff, bytes[at].wrapping_add(1), fastrand::Rng::with_seed(at as u64).u8(..)]).unwrap();
+            bytes[at] = random
+                .choice([
+                    0,
+                    1,
+                    0x7f,
+                    0xff,
+                    bytes[at].wrapping_add(1),
+                    fastrand::Rng::with_seed(at as u64).u8(..),
+                ])
+                .unwrap();
         }
         fuzz_link(&bytes);
     }
@@ -100,7 +109,8 @@ fn values_and_namespaces_past_their_limits_are_refused() {
     };
     assert!(reason(net.write(b, "a:x", bulk(limits::VALUE_BYTES + 1))).contains("16 MiB"));
     net.write(b, "a:x", largest.clone()).unwrap();
-    let stored = (0..).take_while(|key| net.write(a, &format!("a:k{key}"), largest.clone()).is_ok()).count();
+    let stored =
+        (0..).take_while(|key| net.write(a, &format!("a:k{key}"), largest.clone()).is_ok()).count();
     assert_eq!(stored, limits::NAMESPACE_BYTES / limits::VALUE_BYTES - 2);
     assert!(reason(net.write(b, "a:y", largest)).contains("as many bytes"));
     net.set(b, "a:x", "small");

@@ -14,7 +14,9 @@ fn links(net: &Network, process: usize) -> usize {
 }
 
 fn crowd(net: &mut Network, count: usize) -> Vec<usize> {
-    let started = (0..count).map(|index| net.launch(index % net.hosts.len(), &format!("n{index}"), false)).collect();
+    let started = (0..count)
+        .map(|index| net.launch(index % net.hosts.len(), &format!("n{index}"), false))
+        .collect();
     net.until(ms(3000), Network::is_whole);
     started
 }
@@ -81,11 +83,16 @@ fn no_healthy_node_seems_to_leave_when_others_die_or_freeze() {
         let nodes = crowd(&mut net, 24);
         let names = net.synced(nodes[23], "*:kernel.name", true);
         for victim in 0..18 {
-            if victim % 3 == 0 { net.freeze(nodes[victim]) } else { net.kill(nodes[victim]) }
+            if victim % 3 == 0 {
+                net.freeze(nodes[victim])
+            } else {
+                net.kill(nodes[victim])
+            }
             net.run(ms(if victim % 2 == 0 { 3 } else { 1500 }));
         }
         net.run(ms(4000));
-        let removals: Vec<String> = net.lines(names).into_iter().filter(|it| it.contains("removed")).collect();
+        let removals: Vec<String> =
+            net.lines(names).into_iter().filter(|it| it.contains("removed")).collect();
         assert_eq!(removals.len(), 18, "seed {seed}: {removals:?}");
         assert!((18..23).all(|index| sees(&net, nodes[23], &format!("n{index}"))), "seed {seed}");
     }
@@ -98,13 +105,18 @@ fn a_silent_cut_is_reported_at_both_ends_within_3_s_and_heals_unaided() {
         let [a, b] = net.start_all(["a", "b"]);
         let (at_a, at_b) = (net.synced(a, "b:x", false), net.synced(b, "a:x", false));
         net.run(ms(1234));
-        if is_one_way { drop(net.cuts.insert((0, 1))) } else { net.cut(0, 1) }
+        if is_one_way {
+            drop(net.cuts.insert((0, 1)))
+        } else {
+            net.cut(0, 1)
+        }
         net.until(ms(3000), |net| !sees(net, b, "a") && (is_one_way || !sees(net, a, "b")));
         net.set(a, "a:x", 1);
         net.set(b, "b:x", 2);
         net.run(ms(20_000));
         net.heal();
-        let waited = net.until_seen(ms(5000), at_a, "b:x = 2") + net.until_seen(ms(5000), at_b, "a:x = 1");
+        let waited =
+            net.until_seen(ms(5000), at_a, "b:x = 2") + net.until_seen(ms(5000), at_b, "a:x = 1");
         assert!(waited < ms(1500), "{waited:?}");
     }
 }
@@ -113,7 +125,8 @@ fn a_silent_cut_is_reported_at_both_ends_within_3_s_and_heals_unaided() {
 fn one_address_given_on_one_side_brings_everyone_together() {
     let mut net = Network::new(3, 4);
     net.has_multicast = false;
-    let nodes: Vec<usize> = (0..12).map(|index| net.start(index % 4, &format!("n{index}"))).collect();
+    let nodes: Vec<usize> =
+        (0..12).map(|index| net.start(index % 4, &format!("n{index}"))).collect();
     for host in 1..4 {
         net.with(nodes[host], |engine| engine.set_seeds(vec![vec![address_of(nodes[0])]]));
     }
@@ -141,7 +154,8 @@ fn hosts_in_a_line_relay_writes_and_subscriptions() {
 fn a_hundred_nodes_idle_cheaply_and_an_inspector_costs_the_rest_nothing() {
     let mut net = Network::new(5, 1);
     let nodes = crowd(&mut net, 100);
-    let sent = |net: &Network| nodes.iter().map(|it| net.processes[*it].bytes_sent).collect::<Vec<_>>();
+    let sent =
+        |net: &Network| nodes.iter().map(|it| net.processes[*it].bytes_sent).collect::<Vec<_>>();
     let measure = |net: &mut Network, act: fn(&mut Network)| {
         let before = sent(net);
         act(net);
@@ -166,7 +180,10 @@ fn on_merging_an_established_run_keeps_its_name() {
         net.heal();
         net.until(ms(3000), |net| net.processes[new].stopped.is_some());
         let holder = "process 0 on host-0".into();
-        assert_eq!(net.processes[new].stopped, Some(Stopped::NameTaken { name: "fridge".parse().unwrap(), holder }));
+        assert_eq!(
+            net.processes[new].stopped,
+            Some(Stopped::NameTaken { name: "fridge".parse().unwrap(), holder })
+        );
         assert_eq!(net.get(old, "fridge:kernel.contested-by").unwrap(), "process 1 on host-1");
     }
 }
@@ -180,7 +197,10 @@ fn between_equal_claims_the_lower_run_wins() {
         net.run(ms(6500));
         net.heal();
         net.run(ms(3000));
-        assert_eq!(net.alive(), [both.into_iter().min_by_key(|it| net.processes[*it].identity.run).unwrap()]);
+        assert_eq!(
+            net.alive(),
+            [both.into_iter().min_by_key(|it| net.processes[*it].identity.run).unwrap()]
+        );
     }
 }
 

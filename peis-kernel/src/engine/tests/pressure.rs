@@ -20,10 +20,14 @@ fn slow_path(is_relayed: bool) -> (Network, usize, usize) {
 /// The longest that a value took to arrive, where each value is the true time of its writing.
 fn worst_delay(net: &Network, watching: Watching) -> std::time::Duration {
     let delay = |(at, event): &(i64, Event)| match event {
-        Event::Set(tuple) if tuple.key().as_str() == "tick" => Some(at - tuple.value().to_string().parse::<i64>().ok()?),
+        Event::Set(tuple) if tuple.key().as_str() == "tick" => {
+            Some(at - tuple.value().to_string().parse::<i64>().ok()?)
+        }
         _ => None,
     };
-    std::time::Duration::from_micros(net.events(watching).iter().filter_map(delay).max().unwrap() as u64)
+    std::time::Duration::from_micros(
+        net.events(watching).iter().filter_map(delay).max().unwrap() as u64
+    )
 }
 
 fn queued(net: &Network, owner: usize) -> u64 {
@@ -36,7 +40,8 @@ fn a_reader_on_a_weak_link_gets_fresh_values_and_slows_nobody() {
     for is_relayed in [false, true] {
         let (mut net, owner, far) = slow_path(is_relayed);
         let near = net.start(0, "near");
-        let (at_far, at_near) = (net.synced(far, "owner:*", false), net.synced(near, "owner:*", false));
+        let (at_far, at_near) =
+            (net.synced(far, "owner:*", false), net.synced(near, "owner:*", false));
         for _ in 0..200 {
             net.write(owner, "owner:image", bulk(200_000)).unwrap();
             net.set(owner, "owner:tick", net.now);
@@ -47,7 +52,9 @@ fn a_reader_on_a_weak_link_gets_fresh_values_and_slows_nobody() {
         assert!(worst_delay(&net, at_near) < ms(1));
         assert!(worst_delay(&net, at_far) < ms(500), "{:?}", worst_delay(&net, at_far));
         net.run(ms(1000));
-        let versions = |watching| net.picture(watching).into_values().map(|it| it.version()).collect::<Vec<_>>();
+        let versions = |watching| {
+            net.picture(watching).into_values().map(|it| it.version()).collect::<Vec<_>>()
+        };
         assert_eq!(versions(at_far), versions(at_near));
     }
 }
@@ -56,8 +63,11 @@ fn a_reader_on_a_weak_link_gets_fresh_values_and_slows_nobody() {
 fn a_50_mb_snapshot_holds_up_neither_a_fast_tuple_nor_writes_nor_heartbeats() {
     for is_relayed in [false, true] {
         let (mut net, owner, reader) = slow_path(is_relayed);
-        (0..5).for_each(|map| _ = net.write(owner, &format!("owner:map.{map}"), bulk(10_000_000)).unwrap());
-        let (ticks, maps) = (net.synced(reader, "owner:tick", true), net.watch(reader, "owner:map.*", false));
+        (0..5).for_each(|map| {
+            _ = net.write(owner, &format!("owner:map.{map}"), bulk(10_000_000)).unwrap()
+        });
+        let (ticks, maps) =
+            (net.synced(reader, "owner:tick", true), net.watch(reader, "owner:map.*", false));
         let mut count = 0;
         while net.events(maps).len() < 6 {
             net.set(owner, "owner:tick", net.now);
@@ -68,9 +78,21 @@ fn a_50_mb_snapshot_holds_up_neither_a_fast_tuple_nor_writes_nor_heartbeats() {
             assert!(net.result(asked).is_none_or(|(_, result)| result.is_ok()));
         }
         net.run(ms(500));
-        assert!(net.processes[reader].records.results.iter().flatten().all(|(_, result)| result.is_ok()));
+        assert!(
+            net.processes[reader]
+                .records
+                .results
+                .iter()
+                .flatten()
+                .all(|(_, result)| result.is_ok())
+        );
         assert_eq!((net.events(ticks).len(), net.picture(maps).len()), (count + 1, 5));
-        assert!(worst_delay(&net, ticks) < ms(400), "{:?}", worst_delay(&net, ticks));
+        // On each hop: the stream's own buffer of 128 KiB, and the batch that is being written.
+        assert!(
+            worst_delay(&net, ticks) < ms(if is_relayed { 2 * 262 } else { 262 }),
+            "{:?}",
+            worst_delay(&net, ticks)
+        );
     }
 }
 
@@ -78,7 +100,8 @@ fn a_50_mb_snapshot_holds_up_neither_a_fast_tuple_nor_writes_nor_heartbeats() {
 fn a_reader_frozen_for_a_minute_costs_nothing_and_then_gets_the_latest() {
     let mut net = Network::new(1, 1);
     let [owner, frozen, healthy] = net.start_all(["owner", "frozen", "healthy"]);
-    let (at_frozen, at_healthy) = (net.synced(frozen, "owner:*", false), net.synced(healthy, "owner:tick", true));
+    let (at_frozen, at_healthy) =
+        (net.synced(frozen, "owner:*", false), net.synced(healthy, "owner:tick", true));
     net.freeze(frozen);
     for _ in 0..3000 {
         net.write(owner, "owner:scan", bulk(10_000)).unwrap();
@@ -106,7 +129,11 @@ fn an_overflow_is_counted_exactly_and_a_snapshot_follows() {
     assert!(queued(&net, owner) <= limits::QUEUED_CHANGES as u64);
     net.attend(watching);
     net.run(ms(500));
-    let [_, received @ .., (_, Event::Lagged { missed }), (_, Event::Set(last))] = net.events(watching) else { panic!() };
+    let [_, received @ .., (_, Event::Lagged { missed }), (_, Event::Set(last))] =
+        net.events(watching)
+    else {
+        panic!()
+    };
     assert_eq!(received.len() + *missed as usize, WRITES);
     assert_eq!(last.value().to_string().parse(), Ok(WRITES - 1));
 }
@@ -118,7 +145,8 @@ fn a_writer_that_asks_to_wait_for_readers_loses_nothing() {
     let watching = net.synced(reader, "owner:x", true);
     net.neglect(watching);
     let patient = || Action::Write(Edit { patient: true, ..bulk(1000) });
-    let asked: Vec<_> = (0..20_000).map(|_| net.ask(owner, "owner:x", patient(), ms(60_000))).collect();
+    let asked: Vec<_> =
+        (0..20_000).map(|_| net.ask(owner, "owner:x", patient(), ms(60_000))).collect();
     net.run(ms(5000));
     assert!(net.result(asked[19_999]).is_none());
     net.attend(watching);

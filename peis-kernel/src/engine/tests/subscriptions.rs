@@ -22,7 +22,8 @@ fn every_order_of_writing_subscribing_and_connecting_ends_at_the_last_value() {
                 }
                 net.run(ms(1500));
             }
-            let values: Vec<String> = net.picture(watching.unwrap()).values().map(|it| it.value().to_string()).collect();
+            let values: Vec<String> =
+                net.picture(watching.unwrap()).values().map(|it| it.value().to_string()).collect();
             assert_eq!(values, ["2"], "{order} {pattern}");
         }
     }
@@ -32,7 +33,9 @@ fn every_order_of_writing_subscribing_and_connecting_ends_at_the_last_value() {
 fn the_synced_mark_waits_for_every_owner_to_answer_or_leave() {
     let mut net = Network::new(1, 1);
     let [a, b, frozen, reader] = net.start_all(["a", "b", "frozen", "reader"]);
-    [(a, "a:x"), (b, "b:x"), (frozen, "frozen:x")].into_iter().for_each(|(owner, address)| _ = net.set(owner, address, 1));
+    [(a, "a:x"), (b, "b:x"), (frozen, "frozen:x")]
+        .into_iter()
+        .for_each(|(owner, address)| _ = net.set(owner, address, 1));
     net.freeze(frozen);
     let watching = net.watch(reader, "*:x", false);
     net.run(ms(1000));
@@ -50,7 +53,10 @@ fn an_every_subscription_hears_all_of_a_node_that_writes_and_leaves_at_once() {
     (1..=2).for_each(|value| _ = net.set(mayfly, "mayfly:x", value));
     net.with(mayfly, |engine| engine.leave(Stopped::Left));
     net.run(ms(300));
-    assert_eq!(net.lines(watching), ["synced", "mayfly:x = 1", "mayfly:x = 2", "mayfly:x removed (owner-left)"]);
+    assert_eq!(
+        net.lines(watching),
+        ["synced", "mayfly:x = 1", "mayfly:x = 2", "mayfly:x removed (owner-left)"]
+    );
 }
 
 #[test]
@@ -76,7 +82,10 @@ fn reads_come_from_the_cache_but_never_from_before_the_readers_own_write() {
         assert_eq!(net.get(reader, "owner:x").unwrap(), value.to_string());
     }
     net.run(ms(10));
-    assert!(net.ask(reader, "owner:x", Action::Get, ms(1)).id.is_none(), "it was not answered on the spot");
+    assert!(
+        net.ask(reader, "owner:x", Action::Get, ms(1)).id.is_none(),
+        "it was not answered on the spot"
+    );
 }
 
 #[test]
@@ -144,7 +153,8 @@ fn costly_entries_exist_only_while_they_are_watched() {
     let mut net = Network::new(9, 1);
     let [a, b] = net.start_all(["a", "b"]);
     let all = net.synced(b, "a:**", false);
-    let is_computed = |net: &Network| net.picture(all).keys().any(|it| it.key.as_str() == "kernel.links");
+    let is_computed =
+        |net: &Network| net.picture(all).keys().any(|it| it.key.as_str() == "kernel.links");
     assert!(!is_computed(&net));
     let links = net.synced(b, "a:kernel.links", false);
     assert!(net.lines(links)[0].contains(r#""peer":"b""#));
@@ -159,7 +169,9 @@ fn costly_entries_exist_only_while_they_are_watched() {
 fn past_the_limit_a_subscription_is_refused_and_the_owner_carries_on() {
     let mut net = Network::new(10, 1);
     let [owner, reader] = net.start_all(["owner", "reader"]);
-    let accepted: Vec<_> = (0..limits::SUBSCRIPTIONS).map(|key| net.watch(reader, &format!("owner:k{key}"), false)).collect();
+    let accepted: Vec<_> = (0..limits::SUBSCRIPTIONS)
+        .map(|key| net.watch(reader, &format!("owner:k{key}"), false))
+        .collect();
     net.run(ms(500));
     let refused = net.synced(reader, "owner:k0", false);
     assert!(matches!(net.events(refused), [(_, Event::Refused { .. }), (_, Event::Synced)]));

@@ -10,7 +10,11 @@ const HOUR: i64 = 3_600_000_000;
 /// How far each process's ecology time is ahead of this host's wall clock, at worst, in microseconds.
 fn disagreement(net: &mut Network, host: usize) -> i64 {
     let wall = net.wall_clock(host);
-    net.alive().into_iter().map(|it| (net.with(it, |engine| engine.time()).unwrap() - wall).abs()).max().unwrap()
+    net.alive()
+        .into_iter()
+        .map(|it| (net.with(it, |engine| engine.time()).unwrap() - wall).abs())
+        .max()
+        .unwrap()
 }
 
 #[test]
@@ -18,7 +22,8 @@ fn all_follow_the_time_master_within_2_ms_also_through_a_relay() {
     for seed in 0..20 {
         let mut net = Network::new(seed, 3);
         net.cut(0, 2);
-        (net.hosts[0].wall_error, net.hosts[1].wall_error, net.hosts[2].wall_error) = (-HOUR, 5 * HOUR, 1234);
+        (net.hosts[0].wall_error, net.hosts[1].wall_error, net.hosts[2].wall_error) =
+            (-HOUR, 5 * HOUR, 1234);
         let [master, ..] = net.start_all(["a", "b", "c", "d", "e", "f"]);
         net.with(master, |engine| engine.become_time_master());
         net.run(ms(1500));

@@ -10,7 +10,8 @@ use crate::{Error, Stopped};
 /// A writer, an owner and a reader, each on a host of its own and each with a companion there.
 fn trio(seed: u64) -> (Network, [usize; 3]) {
     let mut net = Network::new(seed, 3);
-    let [writer, owner, reader, ..] = net.start_all(["writer", "owner", "reader", "w2", "o2", "r2"]);
+    let [writer, owner, reader, ..] =
+        net.start_all(["writer", "owner", "reader", "w2", "o2", "r2"]);
     (net, [writer, owner, reader])
 }
 
@@ -62,13 +63,17 @@ fn a_write_that_waited_in_a_frozen_owner_never_lands_late() {
 #[test]
 fn writes_apply_once_and_in_order_however_often_the_links_break() {
     let (mut net, [writer, owner, _]) = trio(3);
-    let append = |digit: usize| Edit { operation: Operation::Append(crate::model::MediaType::Text), ..text(digit) };
+    let append = |digit: usize| Edit {
+        operation: Operation::Append(crate::model::MediaType::Text),
+        ..text(digit)
+    };
     let mut asked = Vec::new();
     for number in 0..200 {
         asked.push(net.send(writer, "owner:log", append(number % 10)));
         net.run(std::time::Duration::from_micros(400));
         if number % 25 == 24 {
-            let end = net.random.choice(net.processes[owner].ends.values().copied().collect::<Vec<_>>());
+            let end =
+                net.random.choice(net.processes[owner].ends.values().copied().collect::<Vec<_>>());
             end.into_iter().for_each(|end| net.snap(end));
         }
     }
@@ -100,7 +105,10 @@ fn when_the_writer_is_cut_off_its_values_stay_and_its_leases_go_for_good() {
     net.until_seen(ms(3000), watching, "owner:t.leased removed (writer-left)");
     net.until(ms(300), |net| !net.engine(writer).holds_lease(lease.id.unwrap()));
     assert!(matches!(net.answer(unknown), Err(Error::OutcomeUnknown(_))));
-    assert!(matches!(net.write(writer, "owner:t.plain", text("absent")), Err(Error::OwnerAbsent(_))));
+    assert!(matches!(
+        net.write(writer, "owner:t.plain", text("absent")),
+        Err(Error::OwnerAbsent(_))
+    ));
     net.heal();
     net.run(ms(5000));
     assert_eq!(net.lines(watching)[3..], ["owner:t.leased removed (writer-left)"]);
@@ -149,7 +157,10 @@ fn when_the_owner_restarts_it_starts_empty_and_no_old_write_reaches_it() {
     net.run(ms(3000));
     net.set(writer, "owner:x", 2);
     net.run(ms(10));
-    assert_eq!(net.lines(watching), ["owner:x = 1", "synced", "owner:x removed (owner-left)", "owner:x = 2"]);
+    assert_eq!(
+        net.lines(watching),
+        ["owner:x = 1", "synced", "owner:x removed (owner-left)", "owner:x = 2"]
+    );
 }
 
 #[test]

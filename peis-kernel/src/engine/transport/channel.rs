@@ -139,7 +139,8 @@ impl Channel {
             let missing = std::mem::take(&mut self.has_gap).then_some(self.receiver.received);
             self.reported_gap = missing.or(self.reported_gap);
             self.acknowledged = self.consumed;
-            let ack = Packet::Ack { channel, consumed: self.consumed, missing, doubt: self.doubts_heard };
+            let ack =
+                Packet::Ack { channel, consumed: self.consumed, missing, doubt: self.doubts_heard };
             mesh.write_packet(route, to, channel.sender, ack, out);
         }
         while out.len() < full

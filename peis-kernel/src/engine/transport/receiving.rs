@@ -37,14 +37,18 @@ impl Transport {
             }
             Packet::Probe { channel, sent, doubt } => {
                 if let Some(id) = self.find_or_accept(origin, channel) {
-                    self.update(id, |channel| { channel.doubts_heard = channel.doubts_heard.max(doubt); channel.note_sent(sent, true); });
+                    self.update(id, |channel| {
+                        channel.doubts_heard = channel.doubts_heard.max(doubt);
+                        channel.note_sent(sent, true);
+                    });
                 }
             }
             Packet::Ack { channel, consumed, missing, doubt } => {
                 let Some(id) = self.find_or_accept(origin, channel) else { return };
                 self.update(id, |channel| {
                     channel.is_stuck &= !channel.sender.acknowledge(consumed);
-                    channel.doubts_dispelled = doubt.clamp(channel.doubts_dispelled, channel.doubts);
+                    channel.doubts_dispelled =
+                        doubt.clamp(channel.doubts_dispelled, channel.doubts);
                     missing.into_iter().for_each(|offset| channel.sender.rewind(offset));
                 });
             }

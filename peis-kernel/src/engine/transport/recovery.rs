@@ -101,7 +101,9 @@ impl Transport {
     /// Asks the other end of each channel with `run`, or with anyone, whether it still has it.
     pub(crate) fn doubt(&mut self, run: Option<RunId>) {
         for id in self.select(|channel| run.is_none_or(|run| run == channel.peer.run)) {
-            self.update(id, |channel| (channel.doubts, channel.owes_probe) = (channel.doubts + 1, true));
+            self.update(id, |channel| {
+                (channel.doubts, channel.owes_probe) = (channel.doubts + 1, true)
+            });
         }
     }
 

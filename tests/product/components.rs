@@ -1,0 +1,34 @@
+//! A schema as a process: its inputs, parameters, status and tasks.
+
+use crate::support::Host;
+
+#[test]
+fn a_component_says_what_it_waits_for_and_works_once_wired() {
+    let host = Host::new();
+    let _safety = host.start("peis component safety");
+    host.until("safety:status", "waiting");
+    assert!(host.ok("peis get safety:cause").contains("no value on input"));
+    assert_eq!(host.json("peis get safety:description")["name"], "safety");
+    host.fails("peis set safety:status fine", 1, "read-only");
+    host.fails("peis set safety:velocity 1", 1, "read-only");
+}
+
+#[test]
+fn parameters_are_live_and_typed_and_tasks_end_with_their_cause() {
+    let host = Host::new();
+    host.ok("peis new .");
+    let _init = host.start("peis init ecology.toml");
+    host.until("init:components.fridge.state", "running");
+    host.fails("peis set sim:param.speed fast --wait 60", 1, "refused");
+    host.ok("peis set sim:param.speed 5");
+    host.ok("peis call fridge:open");
+    host.fails("peis call fridge:fly", 1, "offers no task");
+    host.ok("peis call fridge:close");
+}
+
+#[test]
+fn built_in_components_are_listed_and_an_unknown_one_is_bad_usage() {
+    let host = Host::new();
+    assert!(host.ok("peis component").contains("planner"));
+    host.fails("peis component toaster", 2, "toaster");
+}
