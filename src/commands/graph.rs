@@ -94,7 +94,7 @@ impl Graph {
             }
             for ((owner, _), keys) in self.flows.iter().filter(|((_, reader), _)| reader == name) {
                 keys.iter()
-                    .for_each(|key| drop(writeln!(text, "  watches {owner}:{}", printable(key))));
+                    .for_each(|key| _ = writeln!(text, "  watches {owner}:{}", printable(key)));
             }
         }
         text
