@@ -41,6 +41,9 @@ pub(crate) struct Args {
     /// Run every component in this process, as fast as possible; one seed then gives one result
     #[arg(long = "virtual", conflicts_with = "speed")]
     in_virtual_time: bool,
+    /// Keep the home running after the delivery, until Ctrl-C
+    #[arg(long, conflicts_with = "in_virtual_time")]
+    linger: bool,
     /// Where run.html and trace.jsonl go
     #[arg(long, value_name = "DIR", default_value = "peis-demo")]
     out: PathBuf,
@@ -51,15 +54,14 @@ pub(crate) fn run(args: &Args, flags: &JoinFlags) -> Outcome {
     let delivery = Delivery::load(args.home.as_deref(), args.world.as_deref())?;
     warn(delivery.warnings());
     let seed = args.seed.unwrap_or_else(|| RandomState::new().hash_one(()) % FRESH_SEEDS);
-    let demo = Demo::new(delivery, seed, &args.out)?;
+    let demo = Demo::new(delivery, seed, &args.out)?.lingering(args.linger);
     output::note(format_args!("Seed {seed}. The home and all its devices are simulated."));
     let outcome = if args.in_virtual_time {
         demo.in_virtual_time(narrate)
     } else {
         joining::block_on(async {
-            Ok(demo
-                .in_processes(flags.builder(), args.speed, narrate, output::note, interruption()?)
-                .await)
+            let (joining, stop) = (flags.builder(), interruption()?);
+            Ok(demo.in_processes(joining, args.speed, narrate, output::note, stop).await)
         })?
     };
     if demo.page().exists() {

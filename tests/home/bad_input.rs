@@ -19,6 +19,7 @@ fn a_wrong_world_or_ecology_is_refused_with_file_line_and_cause() {
         ("world.toml", "clutter = 1 ", "clutter = 999 ", "between 0 and 20"),
         ("world.toml", "clutter = 1 ", "seat = 'throne' ", "no seat named"),
         ("world.toml", "clutter = 1 ", "fix-noise = -1 ", "fix-noise must be"),
+        ("world.toml", "clutter = 1 ", "obstacles = [{ at = [1, 1], radius = 0.2 }]", "starts"),
         ("world.toml", "[guests]", "[guests", "unclosed table"),
         ("ecology.toml", "builtin = \"camera\"", "builtin = \"cammera\"", "cammera"),
         ("ecology.toml", "seed = 0", "sede = 0", "sede"),
@@ -36,6 +37,8 @@ fn a_missing_file_or_part_is_named() {
     home.peis("demo --world absent.toml").failed(2, "absent.toml: cannot be read");
     home.write("world.toml", "\nmap = 'absent.yaml'\n[table]\nat = [1, 1]");
     home.demo(1).failed(2, "world.toml:2: ").failed(2, "absent.yaml: cannot be read");
+    home.write("map.yaml", "image: map.pgm\nresolution: 0.05\n");
+    home.peis("demo --world map.yaml").failed(2, "map.yaml:1: is a ROS map");
     home.write("world.toml", "rooms.all = [[0, 0], [3, 3]]\n[table]\nat = [1, 1]");
     home.demo(1).failed(2, "a delivery needs [fridge]");
 }

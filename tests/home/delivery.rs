@@ -90,7 +90,6 @@ fn the_delivery_works_over_a_ros_map() {
         "world.toml",
         include_str!("small_house.toml").replace("MAP", map.to_str().unwrap()),
     );
-    for seed in 0..2 {
-        home.demo(seed).succeeded().said(&STORY);
-    }
+    home.demo(0).succeeded().said(&STORY);
+    home.peis("demo --world world.toml --seed 1 --speed 8").succeeded().said(&STORY);
 }

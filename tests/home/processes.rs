@@ -101,3 +101,28 @@ fn a_script_runs_in_real_time_where_there_is_no_simulator() {
     home.write("on.rhai", "\nlet = 1");
     home.peis("run on.rhai").failed(2, "on.rhai:2: ");
 }
+
+#[test]
+fn a_lingering_demo_keeps_its_home_running_and_its_verdict() {
+    let home = Folder::with_home();
+    home.write("drink.rhai", r#"throw "not thirsty""#);
+    let mut demo = Running::start(&home, "demo --home . --out out --linger");
+    wait_until("the run is judged", || home.path("out/run.html").exists());
+    home.peis("call fridge:open").succeeded();
+    demo.signal(Signal::INT);
+    demo.end().failed(1, "not thirsty");
+    assert_eq!(processes(&home), 0);
+}
+
+#[test]
+fn a_script_that_never_waits_can_be_interrupted() {
+    let home = Folder::with_home();
+    home.write(
+        "busy.rhai",
+        r#"say("busy"); let text = ""; loop { text.pad(1000000, "x"); text.clear() }"#,
+    );
+    let mut busy = Running::start(&home, "run busy.rhai");
+    busy.hear("busy");
+    busy.signal(Signal::INT);
+    busy.end().failed(1, "interrupted");
+}

@@ -68,6 +68,7 @@ fn mistakes_name_their_line_and_exit_2() {
 
 #[test]
 fn failures_in_the_home_name_the_task_and_exit_1() {
+    play("\nthrow").failed(1, "drink.rhai:2: thrown with no cause");
     play(r#"run("oven:bake")"#).failed(1, "oven is absent");
     play(r#"run("table:dock", #{ dock: "moon" })"#).failed(1, "table:dock failed: ");
 }

@@ -16,8 +16,8 @@ use crate::{Script, builtins, example};
 
 /// Simulated seconds after which a task is given up.
 const TIME_LIMIT: f64 = 300.0;
-/// The same for a script.
-const SCRIPT_LIMIT: f64 = 900.0;
+/// The same for the script of a demo or a suite.
+pub(crate) const SCRIPT_LIMIT: f64 = 900.0;
 /// Seconds between the moments of a trace.
 pub(crate) const TICK: f64 = 0.1;
 /// Seconds in which a table that was told to stop has done so.
@@ -144,6 +144,10 @@ impl Rig {
     }
 }
 
+pub(crate) fn overrun() -> String {
+    format!("the script had not ended after {SCRIPT_LIMIT} simulated seconds")
+}
+
 /// In virtual time nobody drops out.
 impl From<EnsembleError> for Setback {
     fn from(error: EnsembleError) -> Self {
@@ -160,7 +164,7 @@ impl Host for Rig {
 
     fn tick(&mut self) -> Result<(), String> {
         if self.now() > SCRIPT_LIMIT {
-            return Err(format!("the script had not ended after {SCRIPT_LIMIT} simulated seconds"));
+            return Err(overrun());
         }
         self.ensemble.run_for(TICK);
         Ok(())

@@ -93,11 +93,11 @@ impl Scene {
         let plan = || Planner::new(walls, self.body.size()).plan(self.start.position(), goal).ok();
         if let Some(planned) = (people + pieces > 0).then(plan).flatten() {
             let (mut routes, floor, body) = ([Route::new(planned)], &self.floor, self.body);
-            let mut fresh_starts = 0..FRESH_STARTS;
+            let (mut fresh_starts, mut most) = (0..FRESH_STARTS, 0);
             while self.clutter.len() < pieces {
                 if !clutter::add(&mut self.clutter, &mut routes, |_| true, floor, body, &mut dice) {
-                    let full = SceneError::NoRoomForClutter(self.clutter.len());
-                    fresh_starts.next().ok_or(full)?;
+                    most = most.max(self.clutter.len());
+                    fresh_starts.next().ok_or(SceneError::NoRoomForClutter(most))?;
                     self.clutter.clear();
                 }
             }

@@ -3,11 +3,13 @@
 use std::ops::RangeInclusive;
 
 use peis_files::{FileError, TextFile};
+use peis_home::hardware::GREETER_RADIUS;
 use peis_home::world::{Position, World, within};
+use peis_table::body::Body;
 use serde::Deserialize;
 use toml::Spanned;
 
-use crate::space::Disc;
+use crate::space::{Disc, Square};
 
 /// How harsh the simulation is, and what it adds to a world. The manual explains each setting.
 #[derive(Debug, Clone, PartialEq)]
@@ -123,8 +125,12 @@ impl Settings {
             it.clutter = checked(&count, 0.0..=20.0, "clutter")? as usize;
         }
         for Obstacle { at, radius } in &written.obstacles {
-            it.obstacles
-                .push(Disc { centre: at.0, radius: checked(radius, 0.01..=2.0, "radius")? });
+            let obstacle = Disc { centre: at.0, radius: checked(radius, 0.01..=2.0, "radius")? };
+            if is_on_a_robot(obstacle, world) {
+                let cause = "the obstacle is where the table or the greeter starts";
+                return Err(file.error_at(radius.span().start, cause));
+            }
+            it.obstacles.push(obstacle);
         }
         if let Some(seat) = written.seat {
             if !world.seats.contains_key(seat.get_ref()) {
@@ -135,4 +141,10 @@ impl Settings {
         }
         Ok(it)
     }
+}
+
+fn is_on_a_robot(obstacle: Disc, world: &World) -> bool {
+    let table = Square { pose: world.table, half: Body::default().half() };
+    table.gap_to(obstacle.centre) < obstacle.radius
+        || world.greeter.is_some_and(|it| obstacle.gap_to(it.position()) < GREETER_RADIUS)
 }

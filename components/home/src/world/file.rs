@@ -86,7 +86,12 @@ struct DockEntry {
 }
 
 pub(super) fn parse(file: &TextFile) -> Result<World, FileError> {
-    let written: WorldFile = file.toml()?;
+    let written: WorldFile = file.toml().map_err(|error| {
+        let is_map = file.text().lines().any(|line| line.starts_with("resolution:"));
+        let cause =
+            "is a ROS map, not a world file; `peis new` writes one, whose `map` can name it";
+        if is_map { file.error(cause).at_line(1) } else { error }
+    })?;
     if let Some(version) = written.version.as_ref().filter(|it| *it.get_ref() != FORMAT) {
         let cause = format!("this release reads version {FORMAT}, not {}", version.get_ref());
         return Err(file.error_at(version.span().start, cause));

@@ -17,17 +17,25 @@ pub struct Demo {
     delivery: Delivery,
     seed: u64,
     out: PathBuf,
+    lingers: bool,
 }
 
 impl Demo {
     /// The delivery that `seed` draws, to be kept in the folder `out`. An earlier run's files go.
     pub fn new(delivery: Delivery, seed: u64, out: impl Into<PathBuf>) -> Result<Self, FileError> {
-        let demo = Self { delivery, seed, out: out.into() };
+        let demo = Self { delivery, seed, out: out.into(), lingers: false };
         make_folder(&demo.out)?;
         Trace::default().save(&demo.trace_file())?;
         // If the page is there and cannot go, writing the new one will say why.
         let _ = std::fs::remove_file(demo.page());
         Ok(demo)
+    }
+
+    /// Whether [`Demo::in_processes`] keeps the home running, once the script has ended and the
+    /// run is judged, until it is stopped.
+    #[must_use]
+    pub fn lingering(self, lingers: bool) -> Self {
+        Self { lingers, ..self }
     }
 
     /// Where the replay goes.

@@ -7,15 +7,17 @@ use std::time::Duration;
 
 use peis_files::{FileError, write_whole};
 use peis_init::{Config, InitError, Notice, Program, State, Supervisor};
-use peis_kernel::{Event, Name, Node, NodeBuilder, Value};
+use peis_kernel::{Event, Node, NodeBuilder, Value};
 use peis_sim::Trace;
 use serde_json::json;
 use tokio::sync::oneshot;
+use tokio::time::timeout;
 
 use super::Demo;
 use crate::RunError;
 use crate::live::Clock;
 use crate::replay::Recording;
+use crate::rig::{SCRIPT_LIMIT, overrun};
 
 /// How long each component may take to start.
 const START_PATIENCE: Duration = Duration::from_secs(30);
@@ -44,34 +46,29 @@ impl Demo {
         let program = std::env::current_exe().map_err(InitError::from)?;
         let supervisor = Supervisor::new(config.clone(), joining).builtins_from(program);
         let supervisor = supervisor.on_notice(only_trouble(notes));
-        let ((played, has_played), (ended, has_ended)) =
-            (oneshot::channel::<()>(), oneshot::channel::<()>());
-        let supervising = async {
-            let outcome = supervisor.run(async { drop(has_played.await) }).await;
-            drop(ended);
+        // Each half tells the other that it is over by dropping its sender.
+        let (playing, played) = oneshot::channel::<()>();
+        let (supervising, supervised) = oneshot::channel::<()>();
+        let supervise = async {
+            let outcome = supervisor.run(async { drop(played.await) }).await;
+            drop(supervising);
             outcome
         };
-        let playing = async {
-            let stop = async {
-                tokio::select! {
-                    cause = stop => cause,
-                    _ = has_ended => "the supervisor was told to stop".into(),
-                    Some(name) = simulator_fails(&node, &config) => {
-                        format!("the simulator {name} has gone")
-                    }
-                }
-            };
-            let outcome = self.play(&node, &config, narrator, stop).await;
-            drop(played);
+        let stop = async {
+            tokio::select! {
+                cause = stop => cause,
+                _ = supervised => "the supervisor was told to stop".into(),
+                Some(cause) = simulator_fails(&node, &config) => cause,
+            }
+        };
+        let play = async {
+            let outcome = self.play(&node, &config, narrator, notes, stop).await;
+            drop(playing);
             outcome
         };
-        let (supervised, (recording, outcome)) = tokio::join!(supervising, playing);
+        let (supervision, outcome) = tokio::join!(supervise, play);
         node.leave().await;
-        let outcome = supervised.map_err(RunError::from).and(outcome);
-        match recording {
-            Some(recording) => self.conclude(recording, &Trace::read(&self.trace_file())?, outcome),
-            None => outcome,
-        }
+        supervision.map_err(RunError::from).and(outcome)
     }
 
     async fn play(
@@ -79,21 +76,34 @@ impl Demo {
         node: &Node,
         config: &Config,
         narrator: impl FnMut(f64, &str) + Send + 'static,
+        notes: fn(String),
         stop: impl Future<Output = String>,
-    ) -> (Option<Recording>, Result<(), RunError>) {
+    ) -> Result<(), RunError> {
         let mut stop = pin!(stop);
         let started = tokio::select! {
             started = await_start(node, config) => started,
             cause = &mut stop => Err(cause),
         };
-        if let Err(cause) = started {
-            return (None, Err(RunError::Failed(cause)));
+        started.map_err(RunError::Failed)?;
+
+        let mut is_stopped = false;
+        let cut_short = async {
+            tokio::select! {
+                cause = &mut stop => { is_stopped = true; cause }
+                Ok(()) = let_pass(node, SCRIPT_LIMIT) => overrun(),
+            }
+        };
+        let (script, recording) = (&self.delivery.script, Some(Recording::of(config)));
+        let (recording, outcome) = script.play_live(node, narrator, recording, cut_short).await;
+        let _simulator_is_frozen = timeout(START_PATIENCE, let_pass(node, SETTLING_TIME)).await;
+        let trace = Trace::read(&self.trace_file())?;
+        let outcome = self.conclude(recording.unwrap_or_default(), &trace, outcome);
+
+        if self.lingers && !is_stopped {
+            notes("The script has ended. The home keeps running until it is stopped.".into());
+            stop.await;
         }
-        let recording = Some(Recording::of(config));
-        let played = self.delivery.script.play_live(node, narrator, recording, stop).await;
-        let settle = async { Clock::of(node).await?.sleep(SETTLING_TIME).await };
-        let _no_simulator_is_left = tokio::time::timeout(START_PATIENCE, settle).await;
-        played
+        outcome
     }
 
     /// The ecology, with this demo's world, seed, speed and trace as its parameters.
@@ -156,8 +166,13 @@ fn refuse_taken_names(node: &Node, config: &Config) -> Result<(), RunError> {
     }
 }
 
+/// Waits for so many simulated seconds.
+async fn let_pass(node: &Node, seconds: f64) -> Result<(), String> {
+    Clock::of(node).await?.sleep(seconds).await
+}
+
 /// A script would wait for the simulator to return, but here the supervisor knows that it will not.
-async fn simulator_fails<'a>(node: &Node, config: &'a Config) -> Option<&'a Name> {
+async fn simulator_fails(node: &Node, config: &Config) -> Option<String> {
     let mut components = config.components.iter();
     let name =
         &components.find(|it| matches!(&it.program, Program::Builtin(it) if it == "sim"))?.name;
@@ -166,7 +181,7 @@ async fn simulator_fails<'a>(node: &Node, config: &'a Config) -> Option<&'a Name
         if let Event::Set(state) = states.next().await?
             && state.value().to_string() == State::Failed.to_string()
         {
-            return Some(name);
+            return Some(format!("the simulator {name} has gone"));
         }
     }
 }

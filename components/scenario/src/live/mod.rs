@@ -118,6 +118,10 @@ impl Host for Live {
         self.runtime.block_on(unless(&mut self.stopped, self.clock.sleep(TICK)))?
     }
 
+    fn interruption(&self) -> Option<String> {
+        self.stopped.borrow().clone()
+    }
+
     fn get(&mut self, address: &Address) -> Option<Value> {
         if self.cached.len() < CACHED && !self.cached.contains_key(address) {
             self.cached.insert(address.clone(), self.node.watch(address.to_string()).ok()?);

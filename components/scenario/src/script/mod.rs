@@ -14,8 +14,6 @@ use self::session::Mistake;
 pub(crate) use self::session::{Host, Narrator, Session, Setback};
 use crate::RunError;
 
-/// Operations that a script may run without letting time pass.
-const BUSY_LIMIT: u64 = 5_000_000;
 /// The most characters in a string, and items in an array or a map.
 const SIZE_LIMIT: usize = 1 << 20;
 /// How deep calls and expressions may nest.
@@ -49,11 +47,7 @@ impl Script {
             let mut engine = engine();
             api::register(&mut engine, &shared);
             let session = Rc::clone(&shared);
-            engine.on_progress(move |_| {
-                let cause = "the script runs on and on without waiting; a loop needs a `sleep`";
-                (session.borrow_mut().count_operation() > BUSY_LIMIT)
-                    .then(|| rhai::Dynamic::from(Mistake(cause.into())))
-            });
+            engine.on_progress(move |_| session.borrow_mut().count_operation());
             engine.run(self.file.text()).map_err(|error| self.explain(&error))
         };
         let shared = Rc::into_inner(shared).expect("the engine held the other references");
@@ -76,6 +70,9 @@ impl Script {
             ErrorRuntime(thrown, at) | ErrorTerminated(thrown, at) => {
                 match thrown.clone().try_cast::<Mistake>() {
                     Some(Mistake(cause)) => self.error_at(*at, cause).into(),
+                    None if thrown.is_unit() => {
+                        RunError::Failed(self.error_at(*at, "thrown with no cause").to_string())
+                    }
                     None => RunError::Failed(thrown.to_string()),
                 }
             }

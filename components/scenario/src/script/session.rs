@@ -4,8 +4,12 @@ use std::collections::BTreeMap;
 use std::fmt::Display;
 
 use peis_kernel::{Address, TaskState, Value};
+use rhai::Dynamic;
 
 use crate::replay::Recording;
+
+/// Operations that a script may run without letting time pass.
+const BUSY_LIMIT: u64 = 5_000_000;
 
 /// Where a script runs. An error is a sentence for the user.
 pub(crate) trait Host: 'static {
@@ -16,6 +20,10 @@ pub(crate) trait Host: 'static {
     fn now(&self) -> f64;
     /// Lets about a tenth of a second pass. An error ends the script.
     fn tick(&mut self) -> Result<(), String>;
+    /// Why the script must end at once, even if it is not waiting.
+    fn interruption(&self) -> Option<String> {
+        None
+    }
     fn get(&mut self, address: &Address) -> Option<Value>;
     fn set(&mut self, address: &Address, value: Value) -> Result<(), Setback>;
     fn call(&mut self, task: &Address, request: Value) -> Result<Self::Call, Setback>;
@@ -53,6 +61,7 @@ pub(crate) struct Session<H: Host> {
     linked: BTreeMap<Address, Value>,
     /// The last error that the script was given, if a dropout caused it.
     dropout: Option<String>,
+    /// How many the script has run since time last passed.
     operations: u64,
 }
 
@@ -66,10 +75,14 @@ impl<H: Host> Session<H> {
         self.host.now() - self.began
     }
 
-    /// How many operations the script has run since time last passed.
-    pub(super) fn count_operation(&mut self) -> u64 {
+    /// Counts one of the script's operations, and gives the cause if it must be the last.
+    pub(super) fn count_operation(&mut self) -> Option<Dynamic> {
         self.operations += 1;
-        self.operations
+        if self.operations > BUSY_LIMIT {
+            let cause = "the script runs on and on without waiting; a loop needs a `sleep`";
+            return Some(Dynamic::from(Mistake(cause.into())));
+        }
+        self.host.interruption().map(Dynamic::from)
     }
 
     pub(super) fn tick(&mut self) -> Result<(), String> {
