@@ -6,7 +6,9 @@ use std::process::ExitCode;
 use peis_files::FileError;
 use peis_init::InitError;
 use peis_kernel::{Error, JoinError, Stopped};
+use peis_record::RecordError;
 use peis_schema::HostError;
+use tupleview::ViewError;
 
 use crate::output;
 
@@ -89,6 +91,22 @@ impl From<HostError> for Failure {
 
 impl From<InitError> for Failure {
     fn from(error: InitError) -> Self {
+        Self { status: error.exit_status(), message: error.to_string() }
+    }
+}
+
+impl From<RecordError> for Failure {
+    fn from(error: RecordError) -> Self {
+        match error {
+            RecordError::File(error) => error.into(),
+            RecordError::Join(error) => error.into(),
+            _ => Self::operation(error),
+        }
+    }
+}
+
+impl From<ViewError> for Failure {
+    fn from(error: ViewError) -> Self {
         Self { status: error.exit_status(), message: error.to_string() }
     }
 }

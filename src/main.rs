@@ -48,6 +48,12 @@ enum Command {
     Graph(commands::graph::Args),
     /// Run a task, show its progress, and exit with its outcome
     Call(commands::call::Call),
+    /// See and steer the ecology, in the terminal
+    View,
+    /// Record tuples in an MCAP file, until stopped
+    Record(commands::record::Record),
+    /// Play a recording, into the ecology "replay" unless --ecology is given
+    Replay(commands::record::Play),
     /// Make the key that lets an ecology span hosts
     #[command(subcommand)]
     Key(commands::key::Command),
@@ -88,6 +94,9 @@ fn run(cli: Cli) -> Outcome {
         Command::Peers(args) => commands::nodes::peers(args, flags),
         Command::Graph(args) => commands::graph::run(&args, flags),
         Command::Key(command) => commands::key::run(command, flags),
+        Command::View => commands::view::run(flags),
+        Command::Record(args) => commands::record::record(&args, flags),
+        Command::Replay(args) => commands::record::replay(&args, flags),
         Command::Doctor => commands::doctor::run(flags),
         Command::Call(args) => commands::call::run(args, flags),
         Command::Init(args) => {

@@ -4,9 +4,11 @@
 //! encodings and report mistakes alike.
 
 mod error;
+mod spelling;
 mod text;
 mod write;
 
 pub use error::FileError;
+pub use spelling::suggestion;
 pub use text::{MAX_TEXT_BYTES, TextFile, printable, read_bytes};
 pub use write::write_whole;

@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use serde::de::DeserializeOwned;
 
 use crate::FileError;
+use crate::spelling::with_suggestion;
 
 /// The largest text file that is read: 64 MiB.
 pub const MAX_TEXT_BYTES: u64 = 64 << 20;
@@ -78,7 +79,7 @@ impl TextFile {
     /// Parses the text as TOML.
     pub fn toml<T: DeserializeOwned>(&self) -> Result<T, FileError> {
         toml::from_str(&self.text).map_err(|error| match error.span() {
-            Some(span) => self.error_at(span.start, error.message().trim_end()),
+            Some(span) => self.error_at(span.start, with_suggestion(error.message().trim_end())),
             None => self.error(error.message().trim_end()),
         })
     }

@@ -40,8 +40,19 @@ pub(crate) fn settings_json(component: &ComponentConfig) -> String {
     serde_json::Value::Object(component.settings().map(entry).collect()).to_string()
 }
 
-/// Checks one component, and gives the value of its tuple `description`.
-pub(crate) async fn describe(
+/// Checks each component, and gives the values of their tuples `description`.
+pub(crate) async fn describe_all(
+    config: &Config,
+    peis: &Path,
+) -> Result<Vec<serde_json::Value>, FileError> {
+    let mut descriptions = Vec::new();
+    for component in &config.components {
+        descriptions.push(describe(config, component, peis).await?);
+    }
+    Ok(descriptions)
+}
+
+async fn describe(
     config: &Config,
     component: &ComponentConfig,
     peis: &Path,

@@ -33,9 +33,10 @@ impl InitCommand {
             config.name = name.parse().map_err(JoinError::Parse)?;
         }
         let count = config.components.len();
-        let mut supervisor = builtins
-            .into_iter()
-            .fold(Supervisor::new(config, joining.builder()), Supervisor::builtins_from);
+        let mut supervisor = builtins.into_iter().fold(
+            Supervisor::new(config, joining.builder()).reloadable(),
+            Supervisor::builtins_from,
+        );
         if self.check {
             supervisor.check().await?;
             let _closed =

@@ -11,6 +11,8 @@ mod lifecycle;
 mod notices;
 mod process;
 mod readiness;
+mod reload;
+mod run;
 mod supervisor;
 mod unit;
 

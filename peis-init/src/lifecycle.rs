@@ -95,6 +95,15 @@ impl Lifecycle {
         }
     }
 
+    /// Whether it is on, or would be had it not failed.
+    pub(crate) fn is_meant_to_run(&self) -> bool {
+        self.is_wanted && self.state != State::Off
+    }
+
+    pub(crate) fn set_policy(&mut self, policy: Restart, max_restarts: u32) {
+        (self.policy, self.max_restarts) = (policy, max_restarts);
+    }
+
     pub(crate) fn has_process(&self) -> bool {
         self.started.is_some()
     }

@@ -6,6 +6,7 @@ use std::os::fd::OwnedFd;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use peis_kernel::Name;
 use rustix::process::{Pid, Signal, kill_process_group};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::UnixStream;
@@ -36,13 +37,13 @@ pub(crate) enum End {
 /// Carries news of one component to the supervisor.
 #[derive(Clone)]
 pub(crate) struct Messenger {
-    pub(crate) index: usize,
-    pub(crate) sender: mpsc::Sender<(usize, News)>,
+    pub(crate) name: Name,
+    pub(crate) sender: mpsc::Sender<(Name, News)>,
 }
 
 impl Messenger {
     pub(crate) async fn tell(&self, news: News) {
-        let _supervisor_is_gone = self.sender.send((self.index, news)).await;
+        let _supervisor_is_gone = self.sender.send((self.name.clone(), news)).await;
     }
 }
 

@@ -1,9 +1,11 @@
 //! Watching a component's node: setting it up when it joins, and noticing when it freezes.
 
+use std::collections::BTreeMap;
 use std::future::pending;
 use std::time::Duration;
 
-use peis_kernel::{Error, Event, Node, RunId};
+use peis_kernel::{Error, Event, Node, RunId, Value};
+use tokio::sync::watch;
 
 use crate::process::{Messenger, News};
 use crate::{ComponentConfig, Ready};
@@ -21,6 +23,8 @@ pub(crate) struct Watch {
     /// Whether other components come after it.
     pub(crate) is_awaited: bool,
     pub(crate) messenger: Messenger,
+    /// The component as its file has it now.
+    pub(crate) reloads: watch::Receiver<ComponentConfig>,
 }
 
 impl Watch {
@@ -54,6 +58,7 @@ impl Watch {
     async fn follow_node(&self) -> Result<String, Error> {
         let mut runs = self.node.watch(format!("{}:kernel.run", self.component.name))?;
         let (mut set_up, mut is_missed, mut is_ready) = (None, false, false);
+        let (mut reloads, mut written) = (self.reloads.clone(), BTreeMap::new());
         loop {
             let named_tuple = async {
                 if let Ready::Tuple(address) = &self.component.ready {
@@ -67,6 +72,11 @@ impl Watch {
                     self.messenger.tell(News::Ready).await;
                     continue;
                 }
+                Ok(()) = reloads.changed(), if set_up.is_some() => {
+                    // Subscribing afresh brings the node's run again, and with it the writing.
+                    runs = self.node.watch(runs.pattern())?;
+                    continue;
+                }
                 () = tokio::time::sleep(ABSENCE), if is_missed && self.component.watchdog => {
                     return Ok("frozen: its node stopped answering".into());
                 }
@@ -76,11 +86,12 @@ impl Watch {
                     let run = Some(tuple.version().run());
                     is_missed = false;
                     if set_up != run {
-                        match self.write_settings().await {
-                            Ok(()) => set_up = run,
-                            Err(refusal @ Error::Refused { .. }) => return Ok(refusal.to_string()),
-                            Err(_) => runs = self.node.watch(runs.pattern())?,
-                        }
+                        written.clear();
+                    }
+                    match self.write_settings(&mut written).await {
+                        Ok(()) => set_up = run,
+                        Err(refusal @ Error::Refused { .. }) => return Ok(refusal.to_string()),
+                        Err(_) => runs = self.node.watch(runs.pattern())?,
                     }
                 }
                 Some(Event::Removed { .. }) => is_missed = set_up.is_some(),
@@ -90,9 +101,14 @@ impl Watch {
         }
     }
 
-    async fn write_settings(&self) -> Result<(), Error> {
-        for (key, value) in self.component.settings() {
-            self.node.set(format!("{}:{key}", self.component.name), value.clone()).await?;
+    /// Writes only what this run has not had yet, so that others' changes to the rest stay.
+    async fn write_settings(&self, written: &mut BTreeMap<String, Value>) -> Result<(), Error> {
+        let component = self.reloads.borrow().clone();
+        for (key, value) in component.settings() {
+            if written.get(&key) != Some(value) {
+                self.node.set(format!("{}:{key}", component.name), value.clone()).await?;
+                written.insert(key, value.clone());
+            }
         }
         Ok(())
     }

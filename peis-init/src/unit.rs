@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use peis_kernel::{IntoValue, Node, Value};
-use tokio::sync::oneshot;
+use tokio::sync::{oneshot, watch};
 use tokio::time::Instant;
 
 use crate::lifecycle::{Ending, Lifecycle};
@@ -23,8 +23,14 @@ pub(crate) struct Unit {
     pub(crate) failure: String,
     /// A built-in refused a file or setting the first time that it ran.
     pub(crate) has_bad_input: bool,
+    /// The file no longer has it, and it goes once its process has.
+    pub(crate) is_retired: bool,
+    /// Tells the watch on its process of a reload.
+    pub(crate) reloads: watch::Sender<ComponentConfig>,
     node: Node,
     lives: u64,
+    /// It was started with the supervisor, so bad input to it means that the file is bad.
+    pub(crate) is_essential: bool,
     log: VecDeque<String>,
     lines_of_this_life: usize,
     pub(crate) is_log_stale: bool,
@@ -39,12 +45,15 @@ impl Unit {
     ) -> Self {
         let unit = Self {
             life: Lifecycle::new(config.restart, config.max_restarts, config.autostart),
+            reloads: watch::Sender::new(config.clone()),
+            is_retired: false,
             config,
             keep_running: None,
             failure: String::new(),
             has_bad_input: false,
             node: node.clone(),
             lives: 0,
+            is_essential: false,
             log: VecDeque::new(),
             lines_of_this_life: 0,
             is_log_stale: false,
@@ -54,6 +63,19 @@ impl Unit {
         unit.set("log", Value::text(""));
         unit.set("req-state", Value::text(if unit.config.autostart { "on" } else { "off" }));
         unit
+    }
+
+    pub(crate) fn reconfigure(&mut self, config: ComponentConfig, description: serde_json::Value) {
+        self.life.set_policy(config.restart, config.max_restarts);
+        self.set("description", description);
+        self.reloads.send_replace(config.clone());
+        self.config = config;
+    }
+
+    pub(crate) fn withdraw_tuples(&self) {
+        for name in ["state", "req-state", "restarts", "failure", "log", "description"] {
+            drop(self.node.delete(self.key(name)).into_future());
+        }
     }
 
     fn key(&self, name: &str) -> String {
@@ -95,7 +117,7 @@ impl Unit {
             let last_lines = self.log.iter().skip(self.log.len() - lines);
             self.failure = last_lines.fold(cause.clone(), |failure, line| failure + "\n" + line);
             self.has_bad_input =
-                ending == Ending::Hopelessly && self.lives == 0 && self.config.autostart;
+                ending == Ending::Hopelessly && self.lives == 0 && self.is_essential;
             self.set("failure", Value::text(self.failure.clone()));
             notices.post(Notice::Failure(self.config.name.clone(), cause));
         }

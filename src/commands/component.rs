@@ -71,8 +71,11 @@ pub(crate) fn run(args: Args, flags: &JoinFlags) -> Outcome {
 fn find<'a>(builtins: &'a [Component], name: &str) -> Result<&'a Component, HostError> {
     builtins.iter().find(|it| it.name().eq_ignore_ascii_case(name)).ok_or_else(|| {
         let names: Vec<_> = builtins.iter().map(Component::name).collect();
-        let cause =
-            format!("there is no built-in component {name}; there are {}", names.join(", "));
+        let cause = format!(
+            "there is no built-in component {name}; there are {}{}",
+            names.join(", "),
+            peis_files::suggestion(name, names.clone())
+        );
         HostError::Setting { key: "builtin".into(), cause }
     })
 }

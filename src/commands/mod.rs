@@ -11,6 +11,8 @@ pub(crate) mod map;
 pub(crate) mod new;
 pub(crate) mod nodes;
 pub(crate) mod read;
+pub(crate) mod record;
 pub(crate) mod run;
 pub(crate) mod sim;
+pub(crate) mod view;
 pub(crate) mod write;

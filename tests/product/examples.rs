@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::support::{Host, PEIS};
 
 /// Cargo builds the examples along with all tests, but not for `--test product` alone.
-fn example(name: &str) -> String {
+pub(crate) fn example(name: &str) -> String {
     let program = Path::new(PEIS).with_file_name("examples").join(name);
     assert!(program.exists(), "run `cargo build --examples` first");
     format!("'{}'", program.display())

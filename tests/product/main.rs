@@ -4,9 +4,12 @@
 
 mod commands;
 mod components;
+mod delivery;
 mod doctor;
 mod examples;
+mod inspector;
 mod lab;
 mod network;
+mod recording;
 mod supervisor;
 mod support;

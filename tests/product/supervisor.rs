@@ -158,7 +158,7 @@ fn check_names_the_line_and_cause_and_starts_nothing() {
     for (table, cause) in [
         ("command = ['no-such-program']", "e.toml:2: there is no program no-such-program"),
         ("builtin = 'toaster'", "e.toml:2:"),
-        ("builtin = 'planner'\ninputs = { goall = 'a:b' }", "e.toml:3: in.goall"),
+        ("builtin = 'planner'\ninputs = { goall = 'a:b' }", "did you mean `goal`?"),
         ("builtin = 'sim'\nparams = { speed = 'fast' }", "e.toml:3: param.speed"),
     ] {
         host.write("e.toml", format!("[component.a]\n{table}"));
@@ -167,4 +167,61 @@ fn check_names_the_line_and_cause_and_starts_nothing() {
     host.write("e.toml", "[component.a]\ncommand = ['touch', 'ran']");
     host.ok("peis init e.toml --check");
     assert!(!host.path("ran").exists());
+}
+
+#[test]
+fn a_reload_touches_only_what_changed_and_a_bad_file_nothing() {
+    let serve = |name: &str, more: &str| {
+        format!("[component.{name}]\ncommand = ['peis', 'serve']\n{more}\n")
+    };
+    let (same, tuned) = (serve("same", ""), |rate| {
+        serve("tuned", &format!("params = {{ rate = {rate}, gain = 1 }}"))
+    });
+    let (host, _init) =
+        supervise(&[same.clone(), tuned(1), serve("changed", ""), serve("dropped", "")].concat());
+    let pids = || {
+        ["same", "tuned", "changed"]
+            .map(|name| host.ok(&format!("peis get {name}:kernel.pid --wait 60")))
+    };
+    let (before, dropped) = (pids(), about(&host, "dropped", "pid"));
+    host.until("init:components.tuned.state", "running");
+    host.ok("peis set tuned:param.gain 7");
+
+    host.write("ecology.toml", serve("same", "restrat = 'never'"));
+    host.fails(
+        "peis call init:reload",
+        1,
+        "ecology.toml:3: unknown field `restrat`; did you mean `restart`?",
+    );
+    host.write(
+        "ecology.toml",
+        [same, tuned(2), serve("changed", "env = { A = 'b' }"), serve("new", "")].concat(),
+    );
+    let done = serde_json::json!({ "added": ["new"], "removed": ["dropped"], "restarted": ["changed"], "updated": ["tuned"] });
+    assert_eq!(host.json("peis call init:reload"), done);
+    host.until("tuned:param.rate", "2");
+    host.until("init:components.new.state", "running");
+    host.until("init:components.dropped.state", "");
+    eventually("one is restarted", || pids()[2] != before[2]);
+    assert!(pids()[..2] == before[..2] && !is_alive(&dropped));
+    assert_eq!(host.ok("peis get tuned:param.gain"), "7");
+    host.ok("peis set init:components.new.req-state off");
+}
+
+#[test]
+fn no_child_is_tied_to_a_thread_of_the_supervisor() {
+    let (_host, mut init) = supervise("[component.probe]\ncommand = ['setpriv', '--dump']");
+    init.expect("Parent death signal: [none]");
+}
+
+#[test]
+fn a_flood_of_output_leaves_a_bounded_log() {
+    let (host, _init) = supervise(
+        "[component.loud]\ncommand = ['sh', '-c', 'head -c 9000000 /dev/zero; echo; seq 50000']",
+    );
+    host.until("init:components.loud.state", "off");
+    assert_eq!(
+        about(&host, "loud", "log"),
+        Vec::from_iter((49_901..=50_000).map(|it| it.to_string())).join("\n")
+    );
 }

@@ -48,7 +48,8 @@ impl Settings {
                 ports.iter().position(|port| port.name == name).ok_or_else(|| {
                     let names: Vec<&str> = ports.iter().map(|port| port.name.as_str()).collect();
                     let known = if names.is_empty() { "none".into() } else { names.join(", ") };
-                    format!("{} has no {kind} {name}; it has {known}", description.name)
+                    let guess = peis_files::suggestion(name, names);
+                    format!("{} has no {kind} {name}; it has {known}{guess}", description.name)
                 })
             };
             let checked = match key.split_once('.') {

@@ -1,122 +1,21 @@
-//! The supervisor's file.
+//! Reading the TOML, with an error at the line of each mistake.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Duration;
 
-use peis_files::{FileError, TextFile};
-use peis_kernel::{Address, Key, Name, Value};
+use peis_files::{FileError, TextFile, suggestion};
+use peis_kernel::{Key, Name, Value};
 use serde::Deserialize;
 use toml::Spanned;
+
+use super::order::in_start_order;
+use super::{ComponentConfig, Config, Program, Ready, Restart};
 
 /// The version of the file format that this release reads.
 const FORMAT: u32 = 1;
 const DEFAULT_GRACE: Duration = Duration::from_secs(3);
 const DEFAULT_MAX_RESTARTS: u32 = 7;
-
-/// A supervisor's file, checked.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Config {
-    /// The supervisor's own name.
-    pub name: Name,
-    /// The folder of the file, in which the components run.
-    pub folder: PathBuf,
-    /// The components: each after those it waits for, and otherwise in the file's order.
-    pub components: Vec<ComponentConfig>,
-    file: PathBuf,
-}
-
-/// One `[component.NAME]` table.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct ComponentConfig {
-    /// The name of the component's node.
-    pub name: Name,
-    /// What to run.
-    pub program: Program,
-    /// The components that must be running before this one starts.
-    pub after: Vec<Name>,
-    /// When to start it again.
-    pub restart: Restart,
-    /// Short lives in a row after which it counts as failed, and is not started again.
-    pub max_restarts: u32,
-    /// When it counts as running.
-    pub ready: Ready,
-    /// Whether it starts without being asked to.
-    pub autostart: bool,
-    /// Whether the whole run fails if it does.
-    pub critical: bool,
-    /// Whether it is killed when its node is gone but its process is not.
-    pub watchdog: bool,
-    /// From asking it to stop to killing it.
-    pub grace: Duration,
-    /// What it does, in a line.
-    pub description: Option<String>,
-    /// Variables for its environment.
-    pub env: BTreeMap<String, String>,
-    /// The physical thing that it belongs to.
-    pub device: Option<String>,
-    /// The value of each meta tuple `in.NAME`: a pointer, or a constant.
-    pub inputs: BTreeMap<Key, Value>,
-    /// The value of each tuple `param.NAME`.
-    pub params: BTreeMap<Key, Value>,
-    /// The line of each of `builtin`, `command`, `in.NAME` and `param.NAME`.
-    lines: BTreeMap<String, usize>,
-}
-
-/// What a component runs.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Program {
-    /// A component of the `peis` binary.
-    Builtin(String),
-    /// A program and its arguments; never empty. No shell reads them.
-    Command(Vec<String>),
-}
-
-/// When a component counts as running, so that those after it start.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Deserialize)]
-#[serde(try_from = "String")]
-#[non_exhaustive]
-pub enum Ready {
-    /// Its node has joined, and has its inputs and parameters.
-    #[default]
-    Joined,
-    /// Its process has started.
-    Started,
-    /// This tuple exists.
-    Tuple(Address),
-}
-
-impl TryFrom<String> for Ready {
-    type Error = String;
-
-    fn try_from(text: String) -> Result<Self, String> {
-        match text.as_str() {
-            "joined" => Ok(Self::Joined),
-            "started" => Ok(Self::Started),
-            _ if text.contains(':') => {
-                text.parse().map(Self::Tuple).map_err(|cause| format!("{cause}"))
-            }
-            _ => Err("`ready` is \"joined\", \"started\" or a tuple's address".into()),
-        }
-    }
-}
-
-/// When a component that has ended is started again.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Restart {
-    /// Unless it exited with status 0.
-    #[default]
-    OnFailure,
-    /// However it ended.
-    Always,
-    /// Only on request.
-    Never,
-}
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -185,7 +84,11 @@ impl Config {
         names.remove(&name);
         let mut awaited = tables.iter().flat_map(|(_, table)| &table.get_ref().after);
         if let Some(unknown) = awaited.find(|other| !names.contains(other.get_ref())) {
-            let cause = format!("`after` names {}, which is not a component", unknown.get_ref());
+            let cause = format!(
+                "`after` names {}, which is not a component{}",
+                unknown.get_ref(),
+                suggestion(unknown.get_ref().as_str(), names.iter().map(Name::as_str))
+            );
             return Err(file.error_at(unknown.span().start, cause));
         }
         if let Some(clock) = &raw.clock {
@@ -194,11 +97,6 @@ impl Config {
         }
         let components = in_start_order(file, components)?;
         Ok(Self { name, folder: file.beside("."), components, file: file.path().into() })
-    }
-
-    /// An error at a component's `builtin`, `command`, `in.NAME` or `param.NAME` in the file.
-    pub fn error_at(&self, component: &ComponentConfig, what: &str, cause: &str) -> FileError {
-        component.error_at(&self.file, what, cause)
     }
 }
 
@@ -265,17 +163,6 @@ impl ComponentConfig {
             lines,
         })
     }
-
-    /// The tuples that configure the component, each with its full key: `in.X` and `param.X`.
-    pub fn settings(&self) -> impl Iterator<Item = (String, &Value)> {
-        let params = self.params.iter().map(|(key, value)| (format!("param.{key}"), value));
-        params.chain(self.inputs.iter().map(|(key, value)| (format!("in.{key}"), value)))
-    }
-
-    fn error_at(&self, file: &Path, what: &str, cause: &str) -> FileError {
-        let line = self.lines.get(what).or(self.lines.get("")).copied().unwrap_or(1);
-        FileError::new(file, cause).at_line(line)
-    }
 }
 
 fn pointer(target: &str) -> Result<Value, String> {
@@ -312,34 +199,6 @@ fn share_clock(components: &mut [ComponentConfig], clock: &str) -> Result<(), St
     Ok(())
 }
 
-fn in_start_order(
-    file: &TextFile,
-    mut waiting: Vec<ComponentConfig>,
-) -> Result<Vec<ComponentConfig>, FileError> {
-    let (mut ordered, mut placed) = (Vec::new(), BTreeSet::new());
-    while !waiting.is_empty() {
-        let ready = |it: &ComponentConfig| it.after.iter().all(|other| placed.contains(other));
-        let Some(next) = waiting.iter().position(ready) else {
-            return Err(cycle_error(file, &waiting));
-        };
-        placed.insert(waiting[next].name.clone());
-        ordered.push(waiting.remove(next));
-    }
-    Ok(ordered)
-}
-
-/// Walks `after` among components that all wait for one another, until one comes up twice.
-fn cycle_error(file: &TextFile, stuck: &[ComponentConfig]) -> FileError {
-    let (mut walk, mut at) = (Vec::new(), &stuck[0]);
-    while !walk.contains(&at.name.as_str()) {
-        walk.push(at.name.as_str());
-        at = stuck.iter().find(|other| at.after.contains(&other.name)).unwrap_or(at);
-    }
-    let cycle: Vec<_> = walk.into_iter().skip_while(|name| *name != at.name.as_str()).collect();
-    let cause = format!("`after` makes a cycle: {} -> {}", cycle.join(" -> "), at.name);
-    at.error_at(file.path(), "", &cause)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -368,7 +227,7 @@ mod tests {
     fn mistakes_name_their_line_and_cause() {
         let a = "[component.a]\nbuiltin = 'x'\n";
         for (text, expected) in [
-            (format!("{a}aftr = []"), "e.toml:3: unknown field `aftr`"),
+            (format!("{a}aftr = []"), "e.toml:3: unknown field `aftr`; did you mean `after`?"),
             (format!("{a}after = ['b']"), "e.toml:3: `after` names b"),
             (format!("{a}after = ['a']"), "e.toml:1: `after` makes a cycle: a -> a"),
             (format!("{a}inputs = {{ i = 'no colon' }}"), "e.toml:3: \"no colon\" is not a valid"),

@@ -1,0 +1,140 @@
+//! The supervisor's file.
+
+mod order;
+mod reading;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use peis_files::FileError;
+use peis_kernel::{Address, Key, Name, Value};
+use serde::Deserialize;
+
+/// A supervisor's file, checked.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Config {
+    /// The supervisor's own name.
+    pub name: Name,
+    /// The folder of the file, in which the components run.
+    pub folder: PathBuf,
+    /// The components: each after those it waits for, and otherwise in the file's order.
+    pub components: Vec<ComponentConfig>,
+    file: PathBuf,
+}
+
+/// One `[component.NAME]` table.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct ComponentConfig {
+    /// The name of the component's node.
+    pub name: Name,
+    /// What to run.
+    pub program: Program,
+    /// The components that must be running before this one starts.
+    pub after: Vec<Name>,
+    /// When to start it again.
+    pub restart: Restart,
+    /// Short lives in a row after which it counts as failed, and is not started again.
+    pub max_restarts: u32,
+    /// When it counts as running.
+    pub ready: Ready,
+    /// Whether it starts without being asked to.
+    pub autostart: bool,
+    /// Whether the whole run fails if it does.
+    pub critical: bool,
+    /// Whether it is killed when its node is gone but its process is not.
+    pub watchdog: bool,
+    /// From asking it to stop to killing it.
+    pub grace: Duration,
+    /// What it does, in a line.
+    pub description: Option<String>,
+    /// Variables for its environment.
+    pub env: BTreeMap<String, String>,
+    /// The physical thing that it belongs to.
+    pub device: Option<String>,
+    /// The value of each meta tuple `in.NAME`: a pointer, or a constant.
+    pub inputs: BTreeMap<Key, Value>,
+    /// The value of each tuple `param.NAME`.
+    pub params: BTreeMap<Key, Value>,
+    /// The line of each of `builtin`, `command`, `in.NAME` and `param.NAME`.
+    lines: BTreeMap<String, usize>,
+}
+
+/// What a component runs.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Program {
+    /// A component of the `peis` binary.
+    Builtin(String),
+    /// A program and its arguments; never empty. No shell reads them.
+    Command(Vec<String>),
+}
+
+/// When a component counts as running, so that those after it start.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Deserialize)]
+#[serde(try_from = "String")]
+#[non_exhaustive]
+pub enum Ready {
+    /// Its node has joined, and has its inputs and parameters.
+    #[default]
+    Joined,
+    /// Its process has started.
+    Started,
+    /// This tuple exists.
+    Tuple(Address),
+}
+
+impl TryFrom<String> for Ready {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        match text.as_str() {
+            "joined" => Ok(Self::Joined),
+            "started" => Ok(Self::Started),
+            _ if text.contains(':') => {
+                text.parse().map(Self::Tuple).map_err(|cause| format!("{cause}"))
+            }
+            _ => Err("`ready` is \"joined\", \"started\" or a tuple's address".into()),
+        }
+    }
+}
+
+/// When a component that has ended is started again.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Restart {
+    /// Unless it exited with status 0.
+    #[default]
+    OnFailure,
+    /// However it ended.
+    Always,
+    /// Only on request.
+    Never,
+}
+
+impl Config {
+    pub(crate) fn read_again(&self) -> Result<Self, FileError> {
+        Self::read(&self.file)
+    }
+
+    /// An error at a component's `builtin`, `command`, `in.NAME` or `param.NAME` in the file.
+    pub fn error_at(&self, component: &ComponentConfig, what: &str, cause: &str) -> FileError {
+        component.error_at(&self.file, what, cause)
+    }
+}
+
+impl ComponentConfig {
+    /// The tuples that configure the component, each with its full key: `in.X` and `param.X`.
+    pub fn settings(&self) -> impl Iterator<Item = (String, &Value)> {
+        let params = self.params.iter().map(|(key, value)| (format!("param.{key}"), value));
+        params.chain(self.inputs.iter().map(|(key, value)| (format!("in.{key}"), value)))
+    }
+
+    fn error_at(&self, file: &Path, what: &str, cause: &str) -> FileError {
+        let line = self.lines.get(what).or(self.lines.get("")).copied().unwrap_or(1);
+        FileError::new(file, cause).at_line(line)
+    }
+}

@@ -1,0 +1,245 @@
+//! Running all the components of a file.
+
+use std::path::PathBuf;
+use std::pin::pin;
+use std::time::Duration;
+
+use peis_kernel::{Event, Guard, Name, Node, NodeBuilder, Stopped};
+use tokio::sync::{mpsc, oneshot};
+use tokio::time::Instant;
+
+use crate::lifecycle::{Action, Request};
+use crate::notices::Notices;
+use crate::process::{Launch, Messenger, News};
+use crate::readiness::Watch;
+use crate::reload::{self, Reloaded};
+use crate::unit::Unit;
+use crate::{Config, InitError, Program, State, Supervisor, check};
+
+/// The tuples `log` are renewed at most this often.
+const LOG_PERIOD: Duration = Duration::from_millis(100);
+
+pub(crate) struct Run {
+    /// In the order of starting.
+    units: Vec<Unit>,
+    node: Node,
+    config: Config,
+    is_reloadable: bool,
+    request_guard: Guard,
+    joining: NodeBuilder,
+    keeper: PathBuf,
+    peis: PathBuf,
+    notices: Notices,
+    sender: mpsc::Sender<(Name, News)>,
+    news: mpsc::Receiver<(Name, News)>,
+}
+
+/// Lets others write the `req-state` of the file's components, and only with a request.
+fn guard_requests(node: &Node, config: &Config) -> Result<Guard, peis_kernel::Error> {
+    let names: Vec<String> = config.components.iter().map(|it| it.name.to_string()).collect();
+    node.check("components.*.req-state", move |proposal| {
+        if !names.iter().any(|name| proposal.key().parts().nth(1) == Some(name)) {
+            return Err(format!("there is no such component; there are: {}", names.join(", ")));
+        }
+        let request = proposal.value().and_then(|value| value.decode::<Request>().ok());
+        request.map(drop).ok_or_else(|| "write on, off or restart".into())
+    })
+}
+
+impl Run {
+    pub(crate) fn new(
+        node: Node,
+        supervisor: Supervisor,
+        descriptions: Vec<serde_json::Value>,
+    ) -> Result<Self, InitError> {
+        let peis = supervisor.peis()?;
+        let Supervisor { config, joining, listener, is_reloadable, .. } = supervisor;
+        node.protect("components.**")?.keep();
+        let (request_guard, mut units) = (guard_requests(&node, &config)?, Vec::new());
+        reload::apply(&node, &mut units, config.clone(), descriptions);
+        units.iter_mut().for_each(|unit| unit.is_essential = unit.config.autostart);
+        let (keeper, notices, (sender, news)) =
+            (std::env::current_exe()?, Notices::new(listener), mpsc::channel(256));
+        Ok(Self {
+            units,
+            node,
+            config,
+            is_reloadable,
+            request_guard,
+            joining,
+            keeper,
+            peis,
+            notices,
+            sender,
+            news,
+        })
+    }
+
+    pub(crate) async fn supervise(
+        mut self,
+        stop: impl Future<Output = ()>,
+    ) -> Result<(), InitError> {
+        let outcome = self.until_all_have_stopped(stop).await;
+        self.node.leave().await;
+        self.notices.close().await;
+        outcome
+    }
+
+    async fn until_all_have_stopped(
+        &mut self,
+        stop: impl Future<Output = ()>,
+    ) -> Result<(), InitError> {
+        let mut requests = self.node.watch_every("components.*.req-state")?;
+        let offer =
+            || self.node.offer("reload", "Reads the file again, and applies what has changed");
+        let mut reloads = self.is_reloadable.then(offer).transpose()?;
+        let (mut stop, mut outcome, mut next_log) = (pin!(stop), None, Instant::now());
+        loop {
+            outcome = outcome.or_else(|| self.fatal_failure().map(Err));
+            self.act(outcome.is_some());
+            if self.units.iter().all(|unit| !unit.life.has_process())
+                && let Some(outcome) = outcome
+            {
+                return outcome;
+            }
+            let retry_at = self.units.iter().filter_map(|unit| unit.life.retry_at).min();
+            tokio::select! {
+                () = &mut stop, if outcome.is_none() => outcome = Some(Ok(())),
+                Some((name, news)) = self.news.recv() => {
+                    if let Some(unit) = self.units.iter_mut().find(|unit| unit.config.name == name) {
+                        unit.hear(news, &mut self.notices);
+                    }
+                }
+                event = requests.next(), if outcome.is_none() => match event {
+                    Some(event) => self.obey(event),
+                    None => outcome = Some(match self.node.stopped().await {
+                        Stopped::AskedToQuit { .. } => Ok(()),
+                        reason => Err(InitError::Node(reason.into())),
+                    }),
+                },
+                Some(job) = async { reloads.as_mut()?.next().await }, if outcome.is_none() => {
+                    match self.reload().await {
+                        Ok(reloaded) => job.done(reloaded),
+                        Err(cause) => job.fail(format_args!("{cause}; nothing was changed")),
+                    }
+                }
+                () = tokio::time::sleep_until(retry_at.unwrap_or(next_log)), if retry_at.is_some() => {}
+                () = tokio::time::sleep_until(next_log), if self.units.iter().any(|it| it.is_log_stale) => {
+                    self.units.iter_mut().for_each(Unit::publish_log);
+                    next_log = Instant::now() + LOG_PERIOD;
+                }
+            }
+        }
+    }
+
+    async fn reload(&mut self) -> Result<Reloaded, InitError> {
+        let config = self.config.read_again()?;
+        let descriptions = check::describe_all(&config, &self.peis).await?;
+        self.request_guard = guard_requests(&self.node, &config)?;
+        Ok(reload::apply(&self.node, &mut self.units, config, descriptions))
+    }
+
+    fn obey(&mut self, event: Event) {
+        if let Event::Set(tuple) = event
+            && tuple.writer() != self.node.name()
+            && let Ok(request) = tuple.decode()
+        {
+            let is_meant = |unit: &&mut Unit| {
+                tuple.key().parts().nth(1) == Some(unit.config.name.as_str()) && !unit.is_retired
+            };
+            self.units.iter_mut().filter(is_meant).for_each(|unit| unit.life.request(request));
+        }
+    }
+
+    fn fatal_failure(&self) -> Option<InitError> {
+        let is_fatal =
+            |it: &&Unit| it.life.state == State::Failed && (it.config.critical || it.has_bad_input);
+        let unit = self.units.iter().find(is_fatal)?;
+        let (name, failure) = (unit.config.name.clone(), unit.failure.clone());
+        Some(match failure.split_once("\nerror: ").filter(|_| unit.has_bad_input) {
+            Some((_, cause)) => InitError::BadInput { name, cause: cause.into() },
+            None => InitError::Critical { name, failure },
+        })
+    }
+
+    /// Starts and stops what is due, and publishes the states.
+    fn act(&mut self, is_stopping: bool) {
+        for index in 0..self.units.len() {
+            let config = &self.units[index].config;
+            let mut earlier =
+                self.units.iter().filter(|other| config.after.contains(&other.config.name));
+            let may_start = !is_stopping && earlier.all(|other| other.life.satisfies);
+            let life = &self.units[index].life;
+            if is_stopping
+                && life.state != State::Failed
+                && !(life.has_process() && self.is_needed(index))
+            {
+                self.units[index].life.request(Request::Off);
+            }
+            match self.units[index].life.next_action(Instant::now(), may_start) {
+                Some(Action::Start) => self.start(index),
+                Some(Action::Stop) => self.units[index].keep_running = None,
+                None => {}
+            }
+            self.units[index].publish_state(&mut self.notices);
+        }
+        self.units
+            .extract_if(.., |it| it.is_retired && !it.life.has_process())
+            .for_each(|it| it.withdraw_tuples());
+    }
+
+    /// Whether a live component comes after this one, directly or through others.
+    fn is_needed(&self, index: usize) -> bool {
+        let mut chain = vec![&self.units[index].config.name];
+        self.units[index + 1..].iter().any(|later| {
+            let follows = later.config.after.iter().any(|name| chain.contains(&name));
+            chain.extend(follows.then_some(&later.config.name));
+            follows && later.life.has_process()
+        })
+    }
+
+    fn start(&mut self, index: usize) {
+        let component = self.units[index].config.clone();
+        let command = match &component.program {
+            Program::Command(command) => command.clone(),
+            Program::Builtin(name) => {
+                vec![self.peis.to_string_lossy().into(), "component".into(), name.clone()]
+            }
+        };
+        let device =
+            component.device.clone().map(Into::into).or_else(|| std::env::var_os("PEIS_DEVICE"));
+        let own = [
+            ("PEIS_NAME", component.name.as_str().into()),
+            ("PEIS_SETTINGS", check::settings_json(&component).into()),
+        ];
+        let joining = self
+            .joining
+            .environment()
+            .into_iter()
+            .chain(own)
+            .chain(device.map(|it| ("PEIS_DEVICE", it)));
+        let environment = (joining.map(|(name, value)| (name.into(), value)))
+            .chain(component.env.iter().map(|(name, value)| (name.into(), value.into())))
+            .collect();
+        let (keeper, folder) = (self.keeper.clone(), self.config.folder.clone());
+        let launch = Launch { keeper, command, folder, environment, grace: component.grace };
+
+        let messenger = Messenger { name: component.name.clone(), sender: self.sender.clone() };
+        let watch = Watch {
+            node: self.node.clone(),
+            earlier_run: self
+                .node
+                .peers()
+                .iter()
+                .find(|peer| peer.name == component.name)
+                .map(|peer| peer.run),
+            is_awaited: self.units.iter().any(|other| other.config.after.contains(&component.name)),
+            messenger: messenger.clone(),
+            reloads: self.units[index].reloads.subscribe(),
+            component,
+        };
+        let (keep_running, stop) = oneshot::channel();
+        self.units[index].keep_running = Some(keep_running);
+        tokio::spawn(launch.run(messenger, stop, watch.run()));
+    }
+}

@@ -1,0 +1,27 @@
+//! Records an ecology's tuples in an MCAP file, and plays them back.
+//!
+//! It uses only the kernel's public API. `docs/recording.md` gives the file's layout.
+
+mod format;
+mod reader;
+mod record;
+mod replay;
+mod writer;
+
+pub use record::Recorder;
+pub use replay::Replay;
+
+/// Why a recording or a replay failed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum RecordError {
+    /// The file cannot be read or written, or is no recording.
+    #[error(transparent)]
+    File(#[from] peis_files::FileError),
+    /// An owner could not be recreated, as when a live node has its name.
+    #[error(transparent)]
+    Join(#[from] peis_kernel::JoinError),
+    /// A node stopped, or a subscription was refused.
+    #[error(transparent)]
+    Node(#[from] peis_kernel::Error),
+}

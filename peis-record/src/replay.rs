@@ -1,0 +1,159 @@
+//! Playing a recording: a node for each owner, and each change at its time.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use peis_files::FileError;
+use peis_kernel::{Error, JoinError, Name, Node, NodeBuilder, Pattern, Removal};
+use tokio::time::Instant;
+
+use crate::RecordError;
+use crate::format::{Change, Effect};
+use crate::reader::Reader;
+
+/// Time for those who subscribed already to reach the new owners, before the first change.
+const LEAD_IN: Duration = Duration::from_millis(100);
+
+/// A recording that has been checked from end to end, and the nodes that play it.
+#[derive(Debug)]
+pub struct Replay {
+    path: PathBuf,
+    patterns: Vec<Pattern>,
+    owners: BTreeSet<Name>,
+    /// The times of its first and last change, in nanoseconds.
+    span: Option<(u64, u64)>,
+    is_cut_off: bool,
+    nodes: BTreeMap<Name, Node>,
+}
+
+impl Replay {
+    /// Reads the file through. Only tuples that match a pattern will be played, and none of `kernel.*`.
+    pub fn open(path: &Path, patterns: &[Pattern]) -> Result<Self, FileError> {
+        let (owners, nodes) = Default::default();
+        let mut replay = Self {
+            path: path.into(),
+            patterns: patterns.into(),
+            owners,
+            span: None,
+            is_cut_off: false,
+            nodes,
+        };
+        let mut reader = Reader::open(path)?;
+        while let Some(Change { time, address, .. }) = replay.next(&mut reader)? {
+            replay.owners.insert(address.owner);
+            replay.span = Some((replay.span.map_or(time, |(first, _)| first), time));
+        }
+        Ok(Self { is_cut_off: reader.is_cut_off, ..replay })
+    }
+
+    /// The nodes that it recreates.
+    pub fn owners(&self) -> impl Iterator<Item = &Name> {
+        self.owners.iter()
+    }
+
+    /// From its first change to its last, at a speed of 1.
+    pub fn duration(&self) -> Duration {
+        Duration::from_nanos(self.span.map_or(0, |(first, last)| last.saturating_sub(first)))
+    }
+
+    /// Whether the file ends in the middle, as when its recorder was killed. What is there still plays.
+    pub fn is_cut_off(&self) -> bool {
+        self.is_cut_off
+    }
+
+    fn next(&self, reader: &mut Reader) -> Result<Option<Change>, FileError> {
+        let is_wanted = |Change { address, .. }: &Change| {
+            !address.key.as_str().starts_with("kernel.")
+                && self.patterns.iter().any(|pattern| pattern.covers(address))
+        };
+        std::iter::from_fn(|| reader.next().transpose())
+            .find(|change| change.as_ref().map_or(true, is_wanted))
+            .transpose()
+    }
+
+    /// Plays it `speed` times as fast as it happened, or slower if an *every* subscription needs that.
+    ///
+    /// If a live node has an owner's name, nothing is played. The tuples stay until [`Self::leave`].
+    pub async fn play(&mut self, joining: &NodeBuilder, speed: f64) -> Result<(), RecordError> {
+        self.refuse_live_names(joining).await?;
+        for owner in self.owners.clone() {
+            self.node(&owner, joining).await?;
+        }
+        let scaled = |time: Duration| {
+            Duration::try_from_secs_f64(time.as_secs_f64() / speed).unwrap_or(Duration::MAX)
+        };
+        let (mut reader, start) = (Reader::open(&self.path)?, Instant::now());
+        while let Some(Change { time, address, effect }) = self.next(&mut reader)? {
+            let due = scaled(Duration::from_nanos(
+                time.saturating_sub(self.span.map_or(0, |(first, _)| first)),
+            ));
+            if let Some(wait) = due.saturating_add(LEAD_IN).checked_sub(start.elapsed()) {
+                tokio::time::sleep(wait).await;
+            }
+            let outcome = match effect {
+                Effect::Set { value, timestamp, ttl } => {
+                    let write = self
+                        .node(&address.owner, joining)
+                        .await?
+                        .set(address, value)
+                        .wait_for_readers();
+                    let write = timestamp.into_iter().fold(write, |write, at| write.timestamp(at));
+                    ttl.into_iter().fold(write, |write, ttl| write.ttl(scaled(ttl))).await.map(drop)
+                }
+                Effect::Removed { reason } if reason == Removal::OwnerLeft.to_string() => {
+                    if let Some(node) = self.nodes.remove(&address.owner) {
+                        node.leave().await;
+                    }
+                    Ok(())
+                }
+                Effect::Removed { reason } => {
+                    self.remove(&address, reason == Removal::Expired.to_string()).await
+                }
+            };
+            outcome.or_else(|error| {
+                if matches!(error, Error::NotFound(_)) { Ok(()) } else { Err(error) }
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Readers are to see the same reason, so an expired value is made to expire now.
+    async fn remove(&self, address: &peis_kernel::Address, has_expired: bool) -> Result<(), Error> {
+        let Some(node) = self.nodes.get(&address.owner) else { return Ok(()) };
+        let removal = match has_expired {
+            true => node.set(address, node.get(address).await?.value().clone()).ttl(Duration::ZERO),
+            false => node.delete(address),
+        };
+        removal.await.map(drop)
+    }
+
+    async fn refuse_live_names(&self, joining: &NodeBuilder) -> Result<(), JoinError> {
+        let scout = joining.clone().unique_name("replay").leaf().join().await?;
+        scout.discover().await;
+        let holder = scout.peers().into_iter().find(|peer| self.owners.contains(&peer.name));
+        scout.leave().await;
+        holder.map_or(Ok(()), |it| {
+            Err(JoinError::NameTaken {
+                holder: format!("process {} on {}", it.pid, it.host),
+                name: it.name,
+            })
+        })
+    }
+
+    async fn node(&mut self, owner: &Name, joining: &NodeBuilder) -> Result<&Node, JoinError> {
+        if !self.nodes.contains_key(owner) {
+            // One address to listen on cannot serve them all, so each joins as a tool does.
+            let joining =
+                joining.clone().unique_name("replay").name(owner.as_str()).device("replay");
+            self.nodes.insert(owner.clone(), joining.join().await?);
+        }
+        Ok(&self.nodes[owner])
+    }
+
+    /// Lets the owners leave, once their readers have taken the last values.
+    pub async fn leave(self) {
+        let leaving = self.nodes.into_values().map(|node| async move { node.leave().await });
+        leaving.collect::<tokio::task::JoinSet<()>>().join_all().await;
+    }
+}

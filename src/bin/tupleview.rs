@@ -1,0 +1,28 @@
+//! The inspector as a program of its own. It does what `peis view` does.
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::Parser;
+use peis_kernel::JoinFlags;
+use tupleview::{Inspector, ViewError};
+
+/// See and steer a peis ecology, in the terminal
+#[derive(Parser)]
+#[command(name = "tupleview", version)]
+struct Cli {
+    #[command(flatten)]
+    joining: JoinFlags,
+}
+
+async fn view(cli: Cli) -> Result<(), ViewError> {
+    Inspector::new(cli.joining.builder())?.run(peis_init::stop_signal()?).await
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> ExitCode {
+    let Err(error) = view(Cli::parse()).await else { return ExitCode::SUCCESS };
+    let _closed =
+        writeln!(std::io::stderr(), "error: {}", peis_files::printable(&error.to_string()));
+    ExitCode::from(error.exit_status())
+}
