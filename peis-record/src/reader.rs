@@ -208,9 +208,6 @@ mod tests {
 
     #[test]
     fn a_recording_of_version_1_opens_whole() {
-        if let Some(path) = std::env::var_os("PEIS_WRITE_FIXTURE") {
-            std::fs::write(path, record(&every_kind(), false)).unwrap();
-        }
         assert_eq!(read(include_bytes!("version-1.mcap")).unwrap(), (every_kind(), false));
     }
 

@@ -5,7 +5,9 @@ use std::path::PathBuf;
 
 use peis_home::world::within;
 use peis_kernel::JoinFlags;
-use peis_scenario::{Delivery, Demo};
+use peis_scenario::{Delivery, Demo, RunError};
+use tokio::sync::oneshot;
+use tupleview::Inspector;
 
 use super::run::{interruption, narrate};
 use super::sim::warn;
@@ -44,6 +46,9 @@ pub(crate) struct Args {
     /// Keep the home running after the delivery, until Ctrl-C
     #[arg(long, conflicts_with = "in_virtual_time")]
     linger: bool,
+    /// Watch and steer it in the inspector; the home keeps running until you quit
+    #[arg(long, conflicts_with = "in_virtual_time")]
+    view: bool,
     /// Where run.html and trace.jsonl go
     #[arg(long, value_name = "DIR", default_value = "peis-demo")]
     out: PathBuf,
@@ -54,10 +59,12 @@ pub(crate) fn run(args: &Args, flags: &JoinFlags) -> Outcome {
     let delivery = Delivery::load(args.home.as_deref(), args.world.as_deref())?;
     warn(delivery.warnings());
     let seed = args.seed.unwrap_or_else(|| RandomState::new().hash_one(()) % FRESH_SEEDS);
-    let demo = Demo::new(delivery, seed, &args.out)?.lingering(args.linger);
+    let demo = Demo::new(delivery, seed, &args.out)?.lingering(args.linger || args.view);
     output::note(format_args!("Seed {seed}. The home and all its devices are simulated."));
     let outcome = if args.in_virtual_time {
         demo.in_virtual_time(narrate)
+    } else if args.view {
+        joining::block_on(inspected(&demo, args.speed, flags))?
     } else {
         joining::block_on(async {
             let (joining, stop) = (flags.builder(), interruption()?);
@@ -68,6 +75,44 @@ pub(crate) fn run(args: &Args, flags: &JoinFlags) -> Outcome {
         output::note(format_args!("The replay is {}", demo.page().display()));
     }
     Ok(outcome?)
+}
+
+/// The inspector tells the story in its status bar. When either ends, so does the other.
+async fn inspected(demo: &Demo, speed: f64, flags: &JoinFlags) -> Outcome<Result<(), RunError>> {
+    const CLOSED: &str = "the inspector was closed";
+    let (inspector, signal) = (Inspector::new(flags.builder())?, interruption()?);
+    let (story, notes) = (inspector.messenger(), inspector.messenger());
+    let ((viewing, viewed), (playing, played)) =
+        (oneshot::channel::<()>(), oneshot::channel::<()>());
+    let view = async {
+        let _until_it_ends = viewing;
+        let stop = async {
+            tokio::select! {
+                _ = signal => {}
+                _ = played => {}
+            }
+        };
+        inspector.run(stop).await
+    };
+    let play = async {
+        let _until_it_ends = playing;
+        let closed = async {
+            let _ = viewed.await;
+            CLOSED.into()
+        };
+        demo.in_processes(
+            flags.builder(),
+            speed,
+            move |_, line| story.say(line),
+            move |note| notes.say(note),
+            closed,
+        )
+        .await
+    };
+    let (shown, outcome) = tokio::join!(view, play);
+    shown?;
+    Ok(outcome
+        .or_else(|error| if error.to_string().contains(CLOSED) { Ok(()) } else { Err(error) }))
 }
 
 fn speed(text: &str) -> Result<f64, String> {

@@ -97,7 +97,7 @@ fn the_demo_is_seen_and_steered() {
     pane.find("table:param.side");
     pane.keys("e C-u sideways Enter");
     pane.see("refused");
-    pane.keys("e C-u left Enter");
+    pane.keys("e C-u l e f t Enter");
     host.until("table:param.side", "left");
 
     pane.find("lights:in.hold");

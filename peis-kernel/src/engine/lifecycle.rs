@@ -119,9 +119,8 @@ impl Engine {
                     *next_prompt = now + PROMPT;
                 }
                 let mesh = &self.net.mesh;
-                let was_heard = mesh.is_leaf()
-                    || mesh.present().is_empty()
-                    || now.since(self.born) >= SHORTEST_STAY;
+                let was_heard =
+                    mesh.is_leaf() || mesh.present().is_empty() || mesh.age() >= SHORTEST_STAY;
                 // A leaf has nothing to give; its resets end its leases and subscriptions.
                 let is_flushed =
                     mesh.is_leaf() || self.net.is_flushed(prompts) && self.owner.is_drained();

@@ -84,7 +84,6 @@ pub(crate) struct Engine {
     phase: Phase,
     clock: EcologyClock,
     traffic: introspection::Traffic,
-    born: Moment,
     next_second: Moment,
 }
 
@@ -99,7 +98,6 @@ impl Engine {
             phase: Phase::Joining(None),
             clock: EcologyClock::default(),
             traffic: introspection::Traffic::default(),
-            born: now,
             next_second: now.next_multiple(SECOND),
         }
     }

@@ -125,6 +125,8 @@ pub(crate) enum ClockRank {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Advert {
     pub(crate) identity: Identity,
+    /// When the run began, on its own clock.
+    pub(crate) born: Moment,
     pub(crate) number: u64,
     pub(crate) standing: Standing,
     pub(crate) clock: ClockRank,

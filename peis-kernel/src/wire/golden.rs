@@ -47,6 +47,7 @@ fn frames() -> String {
             device: String::clone(&device),
             pid: 300,
         },
+        born: Moment(1000),
         number: 5,
         standing,
         clock,

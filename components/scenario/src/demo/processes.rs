@@ -35,7 +35,7 @@ impl Demo {
         joining: NodeBuilder,
         speed: f64,
         narrator: impl FnMut(f64, &str) + Send + 'static,
-        notes: fn(String),
+        notes: impl Fn(String) + Clone + Send + 'static,
         stop: impl Future<Output = String>,
     ) -> Result<(), RunError> {
         let config = self.configured(speed)?;
@@ -45,7 +45,7 @@ impl Demo {
         notes(format!("Starting {} components, each in its own process.", config.components.len()));
         let program = std::env::current_exe().map_err(InitError::from)?;
         let supervisor = Supervisor::new(config.clone(), joining).builtins_from(program);
-        let supervisor = supervisor.on_notice(only_trouble(notes));
+        let supervisor = supervisor.on_notice(only_trouble(notes.clone()));
         // Each half tells the other that it is over by dropping its sender.
         let (playing, played) = oneshot::channel::<()>();
         let (supervising, supervised) = oneshot::channel::<()>();
@@ -76,7 +76,7 @@ impl Demo {
         node: &Node,
         config: &Config,
         narrator: impl FnMut(f64, &str) + Send + 'static,
-        notes: fn(String),
+        notes: impl Fn(String),
         stop: impl Future<Output = String>,
     ) -> Result<(), RunError> {
         let mut stop = pin!(stop);
@@ -100,7 +100,9 @@ impl Demo {
         let outcome = self.conclude(recording.unwrap_or_default(), &trace, outcome);
 
         if self.lingers && !is_stopped {
-            notes("The script has ended. The home keeps running until it is stopped.".into());
+            if let Err(cause) = &outcome {
+                notes(format!("The delivery failed: {cause}"));
+            }
             stop.await;
         }
         outcome
@@ -134,7 +136,7 @@ impl Demo {
 }
 
 /// Passes on what components print, and the states of those that have failed.
-fn only_trouble(notes: fn(String)) -> impl FnMut(Notice) {
+fn only_trouble(notes: impl Fn(String)) -> impl FnMut(Notice) {
     let mut troubled = BTreeSet::new();
     move |notice| {
         match &notice {

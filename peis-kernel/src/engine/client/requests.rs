@@ -77,10 +77,11 @@ impl Requests {
         let Some((run, channel)) = outbox.session else { return };
         let Some(clock) = net.clock_of(run) else { return };
         outbox.last_used = net.now();
+        let (born, mut premature) = (net.mesh.advert_of(run).map(|it| it.born), Vec::new());
         while outbox.in_flight.len() < limits::OPEN_REQUESTS
             && net.has_room(channel)
             && let Some(id) = outbox.queued.pop_first()
-            && let Some(Pending { request, made, sent, .. }) = self.pending.get_mut(&id)
+            && let Some(Pending { request, made, sent, search, .. }) = self.pending.get_mut(&id)
         {
             outbox.in_flight.insert(id);
             let Action::Write(edit) = &request.action else {
@@ -91,6 +92,11 @@ impl Requests {
                 );
                 continue;
             };
+            // A search is for an owner that is there already, not for one that starts meanwhile.
+            if search.is_some() && sent.is_none() && Some(clock.to_peer(*made)) < born {
+                premature.push(id);
+                continue;
+            }
             let write =
                 sent.get_or_insert_with(|| request.as_write(edit, *made, |at| clock.to_peer(at)));
             let settled = outbox.in_flight.first().map_or(id.0, |first| first.0);
@@ -100,6 +106,7 @@ impl Requests {
                 edit.body.clone(),
             );
         }
+        premature.into_iter().for_each(|id| self.fail(net, id, Error::OwnerAbsent(owner.clone())));
     }
 
     pub(crate) fn has_channel(&self, channel: ChannelId) -> bool {

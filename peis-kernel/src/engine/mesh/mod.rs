@@ -10,6 +10,7 @@ mod view;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::net::SocketAddr;
+use std::time::Duration;
 
 use link::Link;
 pub(crate) use link::{Endpoint, LinkId, Medium};
@@ -79,6 +80,7 @@ impl Mesh {
         let random = fastrand::Rng::with_seed(identity.run.0.as_u64_pair().1);
         let own = Advert {
             identity,
+            born: now,
             number: 0,
             standing: Standing::Joining,
             clock: ClockRank::Unset,
@@ -110,6 +112,10 @@ impl Mesh {
 
     pub(crate) fn identity(&self) -> &Identity {
         &self.own.identity
+    }
+
+    pub(crate) fn age(&self) -> Duration {
+        self.now.since(self.own.born)
     }
 
     pub(crate) fn is_leaf(&self) -> bool {

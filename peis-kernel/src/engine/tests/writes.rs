@@ -186,3 +186,19 @@ fn when_the_reader_restarts_it_gets_the_current_values() {
     let watching = net.synced(reader, "owner:x", false);
     assert_eq!(net.lines(watching), ["owner:x = 1", "synced"]);
 }
+
+#[test]
+fn a_write_that_waits_for_discovery_reaches_an_owner_that_was_there_but_no_later_one() {
+    let mut net = Network::new(11, 3);
+    net.has_multicast = false;
+    net.start(1, "early");
+    net.run(ms(100));
+    let writer = net.start(0, "writer");
+    net.with(writer, |engine| engine.expect_discovery(true));
+    let asked = ["early:motor", "late:motor"].map(|address| net.send(writer, address, text("go")));
+    net.run(ms(500));
+    net.has_multicast = true;
+    net.start(2, "late");
+    assert!(net.answer(asked[0]).is_ok());
+    assert!(matches!(net.answer(asked[1]), Err(Error::OwnerAbsent(_))));
+}

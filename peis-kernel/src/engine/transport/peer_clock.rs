@@ -71,7 +71,9 @@ impl PeerClock {
     }
 
     fn bounds(&self, at: Moment) -> (i64, i64) {
-        let drift = self.read_at.map_or(0, |read_at| micros(at.since(read_at)) / DRIFT);
+        let drift = self
+            .read_at
+            .map_or(0, |read_at| micros(at.since(read_at).max(read_at.since(at))) / DRIFT);
         (self.least.saturating_sub(drift), self.most.saturating_add(drift))
     }
 }
