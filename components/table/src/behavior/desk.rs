@@ -199,7 +199,7 @@ impl Desk {
             .take_if(|name| lost || !places.docks.get(name).is_some_and(|it| it.surrounds(pose)));
     }
 
-    fn abort(&mut self, step: &mut Step, cause: &str) {
+    pub(super) fn abort(&mut self, step: &mut Step, cause: &str) {
         if let Some(mission) = self.mission.take() {
             step.fail(mission.job, format!("{}: {cause}", mission.phase()));
         }

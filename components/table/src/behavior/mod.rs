@@ -3,6 +3,7 @@
 //! A [`Mission`] is one task. It wakes the schemas of the [`Tree`] that it needs. They are small
 //! automata, whose continuous parts are the fuzzy rules of the [`Rulebook`].
 
+mod by_hand;
 mod caution;
 mod desk;
 mod dock;
@@ -33,7 +34,7 @@ pub use self::rulebook::rule_files;
 use self::situation::{Situation, Wish};
 use self::tree::{Part, Tree};
 use crate::echoes::EchoFilter;
-use crate::messages::{Command, Estimate, Goal, Path, Person, Sonar, State};
+use crate::messages::{Command, Estimate, Goal, Path, Person, Sonar, State, Velocity};
 use crate::shared_ports::{
     COMMAND_LIFETIME, CONTROL_PERIOD, Latch, Size, age, current, evidence, pose_then,
 };
@@ -58,6 +59,7 @@ pub(crate) struct Behavior {
     path: Input<Path>,
     people: Input<Vec<Person>>,
     hold: Input<Option<String>>,
+    manual: Input<Velocity>,
     velocity: Output<Command>,
     goal: Latch<Goal>,
     state: Latch<State>,
@@ -87,6 +89,7 @@ impl Schema for Behavior {
             path: it.input("path", "the planner's way to the goal"),
             people: it.input("people", "optional: tracked people, to follow and not to back into"),
             hold: it.input("hold", "why the safety stage holds the table, or null"),
+            manual: it.input("manual", "optional: a velocity to drive at, in place of any task"),
             velocity: it.output("velocity", "how to move").expiring(2.0 * COMMAND_LIFETIME),
             goal: Latch::new(it.output("goal", "where to plan to; absent when there is no drive")),
             state: Latch::new(it.output("state", "what the table does, and where it is docked")),
@@ -117,7 +120,16 @@ impl Schema for Behavior {
         }
         self.desk.open(step, estimate.as_deref());
 
-        let wish = self.wish(step);
+        let manual = by_hand::wanted(step, &self.manual).filter(|_| !self.desk.is_stopped());
+        if manual.is_some() {
+            self.desk.abort(step, "someone drives the table by hand");
+        }
+        let wish = match (self.wish(step, manual), manual) {
+            (Ok(Wish::Wait(_)) | Err(_), Some(wanted)) => {
+                Ok(Wish::Move(by_hand::without_a_pose(wanted)))
+            }
+            (wish, _) => wish,
+        };
         let hold = step.latest(&self.hold);
         let hold = hold.as_ref().map_or(Some("the safety stage is absent"), |it| it.as_deref());
         let stand = |trouble: Trouble| Wish::Wait(trouble.to_string());
@@ -133,7 +145,7 @@ impl Schema for Behavior {
 
 impl Behavior {
     /// What the winning schema wants, if every input that it needs is there.
-    fn wish(&mut self, step: &Step) -> Result<Wish, Trouble> {
+    fn wish(&mut self, step: &Step, manual: Option<Velocity>) -> Result<Wish, Trouble> {
         let body = self.size.body(step)?;
         let (estimate, scan) = (current(step, &self.pose)?, current(step, &self.sonar)?);
         let (empty, occupied) = (step.require(&self.empty)?, step.require(&self.occupied)?);
@@ -171,9 +183,10 @@ impl Behavior {
         };
         let inside = self.desk.dock_around(pose);
         self.caution.listen(&now);
-        let wish = match &mut self.desk.mission {
-            Some(mission) => mission.step(&now, &mut self.tree, inside),
-            None => roam::unbidden(&now, &mut self.tree, inside.is_none()),
+        let wish = match (manual, &mut self.desk.mission) {
+            (Some(wanted), _) => Wish::Move(now.guarded(wanted)),
+            (_, Some(mission)) => mission.step(&now, &mut self.tree, inside),
+            (_, None) => roam::unbidden(&now, &mut self.tree, inside.is_none()),
         };
         Ok(match wish {
             Wish::Move(wanted) => Wish::Move(self.caution.slowed(wanted, &now)),

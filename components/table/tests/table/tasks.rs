@@ -100,3 +100,34 @@ fn go_to_goal_arrives_without_the_planner() {
     assert_eq!(rig.perform("roam", json!({"rules": "go-to-goal", "x": 0.8, "y": 2.1})), Ok(()));
     assert!(rig.distance_to(0.8, 2.1) < 0.06);
 }
+
+fn drive_by_hand(rig: &mut Rig, forward: f64, seconds: usize) {
+    for _ in 0..10 * seconds {
+        rig.set("table:in.manual", &json!({"forward": forward, "turn": 0.0}));
+        rig.run_for(0.1);
+    }
+}
+
+#[test]
+fn a_hand_takes_over_from_a_task_and_the_table_stops_when_it_lets_go() {
+    let mut rig = Rig::new();
+    let job = rig.call("navigate", json!({"place": "window"}));
+    rig.run_for(0.1);
+    drive_by_hand(&mut rig, 0.2, 1);
+    assert_eq!(rig.motors(), (0.2, 0.2));
+    assert!(rig.outcome(job).unwrap_err().contains("by hand"));
+    rig.run_for(0.6);
+    assert_eq!(rig.motors(), (0.0, 0.0));
+}
+
+#[test]
+fn a_hand_can_drive_neither_into_a_wall_nor_past_the_emergency_stop() {
+    let mut rig = Rig::new();
+    drive_by_hand(&mut rig, -1.0, 12);
+    assert!((0.28..0.4).contains(&rig.pose.x), "{:?}", rig.pose);
+    drive_by_hand(&mut rig, 1.0, 12);
+    assert!((2.0..2.17).contains(&rig.pose.x), "{:?}", rig.pose);
+    rig.perform("stop", json!({})).unwrap();
+    drive_by_hand(&mut rig, -0.1, 1);
+    assert_eq!(rig.motors(), (0.0, 0.0));
+}
