@@ -1,0 +1,86 @@
+//! Zenoh, as its own ping and throughput examples use it: blocking publishers, express pings, and
+//! callbacks. `ZENOH_JSON` holds the configuration; with `SHARED_MEMORY`, large payloads lie there.
+
+use std::sync::{Arc, Mutex};
+use std::thread;
+
+use harness::{IMAGE, Listener, Role, SETTLING, Topic, say_ready};
+use zenoh::bytes::ZBytes;
+use zenoh::pubsub::Publisher;
+use zenoh::qos::{CongestionControl, Priority};
+use zenoh::sample::Sample;
+use zenoh::shm::ShmProviderBuilder;
+use zenoh::{Config, Result, Session, Wait};
+
+fn main() -> Result<()> {
+    let session = zenoh::open(Config::from_json5(&std::env::var("ZENOH_JSON")?)?).wait()?;
+    match Role::from_arguments() {
+        Role::Listen(listener) => listen(&session, listener)?,
+        Role::Source(mut stream) => {
+            let (publisher, data) = (publisher(&session, Topic::Data)?, payload(&stream.payload)?);
+            thread::sleep(SETTLING);
+            while stream.goes_on() {
+                publisher.put(data.clone()).wait()?;
+            }
+            publisher.put(stream.last_message()).wait()?;
+        }
+        Role::Member(number) => {
+            std::mem::forget(session.liveliness().declare_token(format!("hello/{number}")).wait()?);
+        }
+        Role::Census(mut census) => {
+            let hellos = session.liveliness().declare_subscriber("hello/*").history(true);
+            hellos.callback_mut(move |it| census.hear(it.key_expr())).background().wait()?;
+            say_ready();
+        }
+        Role::Commit(_) => panic!("Zenoh has no such role"),
+    }
+    loop {
+        thread::park();
+    }
+}
+
+fn listen(session: &Session, listener: Listener) -> Result<()> {
+    let outlet = |&topic: &Topic| Ok((publisher(session, topic)?, payload(&topic.payload())?));
+    let outlets = Arc::new(Topic::ALL.iter().map(outlet).collect::<Result<Vec<_>>>()?);
+    let send = move |topic: Topic| {
+        let (publisher, payload) = &outlets[topic as usize];
+        publisher.put(payload.clone()).wait().expect("a put");
+    };
+    if listener.takes_images() {
+        session.declare_subscriber(Topic::Image.name()).callback(drop).background().wait()?;
+    }
+    let (topic, begins, answer) = (listener.topic(), listener.begins(), send.clone());
+    let listener = Mutex::new(listener);
+    let hear = move |sample: Sample| {
+        let bytes = sample.payload();
+        let answers = listener.lock().unwrap().hear(bytes.len(), || bytes.to_bytes().into());
+        answers.iter().copied().for_each(&answer);
+    };
+    session.declare_subscriber(topic.name()).callback(hear).background().wait()?;
+    say_ready();
+    if begins {
+        thread::sleep(SETTLING);
+        send(Topic::Ping);
+    }
+    Ok(())
+}
+
+fn publisher(session: &Session, topic: Topic) -> Result<Publisher<'static>> {
+    let is_urgent = matches!(topic, Topic::Ping | Topic::Pong);
+    (session.declare_publisher(topic.name()))
+        .congestion_control(CongestionControl::Block)
+        .priority(if is_urgent { Priority::RealTime } else { Priority::Data })
+        .express(is_urgent)
+        .wait()
+}
+
+fn payload(bytes: &[u8]) -> Result<ZBytes> {
+    if bytes.len() < IMAGE || std::env::var_os("SHARED_MEMORY").is_none() {
+        return Ok(bytes.to_vec().into());
+    }
+    let provider = ShmProviderBuilder::default_backend(2 * IMAGE).wait()?;
+    let mut shared = provider.alloc(bytes.len()).wait().map_err(|cause| format!("{cause:?}"))?;
+    shared.copy_from_slice(bytes);
+    std::mem::forget(provider);
+    Ok(shared.into())
+}
