@@ -63,10 +63,10 @@ def wait_for_file(path: Path) -> None:
         time.sleep(0.01)
 
 
-def mebibytes(pid: int) -> float:
-    """The proportional set size: a page that N processes share counts for 1/N."""
+def mebibytes(pid: int, kind: str = "Pss") -> float:
+    """By default the proportional set size: a page that N processes share counts for 1/N."""
     lines = Path(f"/proc/{pid}/smaps_rollup").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith("Pss:")) / 1024
+    return next(int(line.split()[1]) for line in lines if line.startswith(f"{kind}:")) / 1024
 
 
 def cpu_seconds(pid: int) -> float:
