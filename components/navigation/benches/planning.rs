@@ -40,7 +40,8 @@ fn milliseconds<T>(work: impl Fn() -> T) -> f64 {
 fn far_ends(map: &Map) -> Option<(Point, Point)> {
     let planner = Planner::new(map, SIZE);
     let (skeleton, frame) = (planner.skeleton(), planner.skeleton().frame());
-    let places = Vec::from_iter(frame.cells().filter(|&it| skeleton[it]).map(|it| frame.centre(it)));
+    let places =
+        Vec::from_iter(frame.cells().filter(|&it| skeleton[it]).map(|it| frame.centre(it)));
     let furthest = |from: Point| {
         let reachable = planner.reachable(from).ok()?;
         let others = places.iter().copied().filter(|&it| reachable.at(it) == Some(&true));

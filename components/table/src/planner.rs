@@ -17,6 +17,8 @@ const ON_PATH: f64 = 0.15;
 /// A route that is this many metres longer than the last is taken only after so many seconds.
 const LONG_DETOUR: f64 = 3.0;
 const DETOUR_DELAY: f64 = 18.0;
+/// A place beside a goal that is this many metres further off than the walls demand is not beside it.
+const CUT_SHORT: f64 = 0.8;
 /// A gap in which this share of the table's size would fit is worth a closer look.
 const SLIM: f64 = 0.6;
 
@@ -90,8 +92,15 @@ impl Schema for PathPlanner {
             if is_new {
                 self.hope = Hope::default();
             }
+            let mut is_cut_short = |path: &Polyline| {
+                shortfall(path, goal) > CUT_SHORT
+                    && plan(self.walls.planner(evidence.walls(), size).0, from, goal)
+                        .is_ok_and(|whole| ends_sooner(path, &whole, goal))
+            };
             let planned = match choose_route(sensed, from, goal, old) {
-                Ok(route) if !self.hope.spurns(&route.1, from, step.now()) => {
+                Ok(route)
+                    if !is_cut_short(&route.1) && !self.hope.spurns(&route.1, from, step.now()) =>
+                {
                     Ok(self.route.insert(route).1.clone())
                 }
                 _ => {
@@ -121,6 +130,16 @@ fn plan(planner: &Planner, from: Point, goal: Goal) -> Result<Polyline, PlanErro
     let beside = goal.beside || goal.ticket.is_none();
     let to = if beside { planner.place_beside(from, goal.position())? } else { goal.position() };
     planner.plan(from, to)
+}
+
+/// Metres from a path's end to its goal.
+fn shortfall(path: &Polyline, goal: Goal) -> f64 {
+    path.end().map_or(f64::INFINITY, |end| end.distance(goal.position()))
+}
+
+/// Whether `path` ends on this side of something that `whole` gets past.
+fn ends_sooner(path: &Polyline, whole: &Polyline, goal: Goal) -> bool {
+    shortfall(path, goal) > shortfall(whole, goal) + CUT_SHORT
 }
 
 /// Keeps to the old route unless a new one is clearly better, so that the table does not dither.
@@ -171,7 +190,11 @@ fn up_to_the_obstacle(
     goal: Goal,
 ) -> Result<Polyline, PlanError> {
     let whole = plan(walls, from, goal)?;
-    let fits = |path: &Polyline| path.length() < whole.length() + LONG_DETOUR && walls.admits(path);
+    let fits = |path: &Polyline| {
+        path.length() < whole.length() + LONG_DETOUR
+            && !ends_sooner(path, &whole, goal)
+            && walls.admits(path)
+    };
     if let Some(squeeze) = plan(slim, from, goal).ok().filter(fits) {
         return Ok(squeeze);
     }

@@ -3,6 +3,7 @@
 //! A [`Mission`] is one task. It wakes the schemas of the [`Tree`] that it needs. They are small
 //! automata, whose continuous parts are the fuzzy rules of the [`Rulebook`].
 
+mod backing;
 mod by_hand;
 mod caution;
 mod desk;
@@ -25,6 +26,7 @@ mod undock;
 use peis_navigation::{FuzzyGrid, Side};
 use peis_schema::{Declaration, Input, Output, Param, Schema, Step, Trouble};
 
+use self::backing::Backing;
 use self::caution::Caution;
 use self::desk::Desk;
 use self::drive::Drive;
@@ -34,7 +36,7 @@ pub use self::rulebook::rule_files;
 use self::situation::{Situation, Wish};
 use self::tree::{Part, Tree};
 use crate::echoes::EchoFilter;
-use crate::messages::{Command, Estimate, Goal, Path, Person, Sonar, State, Velocity};
+use crate::messages::{Activity, Command, Estimate, Goal, Path, Person, Sonar, State, Velocity};
 use crate::shared_ports::{
     COMMAND_LIFETIME, CONTROL_PERIOD, Latch, Size, age, current, evidence, pose_then,
 };
@@ -69,6 +71,7 @@ pub(crate) struct Behavior {
     desk: Desk,
     tree: Tree,
     caution: Caution,
+    backing: Backing,
     rules: Rulebook,
     echo_filter: EchoFilter,
     scan: Option<Sonar>,
@@ -98,6 +101,7 @@ impl Schema for Behavior {
             desk: Desk::declare(it),
             tree: tree::declare(it),
             caution: Caution::default(),
+            backing: Backing::default(),
             rules: Rulebook::built_in(),
             echo_filter: EchoFilter::default(),
             scan: None,
@@ -188,6 +192,10 @@ impl Behavior {
             (_, Some(mission)) => mission.step(&now, &mut self.tree, inside),
             (_, None) => roam::unbidden(&now, &mut self.tree, inside.is_none()),
         };
+        let is_driving =
+            self.desk.mission.as_ref().map(Mission::activity) == Some(Activity::Driving);
+        let wish =
+            if is_driving && people.is_none() { self.backing.paced(wish, &now) } else { wish };
         Ok(match wish {
             Wish::Move(wanted) => Wish::Move(self.caution.slowed(wanted, &now)),
             wish => wish,

@@ -128,3 +128,29 @@ fn it_reaches_a_goal_whose_digits_do_not_survive_json() {
         assert_eq!(rig.perform("navigate", json!({"x": 1.0 + y / 3.0, "y": y})), Ok(()));
     }
 }
+
+#[test]
+fn with_no_tracker_it_backs_less_in_nine_seconds_than_the_distance_that_people_keep() {
+    let mut rig = Rig::new();
+    rig.place(&[[3.3, 1.0, 5.0, 1.15], [3.3, 1.9, 5.0, 2.05]]);
+    rig.believe_walls();
+    assert_eq!(rig.perform("navigate", json!({"x": 4.5, "y": 1.525})), Ok(()));
+    rig.call("navigate", json!({"x": 1.0, "y": 1.5}));
+    let places = [(); 50].map(|()| {
+        rig.run_for(1.0);
+        rig.pose.x
+    });
+    assert!(places.windows(10).all(|it| it[0] - it[9] < 0.22), "{places:?}");
+    assert!(places[49] < 4.0, "{places:?}");
+}
+
+#[test]
+fn a_place_on_this_side_of_a_blocked_door_is_not_beside_a_goal_behind_it() {
+    let mut rig = Rig::new();
+    rig.place(&[DOOR]);
+    let job = rig.call("navigate", json!({"x": 4.0, "y": 0.5, "within": 0.6}));
+    rig.run_for(25.0);
+    rig.place(&[]);
+    assert_eq!(rig.outcome(job), Ok(()));
+    assert!(rig.distance_to(4.0, 0.5) < 0.65);
+}
