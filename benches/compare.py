@@ -64,7 +64,7 @@ def crowd(stage: Stage) -> Figures:
     began = time.monotonic()
     for number in range(CROWD):
         start(stage, f"member {number}")
-    next_line(census)
+    next_line(census, patience=180)
     seconds = time.monotonic() - began
     time.sleep(2)
     return {"seconds": seconds, "MiB": sum(mebibytes(it.pid) for it in stage.processes.all)}
@@ -117,9 +117,13 @@ def measure_all(names: list[str], kinds: list[str], rounds: int) -> Results:
     runs = [(name, kind) for name in names for kind in MEASUREMENTS[name].kinds if kind in kinds]
     for number in range(1, rounds + 1):
         for name, kind in runs:
-            print(f"round {number} of {rounds}: {name}, {kind}", file=sys.stderr)
             with tempfile.TemporaryDirectory() as folder, Processes() as processes:
-                figures = MEASUREMENTS[name].measure(Stage(processes, Path(folder), kind))
+                try:
+                    figures = MEASUREMENTS[name].measure(Stage(processes, Path(folder), kind))
+                    outcome = ", ".join(f"{it} {chart.short(figures[it])}" for it in figures)
+                except RuntimeError as cause:
+                    figures, outcome = {}, f"failed: {cause}"
+            print(f"round {number} of {rounds}: {name}, {kind}: {outcome}", file=sys.stderr)
             for figure, value in figures.items():
                 results[name][figure][kind].append(value)
     return results

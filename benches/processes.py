@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 from typing import Self
 
-PATIENCE = 120.0
+PATIENCE = 20.0
 
 
 class Processes:

@@ -1,4 +1,5 @@
-/* Cyclone DDS, as its ddsperf uses it: reliable, keeping all, with listeners and write batching. */
+/* Cyclone DDS, as its ddsperf uses it: reliable, with listeners. A stream is batched and keeps
+ * all its samples, and the other topics keep their last. */
 #include <dds/dds.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -6,10 +7,10 @@
 #include "blob.h"
 #include "layer.h"
 
-enum { BATCH = 64, QUEUED = 10000 };
+enum { BATCH = 64, QUEUED = 10000, DATA = 3 };
 
 static dds_entity_t participant, topics[TOPICS], writers[TOPICS];
-static dds_qos_t *qos;
+static dds_qos_t *qualities[TOPICS];
 
 static int32_t checked(int32_t result) {
     if (result < 0) {
@@ -22,11 +23,11 @@ static int32_t checked(int32_t result) {
 void layer_open(bool batches) {
     participant = checked(dds_create_participant(DDS_DOMAIN_DEFAULT, NULL, NULL));
     dds_write_set_batch(batches);
-    qos = dds_create_qos();
-    dds_qset_reliability(qos, DDS_RELIABILITY_RELIABLE, DDS_SECS(10));
-    dds_qset_history(qos, DDS_HISTORY_KEEP_ALL, 0);
-    dds_qset_resource_limits(qos, QUEUED, DDS_LENGTH_UNLIMITED, DDS_LENGTH_UNLIMITED);
     for (int i = 0; i < TOPICS; i++) {
+        dds_qos_t *qos = qualities[i] = dds_create_qos();
+        dds_qset_reliability(qos, DDS_RELIABILITY_RELIABLE, DDS_SECS(10));
+        dds_qset_history(qos, i == DATA ? DDS_HISTORY_KEEP_ALL : DDS_HISTORY_KEEP_LAST, 1);
+        dds_qset_resource_limits(qos, QUEUED, DDS_LENGTH_UNLIMITED, DDS_LENGTH_UNLIMITED);
         topics[i] = checked(dds_create_topic(participant, &Blob_desc, TOPIC_NAMES[i], qos, NULL));
         writers[i] = checked(dds_create_writer(participant, topics[i], qos, NULL));
     }
@@ -53,7 +54,7 @@ static void take(dds_entity_t reader, void *topic) {
 void layer_subscribe(int topic) {
     dds_listener_t *listener = dds_create_listener((void *)(intptr_t)topic);
     dds_lset_data_available(listener, take);
-    checked(dds_create_reader(participant, topics[topic], qos, listener));
+    checked(dds_create_reader(participant, topics[topic], qualities[topic], listener));
 }
 
 void layer_send(int topic, const uint8_t *bytes, size_t length) {
