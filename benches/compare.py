@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import socket
 import statistics
 import subprocess
@@ -42,10 +43,17 @@ def figures_of(process: subprocess.Popen[bytes]) -> Figures:
     return dict(json.loads(line))
 
 
-def round_trip(role: str) -> Callable[[Stage], Figures]:
+def round_trip(role: str, on_one_core: bool = True) -> Callable[[Stage], Figures]:
+    """On one core it times the software. On several, waking an idle core can take longer than that."""
+
     def measure(stage: Stage) -> Figures:
-        start_listening(stage, "pong")
-        return figures_of(start(stage, role))
+        cores = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, [min(cores)] if on_one_core else cores)
+        try:
+            start_listening(stage, "pong")
+            return figures_of(start(stage, role))
+        finally:
+            os.sched_setaffinity(0, cores)
 
     return measure
 
@@ -81,7 +89,8 @@ ALL = [kind for kind in MIDDLEWARES if kind not in ("zenoh-router", "zenoh-shm")
 # Zenoh's low-latency transport cannot carry large messages.
 FOR_LARGE = [kind for kind in ALL if "lowlatency" not in kind] + ["zenoh-shm"]
 MEASUREMENTS = {
-    "rtt": Measurement("64 B round trip, µs", round_trip("ping"), ALL),
+    "rtt": Measurement("64 B round trip on one core, µs", round_trip("ping"), ALL),
+    "rtt-free": Measurement("64 B round trip on any cores, µs", round_trip("ping", False), ALL),
     "rate": Measurement("64 B messages a second", rate(64), ALL),
     "bulk": Measurement("1 MiB messages a second", rate(1 << 20), FOR_LARGE),
     "fanout": Measurement(
@@ -90,9 +99,9 @@ MEASUREMENTS = {
         ["peis", "zenoh-tcp", "cyclone"],
     ),
     "beside": Measurement(
-        "64 B round trip beside 1 MiB images, µs", round_trip("ping-beside-images"), FOR_LARGE
+        "64 B round trip beside 1 MiB images, µs", round_trip("ping-beside-images", False), FOR_LARGE
     ),
-    "commit": Measurement("committed write, µs", round_trip("commit"), ["peis", "peis-quic"]),
+    "commit": Measurement("committed write on one core, µs", round_trip("commit"), ["peis", "peis-quic"]),
     "crowd": Measurement(
         f"{CROWD} processes until all are heard", crowd, ["peis", "zenoh-tcp", "zenoh-router"]
     ),
@@ -102,6 +111,8 @@ MEASUREMENTS = {
 RATIOS = {
     "rtt_vs_zenoh_tcp": ("rtt", "median", "peis", "zenoh-tcp"),
     "rtt_vs_cyclone": ("rtt", "median", "peis", "cyclone"),
+    "free_rtt_vs_zenoh_tcp": ("rtt-free", "median", "peis", "zenoh-tcp"),
+    "free_rtt_vs_cyclone": ("rtt-free", "median", "peis", "cyclone"),
     "rate_vs_zenoh_tcp": ("rate", "rate", "peis", "zenoh-tcp"),
     "bulk_vs_zenoh_tcp": ("bulk", "rate", "peis", "zenoh-tcp"),
     "bulk_vs_zenoh_shm": ("bulk", "rate", "peis", "zenoh-shm"),

@@ -75,7 +75,7 @@ def mosquitto(stage: Stage) -> tuple[str, dict[str, str]]:
     socket, settings = stage.folder / "socket", stage.folder / "mosquitto.conf"
     if stage.is_empty:
         settings.write_text(MOSQUITTO.format(socket=socket))
-        stage.processes.start(["mosquitto", "-c", str(settings)], {})
+        stage.processes.start(["mosquitto", "-c", str(settings)], {}, quiet=True)
         wait_for_file(socket)
     return "mosquitto", {"SOCKET": str(socket)}
 

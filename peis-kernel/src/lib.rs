@@ -40,7 +40,7 @@ mod wire;
 pub use api::JoinFlags;
 pub use api::{
     Callback, Follow, Guard, Handler, IntoAddress, IntoPattern, Lease, Node, NodeBuilder, Peer,
-    Proposal, Read, Subscription, Write,
+    Proposal, Read, Subscription, Write, Writing,
 };
 pub use doctor::{Finding, Severity};
 #[cfg(fuzzing)]

@@ -2,6 +2,7 @@
 
 mod builder;
 mod callback;
+mod claim;
 #[cfg(feature = "clap")]
 mod flags;
 mod follow;
@@ -16,6 +17,7 @@ mod write;
 
 pub use builder::NodeBuilder;
 pub use callback::Callback;
+pub use claim::Lease;
 #[cfg(feature = "clap")]
 pub use flags::JoinFlags;
 pub use follow::Follow;
@@ -24,7 +26,7 @@ pub use node::{Node, Peer};
 pub use place::{IntoAddress, IntoPattern};
 pub use read::Read;
 pub use watch::Subscription;
-pub use write::{Lease, Write};
+pub use write::{Write, Writing};
 
 /// What the builders of reads and writes turn into when awaited.
 type Boxed<T> = std::pin::Pin<Box<dyn Future<Output = Result<T, crate::Error>> + Send>>;

@@ -16,7 +16,10 @@ pub trait IntoPattern {
 
 impl IntoAddress for &str {
     fn into_address(self, own: &Name) -> Result<Address, ParseError> {
-        if self.contains(':') { self.parse() } else { self.parse::<Key>()?.into_address(own) }
+        if self.bytes().any(|byte| byte == b':') {
+            return self.parse();
+        }
+        Ok(Address { owner: own.clone(), key: self.parse()? })
     }
 }
 

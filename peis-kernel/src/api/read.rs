@@ -5,7 +5,9 @@ use std::pin::pin;
 use std::time::Duration;
 
 use super::Boxed;
+use super::claim::Claim;
 use super::write::DEFAULT_DEADLINE;
+use crate::engine::Submitted;
 use crate::engine::client::{Action, Request};
 use crate::{
     Address, Error, Event, Follow, IntoAddress, IntoPattern, Node, Pattern, Tuple, limits,
@@ -37,7 +39,14 @@ impl Node {
     async fn fetch(&self, address: Address) -> Result<Tuple, Error> {
         let request =
             Request { address: address.clone(), action: Action::Get, timeout: DEFAULT_DEADLINE };
-        self.request(request).await?.0.into_tuple().ok_or(Error::NotFound(address))
+        let outcome = match self.driver.with(|engine| engine.submit(request)) {
+            Submitted::Pending(id) => Claim::new(self, id).outcome().await,
+            Submitted::Answered(outcome) => {
+                tokio::task::coop::consume_budget().await;
+                outcome
+            }
+        };
+        outcome?.into_tuple().ok_or(Error::NotFound(address))
     }
 
     /// The first address of a chain that holds no pointer, and its tuple if it has one.

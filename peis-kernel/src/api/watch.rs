@@ -76,6 +76,9 @@ impl Subscription {
 
     /// Polls without tokio's budget, so that "pending" means that no event is waiting.
     pub(crate) fn poll_event(&mut self, context: &Context<'_>) -> Poll<Option<Event>> {
+        if let Some(event) = self.node.driver.with_no_effect(|it| it.next_plain_event(self.id)) {
+            return Poll::Ready(Some(event));
+        }
         self.node.driver.poll(Signal::Subscription(self.id), context, |engine| {
             match engine.next_event(self.id) {
                 None if engine.stopped().is_none() => Poll::Pending,

@@ -1,14 +1,15 @@
 //! Writing: set, append, delete, take, link and lease.
 
-use std::future::poll_fn;
-use std::task::Poll;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use bytes::Bytes;
 
 use super::Boxed;
-use crate::engine::client::{Action, Edit, Outcome, Request, RequestId};
-use crate::engine::{Signal, Submitted};
+use super::claim::{Claim, Lease};
+use crate::engine::Submitted;
+use crate::engine::client::{Action, Edit, Outcome, Request};
 use crate::model::MediaType;
 use crate::wire::{Condition, Operation};
 use crate::{Address, Error, IntoAddress, IntoValue, Node, Tuple, Value, Version, limits};
@@ -64,31 +65,6 @@ impl Node {
         let draft =
             address.into_address(self.name()).map_err(Error::from).and_then(|it| Ok((it, edit?)));
         Write { node: self.borrowed(), draft, deadline: None, wait: None, follows: false, finish }
-    }
-
-    /// Hands a request to the engine now. The future gives its outcome.
-    pub(super) fn request(
-        &self,
-        request: Request,
-    ) -> impl Future<Output = Result<(Outcome, Option<Claim>), Error>> + Send + use<> {
-        let submitted = match self.driver.with(|engine| engine.submit(request)) {
-            Submitted::Answered(result) => Ok(result),
-            Submitted::Pending(id) => Err(Claim { node: self.borrowed(), id }),
-        };
-        async move {
-            // A loop of calls that are answered on the spot must not starve the node's links.
-            tokio::task::coop::consume_budget().await;
-            let claim = match submitted {
-                Ok(result) => return Ok((result?, None)),
-                Err(claim) => claim,
-            };
-            let result = poll_fn(|context| {
-                claim.node.driver.poll(Signal::Request(claim.id), context, |engine| {
-                    engine.take_result(claim.id).map_or(Poll::Pending, Poll::Ready)
-                })
-            });
-            Ok((result.await?, Some(claim)))
-        }
     }
 }
 
@@ -173,32 +149,21 @@ impl<T> Write<T> {
     }
 }
 
-impl<T: 'static> IntoFuture for Write<T> {
+impl<T: Send + 'static> IntoFuture for Write<T> {
     type Output = Result<T, Error>;
-    type IntoFuture = Boxed<T>;
+    type IntoFuture = Writing<T>;
 
-    fn into_future(self) -> Boxed<T> {
+    fn into_future(self) -> Writing<T> {
         let Self { node, draft, deadline, wait, follows, finish } = self;
         let (mut address, edit) = match draft {
             Ok(draft) => draft,
-            Err(error) => return Box::pin(async { Err(error) }),
+            Err(error) => return Writing(Progress::Answered(Some(Err(error)))),
         };
-        let send = move |node: &Node, address: Address| {
-            let timeout = deadline.unwrap_or(DEFAULT_DEADLINE);
-            let sent = node.request(Request {
-                address: address.clone(),
-                action: Action::Write(edit),
-                timeout,
-            });
-            async move {
-                let (outcome, claim) = sent.await?;
-                finish(outcome, claim).ok_or(Error::OutcomeUnknown(address))
-            }
-        };
+        let timeout = deadline.unwrap_or(DEFAULT_DEADLINE);
         if wait.is_none() && !follows {
-            return Box::pin(send(&node, address));
+            return Writing::send(&node, address, edit, timeout, finish);
         }
-        Box::pin(async move {
+        Writing(Progress::Awaited(Box::pin(async move {
             if let Some(patience) = wait {
                 tokio::select! {
                     arrived = node.wait_for(address.owner.as_str()) => arrived?,
@@ -208,58 +173,56 @@ impl<T: 'static> IntoFuture for Write<T> {
             if follows {
                 address = node.end_of_chain(address).await?.0;
             }
-            send(&node, address).await
+            Writing::send(&node, address, edit, timeout, finish).await
+        })))
+    }
+}
+
+/// The outcome of a [`Write`] that is under way.
+#[must_use = "the write goes on, but its outcome is lost unless this is awaited"]
+pub struct Writing<T>(Progress<T>);
+
+/// A node's own writes are answered on the spot, and so need no allocation.
+enum Progress<T> {
+    Answered(Option<Result<T, Error>>),
+    Awaited(Boxed<T>),
+}
+
+impl<T: Send + 'static> Writing<T> {
+    fn send(
+        node: &Node,
+        address: Address,
+        edit: Edit,
+        timeout: Duration,
+        finish: Finish<T>,
+    ) -> Self {
+        let request = Request { address: address.clone(), action: Action::Write(edit), timeout };
+        let conclude = move |outcome: Result<Outcome, Error>, claim| {
+            finish(outcome?, claim).ok_or_else(|| Error::OutcomeUnknown(address))
+        };
+        Self(match node.driver.with(|engine| engine.submit(request)) {
+            Submitted::Answered(outcome) => Progress::Answered(Some(conclude(outcome, None))),
+            Submitted::Pending(id) => {
+                let claim = Claim::new(node, id);
+                Progress::Awaited(Box::pin(async { conclude(claim.outcome().await, Some(claim)) }))
+            }
         })
     }
 }
 
-/// An interest in a request's result and lease, given up when dropped.
-pub(super) struct Claim {
-    node: Node,
-    id: RequestId,
-}
+impl<T> Unpin for Writing<T> {}
 
-impl Drop for Claim {
-    fn drop(&mut self) {
-        self.node.driver.release(Signal::Request(self.id), |engine| engine.abandon(self.id));
-    }
-}
+impl<T> Future for Writing<T> {
+    type Output = Result<T, Error>;
 
-/// One version of a tuple, which goes when this is dropped or its node leaves.
-///
-/// Any later write to the tuple ends the lease, and so does losing touch with the owner. A lost
-/// lease does not come back. It is not a lock: in a partition two writers may each hold one.
-#[must_use = "dropping a lease removes its tuple"]
-pub struct Lease {
-    version: Version,
-    claim: Claim,
-}
-
-impl Lease {
-    /// The version that is leased.
-    pub fn version(&self) -> Version {
-        self.version
-    }
-
-    /// Whether it still holds, as far as this node knows.
-    pub fn is_held(&self) -> bool {
-        self.claim.node.driver.with(|engine| engine.holds_lease(self.claim.id))
-    }
-
-    /// Waits until the lease is lost. Cancel-safe.
-    pub async fn lost(&mut self) {
-        let Claim { node, id } = &self.claim;
-        poll_fn(|context| {
-            node.driver.poll(Signal::Request(*id), context, |engine| {
-                if engine.holds_lease(*id) { Poll::Pending } else { Poll::Ready(()) }
-            })
-        })
-        .await;
-    }
-}
-
-impl std::fmt::Debug for Lease {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Lease").field("version", &self.version).finish_non_exhaustive()
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
+        match &mut self.0 {
+            Progress::Awaited(outcome) => outcome.as_mut().poll(context),
+            Progress::Answered(outcome) => {
+                // A loop of writes that are answered on the spot must not starve the node's links.
+                ready!(tokio::task::coop::poll_proceed(context)).made_progress();
+                Poll::Ready(outcome.take().expect("a future is not polled after its end"))
+            }
+        }
     }
 }

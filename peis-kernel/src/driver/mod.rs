@@ -93,7 +93,12 @@ impl Driver {
         self.enter(|state| call(&mut state.engine))
     }
 
-    /// The same, and if the call is pending, `signal` wakes the caller.
+    /// Makes a call that needs no clock and asks for nothing, which is quicker.
+    pub(crate) fn with_no_effect<R>(&self, call: impl FnOnce(&mut Engine) -> R) -> R {
+        call(&mut self.lock().engine)
+    }
+
+    /// As [`Self::with`], and if the call is pending, `signal` wakes the caller.
     pub(crate) fn poll<R>(
         &self,
         signal: Signal,

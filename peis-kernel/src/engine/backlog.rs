@@ -1,10 +1,12 @@
 //! A queue of changes that can skip what newer changes have overtaken.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::hash::Hash;
 
 /// Up to this length, a removal stays beside the values before and after it.
 const SHORT: usize = 64;
+/// A drained queue gives back its room beyond so many items.
+const KEPT_ROOM: usize = 4096;
 
 /// What an item does to its reader's picture of the tuples.
 pub(crate) enum Effect<K> {
@@ -34,33 +36,91 @@ struct Item<K, T> {
     payload: T,
 }
 
-/// First in, first out. When it coalesces, its length is bounded by the number of live keys.
-pub(crate) struct Backlog<K, T> {
-    items: BTreeMap<u64, Item<K, T>>,
-    /// Each key's newest item; none if every item is kept.
-    newest: Option<HashMap<K, u64>>,
-    pushed: u64,
-    bytes: usize,
+/// First in, first out.
+pub(crate) enum Backlog<K, T> {
+    /// Every item with its bytes, and their sum.
+    Whole(VecDeque<(usize, T)>, usize),
+    Coalescing(Coalescing<K, T>),
 }
 
 impl<K: Clone + Eq + Hash, T> Backlog<K, T> {
     pub(crate) fn new(coalesces: bool) -> Self {
-        Self { items: BTreeMap::new(), newest: coalesces.then(HashMap::new), pushed: 0, bytes: 0 }
+        let (items, newest) = (BTreeMap::new(), HashMap::new());
+        match coalesces {
+            true => Self::Coalescing(Coalescing { items, newest, pushed: 0, bytes: 0 }),
+            false => Self::Whole(VecDeque::new(), 0),
+        }
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.items.len()
+        match self {
+            Self::Whole(items, _) => items.len(),
+            Self::Coalescing(queue) => queue.items.len(),
+        }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.items.is_empty()
+        self.len() == 0
     }
 
     pub(crate) fn bytes(&self) -> usize {
-        self.bytes
+        let (Self::Whole(_, bytes) | Self::Coalescing(Coalescing { bytes, .. })) = self;
+        *bytes
     }
 
-    pub(crate) fn push(&mut self, mut effect: Effect<K>, bytes: usize, payload: T) {
+    #[inline]
+    pub(crate) fn push(&mut self, effect: Effect<K>, bytes: usize, payload: T) {
+        match self {
+            Self::Whole(items, sum) => {
+                items.push_back((bytes, payload));
+                *sum += bytes;
+            }
+            Self::Coalescing(queue) => queue.push(effect, bytes, payload),
+        }
+    }
+
+    pub(crate) fn first(&self) -> Option<&T> {
+        match self {
+            Self::Whole(items, _) => items.front().map(|(_, payload)| payload),
+            Self::Coalescing(queue) => queue.items.values().next().map(|item| &item.payload),
+        }
+    }
+
+    pub(crate) fn pop(&mut self) -> Option<T> {
+        match self {
+            Self::Whole(items, sum) => {
+                let (bytes, payload) = items.pop_front()?;
+                *sum -= bytes;
+                if items.is_empty() {
+                    items.shrink_to(KEPT_ROOM);
+                }
+                Some(payload)
+            }
+            Self::Coalescing(queue) => queue.remove(*queue.items.first_key_value()?.0),
+        }
+    }
+
+    /// Takes the first change of at most `bytes` that can jump the queue: one whose key is not
+    /// `busy` and has no earlier item. In a whole backlog, none can.
+    pub(crate) fn pop_small(&mut self, bytes: usize, busy: Option<&K>) -> Option<T> {
+        match self {
+            Self::Whole(..) => None,
+            Self::Coalescing(queue) => queue.pop_small(bytes, busy),
+        }
+    }
+}
+
+/// Its length is bounded by the number of live keys.
+pub(crate) struct Coalescing<K, T> {
+    items: BTreeMap<u64, Item<K, T>>,
+    /// Each key's newest item.
+    newest: HashMap<K, u64>,
+    pushed: u64,
+    bytes: usize,
+}
+
+impl<K: Clone + Eq + Hash, T> Coalescing<K, T> {
+    fn push(&mut self, mut effect: Effect<K>, bytes: usize, payload: T) {
         self.pushed += 1;
         let mut place = self.pushed;
         if let Some((earlier, was_new)) = self.overtaken_by(&effect) {
@@ -72,20 +132,14 @@ impl<K: Clone + Eq + Hash, T> Backlog<K, T> {
                 _ => {}
             }
         }
-        if let (Some(newest), Some(key)) = (&mut self.newest, effect.key()) {
-            newest.insert(key.clone(), place);
+        if let Some(key) = effect.key() {
+            self.newest.insert(key.clone(), place);
         }
         self.bytes += bytes;
         self.items.insert(place, Item { effect, bytes, payload });
     }
 
-    pub(crate) fn pop(&mut self) -> Option<T> {
-        self.remove(*self.items.first_key_value()?.0)
-    }
-
-    /// Takes the first change of at most `bytes` that can jump the queue: one whose key is not
-    /// `busy` and has no earlier item.
-    pub(crate) fn pop_small(&mut self, bytes: usize, busy: Option<&K>) -> Option<T> {
+    fn pop_small(&mut self, bytes: usize, busy: Option<&K>) -> Option<T> {
         let mut passed: Vec<&K> = busy.into_iter().collect();
         let (&place, _) = self.items.iter().take(4 * SHORT).find(|(_, item)| {
             let Some(key) = item.effect.key() else { return false };
@@ -98,10 +152,10 @@ impl<K: Clone + Eq + Hash, T> Backlog<K, T> {
 
     /// The place of the item that `effect` makes needless, and whether its key is new to the reader.
     fn overtaken_by(&self, effect: &Effect<K>) -> Option<(u64, bool)> {
-        let place = *self.newest.as_ref()?.get(effect.key()?)?;
+        let place = *self.newest.get(effect.key()?)?;
         match (&self.items.get(&place)?.effect, effect) {
             (Effect::Sets { is_new, .. }, Effect::Sets { .. }) => Some((place, *is_new)),
-            _ if self.len() <= SHORT => None,
+            _ if self.items.len() <= SHORT => None,
             (Effect::Sets { is_new, .. }, _) => Some((place, *is_new)),
             _ => Some((place, false)),
         }
@@ -110,10 +164,10 @@ impl<K: Clone + Eq + Hash, T> Backlog<K, T> {
     fn remove(&mut self, place: u64) -> Option<T> {
         let item = self.items.remove(&place)?;
         self.bytes -= item.bytes;
-        if let (Some(newest), Some(key)) = (&mut self.newest, item.effect.key())
-            && newest.get(key) == Some(&place)
+        if let Some(key) = item.effect.key()
+            && self.newest.get(key) == Some(&place)
         {
-            newest.remove(key);
+            self.newest.remove(key);
         }
         Some(item.payload)
     }

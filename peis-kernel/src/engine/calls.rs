@@ -77,6 +77,11 @@ impl Engine {
         self.subscriptions.next_event(&mut self.net, id)
     }
 
+    /// The next event, if taking it depends on no time and sets nothing going.
+    pub(crate) fn next_plain_event(&mut self, id: SubscriptionId) -> Option<Event> {
+        self.subscriptions.next_plain_event(id)
+    }
+
     pub(crate) fn guard(&mut self, pattern: KeyPattern, has_handler: bool) -> GuardId {
         self.owner.guard(pattern, has_handler)
     }

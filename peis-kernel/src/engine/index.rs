@@ -8,12 +8,14 @@ use crate::model::KeyPattern;
 /// A trie over a pattern's parts: forwards up to its first `**`, then backwards from its end.
 pub(crate) struct PatternIndex<T> {
     children: BTreeMap<Box<str>, Self>,
+    /// Whether a child is `*` or `**`. Most have none, which saves looking.
+    has_wildcards: bool,
     items: Vec<T>,
 }
 
 impl<T> Default for PatternIndex<T> {
     fn default() -> Self {
-        Self { children: BTreeMap::new(), items: Vec::new() }
+        Self { children: BTreeMap::new(), has_wildcards: false, items: Vec::new() }
     }
 }
 
@@ -31,6 +33,7 @@ impl<T: Copy + PartialEq> PatternIndex<T> {
     pub(crate) fn insert(&mut self, pattern: &KeyPattern, item: T) {
         let mut node = self;
         for part in path(pattern) {
+            node.has_wildcards |= part.starts_with('*');
             node = node.children.entry(part.into()).or_default();
         }
         node.items.push(item);
@@ -67,7 +70,7 @@ impl<T: Copy + PartialEq> PatternIndex<T> {
         mut parts: impl DoubleEndedIterator<Item = &'a str> + Clone,
         visitor: &mut impl FnMut(T),
     ) {
-        if let Some(glob) = self.children.get("**") {
+        if let Some(glob) = self.wildcard("**") {
             glob.backwards(parts.clone(), visitor);
         }
         match parts.next() {
@@ -88,7 +91,11 @@ impl<T: Copy + PartialEq> PatternIndex<T> {
     }
 
     fn fitting(&self, part: &str) -> impl Iterator<Item = &Self> {
-        self.children.get(part).into_iter().chain(self.children.get("*"))
+        self.children.get(part).into_iter().chain(self.wildcard("*"))
+    }
+
+    fn wildcard(&self, part: &str) -> Option<&Self> {
+        self.has_wildcards.then(|| self.children.get(part))?
     }
 }
 

@@ -3,9 +3,9 @@
 use std::borrow::Borrow;
 use std::fmt;
 use std::str::FromStr;
-use std::sync::Arc;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+use smol_str::SmolStr;
 
 use crate::limits;
 
@@ -37,13 +37,25 @@ pub(super) fn check_part(part: &str) -> Result<(), String> {
     }
 }
 
-/// Checks `text` against a length limit and a rule, and folds its case.
+/// Whether `text` is a key in lower case already, as nearly all are.
+fn is_canonical_key(text: &str) -> bool {
+    let is_allowed = |last: u8, byte: u8| match byte {
+        b'a'..=b'z' | b'0'..=b'9' | b'-' | b'_' => Some(byte),
+        b'.' if last != b'.' => Some(byte),
+        _ => None,
+    };
+    text.len() <= limits::KEY_BYTES
+        && text.bytes().try_fold(b'.', is_allowed).is_some_and(|last| last != b'.')
+}
+
+/// Checks `text` against a length limit and a rule, and folds its case. Short text is kept inline,
+/// so that copying it takes neither an allocation nor an atomic count.
 pub(super) fn canonical(
     what: &'static str,
     text: &str,
     limit: usize,
     rule: impl FnOnce(&str) -> Result<(), String>,
-) -> Result<Arc<str>, ParseError> {
+) -> Result<SmolStr, ParseError> {
     if text.len() > limit {
         return Err(ParseError::new(what, text, format!("it is longer than {limit} bytes")));
     }
@@ -105,7 +117,7 @@ impl<T: FromStr<Err = ParseError>> de::Visitor<'_> for Parsing<T> {
 
 /// A node's name, which is also its namespace: letters, digits, `-` and `_`.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Name(Arc<str>);
+pub struct Name(SmolStr);
 
 impl Name {
     /// The name in lower case.
@@ -130,7 +142,7 @@ as_text!(Name);
 
 /// A tuple's key within its namespace: parts like a [`Name`], separated by dots.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Key(Arc<str>);
+pub struct Key(SmolStr);
 
 impl Key {
     /// The key in lower case.
@@ -140,7 +152,7 @@ impl Key {
 
     /// The parts between the dots.
     pub fn parts(&self) -> impl DoubleEndedIterator<Item = &str> + Clone {
-        self.0.split('.')
+        self.0.split(['.'])
     }
 
     fn text(&self) -> &str {
@@ -152,6 +164,9 @@ impl FromStr for Key {
     type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, ParseError> {
+        if is_canonical_key(text) {
+            return Ok(Self(text.into()));
+        }
         let rule = |key: &str| key.split('.').try_for_each(check_part);
         canonical("key", text, limits::KEY_BYTES, rule).map(Self)
     }

@@ -2,10 +2,10 @@
 
 use std::fmt;
 use std::str::FromStr;
-use std::sync::Arc;
 
 use bytes::Bytes;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use smol_str::SmolStr;
 
 use super::name::{as_text, canonical, check_part};
 use super::value::MediaType;
@@ -129,7 +129,7 @@ impl Selector {
 
 /// A key whose parts may be wildcards.
 #[derive(Clone, PartialEq, Eq)]
-pub(crate) struct KeyPattern(Arc<str>);
+pub(crate) struct KeyPattern(SmolStr);
 
 impl KeyPattern {
     pub(crate) fn text(&self) -> &str {
@@ -141,12 +141,18 @@ impl KeyPattern {
         self.0.split('*').next().unwrap_or_default().trim_end_matches('.')
     }
 
+    /// The parts after the stem that are no wildcards.
+    pub(crate) fn later_literals(&self) -> impl Iterator<Item = &str> {
+        let is_literal = |part: &&str| !part.starts_with('*');
+        self.0.split('.').skip_while(is_literal).filter(is_literal)
+    }
+
     /// Glob matching that only ever returns to the last `**`, so it takes at most n·m steps.
     pub(crate) fn matches(&self, key: &Key) -> bool {
         if *self.0 == *key.as_str() {
             return true;
         }
-        let (mut wanted, mut parts) = (self.0.split('.'), key.parts());
+        let (mut wanted, mut parts) = (self.0.split(['.']), key.parts());
         let mut last_glob = None;
         loop {
             let want = wanted.next();

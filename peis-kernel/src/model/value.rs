@@ -216,7 +216,8 @@ impl FromStr for MediaType {
             valid.then_some(()).ok_or_else(|| "write it as type/subtype, in ASCII".into())
         })?;
         let common = [Self::Json, Self::Text, Self::Binary, Self::Postcard, Self::Meta];
-        Ok(common.into_iter().find(|known| known.as_str() == &*text).unwrap_or(Self::Other(text)))
+        let known = common.into_iter().find(|known| known.as_str() == text);
+        Ok(known.unwrap_or_else(|| Self::Other(text.into())))
     }
 }
 

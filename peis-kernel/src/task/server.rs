@@ -31,7 +31,7 @@ impl Node {
 }
 
 /// Makes a write to the node's own namespace, whose answer nobody needs.
-fn send<T: 'static>(write: Write<T>) {
+fn send<T: Send + 'static>(write: Write<T>) {
     drop(write.into_future());
 }
 

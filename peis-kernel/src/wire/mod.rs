@@ -38,11 +38,38 @@ pub(crate) trait Message<'a>: Serialize + Deserialize<'a> {
     }
 }
 
+/// Lets postcard write to the end of a buffer.
+struct Appending<'a>(&'a mut Vec<u8>);
+
+impl postcard::ser_flavors::Flavor for Appending<'_> {
+    type Output = ();
+
+    #[inline]
+    fn try_push(&mut self, byte: u8) -> postcard::Result<()> {
+        self.0.push(byte);
+        Ok(())
+    }
+
+    #[inline]
+    fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
+        match bytes {
+            [byte] => self.0.push(*byte),
+            _ => self.0.extend_from_slice(bytes),
+        }
+        Ok(())
+    }
+
+    fn finalize(self) -> postcard::Result<()> {
+        Ok(())
+    }
+}
+
 /// Appends a message behind its length, as `N` little-endian bytes.
 fn append_prefixed<const N: usize>(message: &impl Serialize, out: &mut Vec<u8>) {
     let start = out.len();
     out.extend_from_slice(&[0; N]);
-    postcard::to_io(message, &mut *out).expect("messages have known lengths, and a Vec has room");
+    postcard::serialize_with_flavor(message, Appending(out))
+        .expect("messages have known lengths, and a Vec has room");
     let length = out.len() - start - N;
     out[start..start + N].copy_from_slice(&length.to_le_bytes()[..N]);
 }

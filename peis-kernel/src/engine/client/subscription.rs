@@ -209,11 +209,20 @@ impl Subscription {
         std::iter::from_fn(|| self.inbox.pop()).find(is_live)
     }
 
+    /// The next event, unless it could have expired, or the sources could resume.
+    pub(super) fn pop_plain(&mut self) -> Option<Event> {
+        let is_lasting = matches!(self.inbox.first()?, Event::Set(it) if it.0.expires.is_none());
+        (is_lasting && !self.is_paused).then(|| self.inbox.pop())?
+    }
+
+    fn is_full(&self) -> bool {
+        let share = if self.is_paused { 2 } else { 1 };
+        self.inbox.len() >= FULL_EVENTS / share || self.inbox.bytes() >= FULL_BYTES / share
+    }
+
     /// Pauses or resumes the sources as the inbox fills or drains, and says whether it resumed.
     pub(super) fn regulate(&mut self, net: &mut Transport) -> bool {
-        let share = if self.is_paused { 2 } else { 1 };
-        let is_full =
-            self.inbox.len() >= FULL_EVENTS / share || self.inbox.bytes() >= FULL_BYTES / share;
+        let is_full = self.is_full();
         if !self.every || is_full == self.is_paused {
             return false;
         }

@@ -160,6 +160,10 @@ impl Subscriptions {
         event
     }
 
+    pub(crate) fn next_plain_event(&mut self, id: SubscriptionId) -> Option<Event> {
+        self.all.get_mut(&id)?.pop_plain()
+    }
+
     /// The tuple or its absence, if a subscription knows.
     pub(crate) fn read(&self, address: &Address) -> Option<Option<Tuple>> {
         let covering = self.readable.candidates(&address.key).into_iter().filter_map(|id| {

@@ -148,7 +148,8 @@ impl Mesh {
             Reach::Suspect { until } => Some(until),
             _ => None,
         };
-        let Some(until) = self.view.members.values().filter_map(grace_end).min() else {
+        let graces = || self.view.members.values().filter_map(grace_end).min();
+        let Some(until) = self.view.has_suspects.then(graces).flatten() else {
             self.dialling.next_gap_round = None;
             return;
         };

@@ -40,7 +40,7 @@ impl Mesh {
             Frame::Ended(run) => self.end_run(run, Some(id)),
             Frame::ViewSent => (link.has_view, self.is_stale) = (true, true),
             Frame::Heartbeat { digest } if from_member && !self.is_leaf => {
-                let differs = digest != self.view.digest;
+                let differs = digest != self.view.digest();
                 link.disagreements = if differs { link.disagreements + 1 } else { 0 };
                 if link.disagreements >= LASTING_DISAGREEMENT {
                     link.disagreements = 0;
@@ -98,6 +98,11 @@ impl Mesh {
         let (run, own) = (advert.run(), &self.own.identity);
         if advert.identity.name == own.name && advert.identity.host != own.host {
             self.events.push_back(MeshEvent::Contested(advert.identity.process()));
+        }
+        let is_current = self.advert_of(run).is_some_and(|known| known.number <= advert.number);
+        if is_current && let Some(link) = self.links.get_mut(&from) {
+            // The other end has it, and need not be told.
+            link.adverts.remove(&run);
         }
         if run != self.own.run() && self.view.learn(advert, self.now, &mut self.events) {
             self.is_stale = true;
@@ -184,6 +189,9 @@ impl Mesh {
 
     /// Deals with other runs that use our name.
     pub(super) fn defend_name(&mut self) {
+        if !self.view.has_namesakes {
+            return;
+        }
         let own = &self.own.identity;
         let rivals = self.view.members.values().filter(|it| it.advert.identity.name == own.name);
         let mut predecessors = Vec::new();

@@ -58,7 +58,8 @@ impl Mesh {
             self.tend_link(id);
         }
         let is_overdue = |reach| matches!(reach, Reach::Suspect { until } if until <= self.now);
-        self.is_stale |= self.view.members.values().any(|member| is_overdue(member.reach));
+        self.is_stale |= self.view.has_suspects
+            && self.view.members.values().any(|member| is_overdue(member.reach));
         self.look_for_a_hold();
         if !self.is_stale {
             self.advance_searches();
@@ -75,7 +76,7 @@ impl Mesh {
     }
 
     fn tend_link(&mut self, id: LinkId) {
-        let (now, digest) = (self.now, self.view.digest);
+        let (now, digest) = (self.now, self.view.digest());
         let Some(link) = self.links.get(&id) else { return };
         if link.dies_at() <= now {
             return self.close(id);

@@ -13,16 +13,39 @@ use crate::{Key, Name, Removal, Tuple, limits};
 const CROWDED_CHANGES: usize = 512;
 const CROWDED_BYTES: usize = 2 << 20;
 
+type Record<'a> = (Tell, &'a Bytes);
+
+static NO_BODY: Bytes = Bytes::new();
+
+/// A record that waits.
 enum Update {
     Set(Tuple),
     Other(Box<Tell>),
 }
 
 impl Update {
-    fn into_record(self) -> (Tell, Bytes) {
+    fn record(&self) -> Record<'_> {
         match self {
-            Self::Set(tuple) => (Tell::Set((&tuple).into()), tuple.value().bytes().clone()),
-            Self::Other(tell) => (*tell, Bytes::new()),
+            Self::Set(tuple) => (Tell::Set(tuple.into()), tuple.value().bytes()),
+            Self::Other(tell) => (Tell::clone(tell), &NO_BODY),
+        }
+    }
+}
+
+/// What a change means to one reader.
+#[derive(Clone, Copy)]
+enum News<'a> {
+    Set { tuple: &'a Tuple, is_new: bool },
+    Removed(Removal),
+}
+
+impl<'a> News<'a> {
+    fn record(self, Change { key, counter, .. }: &Change) -> Record<'a> {
+        match self {
+            Self::Set { tuple, .. } => (Tell::Set(tuple.into()), tuple.value().bytes()),
+            Self::Removed(reason) => {
+                (Tell::Removed { key: key.clone(), counter: *counter, reason }, &NO_BODY)
+            }
         }
     }
 }
@@ -87,33 +110,42 @@ impl Feed {
 
     /// Sends or queues a change, if it concerns this reader.
     pub(super) fn offer(&mut self, net: &mut Transport, change: &Change) {
-        let Some((effect, bytes, update)) = self.translate(change) else { return };
+        let Some(news) = self.news_in(change) else { return };
         self.ask_for_direct_link(net);
         if self.every
             && (self.missed > 0 || self.exceeds(limits::QUEUED_CHANGES, limits::QUEUED_BYTES))
         {
             self.missed += 1;
         } else if self.backlog.is_empty() && net.has_room(self.channel) {
-            self.send(net, update);
+            self.send(net, news.record(change));
         } else {
-            self.backlog.push(effect, bytes, update);
+            let key = change.key.clone();
+            match news {
+                News::Set { tuple, is_new } => {
+                    let update = Update::Set(tuple.clone());
+                    self.backlog.push(Effect::Sets { key, is_new }, tuple.size(), update);
+                }
+                News::Removed(_) => {
+                    let update = Update::Other(news.record(change).0.into());
+                    self.backlog.push(Effect::Removes { key }, 0, update);
+                }
+            }
             self.overtake_long_value(net);
         }
     }
 
-    fn translate(&self, change: &Change) -> Option<(Effect<Key>, usize, Update)> {
-        let key = self.selector.key.matches(&change.key).then(|| change.key.clone())?;
+    fn news_in<'a>(&self, change: &'a Change) -> Option<News<'a>> {
+        if !self.selector.key.matches(&change.key) {
+            return None;
+        }
         let was_held = change.before.as_ref().is_some_and(|before| self.selector.passes(before));
-        let reason = match &change.after {
+        match &change.after {
             Ok(tuple) if self.selector.passes(tuple) => {
-                let effect = Effect::Sets { key, is_new: !was_held };
-                return Some((effect, tuple.size(), Update::Set(tuple.clone())));
+                Some(News::Set { tuple, is_new: !was_held })
             }
-            Ok(_) => Removal::Unmatched,
-            Err(reason) => *reason,
-        };
-        let removed = Tell::Removed { key: key.clone(), counter: change.counter, reason };
-        was_held.then(|| (Effect::Removes { key }, 0, Update::Other(removed.into())))
+            Ok(_) => was_held.then_some(News::Removed(Removal::Unmatched)),
+            Err(reason) => was_held.then_some(News::Removed(*reason)),
+        }
     }
 
     /// Sends as much as the channel takes.
@@ -123,13 +155,12 @@ impl Feed {
                 self.queue_snapshot(net, store);
             }
             let Some(update) = self.backlog.pop() else { return };
-            self.send(net, update);
+            self.send(net, update.record());
         }
         self.overtake_long_value(net);
     }
 
-    fn send(&mut self, net: &mut Transport, update: Update) {
-        let (tell, body) = update.into_record();
+    fn send(&mut self, net: &mut Transport, (tell, body): Record<'_>) {
         match &tell {
             Tell::Set(head) if body.len() > INLINE_BYTES => self.long_key = Some(head.key.clone()),
             Tell::Synced => self.snapshot_size = (0, 0),
@@ -144,7 +175,7 @@ impl Feed {
             && net.has_room_ahead(self.channel)
             && let Some(update) = self.backlog.pop_small(INLINE_BYTES, self.long_key.as_ref())
         {
-            let (tell, body) = update.into_record();
+            let (tell, body) = update.record();
             net.tell_ahead(self.channel, tell, body);
         }
     }

@@ -1,6 +1,6 @@
 //! All subscriptions to one namespace.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use serde_json::json;
@@ -28,13 +28,16 @@ struct Journal {
 pub(super) struct Feeds {
     feeds: BTreeMap<ChannelId, Feed>,
     index: PatternIndex<ChannelId>,
+    /// The feeds that are crowded.
+    behind: BTreeSet<ChannelId>,
     journal: Option<Journal>,
 }
 
 impl Feeds {
     pub(super) fn new(now: Moment) -> Self {
         let journal = Journal { changes: Vec::new(), bytes: 0, missed: 0, until: now + INFANCY };
-        Self { feeds: BTreeMap::new(), index: PatternIndex::default(), journal: Some(journal) }
+        let (feeds, behind) = (BTreeMap::new(), BTreeSet::new());
+        Self { feeds, index: PatternIndex::default(), behind, journal: Some(journal) }
     }
 
     pub(super) fn open(
@@ -53,9 +56,9 @@ impl Feeds {
             }
             None => feed.queue_snapshot(net, store),
         }
-        feed.pump(net, store);
         self.index.insert(&feed.selector.key, channel);
         self.feeds.insert(channel, feed);
+        self.pump(net, store, channel);
         net.wake(Signal::Listeners);
     }
 
@@ -70,6 +73,7 @@ impl Feeds {
     pub(super) fn close(&mut self, channel: ChannelId) {
         if let Some(feed) = self.feeds.remove(&channel) {
             self.index.remove(&feed.selector.key, channel);
+            self.behind.remove(&channel);
         }
     }
 
@@ -77,6 +81,9 @@ impl Feeds {
         self.index.visit(&change.key, |channel| {
             if let Some(feed) = self.feeds.get_mut(&channel) {
                 feed.offer(net, &change);
+                if feed.is_crowded() {
+                    self.behind.insert(channel);
+                }
             }
         });
         let Some(journal) = &mut self.journal else { return };
@@ -91,7 +98,16 @@ impl Feeds {
     pub(super) fn pump(&mut self, net: &mut Transport, store: &Store, channel: ChannelId) {
         if let Some(feed) = self.feeds.get_mut(&channel) {
             feed.pump(net, store);
+            match feed.is_crowded() {
+                true => self.behind.insert(channel),
+                false => self.behind.remove(&channel),
+            };
         }
+    }
+
+    /// Whether a writer of this key that waits for readers must wait.
+    pub(super) fn are_crowded(&self, key: &Key) -> bool {
+        !self.behind.is_empty() && self.any(key, Feed::is_crowded)
     }
 
     /// Whether any subscription to this key passes a test.

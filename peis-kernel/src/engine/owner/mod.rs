@@ -86,7 +86,7 @@ impl Owner {
         match ask {
             Ask::Open { writer } if is_fresh => self.admit_writer(net, channel, from, writer),
             Ask::Subscribe { .. } if is_fresh && self.feeds.are_full() => {
-                net.tell(channel, Tell::Overloaded, Bytes::new())
+                net.tell(channel, Tell::Overloaded, &Bytes::new())
             }
             Ask::Subscribe { reader, selector, every, from_birth }
                 if is_fresh && selector.is_within_limits() =>
@@ -219,7 +219,7 @@ impl Owner {
     }
 
     fn is_crowded(&self, key: &Key) -> bool {
-        self.feeds.any(key, Feed::is_crowded)
+        self.feeds.are_crowded(key)
     }
 
     pub(crate) fn has_listeners(&self, key: &Key) -> bool {

@@ -53,8 +53,8 @@ impl Owner {
             Err(refusal("the namespace holds as many tuples as it can"))
         } else if others_bytes + value.bytes.len() > limits::NAMESPACE_BYTES {
             Err(refusal("the namespace holds as many bytes as it can"))
-        } else if let Some(Err(malformed)) =
-            value.target().filter(|_| value.media_type == MediaType::Meta)
+        } else if value.media_type == MediaType::Meta
+            && let Some(Err(malformed)) = value.target()
         {
             Err(refusal(&malformed.to_string()))
         } else {

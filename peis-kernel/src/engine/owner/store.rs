@@ -1,9 +1,10 @@
 //! The tuples of one namespace, and the counter that orders all changes to them.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::ops::Bound;
 
-use crate::model::Selector;
+use crate::model::{KeyPattern, Selector};
 use crate::time::Moment;
 use crate::{Key, Removal, RunId, Tuple};
 
@@ -23,9 +24,13 @@ pub(super) struct Change {
     pub(super) after: Result<Tuple, Removal>,
 }
 
+type Keys<'a> = Box<dyn Iterator<Item = &'a Key> + 'a>;
+
 #[derive(Default)]
 pub(super) struct Store {
     tuples: BTreeMap<Key, Tuple>,
+    /// Each key under the hash of each of its parts, for patterns with a wildcard before those.
+    by_part: BTreeSet<(u64, Option<Key>)>,
     expiries: BTreeSet<(Moment, Key)>,
     pub(super) leases: BTreeMap<Key, Lease>,
     counter: u64,
@@ -50,26 +55,46 @@ impl Store {
         self.counter
     }
 
-    /// Looks only at the keys that start as the pattern does.
+    /// Looks only at the keys that start as the pattern does, or that have its rarest later part.
     pub(super) fn matching<'a>(
         &'a self,
         selector: &'a Selector,
     ) -> impl Iterator<Item = &'a Tuple> {
-        let stem = selector.key.stem();
-        let is_exact = stem == selector.key.text();
+        let pattern = &selector.key;
+        let part_lists = || pattern.later_literals().map(|part| self.with_part(part));
+        let lists = || Vec::from_iter([self.below_stem(pattern)].into_iter().chain(part_lists()));
+        // They are walked side by side until one ends, so that a long one costs no more than that.
+        let mut racing = lists();
+        let shortest = (0..racing.len()).cycle().find(|&list| racing[list].next().is_none());
+        let keys = lists().swap_remove(shortest.unwrap_or_default());
+        let tuples = keys.filter(|key| pattern.matches(key)).filter_map(|key| self.get(key));
+        tuples.filter(|tuple| selector.passes(tuple))
+    }
+
+    fn with_part<'a>(&'a self, part: &str) -> Keys<'a> {
+        let hash = hash_of(part);
+        let listed = self.by_part.range((hash, None)..).take_while(move |it| it.0 == hash);
+        Box::new(listed.filter_map(|(_, key)| key.as_ref()))
+    }
+
+    fn below_stem<'a>(&'a self, pattern: &KeyPattern) -> Keys<'a> {
+        let stem = pattern.stem();
+        let is_exact = stem == pattern.text();
         let prefix = if stem.is_empty() { String::new() } else { format!("{stem}.") };
         let below = self.tuples.range::<str, _>((Bound::Included(&*prefix), Bound::Unbounded));
         let below =
             below.take_while(move |(key, _)| !is_exact && key.as_str().starts_with(&prefix));
-        let candidates = self.tuples.get(stem).into_iter().chain(below.map(|(_, tuple)| tuple));
-        candidates.filter(|tuple| selector.key.matches(tuple.key()) && selector.passes(tuple))
+        Box::new(self.tuples.get_key_value(stem).into_iter().chain(below).map(|(key, _)| key))
     }
 
     /// Stores a tuple, whose version must have the next counter.
     pub(super) fn put(&mut self, tuple: Tuple) -> Change {
         let key = tuple.key().clone();
         let before = self.tuples.insert(key.clone(), tuple.clone());
-        before.iter().for_each(|before| self.uncount(before));
+        match &before {
+            Some(before) => self.uncount(before),
+            None => self.by_part.extend(listings(&key)),
+        }
         self.bytes += tuple.size();
         self.expiries.extend(tuple.0.expires.map(|expires| (expires, key.clone())));
         self.counter += 1;
@@ -79,6 +104,9 @@ impl Store {
     pub(super) fn remove(&mut self, key: &Key, reason: Removal) -> Option<Change> {
         let before = self.tuples.remove(key)?;
         self.uncount(&before);
+        for listing in listings(key) {
+            self.by_part.remove(&listing);
+        }
         self.counter += 1;
         let (key, before) = (key.clone(), Some(before));
         Some(Change { key, counter: self.counter, before, after: Err(reason) })
@@ -93,5 +121,44 @@ impl Store {
         if let Some(expires) = tuple.0.expires {
             self.expiries.remove(&(expires, tuple.key().clone()));
         }
+    }
+}
+
+fn hash_of(part: &str) -> u64 {
+    BuildHasherDefault::<DefaultHasher>::default().hash_one(part)
+}
+
+fn listings(key: &Key) -> impl Iterator<Item = (u64, Option<Key>)> {
+    key.parts().map(|part| (hash_of(part), Some(key.clone())))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Value;
+    use crate::engine::owner::Owner;
+
+    #[test]
+    fn a_pattern_finds_what_plain_matching_finds() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut text = |parts: &[&str]| {
+            let chosen = (0..random.usize(1..5)).map(|_| parts[random.usize(0..parts.len())]);
+            chosen.collect::<Vec<_>>().join(".")
+        };
+        let owner = Owner::new("n".parse().unwrap(), RunId::random(), Moment(0));
+        let mut store = Store::default();
+        for _ in 0..500 {
+            let [added, removed] = [(); 2].map(|()| text(&["a", "a-b", "b", "c"]).parse().unwrap());
+            store.put(owner.draft(added, Value::text(""), Moment(0)).into());
+            store.remove(&removed, Removal::Deleted);
+            let pattern: KeyPattern = text(&["a", "b", "c", "*", "**"]).parse().unwrap();
+            let expected = Vec::from_iter(store.tuples.keys().filter(|key| pattern.matches(key)));
+            let selector = pattern.into();
+            assert_eq!(Vec::from_iter(store.matching(&selector).map(Tuple::key)), expected);
+        }
+        while let Some(key) = store.tuples.keys().next().cloned() {
+            store.remove(&key, Removal::Deleted);
+        }
+        assert!(store.by_part.is_empty());
     }
 }

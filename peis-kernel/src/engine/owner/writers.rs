@@ -62,12 +62,12 @@ impl Writer {
         let Some(channel) = self.channel else { return };
         let body = answer.tuple().map(|tuple| tuple.value().bytes().clone()).unwrap_or_default();
         let answer = answer.map(|tuple| TupleHead::from(&tuple));
-        net.tell(channel, Tell::Reply { request, answer }, body);
+        net.tell(channel, Tell::Reply { request, answer }, &body);
     }
 
     pub(super) fn report_lease_end(&self, net: &mut Transport, request: u64) {
         if let Some(channel) = self.channel {
-            net.tell(channel, Tell::LeaseEnded { request }, Bytes::new());
+            net.tell(channel, Tell::LeaseEnded { request }, &Bytes::new());
         }
     }
 }

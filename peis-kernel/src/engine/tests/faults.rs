@@ -152,7 +152,7 @@ impl Chaos {
             5 => alive.into_iter().for_each(|process| self.net.thaw(process)),
             6 => self.net.kill(victim),
             7 if !self.net.processes[victim].is_frozen => {
-                drop(self.net.with(victim, |it| it.leave(Stopped::Left)))
+                self.net.with(victim, |it| it.leave(Stopped::Left));
             }
             8 => self.net.hosts[from].wall_error = self.net.random.i64(-1..=1) * 3_600_000_000,
             9 => self.launch(name, true),

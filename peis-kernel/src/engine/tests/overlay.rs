@@ -106,7 +106,7 @@ fn a_silent_cut_is_reported_at_both_ends_within_3_s_and_heals_unaided() {
         let (at_a, at_b) = (net.synced(a, "b:x", false), net.synced(b, "a:x", false));
         net.run(ms(1234));
         if is_one_way {
-            drop(net.cuts.insert((0, 1)))
+            net.cuts.insert((0, 1));
         } else {
             net.cut(0, 1)
         }
@@ -165,8 +165,32 @@ fn a_hundred_nodes_idle_cheaply_and_an_inspector_costs_the_rest_nothing() {
     net.run(ms(20_000));
     let idle = measure(&mut net, |_| {});
     assert!(idle.iter().sum::<usize>() / 100 / 10 < 200, "bytes a second and node: {idle:?}");
-    let inspected = measure(&mut net, |net| drop(net.launch(0, "inspector", true)));
+    let inspected = measure(&mut net, |net| _ = net.launch(0, "inspector", true));
     assert!(inspected.iter().zip(&idle).filter(|(with, without)| with > without).count() <= 4);
+}
+
+/// `PEIS_NODES` sets the size of the larger ecology.
+#[test]
+fn links_and_idle_traffic_of_a_node_stay_level_as_the_ecology_grows() {
+    let costs = |count: usize| {
+        let mut net = Network::new(6, 10);
+        crowd(&mut net, count);
+        net.run(ms(20_000));
+        let sent = |net: &Network| net.processes.iter().map(|it| it.bytes_sent).sum::<usize>();
+        let before = sent(&net);
+        net.run(ms(10_000));
+        assert!(net.is_whole());
+        let links = Vec::from_iter((0..count).map(|process| links(&net, process)));
+        let (mean, most) = (links.iter().sum::<usize>() as f64 / count as f64, links.iter().max());
+        let bytes = (sent(&net) - before) as f64 / 10.0 / count as f64;
+        println!(
+            "{count} nodes: {mean:.1} links each, at most {most:?}; {bytes:.0} bytes a second"
+        );
+        (mean, bytes)
+    };
+    let many = std::env::var("PEIS_NODES").map_or(300, |count| count.parse().unwrap());
+    let (small, large) = (costs(100), costs(many));
+    assert!(large.0 < 1.25 * small.0 && large.1 < 1.25 * small.1, "{small:?}, then {large:?}");
 }
 
 #[test]

@@ -65,7 +65,7 @@ fn an_owner_that_restarts_with_an_older_clock_still_wins() {
 #[test]
 fn steps_of_an_hour_disturb_no_link_write_or_expiry() {
     let mut net = Network::new(1, 2);
-    let [a, b] = net.start_all(["a", "b"]);
+    let [_, b] = net.start_all(["a", "b"]);
     let watching = net.synced(b, "a:*", true);
     net.write(b, "a:brief", Edit { ttl: Some(ms(10_000)), ..text("x") }).unwrap();
     for (step, error) in [HOUR, -HOUR, -HOUR, HOUR, 0, 0].into_iter().enumerate() {

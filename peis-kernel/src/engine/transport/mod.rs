@@ -149,16 +149,16 @@ impl Transport {
     }
 
     /// Queues a record from an owner.
-    pub(crate) fn tell(&mut self, id: ChannelId, tell: Tell, body: Bytes) {
+    pub(crate) fn tell(&mut self, id: ChannelId, tell: Tell, body: &Bytes) {
         match self.loops.get(&id) {
-            Some(&end) => self.tell_self(end, tell, body),
-            None => self.update(id, |channel| channel.sender.push(&tell, &body)),
+            Some(&end) => self.tell_self(end, tell, body.clone()),
+            None => self.update(id, |channel| channel.sender.push(&tell, body)),
         }
     }
 
     /// Queues a short record ahead of the long one that is being sent.
-    pub(crate) fn tell_ahead(&mut self, id: ChannelId, tell: Tell, body: Bytes) {
-        self.update(id, |channel| channel.sender.push_ahead(&tell, &body));
+    pub(crate) fn tell_ahead(&mut self, id: ChannelId, tell: Tell, body: &Bytes) {
+        self.update(id, |channel| channel.sender.push_ahead(&tell, body));
     }
 
     pub(crate) fn has_room(&self, id: ChannelId) -> bool {

@@ -15,12 +15,11 @@ async fn main() -> Outcome {
 }
 
 async fn play(role: Role) -> Outcome {
-    let node = match &role {
-        Role::Listen(Listener::Echo) => Node::builder().name("echo"),
-        Role::Member(number) => Node::builder().name(format!("member-{number}")),
-        _ => Node::builder().unique_name("bench"),
+    let name = match &role {
+        Role::Listen(Listener::Echo) => "echo".into(),
+        _ => format!("process-{}", std::process::id()),
     };
-    let node = node.join().await?;
+    let node = Node::join(&name).await?;
     match role {
         Role::Listen(listener) => return listen(node, listener).await,
         Role::Source(mut stream) => {

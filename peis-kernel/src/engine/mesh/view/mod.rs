@@ -1,12 +1,14 @@
 //! What a node knows of the others: their adverts, who is present, and the way to each.
 
+mod walk;
+
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use super::MeshEvent;
 use crate::time::Moment;
-use crate::wire::{Advert, Standing};
+use crate::wire::Advert;
 use crate::{Name, RunId, limits};
 
 /// How long an unreachable node stays present, while others dial around the gap.
@@ -32,6 +34,12 @@ pub(super) enum Reach {
     },
 }
 
+impl Reach {
+    fn hops(self) -> u32 {
+        if let Self::Via { hops, .. } = self { hops } else { u32::MAX }
+    }
+}
+
 pub(super) struct Member {
     pub(super) advert: Advert,
     pub(super) reach: Reach,
@@ -41,6 +49,16 @@ pub(super) struct Member {
 impl Member {
     pub(super) fn is_reachable(&self) -> bool {
         matches!(self.reach, Reach::Via { .. })
+    }
+
+    fn hops(&self) -> u32 {
+        self.reach.hops()
+    }
+
+    fn arrival(&mut self) -> MeshEvent {
+        let is_new = !std::mem::replace(&mut self.was_ever_present, true);
+        let (name, run) = (self.advert.identity.name.clone(), self.advert.run());
+        MeshEvent::Arrived { name, run, is_new }
     }
 }
 
@@ -61,8 +79,16 @@ pub(super) struct View {
     present: BTreeMap<Name, RunId>,
     ended: BTreeSet<RunId>,
     ended_in_order: VecDeque<(Moment, RunId)>,
-    /// A hash of the reachable members' adverts.
-    pub(super) digest: u64,
+    /// A hash of the reachable members' adverts, and one of ours.
+    reached_digest: u64,
+    own_fingerprint: u64,
+    /// Our neighbours, as of the last walk.
+    adjacent: BTreeSet<RunId>,
+    /// The members whose adverts are new; none if anything was taken away meanwhile.
+    grown: Option<Vec<RunId>>,
+    pub(super) has_suspects: bool,
+    /// Whether a member has our own name.
+    pub(super) has_namesakes: bool,
     /// The reachable member with the best claim to be the ecology's clock.
     pub(super) best_clock: Option<RunId>,
 }
@@ -70,6 +96,10 @@ pub(super) struct View {
 impl View {
     pub(super) fn present(&self) -> &BTreeMap<Name, RunId> {
         &self.present
+    }
+
+    pub(super) fn digest(&self) -> u64 {
+        self.reached_digest ^ self.own_fingerprint
     }
 
     pub(super) fn is_present(&self, run: RunId) -> bool {
@@ -101,6 +131,10 @@ impl View {
                 if advert.resets != member.advert.resets {
                     events.push_back(MeshEvent::DroppedChannels(run));
                 }
+                if member.is_reachable() {
+                    self.reached_digest ^= fingerprint(&member.advert) ^ fingerprint(&advert);
+                }
+                self.grown.take_if(|_| !only_adds(&member.advert, &advert));
                 member.advert = advert;
             }
             None if is_full || self.ended.contains(&run) => return false,
@@ -109,12 +143,15 @@ impl View {
                 self.members.insert(run, Member { advert, reach, was_ever_present: false });
             }
         }
+        self.grown.iter_mut().for_each(|grown| grown.push(run));
         true
     }
 
     /// Notes that a run is over, and says whether that is news.
     pub(super) fn end(&mut self, run: RunId, now: Moment) -> bool {
-        self.members.remove(&run);
+        if self.members.remove(&run).is_some() {
+            self.grown = None;
+        }
         let is_news = self.ended.insert(run);
         if is_news {
             self.ended_in_order.push_back((now, run));
@@ -139,93 +176,13 @@ impl View {
             self.ended_in_order.pop_front();
         }
     }
+}
 
-    /// Walks the graph from our neighbours, and reports who came and who left.
-    /// Returns the members that were lost and are back.
-    pub(super) fn recompute(
-        &mut self,
-        own: &Advert,
-        adjacent: &BTreeSet<RunId>,
-        now: Moment,
-        events: &mut VecDeque<MeshEvent>,
-    ) -> Vec<RunId> {
-        let reached = self.walk(adjacent);
-        let mut returned = Vec::new();
-        self.digest = 0;
-        for (run, member) in &mut self.members {
-            member.reach = match (reached.get(run), member.reach) {
-                (Some(&reach), before) => {
-                    if matches!(before, Reach::Lost { .. }) && member.was_ever_present {
-                        returned.push(*run);
-                    }
-                    self.digest ^= fingerprint(&member.advert);
-                    reach
-                }
-                (None, Reach::Via { .. }) => Reach::Suspect { until: now + GRACE },
-                (None, Reach::Suspect { until }) if until <= now => Reach::Lost { since: now },
-                (None, unchanged) => unchanged,
-            };
-        }
-        self.digest ^= fingerprint(own);
-        let reachable = self.members.values().filter(|it| it.is_reachable()).map(|it| &it.advert);
-        self.best_clock = reachable.max_by_key(|advert| clock_fitness(advert)).map(Advert::run);
-        self.settle_names(&own.identity.name, events);
-        returned
-    }
-
-    /// Breadth first, over the edges that both ends list.
-    fn walk(&self, adjacent: &BTreeSet<RunId>) -> BTreeMap<RunId, Reach> {
-        let mut reached = BTreeMap::new();
-        let mut frontier = VecDeque::new();
-        for &run in adjacent {
-            if let Some(member) = self.members.get(&run) {
-                reached.insert(run, Reach::Via { next_hop: run, hops: 1 });
-                frontier.push_back((&member.advert, run, 1));
-            }
-        }
-        while let Some((advert, next_hop, hops)) = frontier.pop_front() {
-            for run in &advert.neighbours {
-                if !reached.contains_key(run)
-                    && let Some(other) = self.members.get(run)
-                    && other.advert.neighbours.binary_search(&advert.run()).is_ok()
-                {
-                    reached.insert(*run, Reach::Via { next_hop, hops: hops + 1 });
-                    frontier.push_back((&other.advert, next_hop, hops + 1));
-                }
-            }
-        }
-        reached
-    }
-
-    fn settle_names(&mut self, own_name: &Name, events: &mut VecDeque<MeshEvent>) {
-        let rank = |member: &Member| (member.is_reachable(), claim(&member.advert));
-        let mut present: BTreeMap<Name, RunId> = BTreeMap::new();
-        for (run, member) in &self.members {
-            let name = &member.advert.identity.name;
-            // One that is still joining has had no chance to set its guards.
-            let has_joined = member.advert.standing > Standing::Joining;
-            if has_joined && !matches!(member.reach, Reach::Lost { .. }) && name != own_name {
-                let holder = present.entry(name.clone()).or_insert(*run);
-                if holder != run && rank(member) > rank(&self.members[holder]) {
-                    *holder = *run;
-                }
-            }
-        }
-        for (name, &run) in &self.present {
-            if present.get(name) != Some(&run) {
-                events.push_back(MeshEvent::Left { name: name.clone(), run });
-            }
-        }
-        for (name, &run) in &present {
-            if self.present.get(name) != Some(&run)
-                && let Some(member) = self.members.get_mut(&run)
-            {
-                let is_new = !std::mem::replace(&mut member.was_ever_present, true);
-                events.push_back(MeshEvent::Arrived { name: name.clone(), run, is_new });
-            }
-        }
-        self.present = present;
-    }
+fn only_adds(old: &Advert, new: &Advert) -> bool {
+    old.neighbours.iter().all(|run| new.neighbours.binary_search(run).is_ok())
+        && old.standing <= new.standing
+        && old.clock <= new.clock
+        && old.identity == new.identity
 }
 
 /// The run id is random already; the multiplier spreads the number over all bits.
