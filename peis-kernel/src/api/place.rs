@@ -15,6 +15,7 @@ pub trait IntoPattern {
 }
 
 impl IntoAddress for &str {
+    #[inline]
     fn into_address(self, own: &Name) -> Result<Address, ParseError> {
         if self.bytes().any(|byte| byte == b':') {
             return self.parse();

@@ -38,15 +38,15 @@ impl Node {
 
     async fn fetch(&self, address: Address) -> Result<Tuple, Error> {
         let request =
-            Request { address: address.clone(), action: Action::Get, timeout: DEFAULT_DEADLINE };
-        let outcome = match self.driver.with(|engine| engine.submit(request)) {
+            Request { address, action: Action::Get, timeout: DEFAULT_DEADLINE };
+        let outcome = match self.driver.with(|engine| engine.submit(&request)) {
             Submitted::Pending(id) => Claim::new(self, id).outcome().await,
             Submitted::Answered(outcome) => {
                 tokio::task::coop::consume_budget().await;
                 outcome
             }
         };
-        outcome?.into_tuple().ok_or(Error::NotFound(address))
+        outcome?.into_tuple().ok_or(Error::NotFound(request.address))
     }
 
     /// The first address of a chain that holds no pointer, and its tuple if it has one.

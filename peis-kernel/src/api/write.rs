@@ -1,5 +1,6 @@
 //! Writing: set, append, delete, take, link and lease.
 
+use std::cell::Cell;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
@@ -17,8 +18,15 @@ use crate::{Address, Error, IntoAddress, IntoValue, Node, Tuple, Value, Version,
 pub(super) const DEFAULT_DEADLINE: Duration = Duration::from_secs(2);
 const LONGEST_DEADLINE: Duration = Duration::from_secs(limits::DEADLINE_SECONDS);
 
+/// So many writes on the spot use one unit of a task's budget in tokio. A loop of them then yields
+/// about when a batch for the link is full.
+const WRITES_AS_ONE: u8 = 4;
+
+thread_local!(static UNCOUNTED: Cell<u8> = const { Cell::new(0) });
+
 impl Node {
     /// Writes a value: a [`Value`] as it is, any serde type as JSON.
+    #[inline]
     pub fn set(&self, address: impl IntoAddress, value: impl IntoValue) -> Write<Version> {
         self.write(address, edit(Operation::Set, value), committed)
     }
@@ -56,18 +64,26 @@ impl Node {
         })
     }
 
+    #[inline]
     fn write<T>(
         &self,
         address: impl IntoAddress,
         edit: Result<Edit, Error>,
         finish: Finish<T>,
     ) -> Write<T> {
-        let draft =
-            address.into_address(self.name()).map_err(Error::from).and_then(|it| Ok((it, edit?)));
-        Write { node: self.borrowed(), draft, deadline: None, wait: None, follows: false, finish }
+        let draft = match (address.into_address(self.name()), edit) {
+            (Ok(address), Ok(edit)) => {
+                Ok(Request { address, action: Action::Write(edit), timeout: DEFAULT_DEADLINE })
+            }
+            (Err(error), _) => Err(Box::new(error.into())),
+            (_, Err(error)) => Err(Box::new(error)),
+        };
+        let node = self.borrowed();
+        Write { node, draft, has_own_deadline: false, wait: None, follows: false, finish }
     }
 }
 
+#[inline]
 fn edit(operation: fn(MediaType) -> Operation, value: impl IntoValue) -> Result<Edit, Error> {
     let Value { media_type, bytes } = value.into_value()?;
     Ok(Edit::new(operation(media_type), bytes))
@@ -88,8 +104,8 @@ type Finish<T> = fn(Outcome, Option<Claim>) -> Option<T>;
 #[must_use = "a write does nothing until it is awaited"]
 pub struct Write<T> {
     node: Node,
-    draft: Result<(Address, Edit), Error>,
-    deadline: Option<Duration>,
+    draft: Result<Request, Box<Error>>,
+    has_own_deadline: bool,
     wait: Option<Duration>,
     follows: bool,
     finish: Finish<T>,
@@ -118,7 +134,8 @@ impl<T> Write<T> {
 
     /// How long the write may take to land: 2 s by default, 60 s at most.
     pub fn deadline(mut self, deadline: Duration) -> Self {
-        self.deadline = Some(deadline.min(LONGEST_DEADLINE));
+        self.has_own_deadline = true;
+        self.draft.iter_mut().for_each(|it| it.timeout = deadline.min(LONGEST_DEADLINE));
         self
     }
 
@@ -130,8 +147,11 @@ impl<T> Write<T> {
 
     /// Waits while an *every* subscription to the key is behind, so that it misses nothing.
     /// A slow reader then slows this writer. The default deadline becomes 60 s.
+    #[inline]
     pub fn wait_for_readers(mut self) -> Self {
-        self.deadline.get_or_insert(LONGEST_DEADLINE);
+        if !self.has_own_deadline {
+            self.draft.iter_mut().for_each(|it| it.timeout = LONGEST_DEADLINE);
+        }
         self.edit(|edit| edit.patient = true)
     }
 
@@ -142,7 +162,7 @@ impl<T> Write<T> {
     }
 
     fn edit(mut self, change: impl FnOnce(&mut Edit)) -> Self {
-        if let Ok((_, edit)) = &mut self.draft {
+        if let Ok(Request { action: Action::Write(edit), .. }) = &mut self.draft {
             change(edit);
         }
         self
@@ -153,28 +173,30 @@ impl<T: Send + 'static> IntoFuture for Write<T> {
     type Output = Result<T, Error>;
     type IntoFuture = Writing<T>;
 
+    #[inline]
     fn into_future(self) -> Writing<T> {
-        let Self { node, draft, deadline, wait, follows, finish } = self;
-        let (mut address, edit) = match draft {
-            Ok(draft) => draft,
-            Err(error) => return Writing(Progress::Answered(Some(Err(error)))),
-        };
-        let timeout = deadline.unwrap_or(DEFAULT_DEADLINE);
-        if wait.is_none() && !follows {
-            return Writing::send(&node, address, edit, timeout, finish);
+        match &self.draft {
+            Ok(request) if self.wait.is_none() && !self.follows => {
+                Writing::send(&self.node, request, self.finish)
+            }
+            _ => Writing(Progress::Awaited(Box::pin(self.find_and_send()))),
         }
-        Writing(Progress::Awaited(Box::pin(async move {
-            if let Some(patience) = wait {
-                tokio::select! {
-                    arrived = node.wait_for(address.owner.as_str()) => arrived?,
-                    () = node.driver.sleep(patience) => {}
-                }
+    }
+}
+
+impl<T: Send + 'static> Write<T> {
+    async fn find_and_send(self) -> Result<T, Error> {
+        let (node, mut request) = (self.node, self.draft.map_err(|error| *error)?);
+        if let Some(patience) = self.wait {
+            tokio::select! {
+                arrived = node.wait_for(request.address.owner.as_str()) => arrived?,
+                () = node.driver.sleep(patience) => {}
             }
-            if follows {
-                address = node.end_of_chain(address).await?.0;
-            }
-            Writing::send(&node, address, edit, timeout, finish).await
-        })))
+        }
+        if self.follows {
+            request.address = node.end_of_chain(request.address).await?.0;
+        }
+        Writing::send(&node, &request, self.finish).await
     }
 }
 
@@ -189,24 +211,20 @@ enum Progress<T> {
 }
 
 impl<T: Send + 'static> Writing<T> {
-    fn send(
-        node: &Node,
-        address: Address,
-        edit: Edit,
-        timeout: Duration,
-        finish: Finish<T>,
-    ) -> Self {
-        let request = Request { address: address.clone(), action: Action::Write(edit), timeout };
-        let conclude = move |outcome: Result<Outcome, Error>, claim| {
-            finish(outcome?, claim).ok_or_else(|| Error::OutcomeUnknown(address))
+    fn send(node: &Node, request: &Request, finish: Finish<T>) -> Self {
+        let conclude = move |address: &Address, outcome: Result<Outcome, Error>, claim| {
+            finish(outcome?, claim).ok_or_else(|| Error::OutcomeUnknown(address.clone()))
         };
-        Self(match node.driver.with(|engine| engine.submit(request)) {
-            Submitted::Answered(outcome) => Progress::Answered(Some(conclude(outcome, None))),
-            Submitted::Pending(id) => {
-                let claim = Claim::new(node, id);
-                Progress::Awaited(Box::pin(async { conclude(claim.outcome().await, Some(claim)) }))
+        match node.driver.with(|engine| engine.submit(request)) {
+            Submitted::Answered(outcome) => {
+                Self(Progress::Answered(Some(conclude(&request.address, outcome, None))))
             }
-        })
+            Submitted::Pending(id) => {
+                let (address, claim) = (request.address.clone(), Claim::new(node, id));
+                let outcome = async move { conclude(&address, claim.outcome().await, Some(claim)) };
+                Self(Progress::Awaited(Box::pin(outcome)))
+            }
+        }
     }
 }
 
@@ -220,7 +238,10 @@ impl<T> Future for Writing<T> {
             Progress::Awaited(outcome) => outcome.as_mut().poll(context),
             Progress::Answered(outcome) => {
                 // A loop of writes that are answered on the spot must not starve the node's links.
-                ready!(tokio::task::coop::poll_proceed(context)).made_progress();
+                if UNCOUNTED.get() == WRITES_AS_ONE {
+                    ready!(tokio::task::coop::poll_proceed(context)).made_progress();
+                }
+                UNCOUNTED.set(UNCOUNTED.get() % WRITES_AS_ONE + 1);
                 Poll::Ready(outcome.take().expect("a future is not polled after its end"))
             }
         }

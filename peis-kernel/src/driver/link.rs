@@ -11,7 +11,7 @@ use crate::engine::mesh::LinkId;
 
 /// A link's buffers start this small, and grow with its traffic.
 const SMALL_BUFFER: usize = 1 << 10;
-const LARGE_BUFFER: usize = 256 << 10;
+const LARGE_BUFFER: usize = 128 << 10;
 /// Small reads or writes in a row after which a grown buffer is given back.
 const QUIET_TURNS: u32 = 8;
 
@@ -55,6 +55,8 @@ impl Driver {
             buffer.drain(..taken);
             if was_full {
                 buffer.reserve_exact((4 * filled).min(LARGE_BUFFER).saturating_sub(buffer.len()));
+            }
+            if was_full || filled >= LARGE_BUFFER / 16 {
                 // Let this link's writer, and whoever reads the events, have a turn.
                 tokio::task::yield_now().await;
             }

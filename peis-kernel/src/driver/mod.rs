@@ -5,11 +5,11 @@
 
 pub(crate) mod discovery;
 mod link;
+mod local;
 pub(crate) mod mdns;
 pub(crate) mod quic;
 pub(crate) mod rendezvous;
 mod tls;
-mod unix;
 
 use std::collections::HashMap;
 use std::pin::pin;

@@ -18,7 +18,8 @@ pub(crate) enum Submitted {
 }
 
 impl Engine {
-    pub(crate) fn submit(&mut self, request: Request) -> Submitted {
+    #[inline]
+    pub(crate) fn submit(&mut self, request: &Request) -> Submitted {
         if let Some(reason) = self.leaving() {
             return Submitted::Answered(Err(reason.clone().into()));
         }
@@ -41,8 +42,8 @@ impl Engine {
             Action::Write(_) => None,
         };
         match answer {
-            Some(answer) => Submitted::Answered(interpret(request.address, run, answer, now)),
-            None => Submitted::Pending(self.requests.submit(&mut self.net, request)),
+            Some(answer) => Submitted::Answered(interpret(&request.address, run, answer, now)),
+            None => Submitted::Pending(self.requests.submit(&mut self.net, request.clone())),
         }
     }
 

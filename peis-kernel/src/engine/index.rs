@@ -5,17 +5,27 @@ use std::collections::BTreeMap;
 use crate::Key;
 use crate::model::KeyPattern;
 
-/// A trie over a pattern's parts: forwards up to its first `**`, then backwards from its end.
 pub(crate) struct PatternIndex<T> {
+    /// Most patterns have no wildcard.
+    exact: BTreeMap<Box<str>, Vec<T>>,
+    wild: Trie<T>,
+}
+
+/// Over a pattern's parts: forwards up to its first `**`, then backwards from its end.
+struct Trie<T> {
     children: BTreeMap<Box<str>, Self>,
-    /// Whether a child is `*` or `**`. Most have none, which saves looking.
-    has_wildcards: bool,
     items: Vec<T>,
 }
 
 impl<T> Default for PatternIndex<T> {
     fn default() -> Self {
-        Self { children: BTreeMap::new(), has_wildcards: false, items: Vec::new() }
+        Self { exact: BTreeMap::new(), wild: Trie::default() }
+    }
+}
+
+impl<T> Default for Trie<T> {
+    fn default() -> Self {
+        Self { children: BTreeMap::new(), items: Vec::new() }
     }
 }
 
@@ -31,18 +41,42 @@ fn path(pattern: &KeyPattern) -> Vec<&str> {
 
 impl<T: Copy + PartialEq> PatternIndex<T> {
     pub(crate) fn insert(&mut self, pattern: &KeyPattern, item: T) {
-        let mut node = self;
+        if !pattern.text().contains('*') {
+            return self.exact.entry(pattern.text().into()).or_default().push(item);
+        }
+        let mut node = &mut self.wild;
         for part in path(pattern) {
-            node.has_wildcards |= part.starts_with('*');
             node = node.children.entry(part.into()).or_default();
         }
         node.items.push(item);
     }
 
     pub(crate) fn remove(&mut self, pattern: &KeyPattern, item: T) {
-        self.remove_along(&path(pattern), item);
+        let Some(items) = self.exact.get_mut(pattern.text()) else {
+            return self.wild.remove_along(&path(pattern), item);
+        };
+        items.retain(|other| *other != item);
+        if items.is_empty() {
+            self.exact.remove(pattern.text());
+        }
     }
 
+    /// Visits each candidate once. Only a pattern with several `**` may turn out not to match.
+    pub(crate) fn visit(&self, key: &Key, mut visitor: impl FnMut(T)) {
+        self.exact.get(key.as_str()).into_iter().flatten().copied().for_each(&mut visitor);
+        if !self.wild.children.is_empty() {
+            self.wild.forwards(key.parts(), &mut visitor);
+        }
+    }
+
+    pub(crate) fn candidates(&self, key: &Key) -> Vec<T> {
+        let mut found = Vec::new();
+        self.visit(key, |item| found.push(item));
+        found
+    }
+}
+
+impl<T: Copy + PartialEq> Trie<T> {
     fn remove_along(&mut self, path: &[&str], item: T) {
         let Some((part, rest)) = path.split_first() else {
             return self.items.retain(|other| *other != item);
@@ -54,23 +88,12 @@ impl<T: Copy + PartialEq> PatternIndex<T> {
         }
     }
 
-    /// Visits each candidate once. Only a pattern with several `**` may turn out not to match.
-    pub(crate) fn visit(&self, key: &Key, mut visitor: impl FnMut(T)) {
-        self.forwards(key.parts(), &mut visitor);
-    }
-
-    pub(crate) fn candidates(&self, key: &Key) -> Vec<T> {
-        let mut found = Vec::new();
-        self.visit(key, |item| found.push(item));
-        found
-    }
-
     fn forwards<'a>(
         &self,
         mut parts: impl DoubleEndedIterator<Item = &'a str> + Clone,
         visitor: &mut impl FnMut(T),
     ) {
-        if let Some(glob) = self.wildcard("**") {
+        if let Some(glob) = self.children.get("**") {
             glob.backwards(parts.clone(), visitor);
         }
         match parts.next() {
@@ -91,11 +114,7 @@ impl<T: Copy + PartialEq> PatternIndex<T> {
     }
 
     fn fitting(&self, part: &str) -> impl Iterator<Item = &Self> {
-        self.children.get(part).into_iter().chain(self.wildcard("*"))
-    }
-
-    fn wildcard(&self, part: &str) -> Option<&Self> {
-        self.has_wildcards.then(|| self.children.get(part))?
+        self.children.get(part).into_iter().chain(self.children.get("*"))
     }
 }
 
@@ -125,6 +144,6 @@ mod tests {
             assert_eq!(found, expected, "{key}");
         }
         patterns.iter().enumerate().for_each(|(n, pattern)| index.remove(pattern, n));
-        assert!(index.children.is_empty());
+        assert!(index.exact.is_empty() && index.wild.children.is_empty());
     }
 }

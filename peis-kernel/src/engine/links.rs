@@ -56,6 +56,7 @@ impl Engine {
                         Origin { peer: run.into(), is_leaf, is_relayed: false },
                         packet,
                     );
+                    self.settle();
                 }
                 Some(Frame::Relayed { envelope, packet })
                     if self.packet_sender(link)?.is_some() =>

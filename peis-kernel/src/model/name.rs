@@ -163,6 +163,7 @@ impl Key {
 impl FromStr for Key {
     type Err = ParseError;
 
+    #[inline]
     fn from_str(text: &str) -> Result<Self, ParseError> {
         if is_canonical_key(text) {
             return Ok(Self(text.into()));

@@ -95,8 +95,9 @@ impl Request {
     }
 }
 
+#[inline]
 pub(crate) fn interpret(
-    address: Address,
+    address: &Address,
     run: RunId,
     answer: Answer<Tuple>,
     now: Moment,
@@ -106,9 +107,9 @@ pub(crate) fn interpret(
         Answer::Found(tuple) | Answer::Taken { tuple, .. } if !tuple.has_expired(now) => {
             Ok(Outcome::Tuple(tuple))
         }
-        Answer::Found(_) | Answer::Taken { .. } | Answer::NotFound => Err(Error::NotFound(address)),
-        Answer::Conflict => Err(Error::Conflict(address)),
-        Answer::Refused(reason) => Err(Error::Refused { address, reason }),
-        Answer::Unknown => Err(Error::OutcomeUnknown(address)),
+        Answer::Found(_) | Answer::Taken { .. } | Answer::NotFound => Err(Error::NotFound(address.clone())),
+        Answer::Conflict => Err(Error::Conflict(address.clone())),
+        Answer::Refused(reason) => Err(Error::Refused { address: address.clone(), reason }),
+        Answer::Unknown => Err(Error::OutcomeUnknown(address.clone())),
     }
 }

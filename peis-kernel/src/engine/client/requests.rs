@@ -152,7 +152,7 @@ impl Requests {
         }
         let answer =
             answer.map(|head| head.into_tuple(owner, run, body, |at| clock.to_ours(at, now)));
-        self.finish(net, id, interpret(address, run, answer, now));
+        self.finish(net, id, interpret(&address, run, answer, now));
     }
 
     /// The owner lost our channel. Its leases are gone, and what was unanswered is asked again.

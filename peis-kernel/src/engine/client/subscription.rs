@@ -89,9 +89,9 @@ impl Subscription {
         let Some(source) = self.sources.get_mut(owner) else { return };
         match tell {
             Tell::Set(head) if self.pattern.selector.key.matches(&head.key) => {
+                let is_known = head.counter <= source.counter
+                    && source.cache.get(&head.key).is_some_and(|it| it.counter() == head.counter);
                 source.note_change(&head.key, head.counter);
-                let is_known =
-                    source.cache.get(&head.key).is_some_and(|it| it.counter() == head.counter);
                 if !is_known || source.repeats {
                     let tuple =
                         head.into_tuple(owner, source.run, body, |at| clock.to_ours(at, now));
@@ -132,10 +132,18 @@ impl Subscription {
             return self.remove(tuple.owner(), tuple.key(), Removal::Expired);
         }
         let Some(source) = self.sources.get_mut(tuple.owner()) else { return };
-        let before = source.cache.insert(tuple.key().clone(), tuple.clone());
+        let before = match source.cache.get_mut(tuple.key()) {
+            Some(cached) => Some(std::mem::replace(cached, tuple.clone())),
+            None => source.cache.insert(tuple.key().clone(), tuple.clone()),
+        };
         before.iter().for_each(|before| self.forget_expiry(before));
-        self.expiries.extend(tuple.0.expires.map(|expires| (expires, tuple.address().clone())));
-        let effect = Effect::Sets { key: tuple.address().clone(), is_new: before.is_none() };
+        if let Some(expires) = tuple.0.expires {
+            self.expiries.insert((expires, tuple.address().clone()));
+        }
+        let effect = match self.every {
+            true => Effect::Marks,
+            false => Effect::Sets { key: tuple.address().clone(), is_new: before.is_none() },
+        };
         self.inbox.push(effect, tuple.size(), Event::Set(tuple));
     }
 

@@ -90,13 +90,17 @@ impl Store {
     /// Stores a tuple, whose version must have the next counter.
     pub(super) fn put(&mut self, tuple: Tuple) -> Change {
         let key = tuple.key().clone();
-        let before = self.tuples.insert(key.clone(), tuple.clone());
-        match &before {
-            Some(before) => self.uncount(before),
-            None => self.by_part.extend(listings(&key)),
+        let before = self.tuples.get_mut(&key).map(|it| std::mem::replace(it, tuple.clone()));
+        if let Some(before) = &before {
+            self.uncount(before);
+        } else {
+            self.tuples.insert(key.clone(), tuple.clone());
+            self.by_part.extend(listings(&key));
         }
         self.bytes += tuple.size();
-        self.expiries.extend(tuple.0.expires.map(|expires| (expires, key.clone())));
+        if let Some(expires) = tuple.0.expires {
+            self.expiries.insert((expires, key.clone()));
+        }
         self.counter += 1;
         Change { key, counter: self.counter, before, after: Ok(tuple) }
     }

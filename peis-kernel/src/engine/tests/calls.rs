@@ -81,7 +81,7 @@ impl Network {
         let Some(engine) = &mut self.processes[process].engine else {
             return Asked { process, number, id: None };
         };
-        let (submitted, records) = (engine.submit(request), &mut self.processes[process].records);
+        let (submitted, records) = (engine.submit(&request), &mut self.processes[process].records);
         let id = match submitted {
             Submitted::Answered(result) => {
                 records.results[number] = Some((now, result));

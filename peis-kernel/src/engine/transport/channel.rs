@@ -7,7 +7,7 @@ use crate::time::Moment;
 use crate::wire::{ChannelHeader, Packet};
 
 /// On a direct link, an ack waits for this many bytes or for the next second.
-const ACK_BYTES: u64 = WINDOW_BYTES / 4;
+const ACK_BYTES: u64 = 256 << 10;
 
 pub(super) struct Channel {
     pub(super) id: ChannelId,

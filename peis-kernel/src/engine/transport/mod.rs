@@ -3,6 +3,7 @@
 //! A channel outlives the links and routes under it. It ends only by a reset, which each end
 //! learns of, so two ends never disagree for long about whether it exists.
 
+mod bodies;
 mod channel;
 mod loopback;
 mod peer_clock;

@@ -2,9 +2,10 @@
 
 use std::collections::VecDeque;
 
-use bytes::Bytes;
+use bytes::{Bytes, BytesMut};
 use serde::Serialize;
 
+use super::bodies::Bodies;
 use crate::limits;
 use crate::wire::{Malformed, append_record_head, take_record_head};
 
@@ -15,7 +16,7 @@ pub(crate) const CHUNK_BYTES: usize = 64 << 10;
 /// Unsent records beyond which a sender has no room, so that values coalesce before it.
 const UNSENT_BYTES: usize = 32 << 10;
 /// Unconsumed bytes on a direct link. The link's own buffer holds the sender back first.
-pub(super) const WINDOW_BYTES: u64 = 1 << 20;
+pub(super) const WINDOW_BYTES: u64 = 2 << 20;
 /// Unconsumed bytes through relays, which must hold them all.
 pub(super) const RELAYED_WINDOW_BYTES: u64 = 128 << 10;
 
@@ -46,12 +47,14 @@ pub(super) struct Sender {
     transmitted: usize,
     consumed: u64,
     end: u64,
+    /// The length of the last segment of records, which the next is likely to have too.
+    last_records: usize,
 }
 
 impl Sender {
     pub(super) fn push(&mut self, header: &impl Serialize, body: &Bytes) {
         if !matches!(self.unsent.back(), Some(Unsent::Records(it)) if it.len() < UNSENT_BYTES) {
-            self.unsent.push_back(Unsent::Records(Vec::new()));
+            self.unsent.push_back(Unsent::Records(Vec::with_capacity(self.last_records)));
         }
         if let Some(Unsent::Records(records)) = self.unsent.back_mut() {
             append_record_head(header, body.len(), records);
@@ -104,7 +107,10 @@ impl Sender {
         }
         if self.transmitted == self.unconsumed.len() {
             let (is_piece, bytes) = match self.unsent.pop_front()? {
-                Unsent::Records(records) => (false, records.into()),
+                Unsent::Records(records) => {
+                    self.last_records = records.len();
+                    (false, records.into())
+                }
                 Unsent::Body(mut body) => {
                     let piece = body.split_to(body.len().min(CHUNK_BYTES));
                     if !body.is_empty() {
@@ -141,7 +147,7 @@ impl Sender {
 /// A record whose body is still coming.
 struct Partial {
     header: Vec<u8>,
-    body: Vec<u8>,
+    body: BytesMut,
     length: usize,
 }
 
@@ -149,6 +155,7 @@ struct Partial {
 pub(super) struct Receiver {
     pub(super) received: u64,
     partial: Option<Partial>,
+    pub(super) bodies: Bodies,
 }
 
 impl Receiver {
@@ -163,18 +170,21 @@ impl Receiver {
         if is_piece {
             let fits = |it: &&mut Partial| it.body.len() + bytes.len() <= it.length;
             let partial = self.partial.as_mut().filter(fits).ok_or(Malformed("stray piece"))?;
-            partial.body.reserve_exact(partial.length - partial.body.len());
+            if partial.body.is_empty() {
+                partial.body = self.bodies.room_for(partial.length);
+            }
             partial.body.extend_from_slice(bytes);
             let whole = self.partial.take_if(|it| it.body.len() == it.length);
-            return whole.map_or(Ok(()), |whole| deliver(&whole.header, whole.body.into()));
+            return whole.map_or(Ok(()), |it| deliver(&it.header, self.bodies.finish(it.body)));
         }
         while !bytes.is_empty() {
             let (header, length) = take_record_head(&mut bytes).ok_or(Malformed("cut record"))?;
             if length <= INLINE_BYTES {
                 let body = bytes.split_off(..length).ok_or(Malformed("cut body"))?;
-                deliver(header, Bytes::copy_from_slice(body))?;
+                deliver(header, self.bodies.copy(body, bytes.len()))?;
             } else if length <= limits::VALUE_BYTES && self.partial.is_none() {
-                self.partial = Some(Partial { header: header.to_vec(), body: Vec::new(), length });
+                self.partial =
+                    Some(Partial { header: header.to_vec(), body: BytesMut::new(), length });
             } else {
                 return Err(Malformed("body too long, or two at once"));
             }

@@ -1,5 +1,9 @@
 //! Links between the nodes of one host.
 
+mod lane;
+mod ring;
+mod stream;
+
 use std::io;
 use std::sync::Arc;
 use std::time::Duration;
@@ -43,8 +47,8 @@ impl Driver {
         }
     }
 
-    async fn run_local(self: Arc<Self>, link: LinkId, mut stream: UnixStream) {
-        let (reader, writer) = stream.split();
+    async fn run_local(self: Arc<Self>, link: LinkId, mut socket: UnixStream) {
+        let (reader, writer) = stream::split(&mut socket);
         self.run_link(link, reader, writer).await;
     }
 
