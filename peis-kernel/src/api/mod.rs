@@ -1,5 +1,6 @@
 //! The public face of a node.
 
+mod budget;
 mod builder;
 mod callback;
 mod claim;

@@ -7,6 +7,7 @@ use std::task::{Context, Poll, ready};
 
 use futures_core::Stream;
 
+use super::budget;
 use crate::engine::Signal;
 use crate::engine::client::SubscriptionId;
 use crate::{Callback, Error, Event, IntoPattern, Node, ParseError, Pattern};
@@ -75,10 +76,15 @@ impl Subscription {
     }
 
     /// Polls without tokio's budget, so that "pending" means that no event is waiting.
+    #[inline]
     pub(crate) fn poll_event(&mut self, context: &Context<'_>) -> Poll<Option<Event>> {
         if let Some(event) = self.node.driver.with_no_effect(|it| it.next_plain_event(self.id)) {
             return Poll::Ready(Some(event));
         }
+        self.poll_any_event(context)
+    }
+
+    fn poll_any_event(&mut self, context: &Context<'_>) -> Poll<Option<Event>> {
         self.node.driver.poll(Signal::Subscription(self.id), context, |engine| {
             match engine.next_event(self.id) {
                 None if engine.stopped().is_none() => Poll::Pending,
@@ -91,11 +97,10 @@ impl Subscription {
 impl Stream for Subscription {
     type Item = Event;
 
+    #[inline]
     fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Event>> {
-        let budget = ready!(tokio::task::coop::poll_proceed(context));
-        let event = ready!(self.poll_event(context));
-        budget.made_progress();
-        Poll::Ready(event)
+        ready!(budget::spend(budget::EVENT, context));
+        self.poll_event(context)
     }
 }
 

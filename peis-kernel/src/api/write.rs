@@ -1,13 +1,12 @@
 //! Writing: set, append, delete, take, link and lease.
 
-use std::cell::Cell;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use bytes::Bytes;
 
-use super::Boxed;
+use super::{Boxed, budget};
 use super::claim::{Claim, Lease};
 use crate::engine::Submitted;
 use crate::engine::client::{Action, Edit, Outcome, Request};
@@ -17,12 +16,6 @@ use crate::{Address, Error, IntoAddress, IntoValue, Node, Tuple, Value, Version,
 
 pub(super) const DEFAULT_DEADLINE: Duration = Duration::from_secs(2);
 const LONGEST_DEADLINE: Duration = Duration::from_secs(limits::DEADLINE_SECONDS);
-
-/// So many writes on the spot use one unit of a task's budget in tokio. A loop of them then yields
-/// about when a batch for the link is full.
-const WRITES_AS_ONE: u8 = 4;
-
-thread_local!(static UNCOUNTED: Cell<u8> = const { Cell::new(0) });
 
 impl Node {
     /// Writes a value: a [`Value`] as it is, any serde type as JSON.
@@ -64,7 +57,7 @@ impl Node {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     fn write<T>(
         &self,
         address: impl IntoAddress,
@@ -73,7 +66,7 @@ impl Node {
     ) -> Write<T> {
         let draft = match (address.into_address(self.name()), edit) {
             (Ok(address), Ok(edit)) => {
-                Ok(Request { address, action: Action::Write(edit), timeout: DEFAULT_DEADLINE })
+                Ok(Box::new(Request { address, action: Action::Write(edit), timeout: DEFAULT_DEADLINE }))
             }
             (Err(error), _) => Err(Box::new(error.into())),
             (_, Err(error)) => Err(Box::new(error)),
@@ -104,7 +97,8 @@ type Finish<T> = fn(Outcome, Option<Claim>) -> Option<T>;
 #[must_use = "a write does nothing until it is awaited"]
 pub struct Write<T> {
     node: Node,
-    draft: Result<Request, Box<Error>>,
+    /// Boxed, since the builder is moved several times.
+    draft: Result<Box<Request>, Box<Error>>,
     has_own_deadline: bool,
     wait: Option<Duration>,
     follows: bool,
@@ -161,8 +155,9 @@ impl<T> Write<T> {
         self
     }
 
+    #[inline]
     fn edit(mut self, change: impl FnOnce(&mut Edit)) -> Self {
-        if let Ok(Request { action: Action::Write(edit), .. }) = &mut self.draft {
+        if let Ok(Request { action: Action::Write(edit), .. }) = self.draft.as_deref_mut() {
             change(edit);
         }
         self
@@ -237,11 +232,7 @@ impl<T> Future for Writing<T> {
         match &mut self.0 {
             Progress::Awaited(outcome) => outcome.as_mut().poll(context),
             Progress::Answered(outcome) => {
-                // A loop of writes that are answered on the spot must not starve the node's links.
-                if UNCOUNTED.get() == WRITES_AS_ONE {
-                    ready!(tokio::task::coop::poll_proceed(context)).made_progress();
-                }
-                UNCOUNTED.set(UNCOUNTED.get() % WRITES_AS_ONE + 1);
+                ready!(budget::spend(budget::WRITE, context));
                 Poll::Ready(outcome.take().expect("a future is not polled after its end"))
             }
         }

@@ -68,7 +68,7 @@ impl<K: Clone + Eq + Hash, T> Backlog<K, T> {
         *bytes
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push(&mut self, effect: Effect<K>, bytes: usize, payload: T) {
         match self {
             Self::Whole(items, sum) => {
@@ -86,6 +86,7 @@ impl<K: Clone + Eq + Hash, T> Backlog<K, T> {
         }
     }
 
+    #[inline]
     pub(crate) fn pop(&mut self) -> Option<T> {
         match self {
             Self::Whole(items, sum) => {

@@ -9,7 +9,7 @@ use super::mesh::Mesh;
 use super::owner::{GuardId, Proposed, Ticket};
 use crate::model::KeyPattern;
 use crate::wire::Answer;
-use crate::{Error, Event, Key, Name, Pattern, RunId, limits};
+use crate::{Error, Event, Key, Name, Pattern, RunId, Version, limits};
 
 /// A request that was answered on the spot, or else its number.
 pub(crate) enum Submitted {
@@ -20,6 +20,22 @@ pub(crate) enum Submitted {
 impl Engine {
     #[inline]
     pub(crate) fn submit(&mut self, request: &Request) -> Submitted {
+        match self.overwrite(request) {
+            Some(version) => Submitted::Answered(Ok(Outcome::Committed(version))),
+            None => self.submit_any(request),
+        }
+    }
+
+    /// The commonest write: a new value for one of our own tuples, with no strings attached.
+    fn overwrite(&mut self, Request { address, action, .. }: &Request) -> Option<Version> {
+        let Action::Write(edit) = action else { return None };
+        let is_next = self.has_joined()
+            && address.owner == self.net.mesh.identity().name
+            && self.requests.is_idle(&address.owner);
+        is_next.then(|| self.owner.overwrite(&mut self.net, &address.key, edit))?
+    }
+
+    fn submit_any(&mut self, request: &Request) -> Submitted {
         if let Some(reason) = self.leaving() {
             return Submitted::Answered(Err(reason.clone().into()));
         }

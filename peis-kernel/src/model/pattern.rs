@@ -147,11 +147,13 @@ impl KeyPattern {
         self.0.split('.').skip_while(is_literal).filter(is_literal)
     }
 
-    /// Glob matching that only ever returns to the last `**`, so it takes at most n·m steps.
+    #[inline]
     pub(crate) fn matches(&self, key: &Key) -> bool {
-        if *self.0 == *key.as_str() {
-            return true;
-        }
+        *self.0 == *key.as_str() || self.matches_by_parts(key)
+    }
+
+    /// Glob matching that only ever returns to the last `**`, so it takes at most n·m steps.
+    fn matches_by_parts(&self, key: &Key) -> bool {
         let (mut wanted, mut parts) = (self.0.split(['.']), key.parts());
         let mut last_glob = None;
         loop {

@@ -80,6 +80,7 @@ impl FromStr for Version {
 pub struct Tuple(pub(crate) Arc<TupleData>);
 
 /// A tuple's fields. Its moments are on this host's clock.
+#[derive(Clone)]
 pub(crate) struct TupleData {
     pub(crate) address: Address,
     pub(crate) value: Value,

@@ -15,7 +15,7 @@ pub(crate) use frame::{
     Advert, ChannelHeader, ClockRank, Envelope, Frame, Hello, HostId, Identity, PROTOCOL, Packet,
     Standing,
 };
-pub(crate) use record::{Answer, Ask, Condition, Operation, Tell, TupleHead, Write};
+pub(crate) use record::{Answer, Ask, Condition, Operation, SetOf, Tell, TupleHead, Write};
 use serde::{Deserialize, Serialize};
 
 /// The peer sent something that no version of the protocol allows.
@@ -28,6 +28,7 @@ pub(crate) trait Message<'a>: Serialize + Deserialize<'a> {
     const KINDS: u32;
 
     /// Decodes a message, or none if it is of an unknown kind.
+    #[inline]
     fn decode(bytes: &'a [u8]) -> Result<Option<Self>, Malformed> {
         match postcard::take_from_bytes::<u32>(bytes) {
             Ok((kind, _)) if kind >= Self::KINDS => Ok(None),

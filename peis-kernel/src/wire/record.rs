@@ -3,7 +3,7 @@
 //! Every moment here is on the owner's clock.
 
 use bytes::Bytes;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 use super::Message;
 use crate::model::{MediaType, Selector, TupleData};
@@ -163,24 +163,62 @@ impl From<&Tuple> for TupleHead {
     }
 }
 
+/// Encodes as [`Tell::Set`] of the tuple's head does, without making that first.
+pub(crate) struct SetOf<'a>(pub(crate) &'a Tuple);
+
+impl Serialize for SetOf<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let TupleData { address, value, version, writer, written, expires, time, timestamp } =
+            &*self.0.0;
+        let writer = (*writer != address.owner).then_some(writer);
+        let head =
+            (&address.key, &value.media_type, version.counter, writer, written, expires, time, timestamp);
+        serializer.serialize_newtype_variant("Tell", 0, "Set", &head)
+    }
+}
+
 impl TupleHead {
     /// Completes the tuple. `to_ours` turns the owner's moments into this host's.
-    pub(crate) fn into_tuple(
-        self,
+    #[inline]
+    pub(crate) fn to_tuple(
+        &self,
         owner: &Name,
         run: RunId,
         bytes: Bytes,
         to_ours: impl Fn(Moment) -> Moment,
     ) -> Tuple {
         Tuple::from(TupleData {
-            address: Address { owner: owner.clone(), key: self.key },
-            value: Value { media_type: self.media_type, bytes },
+            address: Address { owner: owner.clone(), key: self.key.clone() },
+            value: Value { media_type: self.media_type.clone(), bytes },
             version: Version { run, counter: self.counter },
-            writer: self.writer.unwrap_or_else(|| owner.clone()),
+            writer: self.writer.as_ref().unwrap_or(owner).clone(),
             written: to_ours(self.written),
             expires: self.expires.map(to_ours),
             time: self.time,
             timestamp: self.timestamp,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tuple_encodes_as_its_head_does() {
+        let head = TupleHead {
+            key: "a.b".parse().unwrap(),
+            media_type: "image/png".parse().unwrap(),
+            counter: 300,
+            writer: Some("other".parse().unwrap()),
+            written: Moment(-5),
+            expires: Some(Moment(7)),
+            time: 9,
+            timestamp: Some(0.5),
+        };
+        for head in [head.clone(), TupleHead { writer: None, ..head }] {
+            let tuple = head.to_tuple(&"own".parse().unwrap(), RunId::random(), Bytes::new(), |at| at);
+            assert_eq!(postcard::to_stdvec(&SetOf(&tuple)), postcard::to_stdvec(&Tell::Set(head)));
+        }
     }
 }

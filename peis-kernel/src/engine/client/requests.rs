@@ -116,13 +116,20 @@ impl Requests {
     pub(crate) fn handle(&mut self, net: &mut Transport, event: Opened) {
         let Some(owner) = self.channels.get(&event.channel()).cloned() else { return };
         match event {
-            Opened::Told { tell: Tell::Reply { request, answer }, body, clock, .. } => {
-                self.receive_reply(net, &owner, RequestId(request), answer, body, clock);
+            Opened::Told { channel, records, clock } => {
+                for (tell, body) in records {
+                    match tell {
+                        Tell::Reply { request, answer } => {
+                            self.receive_reply(net, &owner, RequestId(request), answer, body, clock)
+                        }
+                        Tell::LeaseEnded { request } => {
+                            self.lose_leases(net, |id, on| (id.0, on) == (request, channel))
+                        }
+                        _ => {}
+                    }
+                }
             }
-            Opened::Told { channel, tell: Tell::LeaseEnded { request }, .. } => {
-                self.lose_leases(net, |id, on| (id.0, on) == (request, channel));
-            }
-            Opened::Told { .. } | Opened::HasRoom(_) => {}
+            Opened::HasRoom(_) => {}
             Opened::Reset(_) => self.restart_session(net, &owner),
         }
         self.flush(net, &owner);
@@ -151,7 +158,7 @@ impl Requests {
             self.leases.insert(id, channel);
         }
         let answer =
-            answer.map(|head| head.into_tuple(owner, run, body, |at| clock.to_ours(at, now)));
+            answer.map(|head| head.to_tuple(owner, run, body, |at| clock.to_ours(at, now)));
         self.finish(net, id, interpret(&address, run, answer, now));
     }
 

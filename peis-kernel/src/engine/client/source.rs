@@ -52,6 +52,15 @@ impl Source {
         }
     }
 
+    /// Returns the tuple that it replaces.
+    #[inline]
+    pub(super) fn store(&mut self, tuple: &Tuple) -> Option<Tuple> {
+        match self.cache.get_mut(tuple.key()) {
+            Some(cached) => Some(std::mem::replace(cached, tuple.clone())),
+            None => self.cache.insert(tuple.key().clone(), tuple.clone()),
+        }
+    }
+
     /// The owner has told of this change.
     pub(super) fn note_change(&mut self, key: &Key, counter: u64) {
         self.counter = self.counter.max(counter);

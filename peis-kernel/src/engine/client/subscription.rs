@@ -80,27 +80,31 @@ impl Subscription {
     pub(super) fn receive(
         &mut self,
         owner: &Name,
-        tell: Tell,
+        tell: &Tell,
         body: Bytes,
-        clock: PeerClock,
+        clock: &PeerClock,
         mesh: &Mesh,
     ) {
         let now = mesh.now;
         let Some(source) = self.sources.get_mut(owner) else { return };
-        match tell {
-            Tell::Set(head) if self.pattern.selector.key.matches(&head.key) => {
+        match *tell {
+            Tell::Set(ref head) if self.pattern.selector.key.matches(&head.key) => {
                 let is_known = head.counter <= source.counter
                     && source.cache.get(&head.key).is_some_and(|it| it.counter() == head.counter);
                 source.note_change(&head.key, head.counter);
-                if !is_known || source.repeats {
-                    let tuple =
-                        head.into_tuple(owner, source.run, body, |at| clock.to_ours(at, now));
-                    self.set(tuple, now);
+                if is_known && !source.repeats {
+                    return;
                 }
+                let tuple = head.to_tuple(owner, source.run, body, |at| clock.to_ours(at, now));
+                if tuple.has_expired(now) {
+                    return self.remove(owner, &head.key, Removal::Expired);
+                }
+                let before = source.store(&tuple);
+                self.report(tuple, before);
             }
-            Tell::Removed { key, counter, reason } => {
-                source.note_change(&key, counter);
-                self.remove(owner, &key, reason);
+            Tell::Removed { ref key, counter, reason } => {
+                source.note_change(key, counter);
+                self.remove(owner, key, reason);
             }
             Tell::Snapshot { counter, missed } => {
                 let unseen =
@@ -127,15 +131,8 @@ impl Subscription {
         }
     }
 
-    fn set(&mut self, tuple: Tuple, now: Moment) {
-        if tuple.has_expired(now) {
-            return self.remove(tuple.owner(), tuple.key(), Removal::Expired);
-        }
-        let Some(source) = self.sources.get_mut(tuple.owner()) else { return };
-        let before = match source.cache.get_mut(tuple.key()) {
-            Some(cached) => Some(std::mem::replace(cached, tuple.clone())),
-            None => source.cache.insert(tuple.key().clone(), tuple.clone()),
-        };
+    #[inline]
+    fn report(&mut self, tuple: Tuple, before: Option<Tuple>) {
         before.iter().for_each(|before| self.forget_expiry(before));
         if let Some(expires) = tuple.0.expires {
             self.expiries.insert((expires, tuple.address().clone()));
@@ -218,9 +215,14 @@ impl Subscription {
     }
 
     /// The next event, unless it could have expired, or the sources could resume.
+    #[inline]
     pub(super) fn pop_plain(&mut self) -> Option<Event> {
-        let is_lasting = matches!(self.inbox.first()?, Event::Set(it) if it.0.expires.is_none());
-        (is_lasting && !self.is_paused).then(|| self.inbox.pop())?
+        match self.inbox.first() {
+            Some(Event::Set(tuple)) if tuple.0.expires.is_none() && !self.is_paused => {
+                self.inbox.pop()
+            }
+            _ => None,
+        }
     }
 
     fn is_full(&self) -> bool {

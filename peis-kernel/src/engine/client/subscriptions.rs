@@ -127,12 +127,16 @@ impl Subscriptions {
     pub(crate) fn handle(&mut self, net: &mut Transport, event: Opened) {
         let Some((id, owner)) = self.channels.get(&event.channel()).cloned() else { return };
         match event {
-            Opened::Told { channel, tell, body, clock } => {
-                if matches!(tell, Tell::Overloaded) {
+            Opened::Told { channel, mut records, clock } => {
+                if records.iter().any(|(tell, _)| matches!(tell, Tell::Overloaded)) {
                     self.channels.remove(&channel);
                     net.close(channel);
                 }
-                self.change(net, id, |it, mesh| it.receive(&owner, tell, body, clock, mesh));
+                self.change(net, id, |it, mesh| {
+                    for (tell, body) in &mut records {
+                        it.receive(&owner, tell, std::mem::take(body), &clock, mesh);
+                    }
+                });
             }
             Opened::HasRoom(_) => {}
             Opened::Reset(channel) => {

@@ -6,16 +6,12 @@ use super::store::{Change, Store};
 use crate::engine::backlog::{Backlog, Effect};
 use crate::engine::transport::{CHUNK_BYTES, ChannelId, INLINE_BYTES, Transport};
 use crate::model::Selector;
-use crate::wire::Tell;
+use crate::wire::{SetOf, Tell};
 use crate::{Key, Name, Removal, Tuple, limits};
 
 /// A writer that waits for readers is held back once this many changes, or bytes, are queued.
 const CROWDED_CHANGES: usize = 512;
 const CROWDED_BYTES: usize = 2 << 20;
-
-type Record<'a> = (Tell, &'a Bytes);
-
-static NO_BODY: Bytes = Bytes::new();
 
 /// A record that waits.
 enum Update {
@@ -23,31 +19,10 @@ enum Update {
     Other(Box<Tell>),
 }
 
-impl Update {
-    fn record(&self) -> Record<'_> {
-        match self {
-            Self::Set(tuple) => (Tell::Set(tuple.into()), tuple.value().bytes()),
-            Self::Other(tell) => (Tell::clone(tell), &NO_BODY),
-        }
-    }
-}
-
 /// What a change means to one reader.
-#[derive(Clone, Copy)]
-enum News<'a> {
+pub(super) enum News<'a> {
     Set { tuple: &'a Tuple, is_new: bool },
-    Removed(Removal),
-}
-
-impl<'a> News<'a> {
-    fn record(self, Change { key, counter, .. }: &Change) -> Record<'a> {
-        match self {
-            Self::Set { tuple, .. } => (Tell::Set(tuple.into()), tuple.value().bytes()),
-            Self::Removed(reason) => {
-                (Tell::Removed { key: key.clone(), counter: *counter, reason }, &NO_BODY)
-            }
-        }
-    }
+    Removed(&'a Change, Removal),
 }
 
 pub(super) struct Feed {
@@ -108,44 +83,43 @@ impl Feed {
         }
     }
 
-    /// Sends or queues a change, if it concerns this reader.
+    /// Sends or queues a change to a matching key, if the filters let it concern this reader.
     pub(super) fn offer(&mut self, net: &mut Transport, change: &Change) {
-        let Some(news) = self.news_in(change) else { return };
+        let was_held = change.before.as_ref().is_some_and(|before| self.selector.passes(before));
+        let news = match &change.after {
+            Ok(tuple) if self.selector.passes(tuple) => News::Set { tuple, is_new: !was_held },
+            _ if !was_held => return,
+            Ok(_) => News::Removed(change, Removal::Unmatched),
+            Err(reason) => News::Removed(change, *reason),
+        };
+        self.deliver(net, news);
+    }
+
+    #[inline]
+    pub(super) fn deliver(&mut self, net: &mut Transport, news: News<'_>) {
         self.ask_for_direct_link(net);
         if self.every
             && (self.missed > 0 || self.exceeds(limits::QUEUED_CHANGES, limits::QUEUED_BYTES))
         {
-            self.missed += 1;
-        } else if self.backlog.is_empty() && net.has_room(self.channel) {
-            self.send(net, news.record(change));
-        } else {
-            let key = change.key.clone();
-            match news {
-                News::Set { tuple, is_new } => {
-                    let update = Update::Set(tuple.clone());
-                    self.backlog.push(Effect::Sets { key, is_new }, tuple.size(), update);
-                }
-                News::Removed(_) => {
-                    let update = Update::Other(news.record(change).0.into());
-                    self.backlog.push(Effect::Removes { key }, 0, update);
-                }
+            return self.missed += 1;
+        }
+        let goes_at_once = self.backlog.is_empty() && net.has_room(self.channel);
+        match news {
+            News::Set { tuple, .. } if goes_at_once => return self.send_set(net, tuple),
+            News::Set { tuple, is_new } => {
+                let effect = Effect::Sets { key: tuple.key().clone(), is_new };
+                self.backlog.push(effect, tuple.size(), Update::Set(tuple.clone()));
             }
-            self.overtake_long_value(net);
-        }
-    }
-
-    fn news_in<'a>(&self, change: &'a Change) -> Option<News<'a>> {
-        if !self.selector.key.matches(&change.key) {
-            return None;
-        }
-        let was_held = change.before.as_ref().is_some_and(|before| self.selector.passes(before));
-        match &change.after {
-            Ok(tuple) if self.selector.passes(tuple) => {
-                Some(News::Set { tuple, is_new: !was_held })
+            News::Removed(Change { key, counter, .. }, reason) => {
+                let removed = Tell::Removed { key: key.clone(), counter: *counter, reason };
+                let update = Update::Other(removed.into());
+                if goes_at_once {
+                    return self.send(net, update);
+                }
+                self.backlog.push(Effect::Removes { key: key.clone() }, 0, update);
             }
-            Ok(_) => was_held.then_some(News::Removed(Removal::Unmatched)),
-            Err(reason) => was_held.then_some(News::Removed(*reason)),
         }
+        self.overtake_long_value(net);
     }
 
     /// Sends as much as the channel takes.
@@ -155,18 +129,28 @@ impl Feed {
                 self.queue_snapshot(net, store);
             }
             let Some(update) = self.backlog.pop() else { return };
-            self.send(net, update.record());
+            self.send(net, update);
         }
         self.overtake_long_value(net);
     }
 
-    fn send(&mut self, net: &mut Transport, (tell, body): Record<'_>) {
-        match &tell {
-            Tell::Set(head) if body.len() > INLINE_BYTES => self.long_key = Some(head.key.clone()),
-            Tell::Synced => self.snapshot_size = (0, 0),
-            _ => {}
+    fn send(&mut self, net: &mut Transport, update: Update) {
+        match update {
+            Update::Set(tuple) => self.send_set(net, &tuple),
+            Update::Other(tell) => {
+                if *tell == Tell::Synced {
+                    self.snapshot_size = (0, 0);
+                }
+                net.tell(self.channel, *tell, &Bytes::new());
+            }
         }
-        net.tell(self.channel, tell, body);
+    }
+
+    fn send_set(&mut self, net: &mut Transport, tuple: &Tuple) {
+        if tuple.size() > INLINE_BYTES {
+            self.long_key = Some(tuple.key().clone());
+        }
+        net.tell_set(self.channel, tuple);
     }
 
     /// Where order between keys does not matter, short values wait for one chunk at most.
@@ -175,8 +159,12 @@ impl Feed {
             && net.has_room_ahead(self.channel)
             && let Some(update) = self.backlog.pop_small(INLINE_BYTES, self.long_key.as_ref())
         {
-            let (tell, body) = update.record();
-            net.tell_ahead(self.channel, tell, body);
+            match &update {
+                Update::Set(tuple) => {
+                    net.tell_ahead(self.channel, &SetOf(tuple), tuple.value().bytes())
+                }
+                Update::Other(tell) => net.tell_ahead(self.channel, tell, &Bytes::new()),
+            }
         }
     }
 

@@ -5,13 +5,13 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use super::feed::Feed;
+use super::feed::{Feed, News};
 use super::store::{Change, Store};
 use crate::engine::Signal;
 use crate::engine::index::PatternIndex;
 use crate::engine::transport::{ChannelId, Transport};
 use crate::time::Moment;
-use crate::{Key, limits};
+use crate::{Key, Tuple, limits};
 
 /// How long a new node keeps its changes for *every* subscriptions that have yet to hear of it.
 const INFANCY: Duration = Duration::from_secs(3);
@@ -25,11 +25,19 @@ struct Journal {
     until: Moment,
 }
 
+impl Journal {
+    fn has_room(&self) -> bool {
+        self.changes.len() < limits::QUEUED_CHANGES && self.bytes < limits::QUEUED_BYTES
+    }
+}
+
 pub(super) struct Feeds {
     feeds: BTreeMap<ChannelId, Feed>,
     index: PatternIndex<ChannelId>,
     /// The feeds that are crowded.
     behind: BTreeSet<ChannelId>,
+    /// How many have filters.
+    filtered: usize,
     journal: Option<Journal>,
 }
 
@@ -37,7 +45,7 @@ impl Feeds {
     pub(super) fn new(now: Moment) -> Self {
         let journal = Journal { changes: Vec::new(), bytes: 0, missed: 0, until: now + INFANCY };
         let (feeds, behind) = (BTreeMap::new(), BTreeSet::new());
-        Self { feeds, index: PatternIndex::default(), behind, journal: Some(journal) }
+        Self { feeds, index: PatternIndex::default(), behind, filtered: 0, journal: Some(journal) }
     }
 
     pub(super) fn open(
@@ -51,12 +59,17 @@ impl Feeds {
         match self.journal.as_ref().filter(|_| from_birth && feed.every) {
             Some(journal) => {
                 feed.queue_snapshot(net, &Store::default());
-                journal.changes.iter().for_each(|change| feed.offer(net, change));
+                for change in &journal.changes {
+                    if feed.selector.key.matches(&change.key) {
+                        feed.offer(net, change);
+                    }
+                }
                 feed.missed += journal.missed;
             }
             None => feed.queue_snapshot(net, store),
         }
         self.index.insert(&feed.selector.key, channel);
+        self.filtered += usize::from(feed.selector.has_filters());
         self.feeds.insert(channel, feed);
         self.pump(net, store, channel);
         net.wake(Signal::Listeners);
@@ -74,25 +87,42 @@ impl Feeds {
         if let Some(feed) = self.feeds.remove(&channel) {
             self.index.remove(&feed.selector.key, channel);
             self.behind.remove(&channel);
+            self.filtered -= usize::from(feed.selector.has_filters());
         }
     }
 
     pub(super) fn publish(&mut self, net: &mut Transport, change: Change) {
-        self.index.visit(&change.key, |channel| {
-            if let Some(feed) = self.feeds.get_mut(&channel) {
-                feed.offer(net, &change);
-                if feed.is_crowded() {
-                    self.behind.insert(channel);
-                }
-            }
-        });
+        self.visit(&change.key, |feed| feed.offer(net, &change));
         let Some(journal) = &mut self.journal else { return };
-        if journal.changes.len() < limits::QUEUED_CHANGES && journal.bytes < limits::QUEUED_BYTES {
+        if journal.has_room() {
             journal.bytes += change.after.as_ref().map_or(0, |tuple| tuple.size());
             journal.changes.push(change);
         } else {
             journal.missed += 1;
         }
+    }
+
+    /// Whether a change must come with the value that it replaced.
+    pub(super) fn need_old_values(&self) -> bool {
+        self.filtered > 0 || self.journal.as_ref().is_some_and(Journal::has_room)
+    }
+
+    /// Publishes a tuple's new value, when nobody needs the old.
+    pub(super) fn publish_revision(&mut self, net: &mut Transport, tuple: &Tuple) {
+        self.visit(tuple.key(), |feed| feed.deliver(net, News::Set { tuple, is_new: false }));
+        self.journal.iter_mut().for_each(|journal| journal.missed += 1);
+    }
+
+    #[inline]
+    fn visit(&mut self, key: &Key, mut visitor: impl FnMut(&mut Feed)) {
+        self.index.visit(key, |channel| {
+            let feed = self.feeds.get_mut(&channel);
+            let Some(feed) = feed.filter(|feed| feed.selector.key.matches(key)) else { return };
+            visitor(feed);
+            if feed.is_crowded() {
+                self.behind.insert(channel);
+            }
+        });
     }
 
     pub(super) fn pump(&mut self, net: &mut Transport, store: &Store, channel: ChannelId) {

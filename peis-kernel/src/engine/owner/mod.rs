@@ -3,6 +3,7 @@
 mod feed;
 mod feeds;
 mod guards;
+mod overwrite;
 mod rules;
 mod store;
 mod writers;
@@ -188,9 +189,14 @@ impl Owner {
             writer: self.name.clone(),
             written: now,
             expires: None,
-            time: now.shifted(self.epoch).0.max(0).unsigned_abs(),
+            time: self.time(now),
             timestamp: None,
         }
+    }
+
+    /// On the ecology's clock.
+    fn time(&self, now: Moment) -> u64 {
+        now.shifted(self.epoch).0.max(0).unsigned_abs()
     }
 
     /// Writes one of the kernel's own tuples, if its value is news.

@@ -3,8 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::ops::Bound;
+use std::sync::Arc;
 
-use crate::model::{KeyPattern, Selector};
+use bytes::Bytes;
+
+use crate::model::{KeyPattern, Selector, TupleData};
 use crate::time::Moment;
 use crate::{Key, Removal, RunId, Tuple};
 
@@ -103,6 +106,23 @@ impl Store {
         }
         self.counter += 1;
         Change { key, counter: self.counter, before, after: Ok(tuple) }
+    }
+
+    /// Gives a tuple that does not expire new bytes and the next counter.
+    #[inline]
+    pub(super) fn revise(
+        &mut self,
+        key: &Key,
+        bytes: &Bytes,
+        change_the_rest: impl FnOnce(&mut TupleData),
+    ) -> Option<&Tuple> {
+        let tuple = self.tuples.get_mut(key).filter(|tuple| tuple.0.expires.is_none())?;
+        self.bytes = self.bytes - tuple.size() + bytes.len();
+        self.counter += 1;
+        let data = Arc::make_mut(&mut tuple.0);
+        (data.value.bytes, data.version.counter) = (bytes.clone(), self.counter);
+        change_the_rest(data);
+        Some(tuple)
     }
 
     pub(super) fn remove(&mut self, key: &Key, reason: Removal) -> Option<Change> {

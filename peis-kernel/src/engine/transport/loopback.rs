@@ -27,8 +27,8 @@ impl Transport {
     }
 
     pub(super) fn tell_self(&mut self, end: LoopEnd, tell: Tell, body: Bytes) {
-        let clock = PeerClock::SAME;
-        self.opened_events.push_back(Opened::Told { channel: end.other, tell, body, clock });
+        let (records, clock) = (vec![(tell, body)], PeerClock::SAME);
+        self.opened_events.push_back(Opened::Told { channel: end.other, records, clock });
     }
 
     pub(super) fn pause_loop(&mut self, id: ChannelId, is_paused: bool) {

@@ -19,13 +19,14 @@ use channel::Channel;
 use loopback::LoopEnd;
 pub(crate) use peer_clock::PeerClock;
 pub(crate) use receiving::Origin;
+use serde::Serialize;
 pub(crate) use stream::{CHUNK_BYTES, INLINE_BYTES};
 
 use super::mesh::{LinkId, Mesh};
 use super::{Output, Signal};
 use crate::time::{Alarm, Moment};
-use crate::wire::{Ask, Packet, Tell};
-use crate::{Name, RunId};
+use crate::wire::{Ask, Packet, SetOf, Tell};
+use crate::{Name, RunId, Tuple};
 
 /// This node's number for a channel. Never zero, never reused.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -40,10 +41,10 @@ pub(crate) enum Served {
 
 /// What the client's side needs to hear, about channels that it opened.
 pub(crate) enum Opened {
+    /// The records that came in one packet, with their bodies.
     Told {
         channel: ChannelId,
-        tell: Tell,
-        body: Bytes,
+        records: Vec<(Tell, Bytes)>,
         clock: PeerClock,
     },
     /// There is room to send, or the peer's clock has become known.
@@ -157,9 +158,18 @@ impl Transport {
         }
     }
 
+    /// Queues [`Tell::Set`].
+    pub(crate) fn tell_set(&mut self, id: ChannelId, tuple: &Tuple) {
+        let body = tuple.value().bytes();
+        match self.loops.get(&id) {
+            Some(&end) => self.tell_self(end, Tell::Set(tuple.into()), body.clone()),
+            None => self.update(id, |channel| channel.sender.push(&SetOf(tuple), body)),
+        }
+    }
+
     /// Queues a short record ahead of the long one that is being sent.
-    pub(crate) fn tell_ahead(&mut self, id: ChannelId, tell: Tell, body: &Bytes) {
-        self.update(id, |channel| channel.sender.push_ahead(&tell, body));
+    pub(crate) fn tell_ahead(&mut self, id: ChannelId, tell: &impl Serialize, body: &Bytes) {
+        self.update(id, |channel| channel.sender.push_ahead(tell, body));
     }
 
     pub(crate) fn has_room(&self, id: ChannelId) -> bool {

@@ -10,6 +10,9 @@ use crate::{RunId, limits};
 /// Channels that others may open: for subscriptions, for writers, and for refusing the rest.
 const CHANNELS: usize = limits::SUBSCRIPTIONS + 2 * limits::NODES;
 
+/// A guess at the length of a record, by which to reserve room.
+const RECORD_BYTES: usize = 80;
+
 /// Where a packet came from, and how.
 #[derive(Clone, Copy)]
 pub(crate) struct Origin {
@@ -72,16 +75,23 @@ impl Transport {
             return;
         }
         if channel.expects(offset) {
-            let outcome = channel.receiver.accept(piece, bytes, |header, body| {
-                if let Some(clock) = clock.filter(|_| opened_here) {
-                    let told = |tell| Opened::Told { channel: id, tell, body, clock };
-                    self.opened_events.extend(Tell::decode(header)?.map(told));
-                } else {
+            let outcome = if let Some(clock) = clock.filter(|_| opened_here) {
+                let mut records = Vec::with_capacity(if piece { 0 } else { bytes.len() / RECORD_BYTES });
+                let outcome = channel.receiver.accept(piece, bytes, |header, body| {
+                    if let Some(tell) = Tell::decode(header)? {
+                        records.push((tell, body));
+                    }
+                    Ok(())
+                });
+                self.opened_events.push_back(Opened::Told { channel: id, records, clock });
+                outcome
+            } else {
+                channel.receiver.accept(piece, bytes, |header, body| {
                     let asked = |ask| Served::Asked { channel: id, from, ask, body };
                     self.served_events.extend(Ask::decode(header)?.map(asked));
-                }
-                Ok(())
-            });
+                    Ok(())
+                })
+            };
             if let Err(malformed) = outcome {
                 tracing::warn!(peer = %from, "resetting a channel: {}", malformed.0);
                 let reset = Packet::Reset { channel: channel.header() };

@@ -1,0 +1,23 @@
+//! Keeps a loop of calls that are answered on the spot from starving the node's links.
+
+use std::cell::Cell;
+use std::task::{Context, Poll, ready};
+
+/// Tokio makes a task yield after 128 units. A writer then yields about when a batch for the link
+/// is full, and a reader takes as many events as one read of a link can bring.
+pub(super) const WRITE: u8 = 6;
+pub(super) const EVENT: u8 = 1;
+const UNIT: u8 = 16;
+
+thread_local!(static SPENT: Cell<u8> = const { Cell::new(0) });
+
+/// Spends so many parts of a unit, or yields.
+#[inline]
+pub(super) fn spend(parts: u8, context: &mut Context<'_>) -> Poll<()> {
+    if SPENT.get() >= UNIT {
+        ready!(tokio::task::coop::poll_proceed(context)).made_progress();
+        SPENT.set(SPENT.get() - UNIT);
+    }
+    SPENT.set(SPENT.get() + parts);
+    Poll::Ready(())
+}

@@ -1,0 +1,49 @@
+//! A shortcut for a node that gives one of its own tuples a new value, as a sensor does all day.
+//!
+//! It changes the tuple in place, and does what any write would. Where a rule could apply, or
+//! anyone could need the old value, it declines.
+
+use super::Owner;
+use super::rules::is_kernels;
+use crate::engine::client::Edit;
+use crate::engine::transport::Transport;
+use crate::model::MediaType;
+use crate::wire::{Condition, Operation};
+use crate::{Key, Version, limits};
+
+impl Owner {
+    pub(crate) fn overwrite(&mut self, net: &mut Transport, key: &Key, edit: &Edit) -> Option<Version> {
+        let Edit {
+            operation: Operation::Set(media_type),
+            body,
+            condition: Condition::Always,
+            ttl: None,
+            timestamp,
+            leased: false,
+            patient,
+        } = edit
+        else {
+            return None;
+        };
+        let is_special = is_kernels(key)
+            || *media_type == MediaType::Meta
+            || body.len() > limits::VALUE_BYTES
+            || self.store.bytes() + body.len() > limits::NAMESPACE_BYTES
+            || self.store.leases.contains_key(key)
+            || self.feeds.need_old_values()
+            || *patient && self.is_crowded(key);
+        if is_special {
+            return None;
+        }
+        let (now, time) = (net.now(), self.time(net.now()));
+        let tuple = self.store.revise(key, body, |tuple| {
+            tuple.value.media_type = media_type.clone();
+            (tuple.written, tuple.time, tuple.timestamp) = (now, time, *timestamp);
+            if tuple.writer != self.name {
+                tuple.writer = self.name.clone();
+            }
+        })?;
+        self.feeds.publish_revision(net, tuple);
+        Some(tuple.version())
+    }
+}
