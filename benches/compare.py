@@ -99,9 +99,13 @@ MEASUREMENTS = {
         ["peis", "zenoh-tcp", "cyclone"],
     ),
     "beside": Measurement(
-        "64 B round trip beside 1 MiB images, µs", round_trip("ping-beside-images", False), FOR_LARGE
+        "64 B round trip beside 1 MiB images, µs",
+        round_trip("ping-beside-images", False),
+        FOR_LARGE,
     ),
-    "commit": Measurement("committed write on one core, µs", round_trip("commit"), ["peis", "peis-quic"]),
+    "commit": Measurement(
+        "committed write on one core, µs", round_trip("commit"), ["peis", "peis-quic"]
+    ),
     "crowd": Measurement(
         f"{CROWD} processes until all are heard", crowd, ["peis", "zenoh-tcp", "zenoh-router"]
     ),
@@ -166,7 +170,9 @@ def print_table(results: Results) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="benches/run", description="Compares peis with its peers.")
+    parser = argparse.ArgumentParser(
+        prog="benches/run", description="Compares peis with its peers."
+    )
     parser.add_argument("--json", action="store_true", help="print ratios and rounds as JSON")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--only", nargs="+", choices=MEASUREMENTS, default=list(MEASUREMENTS))

@@ -58,7 +58,9 @@ def main() -> None:
         cargo("run", "--release", "--", "sim", "eval", "kidnap", "--runs=1", "--traces", folder)
         maps = {"flat": Path(folder, "0.yaml"), "hall": save(hall, Path(folder))}
         maps |= {name: Path(name).resolve() for name in sys.argv[1:]}
-        lines = cargo("bench", "-p=peis-navigation", "--bench=planning", "--", *map(str, maps.values()))
+        lines = cargo(
+            "bench", "-p=peis-navigation", "--bench=planning", "--", *map(str, maps.values())
+        )
     figures = dict(zip(maps, map(json.loads, lines.splitlines()), strict=True))
     for name, it in figures.items():
         print(

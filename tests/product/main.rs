@@ -11,5 +11,6 @@ mod inspector;
 mod lab;
 mod network;
 mod recording;
+mod shared_memory;
 mod supervisor;
 mod support;

@@ -60,7 +60,11 @@ impl Session {
     }
 
     /// Sends a write now, and shows its answer when that comes.
-    pub(crate) fn attempt<T: Send + 'static>(&self, done: Option<String>, write: peis_kernel::Write<T>) {
+    pub(crate) fn attempt<T: Send + 'static>(
+        &self,
+        done: Option<String>,
+        write: peis_kernel::Write<T>,
+    ) {
         let (messenger, write) = (self.messenger.clone(), write.into_future());
         tokio::spawn(async move {
             match write.await {

@@ -5,9 +5,9 @@ use std::task::{Context, Poll, ready};
 
 /// Tokio makes a task yield after 128 units. A writer then yields about when a batch for the link
 /// is full, and a reader takes as many events as one read of a link can bring.
-pub(super) const WRITE: u8 = 6;
-pub(super) const EVENT: u8 = 1;
-const UNIT: u8 = 16;
+pub(super) const WRITE: u8 = 7;
+pub(super) const EVENT: u8 = 2;
+const UNIT: u8 = 32;
 
 thread_local!(static SPENT: Cell<u8> = const { Cell::new(0) });
 

@@ -37,8 +37,7 @@ impl Node {
     }
 
     async fn fetch(&self, address: Address) -> Result<Tuple, Error> {
-        let request =
-            Request { address, action: Action::Get, timeout: DEFAULT_DEADLINE };
+        let request = Request { address, action: Action::Get, timeout: DEFAULT_DEADLINE };
         let outcome = match self.driver.with(|engine| engine.submit(&request)) {
             Submitted::Pending(id) => Claim::new(self, id).outcome().await,
             Submitted::Answered(outcome) => {

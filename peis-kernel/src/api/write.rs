@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-use super::{Boxed, budget};
 use super::claim::{Claim, Lease};
+use super::{Boxed, budget};
 use crate::engine::Submitted;
 use crate::engine::client::{Action, Edit, Outcome, Request};
 use crate::model::MediaType;
@@ -65,9 +65,11 @@ impl Node {
         finish: Finish<T>,
     ) -> Write<T> {
         let draft = match (address.into_address(self.name()), edit) {
-            (Ok(address), Ok(edit)) => {
-                Ok(Box::new(Request { address, action: Action::Write(edit), timeout: DEFAULT_DEADLINE }))
-            }
+            (Ok(address), Ok(edit)) => Ok(Box::new(Request {
+                address,
+                action: Action::Write(edit),
+                timeout: DEFAULT_DEADLINE,
+            })),
             (Err(error), _) => Err(Box::new(error.into())),
             (_, Err(error)) => Err(Box::new(error)),
         };

@@ -144,11 +144,19 @@ impl Driver {
     }
 
     fn enter<R>(&self, call: impl FnOnce(&mut State) -> R) -> R {
-        let (mut woken, mut orders) = (Vec::new(), Vec::new());
         let mut state = self.lock();
         state.engine.advance(Moment::now());
         let result = call(&mut state);
         state.engine.settle();
+        if state.engine.has_outputs() || state.engine.deadline() < state.armed {
+            self.follow_up(state);
+        }
+        result
+    }
+
+    /// Does what the engine asks for, once its lock is released.
+    fn follow_up(&self, mut state: MutexGuard<'_, State>) {
+        let (mut woken, mut orders) = (Vec::new(), Vec::new());
         while let Some(output) = state.engine.next_output() {
             match output {
                 Output::Wake(Signal::Presence | Signal::Listeners | Signal::Phase) => {
@@ -173,7 +181,6 @@ impl Driver {
         }
         woken.into_iter().for_each(Waker::wake);
         orders.into_iter().for_each(|order| self.perform(order));
-        result
     }
 
     fn perform(&self, order: Output) {

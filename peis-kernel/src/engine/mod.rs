@@ -133,14 +133,18 @@ impl Engine {
     }
 
     /// Moves the time on, and does what is due.
+    #[inline]
     pub(crate) fn advance(&mut self, now: Moment) {
         let (before, deadline) = (self.net.now(), self.deadline());
         let now = now.max(before);
         self.net.mesh.now = now;
-        if now < deadline {
-            return;
+        if now >= deadline {
+            self.do_what_is_due(now.since(deadline.max(before)));
         }
-        let lateness = now.since(deadline.max(before));
+    }
+
+    fn do_what_is_due(&mut self, lateness: Duration) {
+        let now = self.net.now();
         if lateness > STALL {
             self.net.excuse_stall(lateness);
         }
@@ -164,7 +168,14 @@ impl Engine {
     }
 
     /// Passes events between the layers until none is left.
+    #[inline]
     pub(crate) fn settle(&mut self) {
+        if !self.net.is_settled() || !self.has_joined() || self.owner.quit_request.is_some() {
+            self.pass_events();
+        }
+    }
+
+    fn pass_events(&mut self) {
         loop {
             // What a peer said comes before the news that it has left.
             if let Some(event) = self.net.opened_events.pop_front() {
@@ -222,6 +233,10 @@ impl Engine {
             MeshEvent::Contested(rival) => self.describe_contest(&rival),
             MeshEvent::Displaced(reason) => self.say_goodbye(reason),
         }
+    }
+
+    pub(crate) fn has_outputs(&self) -> bool {
+        !self.net.mesh.outputs.is_empty()
     }
 
     pub(crate) fn next_output(&mut self) -> Option<Output> {

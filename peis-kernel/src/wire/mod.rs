@@ -54,7 +54,10 @@ impl postcard::ser_flavors::Flavor for Appending<'_> {
     #[inline]
     fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
         match bytes {
-            [byte] => self.0.push(*byte),
+            // Lengths that the compiler knows need no call, and most numbers have one of these.
+            [a] => self.0.push(*a),
+            [a, b] => self.0.extend_from_slice(&[*a, *b]),
+            [a, b, c] => self.0.extend_from_slice(&[*a, *b, *c]),
             _ => self.0.extend_from_slice(bytes),
         }
         Ok(())

@@ -171,8 +171,16 @@ impl Serialize for SetOf<'_> {
         let TupleData { address, value, version, writer, written, expires, time, timestamp } =
             &*self.0.0;
         let writer = (*writer != address.owner).then_some(writer);
-        let head =
-            (&address.key, &value.media_type, version.counter, writer, written, expires, time, timestamp);
+        let head = (
+            &address.key,
+            &value.media_type,
+            version.counter,
+            writer,
+            written,
+            expires,
+            time,
+            timestamp,
+        );
         serializer.serialize_newtype_variant("Tell", 0, "Set", &head)
     }
 }
@@ -217,7 +225,8 @@ mod tests {
             timestamp: Some(0.5),
         };
         for head in [head.clone(), TupleHead { writer: None, ..head }] {
-            let tuple = head.to_tuple(&"own".parse().unwrap(), RunId::random(), Bytes::new(), |at| at);
+            let tuple =
+                head.to_tuple(&"own".parse().unwrap(), RunId::random(), Bytes::new(), |at| at);
             assert_eq!(postcard::to_stdvec(&SetOf(&tuple)), postcard::to_stdvec(&Tell::Set(head)));
         }
     }

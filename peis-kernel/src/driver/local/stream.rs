@@ -191,7 +191,9 @@ mod tests {
         let (mut reader, _) = split(&mut far);
         let writing = async {
             let (_, mut writer) = split(&mut near);
-            for (index, part) in sent.chunks(2_345_678).flat_map(|it| it.chunks(2_300_000)).enumerate() {
+            for (index, part) in
+                sent.chunks(2_345_678).flat_map(|it| it.chunks(2_300_000)).enumerate()
+            {
                 let is_heavy = index % 2 == 0;
                 writer.bytes = if is_heavy { HEAVY_BYTES } else { 0 };
                 writer.period_began = if is_heavy { Moment::NEVER } else { Moment(i64::MIN) };

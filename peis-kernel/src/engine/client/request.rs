@@ -107,7 +107,9 @@ pub(crate) fn interpret(
         Answer::Found(tuple) | Answer::Taken { tuple, .. } if !tuple.has_expired(now) => {
             Ok(Outcome::Tuple(tuple))
         }
-        Answer::Found(_) | Answer::Taken { .. } | Answer::NotFound => Err(Error::NotFound(address.clone())),
+        Answer::Found(_) | Answer::Taken { .. } | Answer::NotFound => {
+            Err(Error::NotFound(address.clone()))
+        }
         Answer::Conflict => Err(Error::Conflict(address.clone())),
         Answer::Refused(reason) => Err(Error::Refused { address: address.clone(), reason }),
         Answer::Unknown => Err(Error::OutcomeUnknown(address.clone())),

@@ -255,6 +255,7 @@ impl Requests {
     }
 
     /// Whether nothing is under way to this owner.
+    #[inline]
     pub(crate) fn is_idle(&self, owner: &Name) -> bool {
         self.outboxes.get(owner).is_none_or(|it| it.queued.is_empty() && it.in_flight.is_empty())
     }

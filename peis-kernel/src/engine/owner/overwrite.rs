@@ -12,7 +12,12 @@ use crate::wire::{Condition, Operation};
 use crate::{Key, Version, limits};
 
 impl Owner {
-    pub(crate) fn overwrite(&mut self, net: &mut Transport, key: &Key, edit: &Edit) -> Option<Version> {
+    pub(crate) fn overwrite(
+        &mut self,
+        net: &mut Transport,
+        key: &Key,
+        edit: &Edit,
+    ) -> Option<Version> {
         let Edit {
             operation: Operation::Set(media_type),
             body,

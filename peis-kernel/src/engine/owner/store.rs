@@ -1,7 +1,7 @@
 //! The tuples of one namespace, and the counter that orders all changes to them.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::hash::BuildHasher;
 use std::ops::Bound;
 use std::sync::Arc;
 
@@ -31,7 +31,9 @@ type Keys<'a> = Box<dyn Iterator<Item = &'a Key> + 'a>;
 
 #[derive(Default)]
 pub(super) struct Store {
-    tuples: BTreeMap<Key, Tuple>,
+    tuples: foldhash::HashMap<Key, Tuple>,
+    /// The same keys in order, for patterns that start with some parts.
+    keys: BTreeSet<Key>,
     /// Each key under the hash of each of its parts, for patterns with a wildcard before those.
     by_part: BTreeSet<(u64, Option<Key>)>,
     expiries: BTreeSet<(Moment, Key)>,
@@ -84,10 +86,9 @@ impl Store {
         let stem = pattern.stem();
         let is_exact = stem == pattern.text();
         let prefix = if stem.is_empty() { String::new() } else { format!("{stem}.") };
-        let below = self.tuples.range::<str, _>((Bound::Included(&*prefix), Bound::Unbounded));
-        let below =
-            below.take_while(move |(key, _)| !is_exact && key.as_str().starts_with(&prefix));
-        Box::new(self.tuples.get_key_value(stem).into_iter().chain(below).map(|(key, _)| key))
+        let below = self.keys.range::<str, _>((Bound::Included(&*prefix), Bound::Unbounded));
+        let below = below.take_while(move |key| !is_exact && key.as_str().starts_with(&prefix));
+        Box::new(self.keys.get(stem).into_iter().chain(below))
     }
 
     /// Stores a tuple, whose version must have the next counter.
@@ -98,6 +99,7 @@ impl Store {
             self.uncount(before);
         } else {
             self.tuples.insert(key.clone(), tuple.clone());
+            self.keys.insert(key.clone());
             self.by_part.extend(listings(&key));
         }
         self.bytes += tuple.size();
@@ -128,6 +130,7 @@ impl Store {
     pub(super) fn remove(&mut self, key: &Key, reason: Removal) -> Option<Change> {
         let before = self.tuples.remove(key)?;
         self.uncount(&before);
+        self.keys.remove(key);
         for listing in listings(key) {
             self.by_part.remove(&listing);
         }
@@ -149,7 +152,7 @@ impl Store {
 }
 
 fn hash_of(part: &str) -> u64 {
-    BuildHasherDefault::<DefaultHasher>::default().hash_one(part)
+    foldhash::quality::FixedState::default().hash_one(part)
 }
 
 fn listings(key: &Key) -> impl Iterator<Item = (u64, Option<Key>)> {
@@ -176,13 +179,13 @@ mod tests {
             store.put(owner.draft(added, Value::text(""), Moment(0)).into());
             store.remove(&removed, Removal::Deleted);
             let pattern: KeyPattern = text(&["a", "b", "c", "*", "**"]).parse().unwrap();
-            let expected = Vec::from_iter(store.tuples.keys().filter(|key| pattern.matches(key)));
+            let expected = Vec::from_iter(store.keys.iter().filter(|key| pattern.matches(key)));
             let selector = pattern.into();
             assert_eq!(Vec::from_iter(store.matching(&selector).map(Tuple::key)), expected);
         }
-        while let Some(key) = store.tuples.keys().next().cloned() {
+        while let Some(key) = store.keys.first().cloned() {
             store.remove(&key, Removal::Deleted);
         }
-        assert!(store.by_part.is_empty());
+        assert!(store.by_part.is_empty() && store.tuples.is_empty());
     }
 }

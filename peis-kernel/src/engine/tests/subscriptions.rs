@@ -120,6 +120,28 @@ fn rewriting_an_equal_value_renews_its_age() {
 }
 
 #[test]
+fn an_owners_own_rewrite_is_a_write_like_any_other() {
+    let mut net = Network::new(0, 1);
+    let [owner, other] = net.start_all(["owner", "other"]);
+    net.run(ms(5000));
+    let watching = net.synced(other, "owner:x", true);
+    let leased = Edit { leased: true, ..text("leased") };
+    let brief = Edit { ttl: Some(ms(500)), ..text("brief") };
+    for earlier in [text("plain"), leased, brief] {
+        net.write(other, "owner:x", earlier).unwrap();
+        net.set(owner, "owner:x", "first");
+        net.set(owner, "owner:x", "second");
+        net.run(ms(1000));
+    }
+    net.kill(other);
+    net.run(ms(3000));
+    let tuple = net.engine(owner).owner.get(&"x".parse().unwrap()).unwrap();
+    assert_eq!((tuple.writer().as_str(), &*tuple.value().to_string()), ("owner", "second"));
+    let rewrites = |earlier| [earlier, "first", "second"].map(|it| format!("owner:x = {it}"));
+    assert_eq!(net.seen(watching)[1..], ["plain", "leased", "brief"].map(rewrites).concat());
+}
+
+#[test]
 fn filters_select_by_writer_media_type_and_value() {
     let mut net = Network::new(7, 1);
     let [a, b] = net.start_all(["a", "b"]);

@@ -45,7 +45,8 @@ impl Bodies {
         let body = body.freeze();
         self.is_in_use = true;
         self.kept.push(body.clone());
-        while self.kept.len() > KEPT || self.kept.iter().map(Bytes::len).sum::<usize>() > KEPT_BYTES {
+        while self.kept.len() > KEPT || self.kept.iter().map(Bytes::len).sum::<usize>() > KEPT_BYTES
+        {
             self.kept.remove(0);
         }
         body

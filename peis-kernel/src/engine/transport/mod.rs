@@ -42,11 +42,7 @@ pub(crate) enum Served {
 /// What the client's side needs to hear, about channels that it opened.
 pub(crate) enum Opened {
     /// The records that came in one packet, with their bodies.
-    Told {
-        channel: ChannelId,
-        records: Vec<(Tell, Bytes)>,
-        clock: PeerClock,
-    },
+    Told { channel: ChannelId, records: Vec<(Tell, Bytes)>, clock: PeerClock },
     /// There is room to send, or the peer's clock has become known.
     HasRoom(ChannelId),
     /// The owner no longer has the channel. It may still be present.
@@ -95,6 +91,15 @@ impl Transport {
 
     pub(crate) fn now(&self) -> Moment {
         self.mesh.now
+    }
+
+    /// Whether the layers above have nothing to hear.
+    pub(crate) fn is_settled(&self) -> bool {
+        self.opened_events.is_empty()
+            && self.served_events.is_empty()
+            && self.unconsumed.is_empty()
+            && self.mesh.events.is_empty()
+            && !self.mesh.is_stale()
     }
 
     pub(crate) fn wake(&mut self, signal: Signal) {

@@ -76,7 +76,8 @@ impl Transport {
         }
         if channel.expects(offset) {
             let outcome = if let Some(clock) = clock.filter(|_| opened_here) {
-                let mut records = Vec::with_capacity(if piece { 0 } else { bytes.len() / RECORD_BYTES });
+                let mut records =
+                    Vec::with_capacity(if piece { 0 } else { bytes.len() / RECORD_BYTES });
                 let outcome = channel.receiver.accept(piece, bytes, |header, body| {
                     if let Some(tell) = Tell::decode(header)? {
                         records.push((tell, body));

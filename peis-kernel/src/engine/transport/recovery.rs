@@ -30,7 +30,10 @@ impl Transport {
         let now = self.mesh.now;
         self.mesh.each_second();
         self.sweep(|channel| !channel.is_relayed());
-        self.channels.values_mut().for_each(|channel| channel.receiver.bodies.each_second());
+        for channel in self.channels.values_mut() {
+            channel.sender.each_second();
+            channel.receiver.bodies.each_second();
+        }
         // A leaf is in nobody's view, so its channels live by their own traffic.
         let is_leaf = self.mesh.is_leaf();
         for id in self.select(|channel| is_leaf || channel.has_unacknowledged()) {

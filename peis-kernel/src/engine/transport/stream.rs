@@ -14,7 +14,8 @@ pub(crate) const INLINE_BYTES: usize = 16 << 10;
 /// The longest piece.
 pub(crate) const CHUNK_BYTES: usize = 64 << 10;
 /// Unsent records beyond which a sender has no room, so that values coalesce before it.
-const UNSENT_BYTES: usize = 32 << 10;
+const UNSENT_BYTES: usize = 60 << 10;
+const SPARE_SEGMENTS: usize = 16;
 /// Unconsumed bytes on a direct link. The link's own buffer holds the sender back first.
 pub(super) const WINDOW_BYTES: u64 = 2 << 20;
 /// Unconsumed bytes through relays, which must hold them all.
@@ -47,14 +48,14 @@ pub(super) struct Sender {
     transmitted: usize,
     consumed: u64,
     end: u64,
-    /// The length of the last segment of records, which the next is likely to have too.
-    last_records: usize,
+    /// The memory of well-filled segments, for the next ones.
+    spare: Vec<Vec<u8>>,
 }
 
 impl Sender {
     pub(super) fn push(&mut self, header: &impl Serialize, body: &Bytes) {
         if !matches!(self.unsent.back(), Some(Unsent::Records(it)) if it.len() < UNSENT_BYTES) {
-            self.unsent.push_back(Unsent::Records(Vec::with_capacity(self.last_records)));
+            self.unsent.push_back(Unsent::Records(self.spare.pop().unwrap_or_default()));
         }
         if let Some(Unsent::Records(records)) = self.unsent.back_mut() {
             append_record_head(header, body.len(), records);
@@ -107,8 +108,11 @@ impl Sender {
         }
         if self.transmitted == self.unconsumed.len() {
             let (is_piece, bytes) = match self.unsent.pop_front()? {
-                Unsent::Records(records) => {
-                    self.last_records = records.len();
+                Unsent::Records(mut records) => {
+                    // It is kept until it is consumed, and the window does not count spare room.
+                    if records.len() < records.capacity() / 4 {
+                        records = records.clone();
+                    }
                     (false, records.into())
                 }
                 Unsent::Body(mut body) => {
@@ -133,8 +137,18 @@ impl Sender {
         while let Some(first) = self.unconsumed.pop_front_if(|first| first.end() <= consumed) {
             self.consumed = first.end();
             self.transmitted = self.transmitted.saturating_sub(1);
+            let is_worth_keeping = !first.is_piece && first.bytes.len() >= UNSENT_BYTES / 2;
+            if is_worth_keeping && self.spare.len() < SPARE_SEGMENTS {
+                let mut records = Vec::from(first.bytes);
+                records.clear();
+                self.spare.push(records);
+            }
         }
         self.consumed > before
+    }
+
+    pub(super) fn each_second(&mut self) {
+        self.spare = Vec::new();
     }
 
     /// Sends again from this offset, or from the first unconsumed one.

@@ -34,7 +34,8 @@ async fn main() -> Outcome {
     let mut subscriptions = Vec::new();
     for count in [0, 10_000] {
         for number in subscriptions.len()..count {
-            let shapes = [format!("other{number}.*"), format!("*.x{number}"), format!("**.x{number}")];
+            let shapes =
+                [format!("other{number}.*"), format!("*.x{number}"), format!("**.x{number}")];
             subscriptions.push(node.watch(&shapes[number % shapes.len()])?);
         }
         let write = time(CALLS, async |call| Ok(node.set("group1.k1", call).await.map(drop)?));
