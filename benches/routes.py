@@ -15,6 +15,10 @@ from pathlib import Path
 PEIS = Path(__file__).parent.parent / "target/release/peis"
 
 
+def run(command: list[str]) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(command, capture_output=True, text=True, check=False)
+
+
 @dataclass
 class Drive:
     place: list[str]
@@ -28,10 +32,10 @@ class Drive:
         drive = [str(PEIS), "sim", "drive", f"--map={self.map_file}", f"--seed={self.seed}"]
         drive += self.place + company
         with tempfile.NamedTemporaryFile() as trace:
-            driven = subprocess.run([*drive, "--trace", trace.name], capture_output=True, text=True)
+            driven = run([*drive, "--trace", trace.name])
             check = [str(judge), str(self.map_file), trace.name, *self.place]
             check += ["--discs", "3"] if self.is_busy else []
-            judged = subprocess.run(check, capture_output=True, text=True)
+            judged = run(check)
         if driven.returncode == judged.returncode == 0:
             return None
         return "\n  ".join([" ".join(drive), driven.stderr.strip(), judged.stdout.strip()])

@@ -51,7 +51,7 @@ class Hellos:
 
     def listen(self) -> None:
         assert self.process.stdout
-        for line in open(self.process.stdout.fileno(), closefd=False):
+        for line in self.process.stdout:
             event = json.loads(line)
             with self.changed:
                 self.removals += event["event"] == "removed"

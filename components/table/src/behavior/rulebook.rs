@@ -168,8 +168,7 @@ impl Rulebook {
 impl Entry {
     fn reload(&mut self, contract: &Contract, path: &Path) -> Result<(), FileError> {
         let file = TextFile::read(path)?;
-        if !self.source.as_ref().is_some_and(|old| (old.path(), old.text()) == (path, file.text()))
-        {
+        if self.source.as_ref().is_none_or(|old| (old.path(), old.text()) != (path, file.text())) {
             *self = Self { rules: contract.parse(&file)?, source: Some(file) };
         }
         Ok(())

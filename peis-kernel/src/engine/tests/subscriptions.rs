@@ -138,7 +138,7 @@ fn an_owners_own_rewrite_is_a_write_like_any_other() {
     let tuple = net.engine(owner).owner.get(&"x".parse().unwrap()).unwrap();
     assert_eq!((tuple.writer().as_str(), &*tuple.value().to_string()), ("owner", "second"));
     let rewrites = |earlier| [earlier, "first", "second"].map(|it| format!("owner:x = {it}"));
-    assert_eq!(net.seen(watching)[1..], ["plain", "leased", "brief"].map(rewrites).concat());
+    assert_eq!(net.lines(watching)[1..], ["plain", "leased", "brief"].map(rewrites).concat());
 }
 
 #[test]
