@@ -34,6 +34,7 @@ impl IntoPattern for &str {
 macro_rules! convert {
     ($trait:ident::$method:ident -> $to:ty, $from:ty, |$it:ident, $own:pat_param| $body:expr) => {
         impl $trait for &$from {
+            #[inline]
             fn $method(self, $own: &Name) -> Result<$to, ParseError> {
                 let $it = self;
                 $body

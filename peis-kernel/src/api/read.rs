@@ -37,8 +37,8 @@ impl Node {
     }
 
     async fn fetch(&self, address: Address) -> Result<Tuple, Error> {
-        let request = Request { address, action: Action::Get, timeout: DEFAULT_DEADLINE };
-        let outcome = match self.driver.with(|engine| engine.submit(&request)) {
+        let mut request = Request { address, action: Action::Get, timeout: DEFAULT_DEADLINE };
+        let outcome = match self.driver.with(|engine| engine.submit(&mut request)) {
             Submitted::Pending(id) => Claim::new(self, id).outcome().await,
             Submitted::Answered(outcome) => {
                 tokio::task::coop::consume_budget().await;

@@ -171,8 +171,8 @@ impl<T: Send + 'static> IntoFuture for Write<T> {
     type IntoFuture = Writing<T>;
 
     #[inline]
-    fn into_future(self) -> Writing<T> {
-        match &self.draft {
+    fn into_future(mut self) -> Writing<T> {
+        match &mut self.draft {
             Ok(request) if self.wait.is_none() && !self.follows => {
                 Writing::send(&self.node, request, self.finish)
             }
@@ -193,7 +193,7 @@ impl<T: Send + 'static> Write<T> {
         if self.follows {
             request.address = node.end_of_chain(request.address).await?.0;
         }
-        Writing::send(&node, &request, self.finish).await
+        Writing::send(&node, &mut request, self.finish).await
     }
 }
 
@@ -208,7 +208,7 @@ enum Progress<T> {
 }
 
 impl<T: Send + 'static> Writing<T> {
-    fn send(node: &Node, request: &Request, finish: Finish<T>) -> Self {
+    fn send(node: &Node, request: &mut Request, finish: Finish<T>) -> Self {
         let conclude = move |address: &Address, outcome: Result<Outcome, Error>, claim| {
             finish(outcome?, claim).ok_or_else(|| Error::OutcomeUnknown(address.clone()))
         };

@@ -18,8 +18,9 @@ pub(crate) enum Submitted {
 }
 
 impl Engine {
+    /// It may take the value out of the request.
     #[inline]
-    pub(crate) fn submit(&mut self, request: &Request) -> Submitted {
+    pub(crate) fn submit(&mut self, request: &mut Request) -> Submitted {
         match self.overwrite(request) {
             Some(version) => Submitted::Answered(Ok(Outcome::Committed(version))),
             None => self.submit_any(request),
@@ -27,7 +28,7 @@ impl Engine {
     }
 
     /// The commonest write: a new value for one of our own tuples, with no strings attached.
-    fn overwrite(&mut self, Request { address, action, .. }: &Request) -> Option<Version> {
+    fn overwrite(&mut self, Request { address, action, .. }: &mut Request) -> Option<Version> {
         let Action::Write(edit) = action else { return None };
         let is_next = self.has_joined()
             && address.owner == self.net.mesh.identity().name

@@ -19,7 +19,7 @@ const PATIENCE_ALONE: Duration = Duration::from_millis(2500);
 /// How long a node that is alone on its host allows for finding others on the network.
 const DISCOVERY: Duration = Duration::from_secs(2);
 /// Dials that may succeed, or be open at once. Names beyond that are still joining themselves.
-const DIALS: usize = 4;
+const DIALS: usize = 3;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct SearchId(u64);

@@ -16,7 +16,7 @@ impl Owner {
         &mut self,
         net: &mut Transport,
         key: &Key,
-        edit: &Edit,
+        edit: &mut Edit,
     ) -> Option<Version> {
         let Edit {
             operation: Operation::Set(media_type),

@@ -110,19 +110,19 @@ impl Store {
         Change { key, counter: self.counter, before, after: Ok(tuple) }
     }
 
-    /// Gives a tuple that does not expire new bytes and the next counter.
+    /// Moves these bytes into a tuple that does not expire, and gives it the next counter.
     #[inline]
     pub(super) fn revise(
         &mut self,
         key: &Key,
-        bytes: &Bytes,
+        bytes: &mut Bytes,
         change_the_rest: impl FnOnce(&mut TupleData),
     ) -> Option<&Tuple> {
         let tuple = self.tuples.get_mut(key).filter(|tuple| tuple.0.expires.is_none())?;
         self.bytes = self.bytes - tuple.size() + bytes.len();
         self.counter += 1;
         let data = Arc::make_mut(&mut tuple.0);
-        (data.value.bytes, data.version.counter) = (bytes.clone(), self.counter);
+        (data.value.bytes, data.version.counter) = (std::mem::take(bytes), self.counter);
         change_the_rest(data);
         Some(tuple)
     }

@@ -73,7 +73,7 @@ impl Network {
         action: Action,
         timeout: Duration,
     ) -> Asked {
-        let (request, now) =
+        let (mut request, now) =
             (Request { address: address.parse().unwrap(), action, timeout }, self.now);
         let number = self.processes[process].records.results.len();
         self.processes[process].records.results.push(None);
@@ -81,7 +81,8 @@ impl Network {
         let Some(engine) = &mut self.processes[process].engine else {
             return Asked { process, number, id: None };
         };
-        let (submitted, records) = (engine.submit(&request), &mut self.processes[process].records);
+        let (submitted, records) =
+            (engine.submit(&mut request), &mut self.processes[process].records);
         let id = match submitted {
             Submitted::Answered(result) => {
                 records.results[number] = Some((now, result));

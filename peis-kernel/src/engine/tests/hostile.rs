@@ -18,7 +18,11 @@ fn conversation() -> Vec<u8> {
     for round in 0..8 {
         for address in ["n1:x", "n2:y"] {
             let action = if round % 3 == 0 { Action::Get } else { Action::Write(text(round)) };
-            second.submit(&Request { address: address.parse().unwrap(), action, timeout: ms(500) });
+            second.submit(&mut Request {
+                address: address.parse().unwrap(),
+                action,
+                timeout: ms(500),
+            });
         }
         let (mut to_first, mut to_second) = (Vec::new(), Vec::new());
         second.settle();

@@ -82,13 +82,13 @@ fn no_healthy_node_seems_to_leave_when_others_die_or_freeze() {
         let mut net = Network::new(seed, 1 + seed as usize % 3);
         let nodes = crowd(&mut net, 24);
         let names = net.synced(nodes[23], "*:kernel.name", true);
-        for victim in 0..18 {
-            if victim % 3 == 0 {
-                net.freeze(nodes[victim])
+        for (turn, &victim) in nodes[..18].iter().enumerate() {
+            if turn % 3 == 0 {
+                net.freeze(victim)
             } else {
-                net.kill(nodes[victim])
+                net.kill(victim)
             }
-            net.run(ms(if victim % 2 == 0 { 3 } else { 1500 }));
+            net.run(ms(if turn % 2 == 0 { 3 } else { 1500 }));
         }
         net.run(ms(4000));
         let removals: Vec<String> =

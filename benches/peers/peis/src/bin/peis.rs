@@ -4,7 +4,7 @@ use std::error::Error;
 use std::future::pending;
 
 use harness::{Listener, Role, SETTLING, Topic, say_ready};
-use peis_kernel::{Event, Node, Value};
+use peis_kernel::{Event, Key, Node, Value};
 use tokio::time::sleep;
 
 type Outcome = Result<(), Box<dyn Error + Send + Sync>>;
@@ -24,11 +24,11 @@ async fn play(role: Role) -> Outcome {
         Role::Listen(listener) => return listen(node, listener).await,
         Role::Source(mut stream) => {
             sleep(SETTLING).await;
-            let data = binary(stream.payload.clone());
+            let (key, data): (Key, _) = ("data".parse()?, binary(stream.payload.clone()));
             while stream.goes_on() {
-                node.set("data", data.clone()).wait_for_readers().await?;
+                node.set(&key, data.clone()).wait_for_readers().await?;
             }
-            node.set("data", binary(stream.last_message())).wait_for_readers().await?;
+            node.set(&key, binary(stream.last_message())).wait_for_readers().await?;
         }
         Role::Member(_) => drop(node.set("hello", true).await?),
         Role::Census(mut census) => {
