@@ -11,6 +11,7 @@ use crate::engine::mesh::LinkId;
 
 /// A link's buffers start this small, and grow with its traffic.
 const SMALL_BUFFER: usize = 1 << 10;
+/// It holds the longest frame.
 const LARGE_BUFFER: usize = 128 << 10;
 /// Small reads or writes in a row after which a grown buffer is given back.
 const QUIET_TURNS: u32 = 8;
@@ -26,6 +27,7 @@ impl Thrift {
         self.quiet_turns =
             if used < SMALL_BUFFER / 2 { self.quiet_turns.saturating_add(1) } else { 0 };
         if self.quiet_turns == QUIET_TURNS {
+            buffer.truncate(SMALL_BUFFER);
             buffer.shrink_to(SMALL_BUFFER);
         }
     }
@@ -47,14 +49,15 @@ impl Driver {
     }
 
     async fn read_link(&self, link: LinkId, mut reader: impl AsyncRead + Unpin) {
-        let (mut buffer, mut thrift) = (Vec::with_capacity(SMALL_BUFFER), Thrift::default());
-        while let Ok(1..) = reader.read_buf(&mut buffer).await {
-            let filled = buffer.len();
-            let was_full = filled == buffer.capacity();
-            let taken = self.with(|engine| engine.receive(link, &buffer));
-            buffer.drain(..taken);
+        let (mut buffer, mut kept, mut thrift) = (vec![0; SMALL_BUFFER], 0, Thrift::default());
+        while let Ok(count @ 1..) = reader.read(&mut buffer[kept..]).await {
+            let filled = kept + count;
+            let taken = self.with(|engine| engine.receive(link, &buffer[..filled]));
+            buffer.copy_within(taken..filled, 0);
+            kept = filled - taken;
+            let was_full = filled == buffer.len();
             if was_full {
-                buffer.reserve_exact((4 * filled).min(LARGE_BUFFER).saturating_sub(buffer.len()));
+                buffer.resize((4 * filled).min(LARGE_BUFFER), 0);
             }
             if was_full || filled >= LARGE_BUFFER / 16 {
                 // Let this link's writer, and whoever reads the events, have a turn.

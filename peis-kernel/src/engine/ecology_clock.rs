@@ -17,6 +17,8 @@ const DRIFT: i64 = 5000;
 /// A new reference is read this many times in quick succession, and then at leisure.
 const QUICK_READINGS: u32 = 4;
 const LEISURE: Duration = Duration::from_secs(3);
+/// In a large ecology they read it less often, so that it answers about once in this time.
+const TURN: Duration = Duration::from_millis(15);
 
 #[derive(Clone, Copy)]
 struct Estimate {
@@ -60,7 +62,8 @@ impl EcologyClock {
             self.estimate.take_if(|_| reference.is_none());
         }
         if let Some(reference) = reference.filter(|_| self.next_reading <= mesh.now) {
-            self.next_reading = mesh.now + if self.readings == 0 { LEISURE / 6 } else { LEISURE };
+            let leisure = LEISURE.max(TURN.saturating_mul(mesh.present().len() as u32));
+            self.next_reading = mesh.now + if self.readings == 0 { LEISURE / 6 } else { leisure };
             mesh.send_control(reference.into(), Packet::TimeAsk { asked: mesh.now });
         }
     }

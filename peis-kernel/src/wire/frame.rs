@@ -54,6 +54,8 @@ impl<'a> Message<'a> for Frame<'a> {
     }
 }
 
+/// The kind of [`Frame::Advert`].
+const ADVERT: u32 = 2;
 /// The kind of [`Frame::Direct`], whose packet may be of an unknown kind in turn.
 const DIRECT: u32 = 7;
 
@@ -140,6 +142,11 @@ pub(crate) struct Advert {
 impl Advert {
     pub(crate) fn run(&self) -> RunId {
         self.identity.run
+    }
+
+    /// As [`Frame::append_to`], with no copy made first.
+    pub(crate) fn append_as_frame_to(&self, out: &mut Vec<u8>) {
+        append_prefixed::<4>(&(ADVERT, self), out);
     }
 
     pub(crate) fn check(&self) -> Result<(), Malformed> {

@@ -86,11 +86,9 @@ impl Ring {
     pub(super) fn pop(&mut self, buffer: &mut ReadBuf<'_>) -> io::Result<usize> {
         let end = &self.header().reader;
         let (stretch, count) = self.stretch(end, buffer.remaining().min(self.len()?));
-        // SAFETY: both are that long, and the copy initializes what is then marked so.
-        unsafe {
-            ptr::copy_nonoverlapping(stretch, buffer.unfilled_mut().as_mut_ptr().cast(), count);
-            buffer.assume_init(count);
-        }
+        let room = buffer.initialize_unfilled_to(count);
+        // SAFETY: both are that long, and no reference points into the stretch.
+        unsafe { ptr::copy_nonoverlapping(stretch, room.as_mut_ptr(), count) };
         buffer.advance(count);
         end.position.fetch_add(count as u64, SeqCst);
         Ok(count)

@@ -25,8 +25,6 @@ use crate::time::Moment;
 const HEAVY_BYTES: usize = 4 << 20;
 const LIGHT_BYTES: usize = 1 << 20;
 const PERIOD: Duration = Duration::from_secs(1);
-/// The most that one call reads from the socket, as that much is cleared first.
-const READ_BYTES: usize = 64 << 10;
 
 type FileSpace = [MaybeUninit<u8>; rustix::cmsg_space!(ScmRights(2))];
 const FILE_SPACE: FileSpace = [MaybeUninit::uninit(); size_of::<FileSpace>()];
@@ -53,7 +51,7 @@ impl AsyncRead for Reader<'_> {
             let count = match &mut self.lane {
                 Some(lane) => ready!(lane.poll_read(context, buffer))?,
                 None => {
-                    let room = buffer.initialize_unfilled_to(buffer.remaining().min(READ_BYTES));
+                    let room = buffer.initialize_unfilled();
                     let (count, files) = ready!(receive(self.socket.as_ref(), context, room))?;
                     if count == 0 {
                         return Poll::Ready(Ok(()));

@@ -20,6 +20,7 @@ impl Mesh {
         id: LinkId,
         frame: Frame<'_>,
     ) -> Result<(), Malformed> {
+        let is_in_a_rush = self.is_in_a_rush();
         let Some(link) = self.links.get_mut(&id) else { return Ok(()) };
         let from_member = link.adjacent_member().is_some();
         match frame {
@@ -40,7 +41,7 @@ impl Mesh {
             Frame::Ended(run) => self.end_run(run, Some(id)),
             Frame::ViewSent => (link.has_view, self.is_stale) = (true, true),
             Frame::Heartbeat { digest } if from_member && !self.is_leaf => {
-                let differs = digest != self.view.digest();
+                let differs = digest != self.view.digest() && !is_in_a_rush;
                 link.disagreements = if differs { link.disagreements + 1 } else { 0 };
                 if link.disagreements >= LASTING_DISAGREEMENT {
                     link.disagreements = 0;
@@ -118,8 +119,10 @@ impl Mesh {
     }
 
     pub(super) fn flood_advert(&mut self, run: RunId, except: Option<LinkId>) {
+        let is_held = run != self.own.run() && self.may_hold_advert();
         for id in self.flood_links(except) {
-            if let Some(link) = self.link_to_send(id) {
+            let link = if is_held { self.links.get_mut(&id) } else { self.link_to_send(id) };
+            if let Some(link) = link {
                 link.adverts.insert(run);
             }
         }

@@ -1,9 +1,10 @@
 //! One link: who is at its other end, and what waits to be sent on it.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use super::RunSet;
 use crate::engine::transport::ChannelId;
 use crate::time::Moment;
 use crate::wire::{Envelope, Frame, Identity};
@@ -87,7 +88,7 @@ pub(super) struct Link {
 
     pub(super) control: Vec<u8>,
     /// Whose adverts to send. Only the newest of each goes, however slow the link.
-    pub(super) adverts: BTreeSet<RunId>,
+    pub(super) adverts: RunSet,
     pub(super) owes_view_mark: bool,
     /// Flows that were idle go before those that have just had a turn.
     fresh: VecDeque<Turn>,
@@ -119,7 +120,7 @@ impl Link {
             last_packet: now,
             next_heartbeat: now.next_multiple(medium.heartbeat()),
             control: Vec::new(),
-            adverts: BTreeSet::new(),
+            adverts: RunSet::default(),
             owes_view_mark: false,
             fresh: VecDeque::new(),
             busy: VecDeque::new(),

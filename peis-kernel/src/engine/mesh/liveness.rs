@@ -61,6 +61,7 @@ impl Mesh {
         self.is_stale |= self.view.has_suspects
             && self.view.members.values().any(|member| is_overdue(member.reach));
         self.look_for_a_hold();
+        self.release_adverts();
         if !self.is_stale {
             self.advance_searches();
             self.mend_overlay();
@@ -70,6 +71,7 @@ impl Mesh {
     /// The work of each whole second.
     pub(crate) fn each_second(&mut self) {
         self.view.forget_the_long_lost(self.now);
+        self.pacing.adverts = (0, self.pacing.adverts.0);
         self.improve_standing();
         self.look_for_strangers();
         self.mend_overlay();

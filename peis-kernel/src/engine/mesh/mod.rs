@@ -4,14 +4,16 @@ mod dialling;
 mod flooding;
 mod link;
 mod liveness;
+mod pacing;
 mod routing;
 mod search;
 mod view;
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use foldhash::fast::FixedState;
 use link::Link;
 pub(crate) use link::{Endpoint, LinkId, Medium};
 pub(crate) use routing::{Destination, Route};
@@ -24,6 +26,10 @@ use super::{Output, Signal};
 use crate::time::{Alarm, Moment};
 use crate::wire::{Advert, ClockRank, Frame, Hello, Identity, PROTOCOL, Standing};
 use crate::{Name, RunId, Stopped, limits};
+
+/// Tables that grow with the ecology. Their order is fixed, so that one seed gives one history.
+type Table<K, V> = HashMap<K, V, FixedState>;
+type RunSet = HashSet<RunId, FixedState>;
 
 /// What the layers above need to hear.
 #[derive(Debug)]
@@ -66,6 +72,7 @@ pub(crate) struct Mesh {
     searches: BTreeMap<SearchId, Search>,
     discovery: Discovery,
     dialling: dialling::Dialling,
+    pacing: pacing::Pacing,
     /// The links or adverts have changed since presence and routes were worked out.
     is_stale: bool,
     /// When the claim to our name improves, unless it is challenged.
@@ -102,6 +109,7 @@ impl Mesh {
             searches: BTreeMap::new(),
             discovery: Discovery::default(),
             dialling: dialling::Dialling::default(),
+            pacing: pacing::Pacing::default(),
             is_stale: false,
             established_at: Moment::NEVER,
             alarm: Alarm::default(),
@@ -290,6 +298,7 @@ impl Mesh {
             self.flood_advert(returned, None);
         }
         self.events.push_back(MeshEvent::RoutesChanged);
+        self.release_adverts();
         self.defend_name();
         self.advance_searches();
         self.mend_overlay();

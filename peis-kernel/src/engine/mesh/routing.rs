@@ -118,17 +118,22 @@ impl Mesh {
     pub(crate) fn write_control(&mut self, id: LinkId, out: &mut Vec<u8>) {
         let Some(link) = self.links.get_mut(&id) else { return };
         out.append(&mut link.control);
+        let mut adverts = link.adverts.extract_if(|_| true);
         while out.len() < ADVERT_BATCH
             && !link.closing
-            && let Some(run) = link.adverts.pop_first()
+            && let Some(run) = adverts.next()
         {
             let advert = self.view.members.get(&run).map(|member| &member.advert);
             if let Some(advert) = advert.or((run == self.own.run()).then_some(&self.own)) {
-                Frame::Advert(advert.clone()).append_to(out);
+                advert.append_as_frame_to(out);
             }
         }
-        if link.adverts.is_empty() && std::mem::take(&mut link.owes_view_mark) {
-            Frame::ViewSent.append_to(out);
+        drop(adverts);
+        if link.adverts.is_empty() {
+            link.adverts.shrink_to_fit();
+            if std::mem::take(&mut link.owes_view_mark) {
+                Frame::ViewSent.append_to(out);
+            }
         }
     }
 

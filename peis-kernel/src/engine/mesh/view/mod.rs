@@ -6,7 +6,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
-use super::MeshEvent;
+use super::{MeshEvent, Table};
 use crate::time::Moment;
 use crate::wire::Advert;
 use crate::{Name, RunId, limits};
@@ -74,7 +74,7 @@ pub(super) fn clock_fitness(advert: &Advert) -> impl Ord + use<> {
 
 #[derive(Default)]
 pub(super) struct View {
-    pub(super) members: BTreeMap<RunId, Member>,
+    pub(super) members: Table<RunId, Member>,
     /// The run that holds each name, among those reachable or suspect.
     present: BTreeMap<Name, RunId>,
     ended: BTreeSet<RunId>,
@@ -86,6 +86,8 @@ pub(super) struct View {
     adjacent: BTreeSet<RunId>,
     /// The members whose adverts are new; none if anything was taken away meanwhile.
     grown: Option<Vec<RunId>>,
+    /// When a member or an edge was last taken away.
+    shrank_at: Option<Moment>,
     pub(super) has_suspects: bool,
     /// Whether a member has our own name.
     pub(super) has_namesakes: bool,
@@ -100,6 +102,11 @@ impl View {
 
     pub(super) fn digest(&self) -> u64 {
         self.reached_digest ^ self.own_fingerprint
+    }
+
+    /// Whether nothing has been lost for so long that no gap is being mended.
+    pub(super) fn only_grows(&self, now: Moment) -> bool {
+        !self.has_suspects && self.shrank_at.is_none_or(|at| now.since(at) > 2 * GRACE)
     }
 
     pub(super) fn is_present(&self, run: RunId) -> bool {
@@ -134,7 +141,9 @@ impl View {
                 if member.is_reachable() {
                     self.reached_digest ^= fingerprint(&member.advert) ^ fingerprint(&advert);
                 }
-                self.grown.take_if(|_| !only_adds(&member.advert, &advert));
+                if !only_adds(&member.advert, &advert) {
+                    (self.grown, self.shrank_at) = (None, Some(now));
+                }
                 member.advert = advert;
             }
             None if is_full || self.ended.contains(&run) => return false,
@@ -150,7 +159,7 @@ impl View {
     /// Notes that a run is over, and says whether that is news.
     pub(super) fn end(&mut self, run: RunId, now: Moment) -> bool {
         if self.members.remove(&run).is_some() {
-            self.grown = None;
+            (self.grown, self.shrank_at) = (None, Some(now));
         }
         let is_news = self.ended.insert(run);
         if is_news {

@@ -3,10 +3,10 @@
 //! While an ecology only grows, each advert is followed from where it changes the graph, so that
 //! a thousand nodes can start at once. Anything else takes a walk over the whole graph.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeSet, VecDeque};
 
 use super::{GRACE, Member, Reach, View, claim, clock_fitness, fingerprint};
-use crate::engine::mesh::MeshEvent;
+use crate::engine::mesh::{MeshEvent, RunSet, Table};
 use crate::time::Moment;
 use crate::wire::{Advert, Standing};
 use crate::{Name, RunId};
@@ -30,6 +30,9 @@ impl View {
         if let Some(grown) = grown {
             return self.grow(grown.into(), &own.identity.name, events);
         }
+        if !self.adjacent.is_subset(adjacent) {
+            self.shrank_at = Some(now);
+        }
         self.adjacent.clone_from(adjacent);
         let returned = self.survey(now);
         self.has_namesakes = self.members.values().any(is_namesake);
@@ -45,10 +48,13 @@ impl View {
         events: &mut VecDeque<MeshEvent>,
     ) -> Vec<RunId> {
         let (mut returned, mut is_contested) = (Vec::new(), false);
+        let mut listed = RunSet::default();
+        pending.retain(|run| listed.insert(*run));
         while let Some(run) = pending.pop_front() {
+            listed.remove(&run);
             let Some((next_hop, hops)) = self.best_way_to(run) else { continue };
             let further = self.linked_to(run).filter(|it| it.hops() > hops + 1);
-            pending.extend(further.map(|member| member.advert.run()));
+            pending.extend(further.map(|it| it.advert.run()).filter(|run| listed.insert(*run)));
             let best_clock = self.best_clock.and_then(|run| self.members.get(&run));
             let best_clock = best_clock.map(|member| clock_fitness(&member.advert));
             let Some(member) = self.members.get_mut(&run) else { continue };
@@ -125,8 +131,8 @@ impl View {
     }
 
     /// Breadth first, over the edges that both ends list.
-    fn walk(&self) -> BTreeMap<RunId, Reach> {
-        let mut reached = BTreeMap::new();
+    fn walk(&self) -> Table<RunId, Reach> {
+        let mut reached = Table::with_capacity_and_hasher(self.members.len(), Default::default());
         let mut frontier = VecDeque::new();
         for &run in &self.adjacent {
             if let Some(member) = self.members.get(&run) {
@@ -150,31 +156,32 @@ impl View {
 
     fn settle_names(&mut self, own_name: &Name, events: &mut VecDeque<MeshEvent>) {
         let rank = |member: &Member| (member.is_reachable(), claim(&member.advert));
-        let mut present: BTreeMap<Name, RunId> = BTreeMap::new();
-        for (run, member) in &self.members {
+        let mut holders = Table::with_capacity_and_hasher(self.members.len(), Default::default());
+        for member in self.members.values() {
             let name = &member.advert.identity.name;
             // One that is still joining has had no chance to set its guards.
             let has_joined = member.advert.standing > Standing::Joining;
             if has_joined && !matches!(member.reach, Reach::Lost { .. }) && name != own_name {
-                let holder = present.entry(name.clone()).or_insert(*run);
-                if holder != run && rank(member) > rank(&self.members[holder]) {
-                    *holder = *run;
+                let holder = holders.entry(name).or_insert(member);
+                if rank(member) > rank(holder) {
+                    *holder = member;
                 }
             }
         }
-        for (name, &run) in &self.present {
-            if present.get(name) != Some(&run) {
-                events.push_back(MeshEvent::Left { name: name.clone(), run });
+        self.present.retain(|name, &mut run| {
+            let stays = holders.get(name).is_some_and(|holder| holder.advert.run() == run);
+            match stays {
+                true => _ = holders.remove(name),
+                false => events.push_back(MeshEvent::Left { name: name.clone(), run }),
             }
-        }
-        for (name, &run) in &present {
-            if self.present.get(name) != Some(&run)
-                && let Some(member) = self.members.get_mut(&run)
-            {
+            stays
+        });
+        for run in Vec::from_iter(holders.into_values().map(|holder| holder.advert.run())) {
+            if let Some(member) = self.members.get_mut(&run) {
+                self.present.insert(member.advert.identity.name.clone(), run);
                 events.push_back(member.arrival());
             }
         }
-        self.present = present;
     }
 
     /// Large ecologies are spared, as this is the very cost that growing avoids.
