@@ -11,6 +11,8 @@ use crate::engine::mesh::LinkId;
 
 /// A link's buffers start this small, and grow with its traffic.
 const SMALL_BUFFER: usize = 1 << 10;
+/// A read buffer grows past this only for a frame that does not fit.
+const MEDIUM_BUFFER: usize = 16 << 10;
 /// It holds the longest frame.
 const LARGE_BUFFER: usize = 128 << 10;
 /// Small reads or writes in a row after which a grown buffer is given back.
@@ -56,10 +58,10 @@ impl Driver {
             buffer.copy_within(taken..filled, 0);
             kept = filled - taken;
             let was_full = filled == buffer.len();
-            if was_full {
+            if was_full && (filled < MEDIUM_BUFFER || taken == 0) {
                 buffer.resize((4 * filled).min(LARGE_BUFFER), 0);
             }
-            if was_full || filled >= LARGE_BUFFER / 16 {
+            if was_full || filled >= MEDIUM_BUFFER {
                 // Let this link's writer, and whoever reads the events, have a turn.
                 tokio::task::yield_now().await;
             }

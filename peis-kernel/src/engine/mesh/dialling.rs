@@ -7,7 +7,7 @@ use super::view::{GRACE, Member, Reach};
 use super::{Endpoint, Medium, Mesh};
 use crate::engine::Output;
 use crate::time::Moment;
-use crate::wire::HostId;
+use crate::wire::{HostId, Standing};
 use crate::{Name, RunId};
 
 /// A member dials until it has this many neighbours, and this many of them on its host.
@@ -127,7 +127,11 @@ impl Mesh {
         let seeds = self.dialling.seeds.iter().filter(|(_, run)| !run.is_some_and(is_with_us));
         let mut endpoints: Vec<Endpoint> = seeds.map(|(endpoint, _)| endpoint.clone()).collect();
         if self.volunteers() {
-            self.outputs.push_back(Output::ListHost);
+            // In a rush, the strangers are newcomers whose adverts are on their way.
+            let is_filling_up = self.is_in_a_rush() && self.view.only_grows(now);
+            if !is_filling_up && self.own.standing > Standing::Joining {
+                self.outputs.push_back(Output::ListHost);
+            }
             let host = self.own.identity.host;
             let is_lost = |member: &Member| {
                 matches!(member.reach, Reach::Lost { .. }) && member.advert.identity.host != host

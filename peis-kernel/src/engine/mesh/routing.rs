@@ -10,7 +10,7 @@ use crate::wire::{Envelope, Frame, Malformed, Packet};
 /// Links that a packet may cross. It ends the loops that form while views disagree.
 const HOPS: u8 = 64;
 /// Bytes of adverts in one batch.
-const ADVERT_BATCH: usize = 32 << 10;
+const ADVERT_BATCH: usize = 7 << 10;
 
 /// A run, and the member that it hangs on if it is a leaf.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -44,6 +44,8 @@ pub(super) struct Search {
     untried: Vec<Name>,
     dials: Vec<(Name, LinkId)>,
     answers: usize,
+    /// Dials that are no longer awaited, because an advert of their node has come.
+    overtaken: usize,
     /// Time that passed while this node itself did not run.
     excused: Duration,
 }
@@ -86,8 +88,14 @@ impl Mesh {
         }
         self.random.shuffle(&mut names);
         let id = SearchId(self.next_id());
-        let search =
-            Search { goal, untried: names, dials: Vec::new(), answers: 0, excused: Duration::ZERO };
+        let search = Search {
+            goal,
+            untried: names,
+            dials: Vec::new(),
+            answers: 0,
+            overtaken: 0,
+            excused: Duration::ZERO,
+        };
         self.advance_search(id, search);
         Some(id)
     }
@@ -106,7 +114,11 @@ impl Mesh {
                 search.answers += 1;
                 false
             }
-            Some(_) => is_alone || !self.knows(name),
+            Some(_) if is_alone || !self.knows(name) => true,
+            Some(_) => {
+                search.overtaken += 1;
+                false
+            }
             None => false,
         });
 
@@ -115,10 +127,18 @@ impl Mesh {
             let opened = search.dials.iter().filter_map(|(_, id)| Some(self.links.get(id)?.opened));
             let awaited: Vec<Moment> = opened.filter(|at| *at + patience > self.now).collect();
             let newest = awaited.iter().copied().max();
-            if search.untried.is_empty() || search.answers >= DIALS {
+            // Slow answers come all the same, and each becomes a neighbour to keep alive.
+            let is_joining = matches!(search.goal, Goal::Host | Goal::AnyView);
+            let expected = search.answers + search.overtaken + search.dials.len();
+            let has_enough =
+                search.answers >= DIALS || is_joining && !is_alone && expected >= DIALS;
+            if search.untried.is_empty() || has_enough {
                 break newest.map(|at| at + patience);
             }
-            let pause = if awaited.len() < DIALS { STAGGER } else { PATIENCE };
+            let pause = match awaited.len().checked_sub(DIALS) {
+                None => STAGGER,
+                Some(beyond) => PATIENCE * (1 << beyond.min(2)),
+            };
             if let Some(next) = newest.map(|at| at + pause).filter(|next| *next > self.now) {
                 break Some(next);
             }
