@@ -1,31 +1,31 @@
 //! Finds the patterns that may match a key, at a cost that does not grow with those that cannot.
 
-use std::collections::BTreeMap;
+use foldhash::HashMap;
 
 use crate::Key;
 use crate::model::KeyPattern;
 
 pub(crate) struct PatternIndex<T> {
     /// Most patterns have no wildcard.
-    exact: BTreeMap<Box<str>, Vec<T>>,
+    exact: HashMap<Box<str>, Vec<T>>,
     wild: Trie<T>,
 }
 
 /// Over a pattern's parts: forwards up to its first `**`, then backwards from its end.
 struct Trie<T> {
-    children: BTreeMap<Box<str>, Self>,
+    children: HashMap<Box<str>, Self>,
     items: Vec<T>,
 }
 
 impl<T> Default for PatternIndex<T> {
     fn default() -> Self {
-        Self { exact: BTreeMap::new(), wild: Trie::default() }
+        Self { exact: HashMap::default(), wild: Trie::default() }
     }
 }
 
 impl<T> Default for Trie<T> {
     fn default() -> Self {
-        Self { children: BTreeMap::new(), items: Vec::new() }
+        Self { children: HashMap::default(), items: Vec::new() }
     }
 }
 
