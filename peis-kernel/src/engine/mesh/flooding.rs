@@ -40,7 +40,7 @@ impl Mesh {
             }
             Frame::Ended(run) => self.end_run(run, Some(id)),
             Frame::ViewSent => (link.has_view, self.is_stale) = (true, true),
-            Frame::Heartbeat { digest } if from_member && !self.is_leaf => {
+            Frame::Heartbeat { digest } if link.neighbour && !self.is_leaf => {
                 let differs = digest != self.view.digest() && !is_in_a_rush;
                 link.disagreements = if differs { link.disagreements + 1 } else { 0 };
                 if link.disagreements >= LASTING_DISAGREEMENT {

@@ -78,7 +78,9 @@ impl Mesh {
     }
 
     fn tend_link(&mut self, id: LinkId) {
-        let (now, digest) = (self.now, self.view.digest());
+        // A leaf is in nobody's view, so it leaves itself out.
+        let digest = if self.is_leaf { self.view.reached_digest } else { self.view.digest() };
+        let now = self.now;
         let Some(link) = self.links.get(&id) else { return };
         if link.dies_at() <= now {
             return self.close(id);

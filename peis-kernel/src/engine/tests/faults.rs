@@ -229,6 +229,12 @@ fn the_contract_holds_under_random_faults() {
 }
 
 #[test]
+fn a_leaf_that_joins_while_a_member_is_out_of_reach_comes_to_see_it() {
+    let Chaos { net, history, .. } = Chaos::new(5985).run();
+    assert_eq!(check(&net, &history), Ok(()));
+}
+
+#[test]
 fn one_seed_gives_one_history() {
     let story = || {
         let Chaos { net, history, .. } = Chaos::new(7).run();

@@ -80,7 +80,7 @@ pub(super) struct View {
     ended: BTreeSet<RunId>,
     ended_in_order: VecDeque<(Moment, RunId)>,
     /// A hash of the reachable members' adverts, and one of ours.
-    reached_digest: u64,
+    pub(super) reached_digest: u64,
     own_fingerprint: u64,
     /// Our neighbours, as of the last walk.
     adjacent: BTreeSet<RunId>,
