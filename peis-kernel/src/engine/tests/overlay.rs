@@ -169,6 +169,23 @@ fn a_hundred_nodes_idle_cheaply_and_an_inspector_costs_the_rest_nothing() {
     assert!(inspected.iter().zip(&idle).filter(|(with, without)| with > without).count() <= 4);
 }
 
+#[test]
+fn a_stream_of_visitors_costs_no_more_as_it_goes_on() {
+    let mut net = Network::new(7, 1);
+    crowd(&mut net, 3);
+    let mut sent_so_far = Vec::new();
+    for visit in 0..600 {
+        let visitor = net.start(0, &format!("visitor-{visit}"));
+        net.run(ms(200));
+        if visit >= 10 {
+            net.kill(visitor - 10);
+        }
+        sent_so_far.push(net.processes.iter().map(|it| it.bytes_sent).sum::<usize>());
+    }
+    let [early, late] = [100, 499].map(|from| sent_so_far[from + 100] - sent_so_far[from]);
+    assert!(late < early + early / 5, "{early} bytes for 100 visits, and then {late}");
+}
+
 /// `PEIS_NODES` sets the size of the larger ecology.
 #[test]
 fn links_and_idle_traffic_of_a_node_stay_level_as_the_ecology_grows() {

@@ -72,13 +72,22 @@ pub(super) fn clock_fitness(advert: &Advert) -> impl Ord + use<> {
     (advert.clock, advert.identity.host, advert.run())
 }
 
+#[derive(Clone, Copy)]
+struct Ending {
+    run: RunId,
+    heard: Moment,
+    /// Whether we knew the run. Hearsay is not news to a new neighbour, or newcomers would hand
+    /// every ending down to each other for good.
+    was_known: bool,
+}
+
 #[derive(Default)]
 pub(super) struct View {
     pub(super) members: Table<RunId, Member>,
     /// The run that holds each name, among those reachable or suspect.
     present: BTreeMap<Name, RunId>,
     ended: BTreeSet<RunId>,
-    ended_in_order: VecDeque<(Moment, RunId)>,
+    ended_in_order: VecDeque<Ending>,
     /// A hash of the reachable members' adverts, and one of ours.
     pub(super) reached_digest: u64,
     own_fingerprint: u64,
@@ -119,8 +128,9 @@ impl View {
     }
 
     pub(super) fn recently_ended(&self, now: Moment) -> impl Iterator<Item = RunId> {
-        let recent = move |(at, _): &&(Moment, RunId)| now.since(*at) < NEWS;
-        self.ended_in_order.iter().rev().take_while(recent).map(|(_, run)| *run)
+        let newest_first = self.ended_in_order.iter().rev();
+        let recent = newest_first.take_while(move |it| now.since(it.heard) < NEWS);
+        recent.filter(|it| it.was_known).map(|it| it.run)
     }
 
     /// Keeps an advert if it is news, and says whether it was.
@@ -158,12 +168,13 @@ impl View {
 
     /// Notes that a run is over, and says whether that is news.
     pub(super) fn end(&mut self, run: RunId, now: Moment) -> bool {
-        if self.members.remove(&run).is_some() {
+        let was_known = self.members.remove(&run).is_some();
+        if was_known {
             (self.grown, self.shrank_at) = (None, Some(now));
         }
         let is_news = self.ended.insert(run);
         if is_news {
-            self.ended_in_order.push_back((now, run));
+            self.ended_in_order.push_back(Ending { run, heard: now, was_known });
             self.forget_ended(now);
         }
         is_news
@@ -178,8 +189,8 @@ impl View {
     }
 
     fn forget_ended(&mut self, now: Moment) {
-        while let Some(&(at, run)) = self.ended_in_order.front()
-            && (now.since(at) > MEMORY || self.ended.len() > limits::NODES)
+        while let Some(&Ending { run, heard, .. }) = self.ended_in_order.front()
+            && (now.since(heard) > MEMORY || self.ended.len() > limits::NODES)
         {
             self.ended.remove(&run);
             self.ended_in_order.pop_front();
