@@ -17,6 +17,7 @@ PEIS = str(Path(__file__).parent.parent / "target/release/peis")
 # An ordinary account's limit.
 OPEN_FILES = 1024
 IDLE_SECONDS = 10
+VISITS_A_SECOND = 4
 
 
 class Ecology(Processes):
@@ -108,7 +109,7 @@ def churn(ecology: Ecology, minutes: int) -> None:
                     leaver.terminate()
                     leaver.wait()
                 ecology.stop(leaver)
-            time.sleep(0.1)
+            time.sleep(max(0, began + visits / VISITS_A_SECOND - time.monotonic()))
         memory = " ".join(f"{mebibytes(pid, 'Anonymous'):.2f}" for pid in pids)
         files = " ".join(str(descriptors(pid)) for pid in pids)
         print(f"minute {minute}, {visits} visits: MiB {memory}; descriptors {files}", flush=True)
