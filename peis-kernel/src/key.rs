@@ -68,7 +68,8 @@ impl EcologyKey {
         Ok(Self(secret))
     }
 
-    pub(crate) fn read(path: &Path) -> Result<Self, KeyError> {
+    /// Reads a key's file.
+    pub fn read(path: &Path) -> Result<Self, KeyError> {
         let failed = |cause: String| KeyError { path: path.into(), cause };
         let mut bytes = Vec::new();
         File::open(path).and_then(|file| file.take(FILE_BYTES).read_to_end(&mut bytes)).map_err(
@@ -108,6 +109,11 @@ impl EcologyKey {
     /// Twelve digits by which people and nodes tell keys apart. They give nothing of the key away.
     pub fn fingerprint(&self) -> String {
         hex(&self.derive("fingerprint")[..6])
+    }
+
+    /// The secret for tiny devices. It gives nothing of the key away, so a stolen device opens no QUIC link.
+    pub fn device_secret(&self) -> [u8; 32] {
+        self.derive("tiny devices")
     }
 
     /// HKDF-SHA256, with the salt `peis-key-v1` and the purpose as info.

@@ -143,9 +143,7 @@ impl Replay {
 
     async fn node(&mut self, owner: &Name, joining: &NodeBuilder) -> Result<&Node, JoinError> {
         if !self.nodes.contains_key(owner) {
-            // One address to listen on cannot serve them all, so each joins as a tool does.
-            let joining =
-                joining.clone().unique_name("replay").name(owner.as_str()).device("replay");
+            let joining = joining.clone().any_port().name(owner.as_str()).device("replay");
             self.nodes.insert(owner.clone(), joining.join().await?);
         }
         Ok(&self.nodes[owner])

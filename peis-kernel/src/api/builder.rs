@@ -72,6 +72,12 @@ impl NodeBuilder {
         self
     }
 
+    /// Listens on any free port, whichever was given: for the further nodes of one process.
+    pub fn any_port(mut self) -> Self {
+        self.given.takes_any_port = true;
+        self
+    }
+
     /// Adds `HOST:PORT` addresses to dial and redial, comma-separated. It needs a key. Default: `PEIS_CONNECT`.
     pub fn connect(mut self, addresses: impl Into<String>) -> Self {
         self.given.connect.push(addresses.into());

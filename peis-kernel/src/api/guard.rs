@@ -1,15 +1,12 @@
 //! Guarding a node's keys against others' writes.
 
-use std::fmt;
 use std::future::poll_fn;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::task::Poll;
-use std::time::Duration;
 
 use crate::engine::Signal;
-use crate::engine::owner::{GuardId, Proposed};
-use crate::time::Moment;
-use crate::{Error, IntoPattern, Key, Name, Node, Value};
+use crate::engine::owner::GuardId;
+use crate::{Error, IntoPattern, Node, Proposal};
 
 impl Node {
     /// Refuses others' writes to these keys. Where guards overlap, the newest decides.
@@ -58,7 +55,7 @@ impl Node {
                 proposed => Poll::Ready(proposed),
             })
         });
-        Some(Proposal { proposed: proposed.await?, node: self.borrowed(), is_answered: false })
+        Some(Proposal::new(self, proposed.await?))
     }
 }
 
@@ -95,61 +92,5 @@ impl Handler {
     /// The next write, or none once the node has stopped. Cancel-safe.
     pub async fn next(&mut self) -> Option<Proposal> {
         self.0.node.next_proposal(self.0.id).await
-    }
-}
-
-/// A write that waits for a verdict, as do its writer's later requests. Dropping it refuses it.
-pub struct Proposal {
-    proposed: Proposed,
-    node: Node,
-    is_answered: bool,
-}
-
-impl Proposal {
-    /// The key to be written.
-    pub fn key(&self) -> &Key {
-        &self.proposed.key
-    }
-
-    /// The node that writes.
-    pub fn writer(&self) -> &Name {
-        &self.proposed.writer
-    }
-
-    /// What the tuple would hold; none if it would be removed.
-    pub fn value(&self) -> Option<&Value> {
-        self.proposed.value.as_ref()
-    }
-
-    /// How long until its deadline. After that it cannot land, and its outcome counts as unknown.
-    pub fn time_left(&self) -> Duration {
-        self.proposed.deadline.since(Moment::now())
-    }
-
-    /// Lets the write proceed. Returns false if its deadline has passed.
-    pub fn accept(mut self) -> bool {
-        self.answer(Ok(()))
-    }
-
-    /// Refuses the write. The writer gets the reason.
-    pub fn refuse(mut self, reason: &str) {
-        self.answer(Err(reason));
-    }
-
-    fn answer(&mut self, verdict: Result<(), &str>) -> bool {
-        !std::mem::replace(&mut self.is_answered, true)
-            && self.node.driver.with(|engine| engine.decide(self.proposed.ticket, verdict))
-    }
-}
-
-impl Drop for Proposal {
-    fn drop(&mut self) {
-        self.answer(Err("its handler gave no answer"));
-    }
-}
-
-impl fmt::Debug for Proposal {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.proposed.fmt(f)
     }
 }

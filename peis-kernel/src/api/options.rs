@@ -25,6 +25,7 @@ pub(crate) struct Given {
     pub(crate) is_local_only: bool,
     pub(crate) is_time_master: bool,
     pub(crate) is_tool: bool,
+    pub(crate) takes_any_port: bool,
     pub(crate) is_leaf: bool,
     pub(crate) has_own_thread: bool,
 }
@@ -130,7 +131,7 @@ impl Given {
             };
         };
         let mut listen = listening_address(listen.as_deref().unwrap_or("0").trim())?;
-        if self.is_leaf || self.is_tool && self.listen.is_none() {
+        if self.is_leaf || self.takes_any_port || self.is_tool && self.listen.is_none() {
             listen.set_port(0);
         }
         let uses_mdns =

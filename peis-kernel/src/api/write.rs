@@ -11,6 +11,7 @@ use super::{Boxed, budget};
 use crate::engine::Submitted;
 use crate::engine::client::{Action, Edit, Outcome, Request};
 use crate::model::MediaType;
+use crate::time::Moment;
 use crate::wire::{Condition, Operation};
 use crate::{Address, Error, IntoAddress, IntoValue, Node, Tuple, Value, Version, limits};
 
@@ -191,7 +192,14 @@ impl<T: Send + 'static> Write<T> {
             }
         }
         if self.follows {
+            let began = Moment::now();
             request.address = node.end_of_chain(request.address).await?.0;
+            // The search counts against the deadline and the value's life.
+            let spent = Moment::now().since(began);
+            request.timeout = request.timeout.saturating_sub(spent);
+            if let Action::Write(Edit { ttl: Some(ttl), .. }) = &mut request.action {
+                *ttl = ttl.saturating_sub(spent);
+            }
         }
         Writing::send(&node, &mut request, self.finish).await
     }

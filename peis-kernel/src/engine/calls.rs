@@ -6,7 +6,7 @@ use super::Engine;
 use super::client::{Action, Outcome, Request, RequestId, SubscriptionId, interpret};
 use super::introspection::is_costly;
 use super::mesh::Mesh;
-use super::owner::{GuardId, Proposed, Ticket};
+use super::owner::{GuardId, Proposed, Ticket, Verdict};
 use crate::model::KeyPattern;
 use crate::wire::Answer;
 use crate::{Error, Event, Key, Name, Pattern, RunId, Version, limits};
@@ -116,8 +116,12 @@ impl Engine {
         self.owner.next_proposal(guard)
     }
 
-    pub(crate) fn decide(&mut self, ticket: Ticket, verdict: Result<(), &str>) -> bool {
+    pub(crate) fn decide(&mut self, ticket: Ticket, verdict: Verdict) -> bool {
         self.owner.decide(&mut self.net, ticket, verdict)
+    }
+
+    pub(crate) fn renew(&mut self, ticket: Ticket) -> Option<Option<crate::Value>> {
+        self.owner.renew(&mut self.net, ticket)
     }
 
     pub(crate) fn has_listeners(&self, key: &Key) -> bool {

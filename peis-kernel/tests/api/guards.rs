@@ -59,3 +59,39 @@ async fn a_handler_answers_later_but_never_after_the_deadline() {
     assert!(!proposal.accept());
     assert_eq!(value(&other, "gateway:relay").await, "on");
 }
+
+#[tokio::test]
+async fn a_consumed_write_is_committed_but_reaches_no_reader() {
+    let host = Host::new();
+    let [bridge, other] = host.join(["bridge", "other"]).await;
+    let mut handler = bridge.handle("go").unwrap();
+    let mut events = other.watch_every("bridge:*").unwrap();
+    assert_eq!(soon(events.next()).await.unwrap().to_string(), "synced");
+    let write = other.set("bridge:go", 1).deadline(PATIENCE).into_future();
+    assert!(soon(handler.next()).await.unwrap().consume() && write.await.is_ok());
+    assert!(matches!(other.get("bridge:go").await, Err(Error::NotFound(_))));
+    bridge.set("later", 2).await.unwrap();
+    assert_eq!(soon(events.next()).await.unwrap().to_string(), "bridge:later = 2");
+
+    let write = other.set("bridge:go", 1).deadline(PATIENCE).into_future();
+    soon(handler.next()).await.unwrap().give_up();
+    assert!(matches!(write.await, Err(Error::OutcomeUnknown(_))));
+}
+
+#[tokio::test]
+async fn renewing_judges_a_condition_once_more_and_for_the_last_time() {
+    let host = Host::new();
+    let [gateway, other] = host.join(["gateway", "other"]).await;
+    let mut handler = gateway.handle("**").unwrap();
+    let write = other.set("gateway:a", 1).if_absent().deadline(PATIENCE).into_future();
+    let proposal = soon(handler.next()).await.unwrap();
+    gateway.set("a", 0).await.unwrap();
+    assert!(proposal.is_conditional() && proposal.renew().is_none());
+    assert!(matches!(write.await, Err(Error::Conflict(_))));
+
+    let write = other.set("gateway:b", 1).if_absent().deadline(PATIENCE).into_future();
+    let proposal = soon(handler.next()).await.unwrap().renew().unwrap();
+    gateway.set("b", 0).await.unwrap();
+    assert!(proposal.accept() && write.await.is_ok());
+    assert_eq!(value(&gateway, "b").await, "1");
+}

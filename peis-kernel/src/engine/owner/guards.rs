@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use crate::engine::index::PatternIndex;
 use crate::model::KeyPattern;
-use crate::time::Moment;
+use crate::wire::Write;
 use crate::{Key, Name, RunId, Value};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -22,11 +22,10 @@ pub(crate) struct Ticket {
 #[derive(Debug)]
 pub(crate) struct Proposed {
     pub(crate) ticket: Ticket,
-    pub(crate) key: Key,
+    pub(crate) write: Write,
     pub(crate) writer: Name,
     /// What the tuple would hold; none if it would go.
     pub(crate) value: Option<Value>,
-    pub(crate) deadline: Moment,
 }
 
 pub(super) enum Rule {

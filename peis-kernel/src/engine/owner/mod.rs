@@ -6,6 +6,7 @@ mod guards;
 mod overwrite;
 mod rules;
 mod store;
+mod verdicts;
 mod writers;
 
 use std::collections::BTreeMap;
@@ -16,6 +17,7 @@ use feeds::Feeds;
 use guards::Guards;
 pub(crate) use guards::{GuardId, Proposed, Ticket};
 use store::{Change, Store};
+pub(crate) use verdicts::Verdict;
 use writers::Writer;
 
 use super::transport::{ChannelId, Served, Transport};
@@ -255,7 +257,7 @@ impl Owner {
         self.guards.remove(guard);
         net.wake(super::Signal::Guard(guard));
         for proposed in unseen {
-            self.decide(net, proposed.ticket, Err("its handler has stopped"));
+            self.decide(net, proposed.ticket, Verdict::Refuse("its handler has stopped"));
         }
     }
 

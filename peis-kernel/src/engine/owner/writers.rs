@@ -29,11 +29,13 @@ pub(super) struct Writer {
 }
 
 pub(super) struct Held {
-    request: u64,
-    write: Write,
-    body: Bytes,
+    pub(super) request: u64,
+    pub(super) write: Write,
+    pub(super) body: Bytes,
     /// The proposal that is out, and its value; none if the write waits for readers.
     pub(super) proposal: Option<(Ticket, Option<Value>)>,
+    /// Whether accepting commits the proposed value, whatever the tuple holds by then.
+    pub(super) is_fixed: bool,
 }
 
 impl Writer {
@@ -97,7 +99,8 @@ impl Owner {
                     {
                         writer.replies.pop_first();
                     }
-                    self.receive_write(net, run, Held { request, write, body, proposal: None });
+                    let held = Held { request, write, body, proposal: None, is_fixed: false };
+                    self.receive_write(net, run, held);
                 }
                 Ask::Release { request } => {
                     if let Some(key) = writer.leases.remove(&request) {
@@ -127,7 +130,7 @@ impl Owner {
     }
 
     /// Commits a write, refuses it, or holds it. A proposal in it has been accepted.
-    fn attempt(&mut self, net: &mut Transport, run: RunId, mut held: Held) {
+    pub(super) fn attempt(&mut self, net: &mut Transport, run: RunId, mut held: Held) {
         let accepted = held.proposal.take();
         let Held { request, write, .. } = &held;
         if write.deadline <= net.now() {
@@ -135,7 +138,11 @@ impl Owner {
             return self.conclude(net, run, *request, Answer::Unknown);
         }
         let rule = if run == self.run { Rule::Open } else { self.guards.rule(&write.key) };
-        let value = match (&rule, self.evaluate(write, &held.body)) {
+        let evaluated = match &accepted {
+            Some((_, value)) if held.is_fixed => Ok(value.clone()),
+            _ => self.evaluate(write, &held.body),
+        };
+        let value = match (&rule, evaluated) {
             (Rule::ReadOnly, _) => {
                 return self.conclude(net, run, *request, refusal("the key is read-only"));
             }
@@ -149,9 +156,9 @@ impl Owner {
         if !is_accepted && write.patient && self.is_crowded(&write.key) {
             self.crowded_out.push(run);
         } else if !is_accepted && let Rule::Ask(guard) = rule {
-            let (ticket, key, deadline) =
-                (self.guards.ticket(guard, run), write.key.clone(), write.deadline);
-            let proposed = Proposed { ticket, key, writer: name, value: value.clone(), deadline };
+            let ticket = self.guards.ticket(guard, run);
+            let proposed =
+                Proposed { ticket, write: write.clone(), writer: name, value: value.clone() };
             if let Some(inbox) = self.guards.inbox(guard) {
                 inbox.push_back(proposed);
             }
@@ -173,7 +180,13 @@ impl Owner {
         }
     }
 
-    fn conclude(&mut self, net: &mut Transport, run: RunId, request: u64, answer: Answer<Tuple>) {
+    pub(super) fn conclude(
+        &mut self,
+        net: &mut Transport,
+        run: RunId,
+        request: u64,
+        answer: Answer<Tuple>,
+    ) {
         if let Some(writer) = self.writers.get_mut(&run) {
             writer.replies.insert(request, answer.clone());
             writer.reply(net, request, answer);
@@ -188,24 +201,6 @@ impl Owner {
             }
             None => self.remove(net, key, Removal::WriterLeft),
         }
-    }
-
-    /// Takes a handler's verdict, and says whether the write still awaited it.
-    pub(crate) fn decide(
-        &mut self,
-        net: &mut Transport,
-        ticket: Ticket,
-        verdict: Result<(), &str>,
-    ) -> bool {
-        let is_it = |held: &mut Held| held.proposal.as_ref().is_some_and(|(it, _)| *it == ticket);
-        let writer = self.writers.get_mut(&ticket.writer);
-        let Some(held) = writer.and_then(|writer| writer.held.take_if(is_it)) else { return false };
-        match verdict {
-            Ok(()) => self.attempt(net, ticket.writer, held),
-            Err(reason) => self.conclude(net, ticket.writer, held.request, refusal(reason)),
-        }
-        self.serve(net, ticket.writer);
-        true
     }
 
     /// Tries again the writes that wait for readers.
