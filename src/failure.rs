@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::process::ExitCode;
 
 use peis_files::FileError;
+use peis_gateway::GatewayError;
 use peis_init::InitError;
 use peis_kernel::{Error, JoinError, Stopped};
 use peis_record::RecordError;
@@ -84,6 +85,16 @@ impl From<HostError> for Failure {
         match error {
             HostError::Setting { .. } | HostError::BadFile(_) => Self::usage(error),
             HostError::Join(error) => error.into(),
+            _ => Self::operation(error),
+        }
+    }
+}
+
+impl From<GatewayError> for Failure {
+    fn from(error: GatewayError) -> Self {
+        match error {
+            GatewayError::Setting(_) | GatewayError::File(_) => Self::usage(error),
+            GatewayError::Kernel(error) => error.into(),
             _ => Self::operation(error),
         }
     }

@@ -14,6 +14,11 @@ pub(crate) fn block_on<T>(work: impl Future<Output = Outcome<T>>) -> Outcome<T> 
     outcome
 }
 
+/// Whether `--name` or `PEIS_NAME` gives a name.
+pub(crate) fn is_named(flags: &JoinFlags) -> bool {
+    flags.name().is_some() || std::env::var_os("PEIS_NAME").is_some_and(|name| !name.is_empty())
+}
+
 /// A node for a tool: it has the name of `--name` or else a unique one, never `PEIS_NAME`.
 pub(crate) fn tool(flags: &JoinFlags, command: &str) -> NodeBuilder {
     flags.name().map_or_else(|| flags.builder().unique_name(command), |_| flags.builder())

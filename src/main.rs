@@ -61,6 +61,9 @@ enum Command {
     Doctor,
     /// Start the components of a file, restart those that die, and stop them all on Ctrl-C
     Init(peis_init::InitCommand),
+    /// Bring microcontrollers or MQTT devices into the ecology
+    #[command(subcommand)]
+    Gateway(commands::gateway::Command),
     /// Run a built-in component, or list them
     Component(commands::component::Args),
     /// Watch the table fetch a drink in a simulated home
@@ -102,6 +105,7 @@ fn run(cli: Cli) -> Outcome {
         Command::Init(args) => {
             joining::block_on(async { Ok(args.run(flags, std::env::current_exe().ok()).await?) })
         }
+        Command::Gateway(command) => commands::gateway::run(command, flags),
         Command::Component(args) => commands::component::run(args, flags),
         Command::Fuzzy(command) => commands::fuzzy::run(command),
         Command::Map(command) => commands::map::run(command),

@@ -5,6 +5,7 @@ pub(crate) mod component;
 pub(crate) mod demo;
 pub(crate) mod doctor;
 pub(crate) mod fuzzy;
+pub(crate) mod gateway;
 pub(crate) mod graph;
 pub(crate) mod key;
 pub(crate) mod map;

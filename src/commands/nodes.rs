@@ -21,7 +21,7 @@ pub(crate) struct Peers {
 }
 
 pub(crate) fn serve(args: Serve, flags: &JoinFlags) -> Outcome {
-    if flags.name().is_none() && std::env::var_os("PEIS_NAME").is_none_or(|name| name.is_empty()) {
+    if !joining::is_named(flags) {
         return Err(Failure::usage("serve needs a name: give --name, or set PEIS_NAME"));
     }
     joining::until_stopped(flags.builder(), async |node| {

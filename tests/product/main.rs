@@ -7,6 +7,7 @@ mod components;
 mod delivery;
 mod doctor;
 mod examples;
+mod gateway;
 mod inspector;
 mod lab;
 mod network;

@@ -1,0 +1,187 @@
+//! Where the broker is, and how to get in.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use peis_files::TextFile;
+use peis_kernel::limits;
+use rumqttc::{
+    ConnectReturnCode, ConnectionError, MqttOptions, NetworkOptions, TlsConfiguration, TlsError,
+    Transport,
+};
+use rustls::pki_types::CertificateDer;
+use rustls::pki_types::pem::PemObject;
+use rustls::{ClientConfig, RootCertStore};
+
+use crate::GatewayError;
+
+/// A silent broker is given up after at most twice this, and a silent bridge after one and a half times.
+const KEEP_ALIVE_SECONDS: u16 = 3;
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+
+pub(super) struct Broker {
+    host: String,
+    port: u16,
+    uses_tls: bool,
+    trusted: Option<Arc<ClientConfig>>,
+    pub(super) login: Option<(String, Option<String>)>,
+}
+
+/// Why there is no connection.
+pub(super) struct Fault {
+    pub(super) cause: String,
+    /// Whether a setting is wrong, so that waiting will not help.
+    pub(super) is_lasting: bool,
+}
+
+impl Broker {
+    pub(super) fn parse(url: &str) -> Result<Self, GatewayError> {
+        if url.contains('@') {
+            let advice = "give the user name and the password apart from the broker's URL";
+            return Err(GatewayError::Setting(format!("{advice}, where others cannot see them")));
+        }
+        let parse = || {
+            let (scheme, place) = url.split_once("://").unwrap_or(("mqtt", url));
+            let (uses_tls, usual_port) = match scheme.to_ascii_lowercase().as_str() {
+                "mqtt" | "tcp" => (false, 1883),
+                "mqtts" | "ssl" => (true, 8883),
+                _ => return None,
+            };
+            let place = place.strip_suffix('/').unwrap_or(place);
+            let (host, port) = match place.rsplit_once(':').filter(|_| !place.ends_with(']')) {
+                Some((host, port)) => (host, port.parse().ok().filter(|port| *port > 0)?),
+                None => (place, usual_port),
+            };
+            let is_name = host.chars().all(|it| it.is_ascii_alphanumeric() || "-._".contains(it));
+            let is_ipv6 = || {
+                Some(
+                    host.strip_prefix('[')?
+                        .strip_suffix(']')?
+                        .parse::<std::net::Ipv6Addr>()
+                        .is_ok(),
+                )
+            };
+            (is_name && !host.is_empty() || is_ipv6()?).then(|| Self {
+                host: host.into(),
+                port,
+                uses_tls,
+                trusted: None,
+                login: None,
+            })
+        };
+        let advice = "write it as mqtt://HOST[:PORT], or mqtts:// for TLS";
+        parse().ok_or_else(|| {
+            GatewayError::Setting(format!("{url:?} is not a broker's URL: {advice}"))
+        })
+    }
+
+    pub(super) fn trust(&mut self, path: &Path) -> Result<(), GatewayError> {
+        if !self.uses_tls {
+            return Err(GatewayError::Setting(
+                "certificates are of use only with an mqtts:// URL".into(),
+            ));
+        }
+        let (file, mut roots) = (TextFile::read(path)?, RootCertStore::empty());
+        for certificate in CertificateDer::pem_slice_iter(file.text().as_bytes()) {
+            let damaged = |cause: &dyn fmt::Display| {
+                file.error(format_args!("a certificate is damaged: {cause}"))
+            };
+            roots.add(certificate.map_err(|it| damaged(&it))?).map_err(|it| damaged(&it))?;
+        }
+        if roots.is_empty() {
+            return Err(file.error("holds no PEM certificate").into());
+        }
+        #[allow(deprecated, reason = "ring builds for any small board")]
+        let versions =
+            ClientConfig::builder_with_provider(rustls::crypto::ring::default_provider().into())
+                .with_safe_default_protocol_versions()
+                .map_err(|cause| GatewayError::Link(cause.to_string()))?;
+        self.trusted = Some(versions.with_root_certificates(roots).with_no_client_auth().into());
+        Ok(())
+    }
+
+    /// For a session that starts clean and ends with its connection, so that nothing is resent.
+    pub(super) fn options(&self, client: &str) -> Result<MqttOptions, Fault> {
+        let mut options = MqttOptions::new(client, (self.host.trim_matches(['[', ']']), self.port));
+        let mut network = NetworkOptions::new();
+        network.set_tcp_nodelay(true);
+        options
+            .set_network_options(network)
+            .set_keep_alive(KEEP_ALIVE_SECONDS)
+            .set_connect_timeout(CONNECT_TIMEOUT)
+            .set_clean_start(true)
+            .set_receive_maximum(Some(u16::MAX))
+            .set_max_packet_size(Some(limits::VALUE_BYTES as u32));
+        match self.login.clone() {
+            Some((user, Some(password))) => options.set_credentials(user, password),
+            Some((user, None)) => options.set_username(user),
+            None => &mut options,
+        };
+        if self.uses_tls {
+            let trusted = self.trusted.clone().map(TlsConfiguration::Rustls);
+            let tls = trusted
+                .map_or_else(TlsConfiguration::try_default_rustls, Ok)
+                .map_err(ConnectionError::Tls)?;
+            options.set_transport(Transport::tls_with_config(tls));
+        }
+        Ok(options)
+    }
+}
+
+impl From<ConnectionError> for Fault {
+    fn from(error: ConnectionError) -> Self {
+        use ConnectReturnCode::*;
+        let (cause, is_lasting) = match error {
+            ConnectionError::ConnectionRefused(BadUserNamePassword | NotAuthorized) => {
+                ("it does not accept the user name and password".into(), true)
+            }
+            ConnectionError::ConnectionRefused(
+                RefusedProtocolVersion | UnsupportedProtocolVersion,
+            ) => ("it does not speak MQTT 5".into(), true),
+            ConnectionError::Tls(TlsError::Io(cause)) => {
+                (format!("TLS failed: {cause}"), cause.kind() == std::io::ErrorKind::InvalidData)
+            }
+            ConnectionError::Tls(cause) => (format!("TLS failed: {cause}"), true),
+            ConnectionError::Io(cause) => (cause.to_string(), false),
+            ConnectionError::MqttState(cause) => (cause.to_string(), false),
+            ConnectionError::Timeout(_) => ("it does not answer".into(), false),
+            other => (other.to_string(), false),
+        };
+        Self { cause, is_lasting }
+    }
+}
+
+impl fmt::Display for Broker {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}://{}:{}", if self.uses_tls { "mqtts" } else { "mqtt" }, self.host, self.port)
+    }
+}
+
+/// Without the login.
+impl fmt::Debug for Broker {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn urls_are_read_or_refused_without_showing_a_password() {
+        for (url, read) in [
+            ("hub", "mqtt://hub:1883"),
+            ("tcp://127.0.0.1:7/", "mqtt://127.0.0.1:7"),
+            ("MQTTS://[::1]", "mqtts://[::1]:8883"),
+            ("[fd00::5]:9", "mqtt://[fd00::5]:9"),
+        ] {
+            assert_eq!(Broker::parse(url).unwrap().to_string(), read);
+        }
+        for url in ["", "ws://hub", "hub:0", "hub:x", "hub/path", "::1", "mqtt://me:hunter2@hub"] {
+            assert!(!Broker::parse(url).unwrap_err().to_string().contains("hunter2"));
+        }
+    }
+}

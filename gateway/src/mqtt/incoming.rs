@@ -1,0 +1,126 @@
+//! Messages from the broker: imported topics, and commands for writable tuples.
+
+use std::collections::{HashMap, HashSet};
+use std::time::Duration;
+
+use peis_kernel::{Node, Write};
+use rumqttc::Publish;
+use tokio::task::JoinSet;
+
+use super::{MqttBridge, discovery, first_covering, topics};
+
+/// Commands that await their owners' answers. More are dropped, with a warning.
+const OPEN_COMMANDS: usize = 4096;
+
+pub(super) struct Incoming<'a> {
+    bridge: &'a MqttBridge,
+    node: &'a Node,
+    filters: Vec<String>,
+    keys: HashSet<String>,
+    /// The topics whose keys end in a hash.
+    long_topics: HashMap<String, String>,
+    commands: JoinSet<()>,
+}
+
+impl<'a> Incoming<'a> {
+    pub(super) fn new(bridge: &'a MqttBridge, node: &'a Node) -> Self {
+        let mut filters = Vec::from_iter((!bridge.writable.is_empty()).then(topics::all_ours));
+        for filter in &bridge.imports {
+            filters.extend((!filters.contains(filter)).then(|| filter.clone()));
+        }
+        Self {
+            bridge,
+            node,
+            filters,
+            keys: HashSet::new(),
+            long_topics: HashMap::new(),
+            commands: JoinSet::new(),
+        }
+    }
+
+    pub(super) fn filters(&self) -> Vec<String> {
+        self.filters.clone()
+    }
+
+    pub(super) fn long_topic(&self, key: &str) -> Option<String> {
+        self.long_topics.get(key).cloned()
+    }
+
+    pub(super) fn take(&mut self, message: &Publish) {
+        let Ok(topic) = str::from_utf8(&message.topic) else { return };
+        if self.is_second_copy(topic, message) {
+            return;
+        }
+        let life = message.properties.as_ref().and_then(|it| it.message_expiry_interval);
+        let is_discovery = |prefix: &String| discovery::is_a_bridges(prefix, topic);
+        match topic.strip_suffix("/set") {
+            Some(state) if topics::is_ours(topic) => self.obey(state, message),
+            Some(_) => {}
+            None if topics::is_ours(topic)
+                || self.bridge.discovery_prefix.iter().any(is_discovery) => {}
+            None => {
+                self.import(topic, &message.payload, life.map(|it| Duration::from_secs(it.into())))
+            }
+        }
+    }
+
+    /// A broker may send a message once for each filter that it matches.
+    fn is_second_copy(&self, topic: &str, message: &Publish) -> bool {
+        let ids = message.properties.as_ref().map_or(&[][..], |it| &it.subscription_identifiers);
+        let first = self.filters.iter().position(|filter| rumqttc::matches(topic, filter));
+        !ids.is_empty() && first.is_some_and(|index| !ids.contains(&(index + 1)))
+    }
+
+    fn import(&mut self, topic: &str, payload: &[u8], life: Option<Duration>) {
+        let key = topics::key_of(topic);
+        if payload.is_empty() {
+            self.keys.remove(&key);
+            self.long_topics.remove(&key);
+            return drop(self.node.delete(key).into_future());
+        }
+        let write = life
+            .into_iter()
+            .fold(self.node.set(key.as_str(), topics::value_of(payload)), Write::ttl);
+        // A node answers its own writes at once, unless tokio's budget is spent.
+        let mut write = std::pin::pin!(tokio::task::coop::unconstrained(write.into_future()));
+        let outcome =
+            write.as_mut().poll(&mut std::task::Context::from_waker(std::task::Waker::noop()));
+        if let std::task::Poll::Ready(Err(cause)) = outcome {
+            return self.bridge.log.warn(format_args!("{topic} is not imported: {cause}"));
+        }
+        if topics::is_hashed(&key) {
+            self.long_topics.insert(key.clone(), topic.into());
+        }
+        self.keys.insert(key);
+    }
+
+    fn obey(&mut self, state_topic: &str, message: &Publish) {
+        let (log, Some(address)) = (self.bridge.log.clone(), topics::address_of(state_topic))
+        else {
+            return;
+        };
+        while self.commands.try_join_next().is_some() {}
+        let objection = if message.payload.is_empty() {
+            return;
+        } else if first_covering(&self.bridge.writable, &address, self.node.name()).is_none() {
+            "the tuple is not listed as writable"
+        } else if message.retain {
+            "it is retained"
+        } else if self.commands.len() >= OPEN_COMMANDS {
+            "too many others await their answers"
+        } else {
+            let write = self.node.set(&address, topics::value_of(&message.payload)).into_future();
+            self.commands.spawn(async move {
+                if let Err(cause) = write.await {
+                    log.warn(format_args!("a command for {address} has failed: {cause}"));
+                }
+            });
+            return;
+        };
+        log.warn(format_args!("a command for {address} is not obeyed: {objection}"));
+    }
+
+    pub(super) fn remove_all(&mut self) {
+        self.keys.drain().for_each(|key| drop(self.node.delete(key).into_future()));
+    }
+}

@@ -1,0 +1,9 @@
+//! Tiny devices on UDP, on a pty and in QEMU; and MQTT through Mosquitto.
+
+mod broker;
+mod firmware;
+mod mote;
+mod mqtt;
+mod mqtt_security;
+mod serial;
+mod udp;
