@@ -75,6 +75,8 @@ enum Command {
     /// Try out fuzzy rule files
     #[command(subcommand)]
     Fuzzy(commands::fuzzy::Command),
+    /// Solve a PDDL problem, and print an action a line
+    Plan(commands::plan::Args),
     /// Look at a map, or plan on it
     #[command(subcommand)]
     Map(commands::map::Command),
@@ -108,6 +110,7 @@ fn run(cli: Cli) -> Outcome {
         Command::Gateway(command) => commands::gateway::run(command, flags),
         Command::Component(args) => commands::component::run(args, flags),
         Command::Fuzzy(command) => commands::fuzzy::run(command),
+        Command::Plan(args) => commands::plan::run(&args),
         Command::Map(command) => commands::map::run(command),
         Command::Demo(args) => commands::demo::run(&args, flags),
         Command::Run(args) => commands::run::run(&args, flags),

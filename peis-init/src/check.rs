@@ -58,7 +58,7 @@ async fn describe(
     peis: &Path,
 ) -> Result<serde_json::Value, FileError> {
     let fault = |key: &str, cause: String| config.error_at(component, key, &cause);
-    let mut description = match &component.program {
+    let description = match &component.program {
         Program::Command(command) => {
             let program = &command[0];
             let path = component
@@ -106,8 +106,5 @@ async fn describe(
             }
         }
     };
-    if let (Some(summary), Some(fields)) = (&component.description, description.as_object_mut()) {
-        fields.insert("summary".into(), json!(summary));
-    }
-    Ok(description)
+    Ok(component.describe(description.as_object().cloned().unwrap_or_default()))
 }

@@ -13,7 +13,7 @@ pub(crate) struct Call {
     /// The task, as server:name
     #[arg(value_name = "ADDR")]
     task: Address,
-    /// Its arguments
+    /// Its arguments; a goal in parentheses needs no JSON quotes
     #[arg(value_name = "JSON", default_value = "{}", allow_hyphen_values = true, value_parser = json)]
     arguments: Value,
     /// Wait this long for the server to offer the task
@@ -25,6 +25,9 @@ pub(crate) struct Call {
 }
 
 fn json(text: &str) -> Result<Value, String> {
+    if text.trim_start().starts_with('(') {
+        return Value::json(&text).map_err(|cause| cause.to_string());
+    }
     let parsed: serde_json::Value =
         serde_json::from_str(text).map_err(|cause| format!("not JSON: {cause}"))?;
     Value::json(&parsed).map_err(|cause| cause.to_string())

@@ -1,11 +1,11 @@
-//! `peis demo`: the table fetches a drink.
+//! `peis demo`: one scenario of the example home.
 
 use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 
 use peis_home::world::within;
 use peis_kernel::JoinFlags;
-use peis_scenario::{Delivery, Demo, RunError};
+use peis_scenario::{Demo, HomeFiles, RunError, Scenario};
 use tokio::sync::oneshot;
 use tupleview::Inspector;
 
@@ -18,16 +18,24 @@ use crate::{joining, output};
 const FRESH_SEEDS: u64 = 100_000;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Scenario {
+enum Show {
     /// A guest sits down, and the table brings their favourite drink
     Drink,
+    /// The same from a goal alone, with no script
+    Fetch,
+    /// The table follows its owner to bed, docks there, and later fetches water
+    Bedside,
+    /// The table wakes the sleeper, though it is dark and a parcel is in its way
+    WakeUp,
+    /// The vacuum cleaner covers the floor, tracked by the ceiling camera
+    Vacuum,
 }
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// What to show
     #[arg(value_enum, default_value = "drink")]
-    scenario: Scenario,
+    scenario: Show,
     /// A folder that `peis new` wrote, in place of the example home
     #[arg(long, value_name = "DIR")]
     home: Option<PathBuf>,
@@ -43,7 +51,7 @@ pub(crate) struct Args {
     /// Run every component in this process, as fast as possible; one seed then gives one result
     #[arg(long = "virtual", conflicts_with = "speed")]
     in_virtual_time: bool,
-    /// Keep the home running after the delivery, until Ctrl-C
+    /// Keep the home running after the scenario, until Ctrl-C
     #[arg(long, conflicts_with = "in_virtual_time")]
     linger: bool,
     /// Watch and steer it in the inspector; the home keeps running until you quit
@@ -55,11 +63,17 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args, flags: &JoinFlags) -> Outcome {
-    let Scenario::Drink = args.scenario;
-    let delivery = Delivery::load(args.home.as_deref(), args.world.as_deref())?;
-    warn(delivery.warnings());
+    let scenario = match args.scenario {
+        Show::Drink => Scenario::Drink,
+        Show::Fetch => Scenario::Fetch,
+        Show::Bedside => Scenario::Bedside,
+        Show::WakeUp => Scenario::WakeUp,
+        Show::Vacuum => Scenario::Vacuum,
+    };
+    let files = HomeFiles::load(scenario, args.home.as_deref(), args.world.as_deref())?;
+    warn(files.warnings());
     let seed = args.seed.unwrap_or_else(|| RandomState::new().hash_one(()) % FRESH_SEEDS);
-    let demo = Demo::new(delivery, seed, &args.out)?.lingering(args.linger || args.view);
+    let demo = Demo::new(files, seed, &args.out)?.lingering(args.linger || args.view);
     output::note(format_args!("Seed {seed}. The home and all its devices are simulated."));
     let outcome = if args.in_virtual_time {
         demo.in_virtual_time(narrate)

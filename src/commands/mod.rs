@@ -11,6 +11,7 @@ pub(crate) mod key;
 pub(crate) mod map;
 pub(crate) mod new;
 pub(crate) mod nodes;
+pub(crate) mod plan;
 pub(crate) mod read;
 pub(crate) mod record;
 pub(crate) mod run;

@@ -17,8 +17,9 @@ pub(crate) fn run(args: &Args) -> Outcome {
         "The example home is in {}:\n  \
            world.toml    rooms, furniture, devices and guests\n  \
            ecology.toml  the components and their wiring\n  \
-           drink.rhai    the scenario\n\
-         In that folder, `peis demo --home .` runs all three. Or keep the home running with\n\
+           drink.rhai    the scenario\n  \
+           goals/        a larger home with a planner, and goals to give it\n\
+         In that folder, `peis demo --home .` runs the first three. Or keep the home running with\n\
          `peis init ecology.toml`, and start `peis run drink.rhai` in another terminal.",
         args.dir.display(),
     ))

@@ -6,7 +6,7 @@ use clap::{Subcommand, value_parser};
 use peis_files::FileError;
 use peis_home::world::{World, within};
 use peis_navigation::{Greys, Point, Pose, load_map, wrap_angle};
-use peis_scenario::{Delivery, Figure, Rig, RunError, Score, Suite};
+use peis_scenario::{Figure, HomeFiles, Rig, RunError, Score, Suite};
 use peis_sim::{Scene, Trace};
 use peis_table::body::{Body, STANDARD_SIZE};
 
@@ -23,7 +23,7 @@ pub(crate) enum Command {
 
 #[derive(clap::Args)]
 pub(crate) struct EvalArgs {
-    /// dock, doorway, corridor, kidnap or drink
+    /// dock, doorway, corridor, kidnap, drink, fetch, bedside, wake-up or vacuum
     suite: Suite,
     /// How many scenes
     #[arg(long, value_name = "N", default_value_t = 100, value_parser = value_parser!(u64).range(1..))]
@@ -31,7 +31,7 @@ pub(crate) struct EvalArgs {
     /// The first run's seed; the others count up from it
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
-    /// The world of kidnap and drink, in place of the example flat
+    /// A world file, in place of the example flat
     #[arg(long, value_name = "F")]
     world: Option<PathBuf>,
     /// Write each run's ground truth, walls, start and goal there
@@ -110,11 +110,12 @@ fn drive(args: &DriveArgs) -> Outcome {
 }
 
 fn eval(args: &EvalArgs) -> Outcome {
-    if args.world.is_some() && !matches!(args.suite, Suite::Kidnap | Suite::Drink) {
-        return Err(Failure::usage("only the suites kidnap and drink take --world"));
+    if args.world.is_some() && matches!(args.suite, Suite::Dock | Suite::Doorway | Suite::Corridor)
+    {
+        return Err(Failure::usage("this suite draws its own walls, and takes no --world"));
     }
-    let delivery = Delivery::load(None, args.world.as_deref())?;
-    warn(delivery.warnings());
+    let files = HomeFiles::load(args.suite.scenario(), None, args.world.as_deref())?;
+    warn(files.warnings());
     let tally = |Score { runs, succeeded, contacts, .. }: &Score| {
         format!("{succeeded} of {runs} runs succeeded; {contacts} had a contact")
     };
@@ -124,7 +125,7 @@ fn eval(args: &EvalArgs) -> Outcome {
         }
     };
     let traces = args.traces.as_deref();
-    let score = args.suite.evaluate(&delivery, args.runs, args.seed, traces, progress)?;
+    let score = args.suite.evaluate(&files, args.runs, args.seed, traces, progress)?;
     if args.json {
         return output::print_json(&score);
     }

@@ -40,7 +40,7 @@ fn a_missing_file_or_part_is_named() {
     home.write("map.yaml", "image: map.pgm\nresolution: 0.05\n");
     home.peis("demo --world map.yaml").failed(2, "map.yaml:1: is a ROS map");
     home.write("world.toml", "rooms.all = [[0, 0], [3, 3]]\n[table]\nat = [1, 1]");
-    home.demo(1).failed(2, "a delivery needs [fridge]");
+    home.demo(1).failed(2, "this scenario needs [fridge]");
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod delivery;
 mod devices;
 mod drive;
 mod dropouts;
+mod goals;
 mod processes;
 mod replay;
 mod running;

@@ -11,6 +11,7 @@ mod gateway;
 mod inspector;
 mod lab;
 mod network;
+mod planning;
 mod recording;
 mod shared_memory;
 mod supervisor;

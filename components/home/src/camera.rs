@@ -2,7 +2,7 @@
 
 use peis_navigation::Point;
 use peis_schema::{Declaration, Input, Output, Schema, Step, Trouble};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::hardware::Blob;
 
@@ -20,12 +20,12 @@ const SEATED_HEIGHT: f64 = 1.45;
 const SETTLING_TIME: f64 = 0.8;
 
 /// A tracked person. Its `x` and `y` make it a goal for the table's planner.
-#[derive(Serialize)]
-struct Person {
-    id: u64,
-    x: f64,
-    y: f64,
-    seated: bool,
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) struct Person {
+    pub(crate) id: u64,
+    pub(crate) x: f64,
+    pub(crate) y: f64,
+    pub(crate) seated: bool,
 }
 
 struct Track {

@@ -1,4 +1,4 @@
-//! How the greeter gets to a place: it plans around the map and what its laser sees.
+//! How a small round robot gets to a place: it plans around the map and what its laser sees.
 
 use peis_navigation::{Point, Polyline, Pose};
 use peis_schema::Trouble;
@@ -8,7 +8,7 @@ use crate::Floor;
 use crate::hardware::{GREETER_RADIUS, GREETER_SPEED, GREETER_TURN_RATE, GreeterSensors};
 
 /// Metres from its centre that a planned way keeps from the map and from what the laser sees.
-const ROOM: f64 = GREETER_RADIUS + 0.08;
+pub(crate) const ROOM: f64 = GREETER_RADIUS + 0.08;
 /// Metres from its centre that it lets nothing ahead come, whatever the plan.
 const STOPPING_ROOM: f64 = GREETER_RADIUS + 0.03;
 /// Metres from a person: where it is content to stop, and the furthest that will do.
@@ -22,7 +22,7 @@ const LOOK_AHEAD: f64 = 0.2;
 const REPLAN_EVERY: f64 = 1.0;
 const PATIENCE: f64 = 15.0;
 
-pub(super) struct Trip {
+pub(crate) struct Trip {
     goal: Point,
     /// Metres from the goal at which it stops, and at which a way may end.
     near_enough: f64,
@@ -34,7 +34,7 @@ pub(super) struct Trip {
 }
 
 impl Trip {
-    pub(super) fn onto(goal: Point) -> Self {
+    pub(crate) fn onto(goal: Point) -> Self {
         Self {
             goal,
             near_enough: PARKED_WITHIN,
@@ -45,16 +45,16 @@ impl Trip {
         }
     }
 
-    pub(super) fn to_face(person: Point) -> Self {
+    pub(crate) fn to_face(person: Point) -> Self {
         Self { near_enough: GREETING_DISTANCE, furthest: FURTHEST_GREETING, ..Self::onto(person) }
     }
 
-    pub(super) fn goal(&self) -> Point {
+    pub(crate) fn goal(&self) -> Point {
         self.goal
     }
 
     /// How to move; none on arrival.
-    pub(super) fn step(
+    pub(crate) fn step(
         &mut self,
         floor: &Floor,
         sensors: &GreeterSensors,
@@ -77,7 +77,7 @@ impl Trip {
             *moved_at = now;
         } else if now - *moved_at > PATIENCE {
             let Point { x, y } = self.goal;
-            return Err(Trouble::failed(format!("the greeter's way to {x:.1}, {y:.1} is blocked")));
+            return Err(Trouble::failed(format!("the way to {x:.1}, {y:.1} is blocked")));
         }
         Ok(Some(velocity))
     }
@@ -92,13 +92,13 @@ impl Trip {
     }
 }
 
-pub(super) fn turn_to(pose: Pose, place: Point) -> Velocity {
+pub(crate) fn turn_to(pose: Pose, place: Point) -> Velocity {
     let turn = 3.0 * pose.to_local(place).angle();
     Velocity { forward: 0.0, turn: turn.clamp(-GREETER_TURN_RATE, GREETER_TURN_RATE) }
 }
 
 /// Slows with the turn that is still needed, and with what the laser sees ahead.
-fn steer(sensors: &GreeterSensors, aim: Point) -> Velocity {
+pub(crate) fn steer(sensors: &GreeterSensors, aim: Point) -> Velocity {
     let in_lane = sensors.hits().filter(|hit| hit.x > 0.0 && hit.y.abs() < STOPPING_ROOM);
     let free = in_lane.map(|hit| hit.x - (STOPPING_ROOM.powi(2) - hit.y.powi(2)).sqrt());
     let safe_speed = 1.5 * free.fold(f64::INFINITY, f64::min);

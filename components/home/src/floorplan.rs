@@ -5,9 +5,11 @@ use std::path::Path;
 use std::sync::Arc;
 
 use peis_navigation::{Map, Pose};
+use peis_planner::Spec;
 use peis_schema::{Component, Declaration, Output, Param, Schema, Step, Trouble};
 use peis_table::messages::Places;
 
+use crate::Layout;
 use crate::world::World;
 
 /// The component `floorplan` for a world in memory. It ignores its parameter `world`.
@@ -26,6 +28,8 @@ pub(crate) struct Floorplan {
     table_start: Output<Pose>,
     greeter_start: Output<Pose>,
     guests: Output<BTreeMap<String, String>>,
+    layout: Output<Layout>,
+    spec: Output<Spec>,
     given: Option<Arc<World>>,
     outcome: Result<(), Trouble>,
 }
@@ -40,6 +44,8 @@ impl Schema for Floorplan {
             table_start: it.output("table-start", "where the table is switched on"),
             greeter_start: it.output("greeter-start", "where the greeter parks"),
             guests: it.output("guests", "each known guest's favourite drink"),
+            layout: it.output("layout", "the rooms, and the doors between them"),
+            spec: it.output("spec", "the home's words, rooms and places, for the planner"),
             given: None,
             outcome: Ok(()),
         }
@@ -68,6 +74,9 @@ impl Floorplan {
         step.write(&self.places, &world.places);
         step.write(&self.table_start, &world.table);
         step.write(&self.guests, &world.guests);
+        let layout = Layout::of(world);
+        step.write(&self.spec, &layout.spec(world));
+        step.write(&self.layout, &layout);
         match &world.greeter {
             Some(pose) => step.write(&self.greeter_start, pose),
             None => step.withdraw(&self.greeter_start),

@@ -2,8 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use peis_schema::{Declaration, Input, Job, Output, Schema, Step, Task, Trouble};
-use serde::Deserialize;
+use peis_planner::Spec;
+use peis_schema::{Declaration, Input, Job, Latch, Output, Schema, Step, Task, Trouble};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
 
 use crate::hardware::{FridgeMotors, FridgeSensors, SENSOR_LIFETIME};
 use crate::world::FridgeSite;
@@ -22,12 +24,18 @@ struct ServeRequest {
     drink: String,
 }
 
+/// A drink that the gripper has just put on the table.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Handover {
+    pub(crate) drink: String,
+}
+
 enum Chore {
     /// Move the door to 0 or 1.
     Door(f64),
     Serve(String),
     /// The drink is on the table; the gripper is coming back.
-    Withdraw,
+    Withdraw(String),
 }
 
 pub(crate) struct Fridge {
@@ -35,6 +43,8 @@ pub(crate) struct Fridge {
     motors: Output<FridgeMotors>,
     door: Output<&'static str>,
     stock: Output<BTreeMap<String, u32>>,
+    handover: Output<Handover>,
+    spec: Latch<Spec>,
     open: Task<NoArguments>,
     close: Task<NoArguments>,
     serve: Task<ServeRequest>,
@@ -53,6 +63,8 @@ impl Schema for Fridge {
                 .expiring(SENSOR_LIFETIME),
             door: it.output("door", "closed, ajar or open"),
             stock: it.output("stock", "how many of each drink it has not handed over"),
+            handover: it.output("handover", "the drink that it last put on the table"),
+            spec: crate::declare_spec(it),
             open: it.task("open", "open the door, unless something is in its way"),
             close: it.task("close", "close the door, unless something is in its way"),
             serve: it.task("serve", r#"put {"drink"} on the table, if it is docked"#),
@@ -77,7 +89,12 @@ impl Schema for Fridge {
         let mut motors = FridgeMotors { grip, ..FridgeMotors::default() };
         if let Some((job, mut chore, began)) = self.chore.take() {
             match chore.work(&sensors, &mut motors) {
-                Ok(true) => step.finish(job, ()),
+                Ok(true) => {
+                    if let Chore::Withdraw(drink) = chore {
+                        step.write(&self.handover, &Handover { drink });
+                    }
+                    step.finish(job, ());
+                }
                 Ok(false) => self.chore = Some((job, chore, began)),
                 Err(cause) => step.fail(job, cause),
             }
@@ -111,6 +128,11 @@ impl Fridge {
             let count = stock.entry(drink.clone()).or_default();
             *count = count.saturating_add(1);
         }
+        // The last bottle counts until its handing over has ended, or that would be called off.
+        if !matches!(self.chore, Some((_, Chore::Withdraw(_), _))) {
+            let spec = spec(step.name().as_str(), door, &stock);
+            self.spec.show(step, Some(spec));
+        }
         let now = (door, stock);
         if self.shown.as_ref() != Some(&now) {
             step.write(&self.door, &door);
@@ -118,6 +140,30 @@ impl Fridge {
             self.shown = Some(now);
         }
     }
+}
+
+fn spec(name: &str, door: &str, stock: &BTreeMap<String, u32>) -> Spec {
+    let mut spec = Spec::new(include_str!("../pddl/fridge.pddl"));
+    spec.object(name, "fridge")
+        .fact(&["has-door", name])
+        .task("open-fridge", "?fridge:open", json!({}))
+        .task("close-fridge", "?fridge:close", json!({}));
+    if door != "ajar" {
+        spec.fact(&[door, name]);
+    }
+    for (drink, count) in stock {
+        let action = format!("hand-over {name} {}", peis_planner::word(drink));
+        spec.object(drink, "drink").task(
+            &action,
+            format!("{name}:serve"),
+            json!({ "drink": drink }),
+        );
+        match count {
+            0 => spec.note(format!("{name} has no {drink}")),
+            _ => spec.fact(&["stocks", name, drink]),
+        };
+    }
+    spec
 }
 
 impl Chore {
@@ -129,8 +175,10 @@ impl Chore {
                 return Err("the table, or something else, is in the way of the door".into());
             }
             Self::Door(wanted) => motors.door = (sensors.arm == 0.0).then_some(*wanted),
-            Self::Withdraw if sensors.holding.is_some() => (motors.arm, motors.grip) = (1.0, None),
-            Self::Withdraw => return Ok(sensors.arm == 0.0),
+            Self::Withdraw(_) if sensors.holding.is_some() => {
+                (motors.arm, motors.grip) = (1.0, None)
+            }
+            Self::Withdraw(_) => return Ok(sensors.arm == 0.0),
             Self::Serve(drink) => {
                 let is_held = sensors.holding.as_ref() == Some(drink);
                 if !is_held && sensors.shelves.get(drink).is_none_or(|&count| count == 0) {
@@ -142,7 +190,7 @@ impl Chore {
                 } else if is_held {
                     (motors.arm, motors.grip) = (1.0, Some(drink.clone()));
                     if sensors.arm >= 1.0 {
-                        *self = Self::Withdraw;
+                        *self = Self::Withdraw(drink.clone());
                     }
                 } else if sensors.holding.is_none() {
                     motors.grip = Some(drink.clone());

@@ -1,7 +1,5 @@
 //! The greeter: a small round robot that drives to a person and identifies them by their face.
 
-mod driving;
-
 use std::collections::BTreeMap;
 
 use peis_navigation::{Map, Point, Pose};
@@ -9,7 +7,7 @@ use peis_schema::{Declaration, Input, Job, Output, Schema, Step, Task, Trouble};
 use peis_table::messages::Velocity;
 use serde::{Deserialize, Serialize};
 
-use self::driving::{Trip, turn_to};
+use crate::driving::{Trip, turn_to};
 use crate::hardware::{FaceFeatures, GreeterSensors, SENSOR_LIFETIME, enrolled_face};
 use crate::{Floor, NoArguments, Uptime, current};
 

@@ -10,9 +10,13 @@ use serde::{Deserialize, Serialize};
 
 /// Seconds for which the greeter and the fridge trust a reading, and their motors obey a command.
 pub const SENSOR_LIFETIME: f64 = 0.4;
+/// Seconds after which a position fix expires, and its source counts as silent.
+pub const FIX_LIFETIME: f64 = 0.5;
+/// Lux below which the ceiling camera finds no marker, and a robot is not to drive.
+pub const ENOUGH_LIGHT: f64 = 50.0;
 /// The radius of a person, in metres.
 pub const PERSON_RADIUS: f64 = 0.2;
-/// The radius of the greeter's round body, in metres.
+/// The radius of the round body of the greeter and the vacuum cleaner, in metres.
 pub const GREETER_RADIUS: f64 = 0.18;
 /// The greeter's top speed, in metres a second.
 pub const GREETER_SPEED: f64 = 0.5;
@@ -126,6 +130,76 @@ pub struct FridgeMotors {
     pub arm: f64,
     /// The drink to pick from the shelves and hold; null opens the gripper.
     pub grip: Option<String>,
+}
+
+/// The pose of each robot's marker in one frame of the ceiling camera, by the marker's name.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Markers(pub BTreeMap<String, Pose>);
+
+/// One reading of the vacuum cleaner's sensors.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct VacuumSensors {
+    /// As [`GreeterSensors::laser`], but with a short range.
+    pub laser: Vec<Option<f64>>,
+}
+
+/// One reading of the sensors that are built into the home, or lie about in it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct HouseSensors {
+    /// By the room's name.
+    pub rooms: BTreeMap<String, RoomSensors>,
+    /// Whether each door is open.
+    pub doors: BTreeMap<String, bool>,
+    /// By the parcel's name.
+    pub parcels: BTreeMap<String, ParcelTag>,
+}
+
+/// The light in a room.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct RoomSensors {
+    /// How bright it is.
+    pub lux: f64,
+    /// Whether a lamp draws current.
+    pub lamp: bool,
+    /// How far the blinds are closed, from 0 to 1.
+    pub blinds: f64,
+}
+
+/// What a parcel's radio tag holds and measures.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct ParcelTag {
+    /// Kilograms.
+    pub weight: f64,
+    /// Metres.
+    pub width: f64,
+    /// Where it is, by radio.
+    pub at: Point,
+}
+
+/// What a small device's hardware is to do. Each publishes its own as `actuator`.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Actuator {
+    /// A lamp's relay.
+    Lamp {
+        /// The room that it lights.
+        room: String,
+        /// Whether it is to shine.
+        on: bool,
+    },
+    /// The motor of blinds.
+    Blinds {
+        /// The room that they darken.
+        room: String,
+        /// Where they are to go.
+        closed: bool,
+    },
+    /// The table's loudspeaker.
+    Voice {
+        /// What it is saying.
+        text: String,
+    },
 }
 
 #[cfg(test)]

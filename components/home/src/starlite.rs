@@ -8,7 +8,7 @@ use peis_navigation::Point;
 use peis_schema::{Declaration, Input, Output, Sample, Schema, Step, Trouble};
 use peis_table::messages::{Estimate, Fix};
 
-use crate::hardware::TagSighting;
+use crate::hardware::{FIX_LIFETIME, TagSighting};
 
 /// A guess this near, in metres, finds the tags at once.
 const CAPTURE: f64 = 0.5;
@@ -32,7 +32,9 @@ impl Schema for StarLite {
         Self {
             tags: it.input("tags", "the tag that the camera on the table sees"),
             guess: it.input("pose", "optional: the table's own estimate, to find the tags again"),
-            fix: it.output("fix", "the measured pose, while tags are in view").expiring(1.0),
+            fix: it
+                .output("fix", "the measured pose, while tags are in view")
+                .expiring(FIX_LIFETIME),
             track: None,
             search_ends: None,
         }

@@ -6,13 +6,14 @@
 mod demo;
 mod example;
 mod live;
+mod mote;
 mod replay;
 mod rig;
 mod script;
 mod suites;
 
 pub use demo::Demo;
-pub use example::{Delivery, write_example};
+pub use example::{HomeFiles, Scenario, write_example};
 use peis_schema::Component;
 pub use rig::{Rig, RunError};
 pub use script::Script;
@@ -20,5 +21,11 @@ pub use suites::{Figure, Score, Suite};
 
 /// Every built-in component.
 pub fn builtins() -> Vec<Component> {
-    [vec![peis_sim::component()], peis_home::components(), peis_table::components()].concat()
+    [
+        vec![peis_sim::component(), mote::component()],
+        peis_home::components(),
+        peis_table::components(),
+        peis_planner::components(),
+    ]
+    .concat()
 }

@@ -12,7 +12,7 @@ use serde::Serialize;
 
 use crate::replay::Recording;
 use crate::script::{Host, Narrator, Session, Setback};
-use crate::{Script, builtins, example};
+use crate::{Script, builtins, example, mote};
 
 /// Simulated seconds after which a task is given up.
 const TIME_LIMIT: f64 = 300.0;
@@ -65,7 +65,11 @@ impl Rig {
     /// The same with the components and wiring of a supervisor's file.
     pub fn wired(config: &Config, world: World, scene: Scene) -> Result<Self, RunError> {
         let (mut ensemble, trace, size) = (Ensemble::new(), Trace::default(), scene.body().size());
-        let given = vec![peis_sim::component_of(scene, &trace), floorplan_of(world)];
+        let given = vec![
+            peis_sim::component_of(scene, &trace),
+            floorplan_of(world),
+            mote::in_virtual_time(),
+        ];
         let available = [given, builtins()].concat();
         for member in &config.components {
             let Program::Builtin(kind) = &member.program else {
@@ -80,12 +84,16 @@ impl Rig {
             if let Err(HostError::Setting { key, cause }) = settings.check(component) {
                 return Err(config.error_at(member, &key, &format!("{key}: {cause}")).into());
             }
-            let name = member.name.as_str();
-            ensemble.add(name, component)?;
-            for (key, value) in member.settings() {
-                ensemble.set(&format!("{name}:{key}"), value.clone())?;
-            }
-            let size_param = format!("{name}:param.size");
+            let own =
+                serde_json::json!(component.describe()).as_object().cloned().unwrap_or_default();
+            ensemble.supervise(
+                &config.name,
+                &member.name,
+                (component, settings),
+                member.describe(own),
+                member.autostart,
+            )?;
+            let size_param = format!("{}:param.size", member.name);
             if ensemble.get(&size_param).is_some() {
                 ensemble.set(&size_param, size)?;
             }

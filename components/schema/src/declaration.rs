@@ -49,6 +49,8 @@ impl Declaration {
     }
 
     /// An input, read through the meta tuple `in.NAME`.
+    ///
+    /// Start `about` with `optional:` if the component works without it.
     pub fn input<T>(&mut self, name: &str, about: &str) -> Input<T>
     where
         T: DeserializeOwned + Send + Sync + 'static,
@@ -121,6 +123,9 @@ pub struct PortDescription {
     pub type_name: String,
     /// What it carries.
     pub about: String,
+    /// Whether the component works without this input.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub optional: bool,
     /// A parameter's unit; empty if it has none.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub unit: String,
@@ -136,7 +141,14 @@ impl PortDescription {
             .filter_map(|path| path.rsplit("::").next())
             .collect();
         let name = name.to_ascii_lowercase();
-        Self { name, type_name, about: about.into(), unit: String::new(), default: None }
+        Self {
+            name,
+            type_name,
+            about: about.into(),
+            optional: about.starts_with("optional:"),
+            unit: String::new(),
+            default: None,
+        }
     }
 
     pub(crate) fn default_value(&self) -> Result<Value, ValueError> {

@@ -1,9 +1,10 @@
 //! A running schema, as both hosts drive it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use peis_kernel::{TaskState, Value, ValueError};
+use peis_kernel::{Name, TaskState, Value, ValueError};
 
+use crate::outreach::{SURVEY_LIFE, Survey};
 use crate::ports::Decoder;
 use crate::step::{Effect, InputSlot, ParamSlot};
 use crate::{Component, Description, Job, Schema, Step, Trouble};
@@ -26,13 +27,15 @@ pub(crate) struct Instance {
 }
 
 impl Instance {
-    pub(crate) fn new(component: &Component) -> Self {
+    pub(crate) fn new(component: &Component, name: Name) -> Self {
         let (schema, declaration) = component.make();
         let params = &declaration.description.params;
         let speed = params.iter().position(|port| declaration.keeps_time && port.name == "speed");
         let param = |(decoder, value)| ParamSlot { decoder, value, changed: true };
         let step = Step {
+            name,
             description: declaration.description,
+            surveys: BTreeMap::new(),
             now: 0.0,
             elapsed: 0.0,
             inputs: declaration.input_decoders.into_iter().map(InputSlot::new).collect(),
@@ -72,6 +75,10 @@ impl Instance {
         self.outcome.as_ref()?.as_ref().err()
     }
 
+    pub(crate) fn surveys(&mut self) -> &mut BTreeMap<String, Survey> {
+        &mut self.step.surveys
+    }
+
     pub(crate) fn input(&mut self, index: usize) -> &mut InputSlot {
         &mut self.step.inputs[index]
     }
@@ -108,6 +115,7 @@ impl Instance {
 
         self.step.inputs.iter_mut().for_each(InputSlot::end_step);
         self.step.params.iter_mut().for_each(|param| param.changed = false);
+        self.step.surveys.retain(|_, survey| now - survey.asked_at < SURVEY_LIFE);
         std::mem::take(&mut self.step.effects)
     }
 

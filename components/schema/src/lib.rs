@@ -44,6 +44,8 @@ mod ensemble;
 mod hierarchy;
 mod host;
 mod instance;
+mod latch;
+mod outreach;
 mod ports;
 mod step;
 
@@ -52,6 +54,8 @@ pub use declaration::{Declaration, Description, PortDescription};
 pub use ensemble::{Ensemble, EnsembleError};
 pub use hierarchy::{Activation, Bid, Hierarchy};
 pub use host::{HostError, Settings};
+pub use latch::Latch;
+pub use outreach::{Order, Seen};
 pub use peis_kernel::TaskState;
 pub use ports::{Input, Job, Output, Param, Sample, Task};
 pub use step::Step;

@@ -1,13 +1,14 @@
 //! What a schema sees and does in one step.
 
 use std::cell::OnceCell;
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::fmt::Display;
 
-use peis_kernel::{TaskState, Value, ValueError};
+use peis_kernel::{Address, Name, TaskState, Value, ValueError};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::outreach::{Deed, Receipt, Survey};
 use crate::ports::{Decoded, Decoder};
 use crate::{Description, Input, Job, Output, Param, Sample, Task, Trouble};
 
@@ -16,7 +17,9 @@ const ARRIVALS: usize = 64;
 
 /// The time, inputs and requests of one step, and the way to its outputs.
 pub struct Step {
+    pub(crate) name: Name,
     pub(crate) description: Description,
+    pub(crate) surveys: BTreeMap<String, Survey>,
     pub(crate) now: f64,
     pub(crate) elapsed: f64,
     pub(crate) inputs: Vec<InputSlot>,
@@ -32,6 +35,7 @@ pub(crate) enum Effect {
     Write { key: String, value: Value, lifetime: Option<f64> },
     Withdraw { key: String },
     Report(Job, TaskState),
+    Order(Address, Deed, Receipt),
 }
 
 pub(crate) struct ParamSlot {

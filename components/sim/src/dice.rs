@@ -16,6 +16,7 @@ pub(crate) enum Stream {
     Tags,
     People,
     Devices,
+    House,
 }
 
 pub(crate) struct Dice(ChaCha8Rng);

@@ -22,7 +22,7 @@ mod trials;
 mod walkers;
 mod wheels;
 
-pub use household::Home;
+pub use household::{Home, Story};
 pub use scene::{Scene, SceneError};
 use settings::Settings;
 pub use simulator::{component, component_of};

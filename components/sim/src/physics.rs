@@ -1,11 +1,14 @@
 //! A scene in motion.
 
-use peis_home::hardware::{Blob, FridgeMotors, FridgeSensors, GreeterSensors, TagSighting};
+use peis_home::hardware::{
+    Actuator, Blob, ENOUGH_LIGHT, FridgeMotors, FridgeSensors, GreeterSensors, HouseSensors,
+    Markers, TagSighting, VacuumSensors,
+};
 use peis_navigation::{Cell, Pose};
 use peis_table::messages::{Sonar, Velocity};
 
 use crate::dice::{Dice, Stream};
-use crate::household::{FridgeBody, GreeterBody};
+use crate::household::{FridgeBody, GreeterBody, House};
 use crate::people::Traffic;
 use crate::sonar::Sonars;
 use crate::space::{Disc, Square, Surroundings};
@@ -17,12 +20,18 @@ use crate::{Scene, Truth};
 const DENT: f64 = 0.02;
 /// The share of the ceiling camera's frames that show someone who is not there.
 const FALSE_BLOBS: f64 = 0.02;
+/// A marker's noise in metres and radians, and the share of frames that miss it.
+const MARKER_NOISE: (f64, f64) = (0.03, 1.2f64.to_radians());
+const MISSED_MARKERS: f64 = 0.05;
+/// Seconds for which a push counts as planned after the table last said so: the time to brake.
+const PUSH_LINGERS: f64 = 0.5;
 
 /// One of the machines. None of them sees or touches itself.
 #[derive(Clone, Copy, PartialEq)]
 enum Machine {
     Table,
     Greeter,
+    Vacuum,
     Fridge,
 }
 
@@ -33,7 +42,10 @@ pub(crate) struct Physics {
     ceiling: Ceiling,
     people_dice: Dice,
     device_dice: Dice,
+    house_dice: Dice,
     table: Square,
+    /// When the table last said that it was pushing.
+    pub(crate) push_announced_at: f64,
     /// Metres that the table has driven.
     driven: f64,
     was_carried: bool,
@@ -50,6 +62,8 @@ impl Physics {
             people_dice: Dice::new(seed, Stream::People),
             device_dice: Dice::new(seed, Stream::Devices),
             table: Square { pose: scene.start, half: body.half() },
+            house_dice: Dice::new(seed, Stream::House),
+            push_announced_at: f64::NEG_INFINITY,
             driven: 0.0,
             was_carried: false,
             contact: None,
@@ -63,6 +77,22 @@ impl Physics {
         }
     }
 
+    pub(crate) fn command_vacuum(&mut self, sent_at: f64, velocity: Velocity) {
+        if let Some(vacuum) = self.scene.vacuum.as_mut().filter(|_| velocity.is_finite()) {
+            vacuum.command = (velocity, sent_at);
+        }
+    }
+
+    pub(crate) fn command_house(&mut self, actuators: Vec<Actuator>) {
+        let Scene { house: Some(house), guest, floor, .. } = &mut self.scene else { return };
+        let is_new_call =
+            |it: &Actuator| matches!(it, Actuator::Voice { .. }) && !house.actuators.contains(it);
+        if let Some(guest) = guest.as_mut().filter(|_| actuators.iter().any(is_new_call)) {
+            guest.hear(self.table.pose.position(), floor, &mut self.house_dice);
+        }
+        house.actuators = actuators;
+    }
+
     pub(crate) fn command_fridge(&mut self, sent_at: f64, motors: FridgeMotors) {
         if let Some(fridge) = &mut self.scene.fridge {
             fridge.command = Some((motors, sent_at));
@@ -73,7 +103,7 @@ impl Physics {
     pub(crate) fn advance(&mut self, now: f64, seconds: f64) {
         let (distance, turn) = self.wheels.roll(now, seconds);
         if distance != 0.0 || turn != 0.0 {
-            self.drive(distance, turn, now);
+            self.drive(distance, turn, now, seconds);
         }
         if let Some((_, pose)) = self.scene.kidnap.take_if(|(after, _)| self.driven >= *after) {
             (self.table.pose, self.was_carried) = (pose, true);
@@ -84,11 +114,19 @@ impl Physics {
             }
             self.scene.greeter = Some(greeter);
         }
+        if let Some(mut vacuum) = self.scene.vacuum.take() {
+            if vacuum.drive(now, seconds, &around(&self.scene, self.table, Machine::Vacuum)) {
+                self.note_contact("the vacuum cleaner", "something", now);
+            }
+            self.scene.vacuum = Some(vacuum);
+        }
+        self.scene.house.iter_mut().for_each(|house| house.work(seconds));
         if self.scene.fridge.as_mut().is_some_and(|it| it.work(now, seconds, self.table)) {
             self.note_contact("the fridge's door", "the table", now);
         }
 
-        let Scene { floor, clutter, walkers, guest, greeter, fridge, .. } = &mut self.scene;
+        let clutter = &Vec::from_iter(things(&self.scene, Machine::Greeter));
+        let Scene { floor, walkers, guest, greeter, fridge, .. } = &mut self.scene;
         let greeter = greeter.as_ref().map(GreeterBody::disc);
         let traffic = Traffic { floor, clutter, table: self.table, greeter };
         for walker in walkers.iter_mut().filter(|walker| self.driven >= walker.cue) {
@@ -109,10 +147,15 @@ impl Physics {
         self.ceiling.look(self.table.pose, now)
     }
 
-    /// One frame of the ceiling camera. Only a home with a guest has one.
+    /// One frame of the ceiling camera. Only a home has one.
     pub(crate) fn film(&mut self) -> Option<Vec<Blob>> {
         let (dice, frame) = (&mut self.device_dice, self.scene.floor.frame());
-        let guest = self.scene.guest.as_ref()?.blob(dice);
+        let guest = self
+            .scene
+            .house
+            .as_ref()
+            .and(Some(self.scene.guest.as_ref()))?
+            .and_then(|it| it.blob(dice));
         let ghost = dice.chance(FALSE_BLOBS).then(|| {
             let [column, row] = [frame.width(), frame.height()].map(|it| dice.index(it));
             Blob { at: frame.centre(Cell::new(column, row)), height: dice.between(1.0..2.0) }
@@ -124,6 +167,34 @@ impl Physics {
         let (greeter, guest) = (self.scene.greeter.as_ref()?, self.scene.guest.as_ref());
         let around = around(&self.scene, self.table, Machine::Greeter);
         Some(greeter.sense(&around, guest, &mut self.device_dice))
+    }
+
+    pub(crate) fn look_for_markers(&mut self) -> Option<Markers> {
+        let (house, dice) = (self.scene.house.as_ref()?, &mut self.house_dice);
+        let robots = [
+            Some(("table", self.table.pose)),
+            self.scene.vacuum.as_ref().map(|it| ("vacuum", it.pose)),
+        ];
+        let seen = robots.into_iter().flatten().filter_map(|(name, pose)| {
+            let error = Pose::new(
+                dice.noise(MARKER_NOISE.0),
+                dice.noise(MARKER_NOISE.0),
+                dice.noise(MARKER_NOISE.1),
+            );
+            let is_seen =
+                !dice.chance(MISSED_MARKERS) && house.lux_at(pose.position()) >= ENOUGH_LIGHT;
+            is_seen.then(|| (name.into(), pose.compose(error)))
+        });
+        Some(Markers(seen.collect()))
+    }
+
+    pub(crate) fn sense_for_vacuum(&mut self) -> Option<VacuumSensors> {
+        let around = around(&self.scene, self.table, Machine::Vacuum);
+        Some(self.scene.vacuum.as_ref()?.sense_as_vacuum(&around, &mut self.house_dice))
+    }
+
+    pub(crate) fn sense_house(&mut self) -> Option<HouseSensors> {
+        Some(self.scene.house.as_ref()?.sense(&mut self.house_dice))
     }
 
     pub(crate) fn sense_for_fridge(&mut self) -> Option<FridgeSensors> {
@@ -143,12 +214,22 @@ impl Physics {
             carried: self.was_carried,
             door: fridge.map(|fridge| round(fridge.door)),
             drink: fridge.and_then(|fridge| fridge.served.clone()),
+            rooms: (self.scene.house.iter())
+                .filter(|it| {
+                    !it.actuators.is_empty() || self.scene.settings.daylight < ENOUGH_LIGHT
+                })
+                .flat_map(House::rooms)
+                .collect(),
+            asleep: self.scene.guest.as_ref().is_some_and(|it| it.is_asleep),
         }
     }
 
     /// A contact is an overlap that the table's own motion deepens.
-    fn drive(&mut self, distance: f64, turn: f64, now: f64) {
+    fn drive(&mut self, distance: f64, turn: f64, now: f64, seconds: f64) {
         let moved = Square { pose: self.table.pose.advanced(distance, turn), ..self.table };
+        if now - self.push_announced_at < PUSH_LINGERS {
+            self.push_parcels(moved, seconds);
+        }
         let around = around(&self.scene, self.table, Machine::Table);
         let after = around.gaps(moved);
         if after.iter().any(|(gap, _)| *gap < 0.0) {
@@ -165,21 +246,53 @@ impl Physics {
         self.driven += distance.abs();
     }
 
+    /// A parcel that cannot give way stays, and is then touched like anything else.
+    fn push_parcels(&mut self, moved: Square, seconds: f64) {
+        let touched = self
+            .scene
+            .parcels()
+            .enumerate()
+            .filter(|(_, it)| moved.gap_to(it.disc.centre) < it.disc.radius);
+        let pushed = touched.filter_map(|(index, parcel)| {
+            let disc = parcel.pushed(self.table, moved, seconds)?;
+            let mut others = around(&self.scene, self.table, Machine::Table);
+            others.discs.retain(|it| *it != parcel.disc);
+            (others.clearance(disc.centre) >= disc.radius).then_some((index, disc))
+        });
+        for (index, disc) in Vec::from_iter(pushed) {
+            self.scene.house.iter_mut().for_each(|house| house.parcels[index].disc = disc);
+        }
+    }
+
     fn note_contact(&mut self, who: &str, what: &str, now: f64) {
         self.contact.get_or_insert_with(|| format!("{who} touched {what} at {now:.1} s"));
     }
 }
 
+/// The discs that are not people, as one machine meets them.
+fn things(scene: &Scene, machine: Machine) -> impl Iterator<Item = Disc> {
+    let robots = [(&scene.vacuum, Machine::Vacuum), (&scene.greeter, Machine::Greeter)];
+    let robots = robots.into_iter().filter(move |it| it.1 != machine).flat_map(|it| it.0);
+    scene
+        .clutter
+        .iter()
+        .copied()
+        .chain(scene.parcels().map(|it| it.disc))
+        .chain(robots.map(GreeterBody::disc))
+}
+
 fn around(scene: &Scene, table: Square, machine: Machine) -> Surroundings<'_> {
     let guest = scene.guest.iter().map(|guest| &guest.person);
     let people = guest.chain(scene.walkers.iter().map(|walker| &walker.person));
-    let greeter = scene.greeter.iter().filter(|_| machine != Machine::Greeter);
-    let things = scene.clutter.iter().copied().chain(greeter.map(GreeterBody::disc));
     let fridge = scene.fridge.iter().filter(|_| machine != Machine::Fridge);
     let sides = (machine != Machine::Table).then(|| table.sides()).into_iter().flatten();
     Surroundings {
         floor: &scene.floor,
-        discs: people.map(|person| person.disc()).chain(things).collect(),
-        panels: fridge.flat_map(FridgeBody::leaves).chain(sides).collect(),
+        discs: people.map(|person| person.disc()).chain(things(scene, machine)).collect(),
+        panels: fridge
+            .flat_map(FridgeBody::leaves)
+            .chain(scene.house.iter().flat_map(House::leaves))
+            .chain(sides)
+            .collect(),
     }
 }

@@ -9,7 +9,7 @@ use peis_table::body::Body;
 use crate::Settings;
 use crate::clutter::{self, Route};
 use crate::dice::{Dice, Stream};
-use crate::household::{FridgeBody, GreeterBody, Guest};
+use crate::household::{FridgeBody, GreeterBody, Guest, House, Parcel, Story};
 use crate::space::{Disc, Square, Surroundings};
 use crate::walkers::{self, Walker};
 
@@ -49,7 +49,10 @@ pub struct Scene {
     pub(crate) kidnap: Option<(f64, Pose)>,
     pub(crate) guest: Option<Guest>,
     pub(crate) greeter: Option<GreeterBody>,
+    pub(crate) vacuum: Option<GreeterBody>,
     pub(crate) fridge: Option<FridgeBody>,
+    pub(crate) house: Option<House>,
+    pub(crate) story: Story,
 }
 
 impl Scene {
@@ -77,7 +80,10 @@ impl Scene {
             kidnap: None,
             guest: None,
             greeter: None,
+            vacuum: None,
             fridge: None,
+            house: None,
+            story: Story::default(),
         }
     }
 
@@ -110,6 +116,24 @@ impl Scene {
     /// The table's shape.
     pub fn body(&self) -> Body {
         self.body
+    }
+
+    /// What each of a trace's discs is.
+    pub fn disc_names(&self) -> Vec<String> {
+        let people = self
+            .guest
+            .iter()
+            .map(|it| it.name.as_str())
+            .chain(self.walkers.iter().map(|_| "person"));
+        let things =
+            self.clutter.iter().map(|_| "clutter").chain(self.parcels().map(|it| it.name.as_str()));
+        let robots =
+            self.vacuum.iter().map(|_| "vacuum").chain(self.greeter.iter().map(|_| "greeter"));
+        people.chain(things).chain(robots).map(String::from).collect()
+    }
+
+    pub(crate) fn parcels(&self) -> impl Iterator<Item = &Parcel> {
+        self.house.iter().flat_map(|house| &house.parcels)
     }
 
     pub(crate) fn covering(mut self, centre: Point, radius: f64) -> Self {

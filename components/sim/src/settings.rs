@@ -1,21 +1,32 @@
 //! The `[simulation]` part of a world file: what the robots are not told.
 
+use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 use peis_files::{FileError, TextFile};
+use peis_home::Layout;
 use peis_home::hardware::GREETER_RADIUS;
 use peis_home::world::{Position, World, within};
 use peis_table::body::Body;
 use serde::Deserialize;
 use toml::Spanned;
 
+use crate::household::Parcel;
 use crate::space::{Disc, Square};
+
+/// Metres.
+const PARCEL_RADIUS: f64 = 0.2;
 
 /// How harsh the simulation is, and what it adds to a world. The manual explains each setting.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Settings {
     pub(crate) clutter: usize,
     pub(crate) obstacles: Vec<Disc>,
+    pub(crate) parcels: Vec<Parcel>,
+    pub(crate) blocking_parcel: Option<String>,
+    pub(crate) closed_doors: Vec<String>,
+    /// Lux.
+    pub(crate) daylight: f64,
     pub(crate) guest: Option<String>,
     pub(crate) seat: Option<String>,
     pub(crate) guest_moves: f64,
@@ -38,6 +49,10 @@ impl Default for Settings {
         Self {
             clutter: 0,
             obstacles: Vec::new(),
+            parcels: Vec::new(),
+            blocking_parcel: None,
+            closed_doors: Vec::new(),
+            daylight: 300.0,
             guest: None,
             seat: None,
             guest_moves: 0.0,
@@ -70,6 +85,12 @@ struct Written {
     clutter: Option<Spanned<u32>>,
     #[serde(default)]
     obstacles: Vec<Obstacle>,
+    #[serde(default)]
+    parcels: BTreeMap<String, ParcelEntry>,
+    blocking_parcel: Option<Spanned<String>>,
+    #[serde(default)]
+    closed_doors: Vec<Spanned<String>>,
+    daylight: Number,
     guest: Option<String>,
     seat: Option<Spanned<String>>,
     guest_moves: Number,
@@ -93,6 +114,13 @@ struct Obstacle {
     radius: Spanned<f64>,
 }
 
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ParcelEntry {
+    at: Position,
+    weight: Spanned<f64>,
+}
+
 impl Settings {
     /// Reads the settings from the file that gave `world`.
     pub(crate) fn parse(file: &TextFile, world: &World) -> Result<Self, FileError> {
@@ -104,6 +132,7 @@ impl Settings {
         let mut it = Self { guest: written.guest, ..Self::default() };
         for (name, number, range, setting) in [
             ("guest-moves", written.guest_moves, 0.0..=1.0, &mut it.guest_moves),
+            ("daylight", written.daylight, 0.0..=1e5, &mut it.daylight),
             ("command-delay", written.command_delay, 0.0..=1.0, &mut it.command_delay),
             ("wheel-error", written.wheel_error, 0.0..=0.5, &mut it.wheel_error),
             ("wheel-slip", written.wheel_slip, 0.0..=0.5, &mut it.wheel_slip),
@@ -132,12 +161,43 @@ impl Settings {
             }
             it.obstacles.push(obstacle);
         }
-        if let Some(seat) = written.seat {
-            if !world.seats.contains_key(seat.get_ref()) {
-                let cause = format!("[seats] has no seat named {:?}", seat.get_ref());
-                return Err(file.error_at(seat.span().start, cause));
+        for (name, ParcelEntry { at, weight }) in &written.parcels {
+            let disc = Disc { centre: at.0, radius: PARCEL_RADIUS };
+            if is_on_a_robot(disc, world) {
+                return Err(
+                    file.error_at(weight.span().start, "the parcel is where a robot starts")
+                );
             }
-            it.seat = Some(seat.into_inner());
+            it.parcels.push(Parcel {
+                name: name.to_lowercase(),
+                disc,
+                weight: checked(weight, 0.0..=1000.0, "weight")?,
+            });
+        }
+        let one_of = |name: Spanned<String>, what: &str, known: Vec<&String>| {
+            let (at, name) = (name.span().start, name.into_inner());
+            let guess = peis_files::suggestion(&name, known.iter().map(|it| it.as_str()));
+            if known.contains(&&name) {
+                Ok(name)
+            } else {
+                Err(file.error_at(at, format!("{what} named {name:?}{guess}")))
+            }
+        };
+        it.seat = written
+            .seat
+            .map(|seat| one_of(seat, "[seats] has no seat", world.seats.keys().collect()))
+            .transpose()?;
+        let parcel = written
+            .blocking_parcel
+            .map(|name| one_of(name, "there is no parcel", written.parcels.keys().collect()));
+        it.blocking_parcel = parcel.transpose()?.map(|name| name.to_lowercase());
+        let doors = Layout::of(world).doors;
+        for door in written.closed_doors {
+            it.closed_doors.push(one_of(
+                door,
+                "there is no door",
+                doors.iter().map(|it| &it.name).collect(),
+            )?);
         }
         Ok(it)
     }
@@ -146,5 +206,9 @@ impl Settings {
 fn is_on_a_robot(obstacle: Disc, world: &World) -> bool {
     let table = Square { pose: world.table, half: Body::default().half() };
     table.gap_to(obstacle.centre) < obstacle.radius
-        || world.greeter.is_some_and(|it| obstacle.gap_to(it.position()) < GREETER_RADIUS)
+        || world
+            .greeter
+            .iter()
+            .chain(&world.vacuum)
+            .any(|it| obstacle.gap_to(it.position()) < GREETER_RADIUS)
 }

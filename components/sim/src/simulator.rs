@@ -5,12 +5,15 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use peis_files::FileError;
-use peis_home::hardware::{Blob, FridgeMotors, FridgeSensors, GreeterSensors, TagSighting};
+use peis_home::hardware::{
+    Blob, FridgeMotors, FridgeSensors, GreeterSensors, HouseSensors, Markers, TagSighting,
+    VacuumSensors,
+};
 use peis_schema::{Component, Declaration, Input, Output, Param, Schema, Step, Trouble};
-use peis_table::messages::{Encoders, Motors, Sonar, Velocity};
+use peis_table::messages::{Command, Encoders, Motors, Sonar, Velocity};
 
 use crate::physics::Physics;
-use crate::{Home, Scene, Trace, Truth};
+use crate::{Home, Scene, Story, Trace, Truth};
 
 /// Steps a second.
 const RATE: u64 = 50;
@@ -36,12 +39,20 @@ pub fn component_of(scene: Scene, trace: &Trace) -> Component {
 /// Where the scene comes from, and the ground truth goes.
 enum Source {
     Memory(Trace),
-    File { world: Param<String>, seed: Param<u64>, trace: Param<String>, file: Option<File> },
+    File {
+        world: Param<String>,
+        story: Param<Story>,
+        seed: Param<u64>,
+        trace: Param<String>,
+        file: Option<File>,
+    },
 }
 
 struct Simulator {
     motors: Input<Motors>,
     greeter_velocity: Input<Velocity>,
+    vacuum_velocity: Input<Velocity>,
+    command: Input<Command>,
     fridge_motors: Input<FridgeMotors>,
     encoders: Output<Encoders>,
     echoes: Output<Sonar>,
@@ -49,6 +60,9 @@ struct Simulator {
     blobs: Output<Vec<Blob>>,
     greeter: Output<GreeterSensors>,
     fridge: Output<FridgeSensors>,
+    vacuum: Output<VacuumSensors>,
+    markers: Output<Markers>,
+    house: Output<HouseSensors>,
     source: Source,
     physics: Result<Physics, Trouble>,
     /// Steps since the scene began.
@@ -61,14 +75,20 @@ impl Schema for Simulator {
         it.period(1.0 / RATE as f64).keeps_time();
         Self {
             motors: it.input("motors", "the table's wheel speeds"),
-            greeter_velocity: it.input("greeter", "the greeter's velocity"),
-            fridge_motors: it.input("fridge", "where the fridge's door and gripper are to go"),
+            greeter_velocity: it.input("greeter", "optional: the greeter's velocity"),
+            vacuum_velocity: it.input("vacuum", "optional: the vacuum cleaner's velocity"),
+            command: it.input("command", "optional: a push is a contact unless this announces it"),
+            fridge_motors: it
+                .input("fridge", "optional: where the fridge's door and gripper are to go"),
             encoders: it.output("encoders", "how far each of the table's wheels has rolled"),
             echoes: it.output("echoes", "the table's sonar readings"),
             tags: it.output("tags", "the ceiling tag that StarLITE's camera sees"),
             blobs: it.output("blobs", "one frame of the ceiling camera"),
             greeter: it.output("greeter", "the greeter's sensors"),
             fridge: it.output("fridge", "the fridge's sensors"),
+            vacuum: it.output("vacuum", "the vacuum cleaner's sensors"),
+            markers: it.output("markers", "the robots' markers, as the ceiling camera sees them"),
+            house: it.output("house", "light sensors, blinds, door contacts and parcels' tags"),
             source: Source::File {
                 world: it.param(
                     "world",
@@ -76,6 +96,7 @@ impl Schema for Simulator {
                     "",
                     "the world file; setting it starts afresh",
                 ),
+                story: it.param("story", Story::Drink, "", "drink, bedside, wake-up or vacuum"),
                 seed: it.param("seed", 0, "", "decides guest, seat, clutter and all noise"),
                 trace: it.param("trace", String::new(), "", "a file for the ground truth, if any"),
                 file: None,
@@ -99,6 +120,12 @@ impl Schema for Simulator {
         if let Some(velocity) = step.fresh(&self.greeter_velocity) {
             physics.command_greeter(now - velocity.age(), *velocity);
         }
+        if let Some(velocity) = step.fresh(&self.vacuum_velocity) {
+            physics.command_vacuum(now - velocity.age(), *velocity);
+        }
+        if step.fresh(&self.command).is_some_and(|it| it.pushing) {
+            physics.push_announced_at = now;
+        }
         if let Some(motors) = step.fresh(&self.fridge_motors) {
             physics.command_fridge(now - motors.age(), (*motors).clone());
         }
@@ -117,6 +144,15 @@ impl Schema for Simulator {
             write_any(step, &self.blobs, physics.film());
             write_any(step, &self.greeter, physics.sense_for_greeter());
             write_any(step, &self.fridge, physics.sense_for_fridge());
+            write_any(step, &self.vacuum, physics.sense_for_vacuum());
+            write_any(step, &self.markers, physics.look_for_markers());
+            if let Some(readings) = physics.sense_house() {
+                step.write(&self.house, &readings);
+                let actuators = step.survey("*:actuator").unwrap_or_default();
+                physics.command_house(
+                    actuators.iter().filter_map(|it| it.value.decode().ok()).collect(),
+                );
+            }
             (self.source.record(physics.truth(now))).map_err(|cause| {
                 Trouble::failed(format!("the trace cannot be written: {cause}"))
             })?;
@@ -132,12 +168,14 @@ fn write_any<T>(step: &mut Step, output: &Output<T>, reading: Option<T>) {
 impl Source {
     /// A new scene, if a parameter that decides it was set.
     fn reload(&mut self, step: &Step) -> Option<Result<Physics, Trouble>> {
-        let Self::File { world, seed, trace, file } = self else { return None };
-        let is_set =
-            step.changed(world).or(step.changed(trace)).is_some() || step.changed(seed).is_some();
+        let Self::File { world, story, seed, trace, file } = self else { return None };
+        let is_set = step.changed(world).or(step.changed(trace)).is_some()
+            || step.changed(seed).is_some()
+            || step.changed(story).is_some();
         let (world, trace) = (step.param(world), step.param(trace));
         (is_set && !world.is_empty()).then(|| {
-            let scene = Home::read(Path::new(&world))?.scene(step.param(seed));
+            let scene =
+                Home::read(Path::new(&world))?.scene_of(step.param(story), step.param(seed));
             let created = (!trace.is_empty()).then(|| File::create(&trace)).transpose();
             *file =
                 created.map_err(|it| FileError::new(&trace, format!("cannot be written: {it}")))?;

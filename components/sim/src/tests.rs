@@ -95,7 +95,7 @@ fn a_table_is_carried_two_metres_or_more_to_where_it_can_turn() {
 #[test]
 fn a_delivery_has_any_guest_in_any_seat_and_always_some_clutter() {
     let home = flat();
-    let trials = Vec::from_iter((0..30).map(|seed| Trial::drink(&home, seed)));
+    let trials = Vec::from_iter((0..30).map(|seed| Trial::story(&home, crate::Story::Drink, seed)));
     let guests =
         BTreeSet::from_iter(trials.iter().map(|it| &it.scene.guest.as_ref().unwrap().name));
     assert_eq!(guests.len(), home.world.guests.len());

@@ -1,9 +1,11 @@
 //! The ground truth of a run, for judges and displays.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use peis_files::{FileError, TextFile, write_whole};
+use peis_home::hardware::RoomSensors;
 use peis_navigation::{Point, Pose};
 use serde::{Deserialize, Serialize};
 
@@ -19,7 +21,8 @@ pub struct Truth {
     /// Where the table is.
     #[serde(flatten)]
     pub pose: Pose,
-    /// The x, y and radius of each person, then of each piece of clutter, then of the greeter.
+    /// The x, y and radius of each person, then of each piece of clutter and each parcel, then of
+    /// the vacuum cleaner and the greeter.
     pub discs: Vec<[f64; 3]>,
     /// The first contact that a moving robot has made, if there has been one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -33,6 +36,12 @@ pub struct Truth {
     /// The drink on the table.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub drink: Option<String>,
+    /// The light in each room, in a home with lamps or without daylight.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub rooms: BTreeMap<String, RoomSensors>,
+    /// Whether the first person sleeps.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub asleep: bool,
 }
 
 impl Truth {

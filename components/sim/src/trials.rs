@@ -11,7 +11,7 @@ use crate::dice::{Dice, Stream};
 use crate::people::{Person, WALKING_SPEED};
 use crate::scene::COVERED;
 use crate::walkers::Walker;
-use crate::{Home, Scene, Settings};
+use crate::{Home, Scene, Settings, Story};
 
 /// Metres a cell, in the maps that the table is given.
 const CELL: f64 = 0.05;
@@ -120,12 +120,20 @@ impl Trial {
         })
     }
 
-    /// A delivery with one or two pieces of clutter, to a guest who changes seats two times in five.
+    /// A story with one or two pieces of clutter, and a guest who changes seats two times in five.
     /// Its goal is the guest's first seat.
-    pub fn drink(home: &Home, seed: u64) -> Self {
-        let settings =
-            Settings { clutter: 1 + (seed % 2) as usize, guest_moves: 0.4, ..Settings::default() };
-        let scene = Home { world: home.world.clone(), settings }.scene(seed);
+    pub fn story(home: &Home, story: Story, seed: u64) -> Self {
+        let Settings { parcels, blocking_parcel, daylight, .. } = home.settings.clone();
+        let (clutter, guest_moves) = (1 + (seed % 2) as usize, 0.4);
+        let settings = Settings {
+            clutter,
+            guest_moves,
+            parcels,
+            blocking_parcel,
+            daylight,
+            ..Settings::default()
+        };
+        let scene = Home { world: home.world.clone(), settings }.scene_of(story, seed);
         let goal = scene.guest.iter().flat_map(|guest| guest.seats()).next().unwrap_or_default();
         Self { world: home.world.clone(), scene, walls: home.world.prior_map(), goal }
     }

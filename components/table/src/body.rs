@@ -10,6 +10,8 @@ use crate::messages::{Reading, Sonar, Velocity};
 pub const STANDARD_SIZE: f64 = 0.55;
 /// Metres a second, either way.
 pub const MAX_SPEED: f64 = 0.3;
+/// Metres a second, at most, with something against the front edge.
+pub const PUSHING_SPEED: f64 = 0.1;
 /// Metres a second squared.
 pub const MAX_ACCELERATION: f64 = 0.5;
 /// Radians a second, either way.

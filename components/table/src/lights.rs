@@ -1,9 +1,8 @@
 //! The ring of lights that shows people what the table is up to.
 
-use peis_schema::{Declaration, Input, Schema, Step, Trouble};
+use peis_schema::{Declaration, Input, Latch, Schema, Step, Trouble};
 
 use crate::messages::{Activity, Light, State};
-use crate::shared_ports::Latch;
 
 pub(crate) struct Lights {
     state: Input<State>,
@@ -38,6 +37,6 @@ fn colour(state: &State, held: bool) -> Light {
         Activity::Waiting => Light::Amber,
         _ if held => Light::Amber,
         Activity::Driving => Light::Green,
-        Activity::Docking | Activity::Undocking => Light::Blue,
+        Activity::Docking | Activity::Undocking | Activity::Pushing => Light::Blue,
     }
 }

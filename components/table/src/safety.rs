@@ -3,12 +3,12 @@
 use std::collections::VecDeque;
 
 use peis_navigation::{Footprint, Obstacles, Point, Pose};
-use peis_schema::{Declaration, Input, Output, Schema, Step, Trouble};
+use peis_schema::{Declaration, Input, Latch, Output, Schema, Step, Trouble};
 
-use crate::body::{Body, MAX_ACCELERATION};
+use crate::body::{Body, MAX_ACCELERATION, PUSHING_SPEED};
 use crate::echoes::{self, EchoFilter};
 use crate::messages::{Command, Odometry, Reading, Sonar, Velocity};
-use crate::shared_ports::{COMMAND_LIFETIME, CONTROL_PERIOD, Latch, Size, age, current};
+use crate::shared_ports::{COMMAND_LIFETIME, CONTROL_PERIOD, Size, age, current};
 
 /// The gap, in metres, that is left when the table has stopped for an echo.
 const MARGIN: f64 = 0.02;
@@ -51,7 +51,7 @@ impl Schema for Safety {
 
     fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
         let verdict = self.judge(step);
-        let stop = Command { delay: 0.0, velocity: Velocity::STOP };
+        let stop = Command { delay: 0.0, velocity: Velocity::STOP, pushing: false };
         step.write(&self.allowed, verdict.as_ref().unwrap_or(&stop));
         self.hold.show(step, Some(verdict.as_ref().err().map(Trouble::to_string)));
         verdict.map(drop)
@@ -80,14 +80,21 @@ impl Safety {
 
         let command = current(step, &self.wanted)?;
         let points = self.echoes.iter().flat_map(|(_, points)| points).copied();
-        let obstacles = Obstacles::new(points, 0.0);
+        let is_the_load =
+            |echo: &Point| command.pushing && pose_then(0.0).to_local(*echo).x > body.half() / 2.0;
+        let obstacles = Obstacles::new(points.filter(|echo| !is_the_load(echo)), 0.0);
         let footprint = Footprint { half: body.half(), margin: MARGIN };
-        let wanted = body.limited(command.velocity);
+        let mut wanted = body.limited(command.velocity);
+        if command.pushing {
+            let excess =
+                wanted.forward.abs().max(wanted.turn.abs() * body.turning_radius()) / PUSHING_SPEED;
+            wanted = wanted.scaled(excess.max(1.0).recip());
+        }
         let velocity = stoppable(wanted, &obstacles, footprint, pose_then(0.0));
         if velocity == Velocity::STOP && wanted != Velocity::STOP {
             return Err(Trouble::waiting("a sonar hears something right in the way"));
         }
-        Ok(Command { delay: age(&command), velocity })
+        Ok(Command { delay: age(&command), velocity, ..*command })
     }
 }
 

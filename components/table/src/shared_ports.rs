@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 
 use peis_navigation::{Evidence, FuzzyGrid, Pose};
-use peis_schema::{Declaration, Input, Output, Param, Sample, Step, Trouble};
+use peis_schema::{Declaration, Input, Param, Sample, Step, Trouble};
 
 use crate::body::{Body, STANDARD_SIZE};
 use crate::messages::{Command, Estimate, Odometry, Sonar};
@@ -33,28 +33,6 @@ impl Size {
         }
         let (least, most) = SIZES.into_inner();
         Err(Trouble::failed(format!("the size must be from {least} to {most} m, not {size}")))
-    }
-}
-
-/// An output that is written only when its value changes.
-pub(crate) struct Latch<T> {
-    output: Output<T>,
-    shown: Option<T>,
-}
-
-impl<T: PartialEq> Latch<T> {
-    pub(crate) fn new(output: Output<T>) -> Self {
-        Self { output, shown: None }
-    }
-
-    /// `None` removes the tuple.
-    pub(crate) fn show(&mut self, step: &mut Step, value: Option<T>) {
-        match &value {
-            _ if value == self.shown => {}
-            Some(value) => step.write(&self.output, value),
-            None => step.withdraw(&self.output),
-        }
-        self.shown = value;
     }
 }
 

@@ -1,10 +1,11 @@
 //! The supervisor's file.
 
+mod description;
 mod order;
 mod reading;
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use peis_files::FileError;
@@ -58,6 +59,13 @@ pub struct ComponentConfig {
     pub inputs: BTreeMap<Key, Value>,
     /// The value of each tuple `param.NAME`.
     pub params: BTreeMap<Key, Value>,
+    /// Whom its inputs and outputs are about, if not its device.
+    subject: Option<String>,
+    cost: Option<f64>,
+    /// The type of each input and output that the file declares.
+    needs: BTreeMap<Key, String>,
+    provides: BTreeMap<Key, String>,
+    file: PathBuf,
     /// The line of each of `builtin`, `command`, `in.NAME` and `param.NAME`.
     lines: BTreeMap<String, usize>,
 }
@@ -122,7 +130,7 @@ impl Config {
 
     /// An error at a component's `builtin`, `command`, `in.NAME` or `param.NAME` in the file.
     pub fn error_at(&self, component: &ComponentConfig, what: &str, cause: &str) -> FileError {
-        component.error_at(&self.file, what, cause)
+        component.error_at(what, cause)
     }
 }
 
@@ -133,8 +141,8 @@ impl ComponentConfig {
         params.chain(self.inputs.iter().map(|(key, value)| (format!("in.{key}"), value)))
     }
 
-    fn error_at(&self, file: &Path, what: &str, cause: &str) -> FileError {
+    fn error_at(&self, what: &str, cause: &str) -> FileError {
         let line = self.lines.get(what).or(self.lines.get("")).copied().unwrap_or(1);
-        FileError::new(file, cause).at_line(line)
+        FileError::new(&self.file, cause).at_line(line)
     }
 }

@@ -2,19 +2,18 @@
 
 use std::collections::BTreeSet;
 
-use peis_files::{FileError, TextFile};
+use peis_files::FileError;
 
 use super::ComponentConfig;
 
 pub(super) fn in_start_order(
-    file: &TextFile,
     mut waiting: Vec<ComponentConfig>,
 ) -> Result<Vec<ComponentConfig>, FileError> {
     let (mut ordered, mut placed) = (Vec::new(), BTreeSet::new());
     while !waiting.is_empty() {
         let ready = |it: &ComponentConfig| it.after.iter().all(|other| placed.contains(other));
         let Some(next) = waiting.iter().position(ready) else {
-            return Err(cycle_error(file, &waiting));
+            return Err(cycle_error(&waiting));
         };
         placed.insert(waiting[next].name.clone());
         ordered.push(waiting.remove(next));
@@ -23,7 +22,7 @@ pub(super) fn in_start_order(
 }
 
 /// Walks `after` among components that all wait for one another, until one comes up twice.
-fn cycle_error(file: &TextFile, stuck: &[ComponentConfig]) -> FileError {
+fn cycle_error(stuck: &[ComponentConfig]) -> FileError {
     let (mut walk, mut at) = (Vec::new(), &stuck[0]);
     while !walk.contains(&at.name.as_str()) {
         walk.push(at.name.as_str());
@@ -31,5 +30,5 @@ fn cycle_error(file: &TextFile, stuck: &[ComponentConfig]) -> FileError {
     }
     let cycle: Vec<_> = walk.into_iter().skip_while(|name| *name != at.name.as_str()).collect();
     let cause = format!("`after` makes a cycle: {} -> {}", cycle.join(" -> "), at.name);
-    at.error_at(file.path(), "", &cause)
+    at.error_at("", &cause)
 }

@@ -21,6 +21,7 @@ const DEFAULT_MAX_RESTARTS: u32 = 7;
 #[serde(deny_unknown_fields)]
 struct RawConfig {
     version: Option<Spanned<u32>>,
+    extends: Option<Spanned<String>>,
     name: Option<Name>,
     clock: Option<Spanned<String>>,
     #[serde(default)]
@@ -48,6 +49,12 @@ struct RawComponent {
     #[serde(default)]
     env: BTreeMap<String, String>,
     device: Option<String>,
+    subject: Option<String>,
+    cost: Option<Spanned<f64>>,
+    #[serde(default)]
+    needs: BTreeMap<Key, String>,
+    #[serde(default)]
+    provides: BTreeMap<Key, String>,
     #[serde(default)]
     inputs: BTreeMap<Key, Spanned<toml::Value>>,
     #[serde(default)]
@@ -60,9 +67,26 @@ impl Config {
         Self::parse(&TextFile::read(path)?)
     }
 
-    /// Checks a file's text.
+    /// Checks a file's text, and reads the file that it extends.
     pub fn parse(file: &TextFile) -> Result<Self, FileError> {
+        Self::parse_with(file, &TextFile::read)
+    }
+
+    /// The same with another way to read the file that it extends.
+    pub fn parse_with(
+        file: &TextFile,
+        read: &dyn Fn(&Path) -> Result<TextFile, FileError>,
+    ) -> Result<Self, FileError> {
         let raw: RawConfig = file.toml()?;
+        let base = raw.extends.as_ref().map(|path| {
+            let at = path.span().start;
+            let base =
+                read(&file.beside(path.get_ref())).map_err(|cause| file.error_at(at, cause))?;
+            Self::parse_with(&base, &|it| {
+                Err(FileError::new(it, "a file that is extended cannot extend another"))
+            })
+        });
+        let base = base.transpose()?.map(|it| it.components).unwrap_or_default();
         if let Some(version) = raw.version.filter(|version| *version.get_ref() != FORMAT) {
             let cause = format!("this release reads version {FORMAT}, not {}", version.get_ref());
             return Err(file.error_at(version.span().start, cause));
@@ -81,6 +105,14 @@ impl Config {
             }
             components.push(component);
         }
+        // A table replaces the base's of the same name, in its place.
+        let mut own = std::mem::take(&mut components);
+        for inherited in base {
+            names.insert(inherited.name.clone());
+            let replacement = own.extract_if(.., |it| it.name == inherited.name).next();
+            components.push(replacement.unwrap_or(inherited));
+        }
+        components.extend(own);
         names.remove(&name);
         let mut awaited = tables.iter().flat_map(|(_, table)| &table.get_ref().after);
         if let Some(unknown) = awaited.find(|other| !names.contains(other.get_ref())) {
@@ -95,7 +127,7 @@ impl Config {
             share_clock(&mut components, clock.get_ref())
                 .map_err(|cause| file.error_at(clock.span().start, cause))?;
         }
-        let components = in_start_order(file, components)?;
+        let components = in_start_order(components)?;
         Ok(Self { name, folder: file.beside("."), components, file: file.path().into() })
     }
 }
@@ -144,6 +176,9 @@ impl ComponentConfig {
             let cause = |_| file.error_at(seconds.span().start, "`grace` is a number of seconds");
             Duration::try_from_secs_f64(*seconds.get_ref()).map_err(cause)
         })?;
+        if let Some(cost) = raw.cost.as_ref().filter(|it| !(0.0..=1e6).contains(it.get_ref())) {
+            return Err(file.error_at(cost.span().start, "`cost` is a number from 0 to 1000000"));
+        }
         Ok(Self {
             name,
             program,
@@ -158,6 +193,11 @@ impl ComponentConfig {
             description: raw.description.clone(),
             env: raw.env.clone(),
             device: raw.device.clone(),
+            subject: raw.subject.clone(),
+            cost: raw.cost.as_ref().map(|it| *it.get_ref()),
+            needs: raw.needs.clone(),
+            provides: raw.provides.clone(),
+            file: file.path().into(),
             inputs,
             params,
             lines,

@@ -35,6 +35,7 @@ struct WorldFile {
     furniture: Named<Corners>,
     table: Robot,
     greeter: Option<Robot>,
+    vacuum: Option<Robot>,
     fridge: Option<Fridge>,
     #[serde(default)]
     seats: Named<Position>,
@@ -112,6 +113,8 @@ impl WorldFile {
             rooms: areas(&self.rooms),
             furniture,
             greeter: self.greeter.as_ref().map(Robot::pose),
+            vacuum: self.vacuum.as_ref().map(Robot::pose),
+            doors: self.openings().collect(),
             entrance: self.entrance.as_ref().map(|at| at.get_ref().0),
             seats: points(&self.seats),
             guests: self.guests.clone(),
@@ -147,14 +150,18 @@ impl WorldFile {
                 Err(file.error("has no walls: give `map = \"FILE.yaml\"`, or [rooms]").at_line(1))
             }
             None => {
-                let doors = self.doors.iter().map(|(name, door)| door.get_ref().opening(name));
-                let floor: Vec<Area> = areas(&self.rooms).into_iter().chain(doors).collect();
+                let floor: Vec<Area> =
+                    areas(&self.rooms).into_iter().chain(self.openings()).collect();
                 let first_room = self.rooms.values().map(|room| room.span().start).min();
                 let walls = drawing::floor_of(&floor)
                     .map_err(|cause| file.error_at(first_room.unwrap_or(0), cause))?;
                 Ok((walls, Vec::new()))
             }
         }
+    }
+
+    fn openings(&self) -> impl Iterator<Item = Area> {
+        self.doors.iter().map(|(name, door)| door.get_ref().opening(name))
     }
 
     fn check_room(&self, check: &RoomCheck, world: &World) -> Result<(), FileError> {
@@ -165,8 +172,11 @@ impl WorldFile {
             check.fridge(fridge.at.span().start, site)?;
         }
         check.table(self.table.at.span().start, world.table)?;
-        if let Some(greeter) = &self.greeter {
-            check.greeter(greeter.at.span().start, greeter.pose().position())?;
+        for (name, robot) in [("the greeter", &self.greeter), ("the vacuum cleaner", &self.vacuum)]
+        {
+            if let Some(robot) = robot {
+                check.round_robot(robot.at.span().start, name, robot.pose().position())?;
+            }
         }
         if let Some(entrance) = &self.entrance {
             check.entrance(entrance.span().start, entrance.get_ref().0)?;

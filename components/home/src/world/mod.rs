@@ -12,14 +12,14 @@ use std::path::Path;
 use peis_files::{FileError, TextFile};
 use peis_navigation::{Map, Occupancy, Point, Pose};
 use peis_table::messages::Places;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 pub use drawing::paint;
 pub use fridge::FridgeSite;
 pub use values::{Position, within};
 
 /// The name of the fridge's dock, and of the place in front of it.
-const FRIDGE: &str = "fridge";
+pub(crate) const FRIDGE: &str = "fridge";
 
 /// A home, as its world file describes it.
 #[derive(Debug, Clone)]
@@ -29,12 +29,16 @@ pub struct World {
     pub walls: Map,
     /// The rooms, if the file draws them.
     pub rooms: Vec<Area>,
+    /// The floor that each door cuts out of a wall.
+    pub(crate) doors: Vec<Area>,
     /// The furniture that the file adds.
     pub furniture: Vec<Area>,
     /// Where the table starts.
     pub table: Pose,
     /// Where the greeter parks.
     pub greeter: Option<Pose>,
+    /// Where the vacuum cleaner starts.
+    pub vacuum: Option<Pose>,
     /// Where the fridge stands.
     pub fridge: Option<FridgeSite>,
     /// How many of each drink the fridge starts with.
@@ -52,7 +56,7 @@ pub struct World {
 }
 
 /// A named rectangle with its sides along the axes.
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Area {
     /// What the file calls it.
@@ -64,7 +68,7 @@ pub struct Area {
 }
 
 impl Area {
-    fn contains(&self, point: Point) -> bool {
+    pub(crate) fn contains(&self, point: Point) -> bool {
         (self.low.x..self.high.x).contains(&point.x) && (self.low.y..self.high.y).contains(&point.y)
     }
 }
@@ -88,6 +92,8 @@ impl World {
             furniture: Vec::new(),
             table,
             greeter: None,
+            vacuum: None,
+            doors: Vec::new(),
             fridge: None,
             stock: BTreeMap::new(),
             entrance: None,
@@ -105,17 +111,5 @@ impl World {
             drawing::paint(&mut map, Occupancy::Occupied, |point| fridge.covers(point));
         }
         map
-    }
-
-    /// The first part that a delivery needs and this world lacks, with an example of it.
-    pub fn missing_for_delivery(&self) -> Option<&'static str> {
-        [
-            (self.fridge.is_none(), "[fridge], with `at = [x, y]`, `facing` and `stock`"),
-            (self.greeter.is_none(), "[greeter], with `at = [x, y]`"),
-            (self.seats.is_empty(), "[seats], with a line such as `sofa = [x, y]`"),
-            (self.guests.is_empty(), "[guests], with a line such as `Ada = \"juice\"`"),
-        ]
-        .into_iter()
-        .find_map(|(is_missing, part)| is_missing.then_some(part))
     }
 }

@@ -46,9 +46,14 @@ impl<'a> RoomCheck<'a> {
         self.circle(offset, "the table", table.position(), turning_room())
     }
 
-    pub(super) fn greeter(&self, offset: usize, at: Point) -> Result<(), FileError> {
-        self.circle(offset, "the greeter", at, GREETER_RADIUS + 2.0 * MARGIN)?;
-        self.off_table(offset, "the greeter", at, GREETER_RADIUS)
+    pub(super) fn round_robot(
+        &self,
+        offset: usize,
+        name: &str,
+        at: Point,
+    ) -> Result<(), FileError> {
+        self.circle(offset, name, at, GREETER_RADIUS + 2.0 * MARGIN)?;
+        self.off_table(offset, name, at, GREETER_RADIUS)
     }
 
     pub(super) fn entrance(&self, offset: usize, at: Point) -> Result<(), FileError> {

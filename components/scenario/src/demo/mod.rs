@@ -1,4 +1,4 @@
-//! One delivery, narrated, judged from the ground truth, and kept as a replay.
+//! One scenario, narrated, judged from the ground truth, and kept as a replay.
 
 mod processes;
 
@@ -9,21 +9,21 @@ use peis_sim::Trace;
 
 use crate::example::make_folder;
 use crate::replay::{self, Recording};
-use crate::{Delivery, Rig, RunError};
+use crate::{HomeFiles, Rig, RunError};
 
-/// A delivery that leaves `run.html` and `trace.jsonl` in a folder, however it ends.
+/// A scenario that leaves `run.html` and `trace.jsonl` in a folder, however it ends.
 #[derive(Debug, Clone)]
 pub struct Demo {
-    delivery: Delivery,
+    files: HomeFiles,
     seed: u64,
     out: PathBuf,
     lingers: bool,
 }
 
 impl Demo {
-    /// The delivery that `seed` draws, to be kept in the folder `out`. An earlier run's files go.
-    pub fn new(delivery: Delivery, seed: u64, out: impl Into<PathBuf>) -> Result<Self, FileError> {
-        let demo = Self { delivery, seed, out: out.into(), lingers: false };
+    /// The run that `seed` draws, to be kept in the folder `out`. An earlier run's files go.
+    pub fn new(files: HomeFiles, seed: u64, out: impl Into<PathBuf>) -> Result<Self, FileError> {
+        let demo = Self { files, seed, out: out.into(), lingers: false };
         make_folder(&demo.out)?;
         Trace::default().save(&demo.trace_file())?;
         // If the page is there and cannot go, writing the new one will say why.
@@ -52,8 +52,8 @@ impl Demo {
         &self,
         narrator: impl FnMut(f64, &str) + 'static,
     ) -> Result<(), RunError> {
-        let Delivery { ecology, home, script, .. } = &self.delivery;
-        let rig = Rig::wired(ecology, home.world.clone(), home.scene(self.seed))?;
+        let HomeFiles { ecology, home, script, .. } = &self.files;
+        let rig = Rig::wired(ecology, home.world.clone(), self.files.scene(self.seed))?;
         let trace = rig.trace.clone();
         let (recording, outcome) =
             rig.play(script, Box::new(narrator), Some(Recording::of(ecology)));
@@ -68,21 +68,22 @@ impl Demo {
         trace: &Trace,
         outcome: Result<(), RunError>,
     ) -> Result<(), RunError> {
-        let (home, seed) = (&self.delivery.home, self.seed);
+        let (home, seed) = (&self.files.home, self.seed);
+        let scene = self.files.scene(seed);
         let outcome = match (outcome, trace.contact()) {
             (Err(RunError::Failed(cause)), Some(contact)) => {
                 Err(RunError::Failed(format!("{cause}; {contact}")))
             }
-            (Ok(()), _) => home.judge_delivery(&home.scene(seed), trace).map_err(RunError::Failed),
+            (Ok(()), _) => home.judge(&scene, trace).map_err(RunError::Failed),
             (failure, _) => failure,
         };
         let verdict = match &outcome {
-            Ok(()) => format!("Seed {seed}: the drink arrived."),
+            Ok(()) => format!("Seed {seed}: {}.", self.files.scenario.happy_end()),
             Err(cause) => format!("Seed {seed}: {cause}."),
         };
         write_whole(
             &self.page(),
-            replay::page(recording, &home.world, trace, &verdict).as_bytes(),
+            replay::page(recording, &home.world, &scene, trace, &verdict).as_bytes(),
         )?;
         outcome
     }

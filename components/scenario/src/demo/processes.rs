@@ -93,7 +93,7 @@ impl Demo {
                 Ok(()) = let_pass(node, SCRIPT_LIMIT) => overrun(),
             }
         };
-        let (script, recording) = (&self.delivery.script, Some(Recording::of(config)));
+        let (script, recording) = (&self.files.script, Some(Recording::of(config)));
         let (recording, outcome) = script.play_live(node, narrator, recording, cut_short).await;
         let _simulator_is_frozen = timeout(START_PATIENCE, let_pass(node, SETTLING_TIME)).await;
         let trace = Trace::read(&self.trace_file())?;
@@ -101,7 +101,7 @@ impl Demo {
 
         if self.lingers && !is_stopped {
             if let Err(cause) = &outcome {
-                notes(format!("The delivery failed: {cause}"));
+                notes(format!("The run failed: {cause}"));
             }
             stop.await;
         }
@@ -110,20 +110,20 @@ impl Demo {
 
     /// The ecology, with this demo's world, seed, speed and trace as its parameters.
     fn configured(&self, speed: f64) -> Result<Config, FileError> {
-        let file = &self.delivery.world_file;
-        let world = if self.delivery.is_world_built_in {
+        let file = &self.files.world_file;
+        let world = if self.files.is_world_built_in {
             let copy = self.out.join("example-world.toml");
             write_whole(&copy, file.text().as_bytes()).map(|()| copy)?
         } else {
             file.path().into()
         };
         let (world, trace) = (absolute(&world)?, absolute(&self.trace_file())?);
-        let mut config = self.delivery.ecology.clone();
+        let mut config = self.files.ecology.clone();
         for component in &mut config.components {
             let params = match &component.program {
                 Program::Builtin(kind) if kind == "floorplan" => json!({ "world": world }),
                 Program::Builtin(kind) if kind == "sim" => {
-                    json!({ "world": world, "trace": trace, "seed": self.seed, "speed": speed })
+                    json!({ "world": world, "story": self.files.scenario.story(), "trace": trace, "seed": self.seed, "speed": speed })
                 }
                 _ => continue,
             };
@@ -190,7 +190,7 @@ async fn simulator_fails(node: &Node, config: &Config) -> Option<String> {
 
 /// A built-in has taken its first step when it has a status, and the simulator when it has a clock.
 async fn await_start(node: &Node, config: &Config) -> Result<(), String> {
-    for component in &config.components {
+    for component in config.components.iter().filter(|it| it.autostart) {
         if let Program::Builtin(kind) = &component.program {
             let (name, key) = (&component.name, if kind == "sim" { "clock" } else { "status" });
             let first = node.get(format!("{name}:{key}")).wait(START_PATIENCE).await;

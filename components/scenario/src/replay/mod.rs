@@ -2,8 +2,10 @@
 
 mod recording;
 
+use peis_home::Layout;
+use peis_home::hardware::ENOUGH_LIGHT;
 use peis_home::world::{FridgeSite, World};
-use peis_sim::Trace;
+use peis_sim::{Scene, Trace};
 use peis_table::body::Body;
 use peis_table::messages::{Reading, Sonar};
 use serde_json::json;
@@ -14,6 +16,7 @@ pub(crate) use self::recording::Recording;
 pub(crate) fn page(
     mut recording: Recording,
     world: &World,
+    scene: &Scene,
     trace: &Trace,
     verdict: &str,
 ) -> String {
@@ -30,7 +33,9 @@ pub(crate) fn page(
         "verdict": verdict,
         "size": body.size(),
         "sonars": Vec::from_iter(sonars),
-        "rooms": world.rooms,
+        "rooms": Layout::of(world).rooms,
+        "discs": scene.disc_names(),
+        "enoughLight": ENOUGH_LIGHT,
         "furniture": world.furniture,
         "fridge": fridge,
         "truth": *trace.moments(),

@@ -14,7 +14,7 @@ const GRIDS_EVERY: f64 = 0.5;
 /// The shades in which a fuzzy grid is kept.
 const SHADES: u8 = 16;
 /// The tuples on the timeline, besides each component's state and the cause of its trouble.
-const STORY: [&str; 8] = [
+const STORY: [&str; 11] = [
     "table:state",
     "table:goal",
     "planner:in.goal",
@@ -23,6 +23,9 @@ const STORY: [&str; 8] = [
     "fridge:door",
     "fridge:stock",
     "greeter:guest",
+    "localization:in.fix",
+    "blinds:position",
+    "speaker:actuator",
 ];
 
 /// For each thing shown, its changes in order, each with its time.

@@ -6,6 +6,7 @@ const canvas = document.getElementById("scene");
 const pen = canvas.getContext("2d");
 
 const SHADES = 15;
+const DISCS = new Map([["greeter", "#b39ddb"], ["vacuum", "#7fd0d8"], ["clutter", "#b5b5b5"]]);
 const LIGHTS = { white: "#ffffff", green: "#2fae5a", blue: "#3a7be0", amber: "#f0a020", red: "#d8362a" };
 
 /** How many entries of a list in order of time have come by `t`. */
@@ -107,13 +108,27 @@ function drawHome(moment) {
   });
 }
 
-/** The guest is the first disc and the greeter the last. */
-function drawDiscs({ discs }) {
+function drawDiscs({ discs, asleep }) {
   discs.forEach(([x, y, radius], index) => {
-    const kind = index === 0 ? "guest" : index === discs.length - 1 ? "greeter" : "clutter";
-    disc(x, y, radius, { guest: "#e9a178", greeter: "#b39ddb", clutter: "#b5b5b5" }[kind]);
-    label(kind, x, y, "#222");
+    const kind = run.discs[index];
+    disc(x, y, radius, DISCS.get(kind) ?? "#e9a178");
+    label(asleep && index === 0 ? `${kind}, asleep` : kind, x, y, "#222");
   });
+}
+
+function drawCleaned({ t }) {
+  const vacuum = run.discs.indexOf("vacuum");
+  if (vacuum < 0) return;
+  const passed = run.truth.filter((moment) => moment.t <= t).map(({ discs }) => discs[vacuum]);
+  pen.lineJoin = "round";
+  line(passed, "#7fd0d866", 2 * run.truth[0].discs[vacuum][2]);
+}
+
+function drawDarkness({ rooms }) {
+  pen.fillStyle = "#10183c70";
+  for (const { name, low, high } of run.rooms) {
+    if (rooms?.[name]?.lux < run.enoughLight) pen.fillRect(low.x, low.y, high.x - low.x, high.y - low.y);
+  }
 }
 
 function outline(colour, dash) {
@@ -157,12 +172,14 @@ const layers = [
   { name: "empty grid", colour: "#5cb885", draw: gridLayer("empty", [92, 184, 133, 80]) },
   { name: "occupied grid", colour: "#c8372d", draw: gridLayer("occupied", [200, 55, 45, 230]) },
   { name: "skeleton", colour: "#6f9ad6", draw: gridLayer("skeleton", [111, 154, 214, 150]) },
+  { name: "cleaned floor", draw: drawCleaned },
   { name: "home", draw: drawHome },
   { name: "sonars", colour: "#d9a400", draw: drawSonars },
   { name: "path", colour: "#c2258a", draw: ({ t }) => line(latest("path", t) ?? [], "#c2258a", 0.025) },
   { name: "people and things", draw: drawDiscs },
   { name: "true pose", colour: "#8a5a2b", draw: drawTable },
   { name: "estimated pose", colour: "#1b4fa8", draw: drawEstimate },
+  { name: "darkness", draw: drawDarkness },
 ];
 
 /** Fits the walls' grid to the canvas, square to its edges. */

@@ -55,6 +55,7 @@ pub(super) fn register<H: Host>(engine: &mut Engine, session: &Rc<RefCell<Sessio
     function!("start", |api, task: &str, request: Dynamic| api.start(task, &request));
     function!("run", |api, task: &str| api.wait(api.start(task, &nothing())?));
     function!("run", |api, task: &str, request: Dynamic| api.wait(api.start(task, &request)?));
+    function!("achieve", |api, goal: &str| api.achieve(goal));
     function!("wait", |api, job: Job| api.wait(job));
     function!("cancel", |api, job: Job| api.0.borrow_mut().cancel(job.0));
     function!("retry", |api, script: NativeCallContext, work: FnPtr| {
@@ -134,6 +135,29 @@ impl<H: Host> Api<H> {
 
     fn wait(&self, job: Job) -> Fallible<Dynamic> {
         to_dynamic(self.until(|_| Ok(self.0.borrow_mut().outcome(job.0)))??)
+    }
+
+    /// Gives the monitor a goal, and says each line of its log.
+    fn achieve(&self, goal: &str) -> Fallible {
+        self.0.borrow_mut().say(&format!("The goal: {goal}"));
+        let (job, plan) = (self.start("goals:achieve", &goal.into())?, address("goals:plan")?);
+        let mut lines_said = 0;
+        self.until(|_| {
+            let session = &mut *self.0.borrow_mut();
+            let outcome = session.outcome(job.0);
+            let report: serde_json::Value =
+                session.host.get(&plan).and_then(|it| it.decode().ok()).unwrap_or_default();
+            // Until the monitor takes the goal, the tuple tells of the last one.
+            let is_live = matches!(report["state"].as_str(), Some("planning" | "acting"));
+            let log = report["log"]
+                .as_array()
+                .filter(|_| report["goal"] == goal.trim() && (is_live || lines_said > 0));
+            for line in log.into_iter().flatten().skip(lines_said) {
+                session.say(line.as_str().unwrap_or_default());
+                lines_said += 1;
+            }
+            Ok(outcome.transpose()?.map(drop))
+        })
     }
 
     fn retry(&self, work: impl Fn() -> Fallible<Dynamic>) -> Fallible<Dynamic> {

@@ -31,8 +31,17 @@ impl Script {
         Self::parse(TextFile::read(path)?)
     }
 
-    /// Checks a script's text.
-    pub fn parse(file: TextFile) -> Result<Self, FileError> {
+    /// Checks a script's text. A file named `*.goal` holds only a goal, which the script achieves.
+    pub fn parse(mut file: TextFile) -> Result<Self, FileError> {
+        if file.path().extension().is_some_and(|it| it.eq_ignore_ascii_case("goal")) {
+            let words = file
+                .text()
+                .lines()
+                .flat_map(|line| line.split(';').next())
+                .flat_map(str::split_whitespace);
+            let goal = serde_json::Value::from(Vec::from_iter(words).join(" "));
+            file = TextFile::new(file.path(), &format!("achieve({goal});"));
+        }
         let script = Self { file };
         match engine().compile(script.file.text()) {
             Ok(_) => Ok(script),

@@ -5,7 +5,7 @@ use peis_sim::{Trace, Trial, Truth};
 use serde_json::json;
 
 use super::Suite;
-use crate::{Delivery, Rig, RunError};
+use crate::{HomeFiles, Rig, RunError, Scenario};
 
 /// Metres from its goal within which the table has arrived.
 const ARRIVED: f64 = 0.1;
@@ -27,16 +27,16 @@ pub(super) struct Verdict {
     pub(super) measures: Vec<(&'static str, f64)>,
 }
 
-pub(super) fn try_once(suite: Suite, delivery: &Delivery, seed: u64) -> Result<Verdict, RunError> {
-    let cramped = || delivery.world_file.error("has too little room to carry the table 2 m away");
+pub(super) fn try_once(suite: Suite, files: &HomeFiles, seed: u64) -> Result<Verdict, RunError> {
+    let cramped = || files.world_file.error("has too little room to carry the table 2 m away");
     let trial = match suite {
         Suite::Dock => Trial::dock(seed),
         Suite::Doorway => Trial::doorway(seed),
         Suite::Corridor => Trial::corridor(seed),
-        Suite::Kidnap => Trial::kidnap(&delivery.home, seed).ok_or_else(cramped)?,
-        Suite::Drink => Trial::drink(&delivery.home, seed),
+        Suite::Kidnap => Trial::kidnap(&files.home, seed).ok_or_else(cramped)?,
+        _ => Trial::story(&files.home, files.scenario.story(), seed),
     };
-    let rig = Rig::wired(&delivery.ecology, trial.world.clone(), trial.scene.clone())?;
+    let rig = Rig::wired(&files.ecology, trial.world.clone(), trial.scene.clone())?;
     let (trace, outcome) = (rig.trace.clone(), Ok(()));
     let mut verdict = Verdict { trial, trace, outcome, measures: Vec::new() };
     let outcome = match suite {
@@ -44,7 +44,7 @@ pub(super) fn try_once(suite: Suite, delivery: &Delivery, seed: u64) -> Result<V
         Suite::Doorway => verdict.drive(rig, |_| {}),
         Suite::Corridor => verdict.corridor(rig, seed.is_multiple_of(2)),
         Suite::Kidnap => verdict.kidnap(rig),
-        Suite::Drink => verdict.drink(rig, delivery)?,
+        _ => verdict.story(rig, files)?,
     };
     verdict.outcome = verdict.trace.contact().map_or(outcome, Err);
     verdict.measures.push(("seconds", verdict.last().t));
@@ -114,12 +114,19 @@ impl Verdict {
         })
     }
 
-    fn drink(&mut self, rig: Rig, delivery: &Delivery) -> Result<Judgement, RunError> {
-        match rig.play(&delivery.script, Box::new(|_, _| {}), None).1 {
+    fn story(&mut self, rig: Rig, files: &HomeFiles) -> Result<Judgement, RunError> {
+        match rig.play(&files.script, Box::new(|_, _| {}), None).1 {
             Err(RunError::Failed(cause)) => return Ok(Err(cause)),
             played => played?,
         }
-        let judgement = delivery.home.judge_delivery(&self.trial.scene, &self.trace);
+        let judgement = files.home.judge(&self.trial.scene, &self.trace);
+        if files.scenario == Scenario::Vacuum {
+            let (of_reachable, of_all) = self.trial.scene.coverage(&self.trace.moments());
+            self.measures.extend([
+                ("missed_of_reachable", 1.0 - of_reachable),
+                ("missed_of_all", 1.0 - of_all),
+            ]);
+        }
         // Anywhere within the guest's reach is right, so that place becomes the trace's goal.
         if judgement.is_ok() {
             self.trial.goal = self.last().pose.position();

@@ -15,7 +15,7 @@ use serde::Serialize;
 
 use self::judges::Verdict;
 use crate::example::make_folder;
-use crate::{Delivery, RunError};
+use crate::{HomeFiles, RunError, Scenario};
 
 /// A kind of scene, with what counts as success in it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -31,14 +31,26 @@ pub enum Suite {
     Kidnap,
     /// Brings a guest their drink.
     Drink,
+    /// The same from a goal alone.
+    Fetch,
+    /// Follows its owner to bed, docks there, and fetches water.
+    Bedside,
+    /// Wakes the sleeper and parks, with a parcel in its way.
+    WakeUp,
+    /// The vacuum cleaner covers the floor.
+    Vacuum,
 }
 
-const SUITES: [(&str, Suite); 5] = [
+const SUITES: [(&str, Suite); 9] = [
     ("dock", Suite::Dock),
     ("doorway", Suite::Doorway),
     ("corridor", Suite::Corridor),
     ("kidnap", Suite::Kidnap),
     ("drink", Suite::Drink),
+    ("fetch", Suite::Fetch),
+    ("bedside", Suite::Bedside),
+    ("wake-up", Suite::WakeUp),
+    ("vacuum", Suite::Vacuum),
 ];
 
 impl FromStr for Suite {
@@ -79,11 +91,22 @@ pub struct Figure {
 }
 
 impl Suite {
+    /// The scenario whose files it needs.
+    pub fn scenario(self) -> Scenario {
+        match self {
+            Self::Fetch => Scenario::Fetch,
+            Self::Bedside => Scenario::Bedside,
+            Self::WakeUp => Scenario::WakeUp,
+            Self::Vacuum => Scenario::Vacuum,
+            _ => Scenario::Drink,
+        }
+    }
+
     /// Runs on every core. Run N, counted from 0, has the seed `seed + N`, and writes its files into
-    /// `traces`. `delivery` gives the components, and the home for the suites that need one.
+    /// `traces`. `files` gives the components, and the home for the suites that need one.
     pub fn evaluate(
         self,
-        delivery: &Delivery,
+        files: &HomeFiles,
         runs: u64,
         seed: u64,
         traces: Option<&Path>,
@@ -92,7 +115,7 @@ impl Suite {
         traces.map(make_folder).transpose()?;
         let (next, (sender, verdicts)) = (&AtomicU64::new(0), mpsc::channel());
         let one = &|run: u64| {
-            let verdict = judges::try_once(self, delivery, seed.wrapping_add(run))?;
+            let verdict = judges::try_once(self, files, seed.wrapping_add(run))?;
             traces.map(|folder| traces::save(folder, run, &verdict)).transpose()?;
             Ok::<_, RunError>((seed.wrapping_add(run), verdict))
         };

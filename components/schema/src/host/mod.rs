@@ -1,6 +1,7 @@
 //! The host that runs one schema on a real node.
 
 mod clock;
+mod outreach;
 mod settings;
 mod wiring;
 
@@ -51,7 +52,8 @@ impl Component {
     /// Runs on a node until that leaves or is asked to quit. Steps run on tokio's blocking pool.
     pub async fn run_on(&self, node: &Node, settings: &Settings) -> Result<(), HostError> {
         settings.check(self)?;
-        let _guards = wiring::furnish(node, &Instance::new(self), settings).await?;
+        let _guards =
+            wiring::furnish(node, &Instance::new(self, node.name().clone()), settings).await?;
         let lives = async {
             loop {
                 if let Err(error) = self.live(node).await {
@@ -74,7 +76,7 @@ impl Component {
 
     /// Steps one instance, until its time starts again.
     async fn live(&self, node: &Node) -> Result<(), HostError> {
-        let mut instance = Box::new(Instance::new(self));
+        let mut instance = Box::new(Instance::new(self, node.name().clone()));
         let mut wiring = Wiring::new(node, &instance)?;
         let mut clock = Clock::new(node, instance.keeps_time()).await?;
         let mut has_worked = false;
@@ -99,6 +101,7 @@ impl Component {
             for effect in effects {
                 wiring.apply(effect, clock.timestamp()).await?;
             }
+            wiring.outreach.follow_up(node, &mut instance)?;
             clock.publish(node, &instance).await?;
             match instance.trouble() {
                 Some(Trouble::BadFile(error)) if !has_worked => {

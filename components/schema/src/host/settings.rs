@@ -5,12 +5,11 @@ use std::collections::BTreeMap;
 use peis_kernel::Value;
 
 use super::HostError;
-use crate::instance::Instance;
-use crate::{Component, PortDescription};
+use crate::{Component, Declaration, PortDescription};
 
 /// The first values of a component's tuples `in.NAME`, `out.NAME` and `param.NAME`.
 #[derive(Debug, Clone, Default)]
-pub struct Settings(pub(super) BTreeMap<String, Value>);
+pub struct Settings(pub(crate) BTreeMap<String, Value>);
 
 impl Settings {
     /// Reads `PEIS_SETTINGS`, by which a supervisor configures a component before its first step.
@@ -34,6 +33,11 @@ impl Settings {
         Ok(settings)
     }
 
+    /// One, by its whole key.
+    pub fn get(&self, key: &str) -> Option<&Value> {
+        self.0.get(key)
+    }
+
     /// Sets one, by its whole key.
     pub fn set(&mut self, key: &str, value: Value) {
         self.0.insert(key.to_ascii_lowercase(), value);
@@ -41,8 +45,7 @@ impl Settings {
 
     /// Finds the first setting that the component lacks, or whose value is of the wrong type.
     pub fn check(&self, component: &Component) -> Result<(), HostError> {
-        let mut instance = Instance::new(component);
-        let description = instance.description().clone();
+        let (_, Declaration { description, params, .. }) = component.make();
         for (key, value) in &self.0 {
             let find = |kind: &str, ports: &[PortDescription], name: &str| {
                 ports.iter().position(|port| port.name == name).ok_or_else(|| {
@@ -58,7 +61,7 @@ impl Settings {
                 Some(("out", name)) => find("output", &description.outputs, name).map(drop),
                 Some(("param", name)) => {
                     find("parameter", &description.params, name).and_then(|index| {
-                        instance.set_param(index, value).map_err(|cause| cause.to_string())
+                        params[index].0(value).map(drop).map_err(|cause| cause.to_string())
                     })
                 }
                 _ => Err("a setting starts with in., out. or param.".into()),

@@ -13,6 +13,7 @@ use tokio::task::JoinSet;
 
 use super::Settings;
 use super::clock::Clock;
+use super::outreach::Outreach;
 use crate::Job;
 use crate::instance::Instance;
 use crate::step::Effect;
@@ -76,6 +77,7 @@ pub(super) struct Wiring {
     servers: Vec<TaskServer>,
     jobs: BTreeMap<Job, peis_kernel::Job>,
     last_job: u64,
+    pub(super) outreach: Outreach,
 }
 
 impl Wiring {
@@ -93,6 +95,7 @@ impl Wiring {
             servers: servers.collect::<Result<_, _>>()?,
             jobs: BTreeMap::new(),
             last_job: 0,
+            outreach: Outreach::default(),
         })
     }
 
@@ -118,6 +121,7 @@ impl Wiring {
 
     /// Just before a step: hands over parameters, calls and cancellations.
     pub(super) fn prepare(&mut self, instance: &mut Instance) {
+        self.outreach.prepare(instance);
         while let Some(event) = self.params.try_next() {
             self.receive_param(instance, event);
         }
@@ -188,6 +192,9 @@ impl Wiring {
                     write = write.ttl(ttl);
                 }
                 timestamp.into_iter().fold(write, |write, at| write.timestamp(at)).await?;
+            }
+            Effect::Order(address, deed, receipt) => {
+                self.outreach.carry_out(&self.node, address, deed, receipt)
             }
             Effect::Withdraw { key } => drop(self.node.delete(key).await),
             Effect::Report(job, TaskState::Running { progress }) => {

@@ -1,8 +1,8 @@
-//! The greeter's body and sensors.
+//! The round body of the greeter and the vacuum cleaner, and their sensors.
 
 use peis_home::hardware::{
     GREETER_RADIUS, GREETER_SPEED, GREETER_TURN_RATE, GreeterSensors, SENSOR_LIFETIME,
-    enrolled_face,
+    VacuumSensors, enrolled_face,
 };
 use peis_navigation::Pose;
 use peis_table::messages::Velocity;
@@ -16,6 +16,7 @@ const ACCELERATION: f64 = 1.0;
 const LASER_BEAMS: usize = 120;
 /// Metres.
 const LASER_RANGE: f64 = 4.0;
+const VACUUM_RANGE: f64 = 1.0;
 /// Metres of noise on a laser range and on the position, and radians on the heading.
 const NOISE: f64 = 0.01;
 /// The camera sees a face up to so many metres away, and radians aside.
@@ -26,7 +27,7 @@ const FACE_NOISE: f64 = 0.3;
 
 #[derive(Debug, Clone)]
 pub(crate) struct GreeterBody {
-    pose: Pose,
+    pub(crate) pose: Pose,
     speed: f64,
     /// The last command, and when it was sent.
     pub(crate) command: (Velocity, f64),
@@ -57,18 +58,26 @@ impl GreeterBody {
         presses
     }
 
+    fn scan(&self, around: &Surroundings, reach: f64, dice: &mut Dice) -> Vec<Option<f64>> {
+        let laser = (0..LASER_BEAMS).map(|beam| {
+            let ray = self.pose.advanced(0.0, GreeterSensors::beam_angle(beam, LASER_BEAMS));
+            let range = around.cast(ray, reach)?.distance + dice.noise(NOISE);
+            Some((range * 1e3).round() / 1e3)
+        });
+        laser.collect()
+    }
+
+    pub(crate) fn sense_as_vacuum(&self, around: &Surroundings, dice: &mut Dice) -> VacuumSensors {
+        VacuumSensors { laser: self.scan(around, VACUUM_RANGE, dice) }
+    }
+
     pub(crate) fn sense(
         &self,
         around: &Surroundings,
         guest: Option<&Guest>,
         dice: &mut Dice,
     ) -> GreeterSensors {
-        let laser = (0..LASER_BEAMS).map(|beam| {
-            let ray = self.pose.advanced(0.0, GreeterSensors::beam_angle(beam, LASER_BEAMS));
-            let range = around.cast(ray, LASER_RANGE)?.distance + dice.noise(NOISE);
-            Some((range * 1e3).round() / 1e3)
-        });
-        let laser = laser.collect();
+        let laser = self.scan(around, LASER_RANGE, dice);
         let seen = guest.filter(|guest| {
             let local = self.pose.to_local(guest.person.at);
             local.length() <= FACE_RANGE

@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
+use peis_home::Floor;
 use peis_home::hardware::Blob;
 use peis_home::world::World;
 use peis_navigation::Point;
 
+use super::story::{BED, SOFA, Story};
 use crate::Settings;
 use crate::dice::Dice;
 use crate::people::{Person, Traffic, WALKING_SPEED};
@@ -14,6 +16,11 @@ use crate::people::{Person, Traffic, WALKING_SPEED};
 const ARRIVAL: f64 = 1.5;
 /// Seconds from the handing over of the drink until a restless guest gets up.
 const RESTLESS_AFTER: Range<f64> = 8.0..18.0;
+/// Metres within which the table has joined a person, or can wake one.
+pub(super) const JOINED: f64 = 1.5;
+const EARSHOT: f64 = 2.2;
+/// The chance that one call wakes a sleeper.
+const WAKES: f64 = 0.8;
 /// Metres from the floor to the top of the head.
 const STANDING: f64 = 1.7;
 const SITTING: f64 = 1.2;
@@ -25,15 +32,25 @@ const MISSED: f64 = 0.05;
 pub(crate) struct Guest {
     pub(crate) name: String,
     pub(crate) person: Person,
+    pub(crate) is_asleep: bool,
+    story: Story,
     /// The seats still to take, each with the seconds to wait before getting up for it.
     first: Option<(Point, f64)>,
     second: Option<(Point, f64)>,
 }
 
 impl Guest {
-    pub(super) fn draw(world: &World, settings: &Settings, dice: &mut Dice) -> Option<Self> {
+    pub(super) fn draw(
+        story: Story,
+        world: &World,
+        settings: &Settings,
+        dice: &mut Dice,
+    ) -> Option<Self> {
         let names = Vec::from_iter(world.guests.keys().cloned());
         let name = settings.guest.as_ref().or(dice.pick(&names))?.clone();
+        if story != Story::Drink {
+            return Self::resident(name, story, world, dice);
+        }
         let seats = Vec::from_iter(world.seats.values().copied());
         let chosen = settings.seat.as_ref().and_then(|seat| world.seats.get(seat));
         let seat = *chosen.or(dice.pick(&seats))?;
@@ -42,7 +59,29 @@ impl Guest {
         let second = second.map(|&seat| (seat, dice.between(RESTLESS_AFTER)));
         let speed = dice.between(WALKING_SPEED);
         let person = Person::new(world.entrance.unwrap_or(seat), speed, seats.into());
-        Some(Self { name, person, first: world.entrance.map(|_| (seat, ARRIVAL)), second })
+        Some(Self {
+            name,
+            person,
+            is_asleep: false,
+            story,
+            first: world.entrance.map(|_| (seat, ARRIVAL)),
+            second,
+        })
+    }
+
+    fn resident(name: String, story: Story, world: &World, dice: &mut Dice) -> Option<Self> {
+        let (bed, is_asleep) =
+            (*world.seats.get(BED).filter(|_| story != Story::Vacuum)?, story == Story::WakeUp);
+        let start = if is_asleep { bed } else { *world.seats.get(SOFA)? };
+        let person = Person::new(start, dice.between(WALKING_SPEED), [bed].into());
+        let second = (!is_asleep).then(|| (bed, dice.between(RESTLESS_AFTER)));
+        Some(Self { name, person, is_asleep, story, first: None, second })
+    }
+
+    pub(crate) fn hear(&mut self, voice: Point, floor: &Floor, dice: &mut Dice) {
+        let is_heard = voice.distance(self.person.at) <= EARSHOT
+            && !floor.is_walled_off(self.person.at, voice);
+        self.is_asleep &= !(is_heard && dice.chance(WAKES));
     }
 
     /// Every seat that the guest means to take.
@@ -52,7 +91,10 @@ impl Guest {
     }
 
     pub(crate) fn live(&mut self, seconds: f64, served: bool, traffic: &Traffic, dice: &mut Dice) {
-        let next = if served && self.first.is_none() { &mut self.second } else { &mut self.first };
+        let is_joined = traffic.table.pose.position().distance(self.person.at) < JOINED;
+        let is_restless = if self.story == Story::Bedside { is_joined } else { served };
+        let next =
+            if is_restless && self.first.is_none() { &mut self.second } else { &mut self.first };
         next.iter_mut().for_each(|(_, wait)| *wait -= seconds);
         if let Some((seat, _)) = next.take_if(|(_, wait)| *wait <= 0.0) {
             self.person.go_to(seat, traffic);
@@ -64,6 +106,6 @@ impl Guest {
         let is_seated = self.first.is_none() && self.person.has_arrived();
         let height = if is_seated { SITTING } else { STANDING } + dice.noise(BLOB_NOISE);
         let at = self.person.at + Point::new(dice.noise(BLOB_NOISE), dice.noise(BLOB_NOISE));
-        (!dice.chance(MISSED)).then_some(Blob { at, height })
+        (!dice.chance(MISSED) && !self.is_asleep).then_some(Blob { at, height })
     }
 }

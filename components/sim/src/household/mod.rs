@@ -1,12 +1,15 @@
-//! What a whole home adds to a scene: a guest, the ceiling camera, the greeter and the fridge.
+//! What a whole home adds to a scene: a guest, the small robots, the fridge, light and parcels.
 
 mod fridge;
 mod greeter;
 mod guest;
+mod house;
+mod story;
 
 use std::path::Path;
 
 use peis_files::{FileError, TextFile};
+use peis_home::Layout;
 use peis_home::world::World;
 use peis_navigation::{Planner, Point};
 use peis_table::body::Body;
@@ -14,16 +17,16 @@ use peis_table::body::Body;
 pub(crate) use self::fridge::FridgeBody;
 pub(crate) use self::greeter::GreeterBody;
 pub(crate) use self::guest::Guest;
+pub(crate) use self::house::{House, Parcel};
+pub use self::story::Story;
 use crate::clutter::{self, Route};
 use crate::dice::{Dice, Stream};
 use crate::scene::COVERED;
 use crate::space::Disc;
-use crate::{Scene, Settings, Trace};
+use crate::{Scene, Settings};
 
 /// Metres from the entrance, a seat and the greeter within which no clutter lies.
 const TIDY: f64 = 0.8;
-/// Metres from the guest within which the table has brought the drink.
-const WITHIN_REACH: f64 = 1.3;
 
 /// A world file as the simulator reads it.
 #[derive(Debug, Clone)]
@@ -46,14 +49,33 @@ impl Home {
         Ok(Self { settings: Settings::parse(file, &world)?, world })
     }
 
-    /// Draws the guest, the seat and as much of the clutter as there is room for.
+    /// A scene of [`Story::Drink`].
     pub fn scene(&self, seed: u64) -> Scene {
+        self.scene_of(Story::Drink, seed)
+    }
+
+    /// Draws the guest, the seat and as much of the clutter as there is room for.
+    pub fn scene_of(&self, story: Story, seed: u64) -> Scene {
         let (world, mut dice) = (&self.world, Dice::new(seed, Stream::Scene));
         let map = world.prior_map();
         let mut scene = Scene::unchecked(&map, Body::default(), world.table, seed);
         scene.settings = self.settings.clone();
         scene.clutter.clone_from(&self.settings.obstacles);
-        scene.guest = Guest::draw(world, &self.settings, &mut dice);
+        scene.guest = Guest::draw(story, world, &self.settings, &mut dice);
+        let mut house = House::new(Layout::of(world), &self.settings);
+        if let Some(bed) = world.seats.get(story::BED).filter(|_| story == Story::WakeUp) {
+            let bedroom = house.layout.room_at(*bed).to_owned();
+            house.block(&bedroom, self.settings.blocking_parcel.as_deref(), &mut dice);
+        }
+        // A push needs its run-up and its arc, and a dock its approach.
+        let doors = house.layout.doors.iter().filter(|_| story == Story::WakeUp).map(|it| it.pose);
+        let aisles = doors.flat_map(|door| {
+            [-0.9, 0.0, 0.9, 1.4].map(|metres| door.advanced(metres, 0.0).position())
+        });
+        let docks = world.places.docks.values().filter(|_| story == Story::Bedside);
+        let aisles = Vec::from_iter(aisles.chain(docks.map(|it| it.approach_pose().position())));
+        (scene.story, scene.house, scene.vacuum) =
+            (story, Some(house), world.vacuum.map(GreeterBody::new));
         scene.greeter = world.greeter.map(GreeterBody::new);
         scene.fridge = world.fridge.map(|site| FridgeBody::new(site, world.stock.clone()));
 
@@ -68,39 +90,28 @@ impl Home {
         );
 
         let used = world.seats.values().copied().chain(world.entrance);
-        let used: Vec<Point> = used.chain(world.greeter.map(|it| it.position())).collect();
+        let used: Vec<Point> = used
+            .chain(world.greeter.iter().chain(&world.vacuum).map(|it| it.position()))
+            .chain(aisles)
+            .collect();
         let is_allowed = |piece: Disc| used.iter().all(|&place| piece.gap_to(place) >= TIDY);
+        // The way that clutter leaves must also pass what stands about for good.
+        let robots = scene.greeter.iter().chain(&scene.vacuum).map(GreeterBody::disc);
+        let fixtures = self.settings.parcels.iter().map(|it| it.disc).chain(robots);
+        let mut pieces = Vec::from_iter(fixtures.chain(scene.clutter.iter().copied()));
         for _ in 0..self.settings.clutter {
-            let Scene { clutter, floor, body, .. } = &mut scene;
-            if !clutter::add(clutter, &mut routes, is_allowed, floor, *body, &mut dice) {
+            if !clutter::add(
+                &mut pieces,
+                &mut routes,
+                is_allowed,
+                &scene.floor,
+                scene.body,
+                &mut dice,
+            ) {
                 break;
             }
+            scene.clutter.extend(pieces.last());
         }
         scene.covering(dock.pose.position(), COVERED)
-    }
-
-    /// Why the run of this scene did not end with the right drink beside the guest, if it did not.
-    pub fn judge_delivery(&self, scene: &Scene, trace: &Trace) -> Result<(), String> {
-        let last = trace.moments().last().cloned().unwrap_or_default();
-        let (Some(guest), Some(at)) = (&scene.guest, last.disc(0)) else {
-            return Err("there is no guest".into());
-        };
-        let (name, table) = (&guest.name, last.pose.position());
-        if let Some(contact) = last.contact {
-            Err(contact)
-        } else if last.drink.is_none() || last.drink.as_ref() != self.world.guests.get(name) {
-            Err(format!("the table does not carry {name}'s favourite drink"))
-        } else if at.distance(table) > WITHIN_REACH || scene.floor.is_walled_off(at, table) {
-            Err(format!(
-                "the table stopped out of {name}'s reach, {:.1} m away",
-                at.distance(table)
-            ))
-        } else if last.door != Some(0.0) {
-            Err("the fridge was left open".into())
-        } else if !trace.ends_at_rest() {
-            Err("the table is still moving".into())
-        } else {
-            Ok(())
-        }
     }
 }

@@ -11,14 +11,14 @@ mod status;
 use std::io;
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use peis_schema::{Declaration, Input, Output, Param, Schema, Step, Trouble};
+use peis_schema::{Declaration, Input, Latch, Output, Param, Schema, Step, Trouble};
 
 use self::line::Line;
 use self::session::{Model, Phase, Session};
 use self::status::{Reckoner, Status, Units};
 use crate::body::Body;
 use crate::messages::{Command, Odometry, Reading, Sonar, Velocity};
-use crate::shared_ports::{Latch, MEASUREMENT_LIFETIME, Size, current};
+use crate::shared_ports::{MEASUREMENT_LIFETIME, Size, current};
 
 /// Two commands a step take under half of the line's 9600 baud.
 const PERIOD: f64 = 0.05;

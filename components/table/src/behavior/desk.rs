@@ -11,7 +11,7 @@ use super::requests;
 use super::situation::Wish;
 use crate::messages::{
     Activity, Arrival, Dock, DockRequest, Estimate, FollowRequest, NavigateRequest, NoArguments,
-    Places, Progress, RoamRequest, State, Velocity,
+    Places, Progress, PushRequest, RoamRequest, State, Velocity,
 };
 
 pub(super) struct Desk {
@@ -19,6 +19,7 @@ pub(super) struct Desk {
     navigate: Task<NavigateRequest>,
     follow: Task<FollowRequest>,
     roam: Task<RoamRequest>,
+    push: Task<PushRequest>,
     dock: Task<DockRequest>,
     undock: Task<NoArguments>,
     cancel: Task<NoArguments>,
@@ -43,6 +44,7 @@ impl Desk {
             navigate: it.task("navigate", r#"go to {"place"} or {"x","y"}; "heading", "within""#),
             follow: it.task("follow", r#"stay near the nearest person, or {"person"}; "within""#),
             roam: it.task("roam", r#"move by {"rules"} alone, with no planner"#),
+            push: it.task("push", r#"creep along {"path"}, pushing what stands on it"#),
             dock: it.task("dock", r#"go to {"dock"} and dock there"#),
             undock: it.task("undock", "back out of the dock"),
             cancel: it.task("cancel", "end the running task, whoever called it"),
@@ -62,6 +64,10 @@ impl Desk {
 
     pub(super) fn is_stopped(&self) -> bool {
         self.is_stopped
+    }
+
+    pub(super) fn is_pushing(&self) -> bool {
+        self.mission.as_ref().map(Mission::activity) == Some(Activity::Pushing)
     }
 
     /// The dock that a table at `pose` stands in, or in the mouth of.
@@ -172,6 +178,8 @@ impl Desk {
             (job, requests::follow(&request, ticket))
         } else if let Some((job, request)) = step.accept(&self.roam) {
             (job, requests::roam(request))
+        } else if let Some((job, request)) = step.accept(&self.push) {
+            (job, requests::push(request, ticket))
         } else if let Some((job, request)) = step.accept(&self.dock) {
             if self.docked.as_ref() == Some(&request.dock) {
                 step.finish(job, self.arrival());

@@ -7,6 +7,7 @@ use super::dock::Docking;
 use super::drive::Drive;
 use super::manoeuvre::Manoeuvring;
 use super::patience::Patience;
+use super::push::Pushing;
 use super::roam;
 use super::situation::{Situation, Wish};
 use super::tree::{Part, Tree};
@@ -24,6 +25,7 @@ pub(super) enum Finale {
     /// Turn to this pose's heading.
     Face(Pose, Manoeuvring),
     Dock(String, Box<Docking>),
+    Push(Pushing),
     Roam(RoamRequest),
 }
 
@@ -56,6 +58,9 @@ impl Mission {
         match (&self.undocking, &self.errand.drive, self.dock_name()) {
             (Some(_), ..) => Activity::Undocking,
             (_, None, Some(_)) => Activity::Docking,
+            _ if matches!(&self.errand.finale, Some(Finale::Push(it)) if it.has_begun()) => {
+                Activity::Pushing
+            }
             _ => Activity::Driving,
         }
     }
@@ -68,6 +73,7 @@ impl Mission {
             (Some(_), Some(Finale::Dock(..))) => "approaching the dock",
             (None, Some(Finale::Dock(_, docking))) => docking.phase(),
             (None, Some(Finale::Face(..))) => "turning to the heading",
+            (None, Some(Finale::Push(_))) => "pushing",
             _ => "driving",
         }
     }
@@ -96,6 +102,7 @@ impl Mission {
             (Some(Part::Drive), _, Some(drive), _) => drive.step(now, tree),
             (Some(_), .., Some(Finale::Face(goal, manoeuvring))) => face(*goal, manoeuvring, now),
             (Some(_), .., Some(Finale::Dock(_, docking))) => docking.step(now, tree),
+            (Some(_), .., Some(Finale::Push(pushing))) => pushing.step(now),
             (Some(_), .., Some(Finale::Roam(request))) => roam::step(*request, now),
             (_, None, None, None) => Wish::Done,
             _ => Wish::wait("the schema that the task needs is asleep"),
@@ -124,6 +131,7 @@ impl Mission {
         let finale = self.errand.finale.as_ref().map(|finale| match finale {
             Finale::Face(..) => Part::Face,
             Finale::Dock(..) => Part::Dock,
+            Finale::Push(_) => Part::Push,
             Finale::Roam(request) => roam::part(*request),
         });
         let drive = self.errand.drive.as_ref().map(|_| Bid::new(Part::Drive, is_out));

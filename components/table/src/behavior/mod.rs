@@ -15,6 +15,7 @@ mod manoeuvre;
 mod mission;
 mod oncoming;
 mod patience;
+mod push;
 mod requests;
 mod roam;
 mod rulebook;
@@ -24,7 +25,7 @@ mod tree;
 mod undock;
 
 use peis_navigation::{FuzzyGrid, Side};
-use peis_schema::{Declaration, Input, Output, Param, Schema, Step, Trouble};
+use peis_schema::{Declaration, Input, Latch, Output, Param, Schema, Step, Trouble};
 
 use self::backing::Backing;
 use self::caution::Caution;
@@ -38,7 +39,7 @@ use self::tree::{Part, Tree};
 use crate::echoes::EchoFilter;
 use crate::messages::{Activity, Command, Estimate, Goal, Path, Person, Sonar, State, Velocity};
 use crate::shared_ports::{
-    COMMAND_LIFETIME, CONTROL_PERIOD, Latch, Size, age, current, evidence, pose_then,
+    COMMAND_LIFETIME, CONTROL_PERIOD, Size, age, current, evidence, pose_then,
 };
 
 /// Seconds for which a path or a grid is used.
@@ -139,7 +140,10 @@ impl Schema for Behavior {
         let stand = |trouble: Trouble| Wish::Wait(trouble.to_string());
         let (state, velocity) = self.desk.close(step, wish.clone().unwrap_or_else(stand), hold);
 
-        step.write(&self.velocity, &Command { delay: 0.0, velocity });
+        step.write(
+            &self.velocity,
+            &Command { delay: 0.0, velocity, pushing: self.desk.is_pushing() },
+        );
         self.goal.show(step, self.desk.mission.as_ref().and_then(Mission::drive).map(Drive::goal));
         self.state.show(step, Some(state));
         self.rules_report.show(step, Some(self.rules.report()));
@@ -197,7 +201,9 @@ impl Behavior {
         let wish =
             if is_driving && people.is_none() { self.backing.paced(wish, &now) } else { wish };
         Ok(match wish {
-            Wish::Move(wanted) => Wish::Move(self.caution.slowed(wanted, &now)),
+            Wish::Move(wanted) if !self.desk.is_pushing() => {
+                Wish::Move(self.caution.slowed(wanted, &now))
+            }
             wish => wish,
         })
     }

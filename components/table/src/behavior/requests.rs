@@ -2,17 +2,20 @@
 
 use std::collections::BTreeMap;
 
-use peis_navigation::{Point, Pose};
+use peis_navigation::{Point, Polyline, Pose};
 
 use super::dock::Docking;
 use super::drive::{Drive, Target};
 use super::manoeuvre::Manoeuvring;
 use super::mission::{Errand, Finale};
-use crate::messages::{FollowRequest, NavigateRequest, Places, RoamRequest};
+use super::push::Pushing;
+use crate::messages::{FollowRequest, NavigateRequest, Places, PushRequest, RoamRequest};
 
 /// The largest gap and approach of a dock, in metres.
 const LONGEST_GAP: f64 = 0.4;
 const LONGEST_APPROACH: f64 = 3.0;
+/// Metres.
+const LONGEST_PUSH: f64 = 5.0;
 
 pub(super) fn navigate(
     request: &NavigateRequest,
@@ -46,6 +49,15 @@ pub(super) fn roam(request: RoamRequest) -> Result<Errand, String> {
     };
     let errand = Errand { drive: None, finale: Some(Finale::Roam(request)) };
     is_finite.then_some(errand).ok_or_else(|| "every number must be finite".to_owned())
+}
+
+pub(super) fn push(request: PushRequest, ticket: u64) -> Result<Errand, String> {
+    let path = Polyline::from(request.path);
+    if !(f64::EPSILON..=LONGEST_PUSH).contains(&path.length()) {
+        return Err(format!("`path` needs two points or more, and may be {LONGEST_PUSH} m long"));
+    }
+    let drive = Drive::new(Target::Approach(path.points[0]), None, ticket);
+    Ok(Errand { drive: Some(drive), finale: Some(Finale::Push(Pushing::new(path))) })
 }
 
 pub(super) fn dock(name: &str, places: &Places, ticket: u64) -> Result<Errand, String> {

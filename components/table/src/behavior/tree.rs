@@ -16,6 +16,7 @@ pub(super) enum Part {
     FollowPath,
     AvoidObstacles,
     Face,
+    Push,
     Dock,
     Sounding,
     Align,
@@ -41,6 +42,7 @@ pub(super) fn declare(it: &mut Declaration) -> Tree {
         .motor(FollowPath, "follow-path", Some(Drive))
         .motor(AvoidObstacles, "avoid-obstacles", Some(FollowPath))
         .motor(Face, "face", None)
+        .motor(Push, "push", None)
         .motor(Dock, "dock", None)
         .perceptive(Sounding, "sounding", Some(Dock))
         .motor(Align, "align", Some(Dock))

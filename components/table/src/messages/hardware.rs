@@ -86,6 +86,9 @@ pub struct Command {
     pub delay: f64,
     /// The velocity.
     pub velocity: Velocity,
+    /// Whether the table means to touch what is in front of it. The safety stage then lets it creep.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub pushing: bool,
 }
 
 /// Dead reckoning: smooth, and drifting without bound.

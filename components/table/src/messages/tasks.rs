@@ -1,6 +1,6 @@
 //! The requests that the table serves, and what it says of them.
 
-use peis_navigation::Pose;
+use peis_navigation::{Point, Pose};
 use serde::{Deserialize, Serialize};
 
 /// The task `navigate`: go to `place`, or to `x` and `y`. A docked table undocks first.
@@ -61,6 +61,14 @@ pub struct DockRequest {
     pub dock: String,
 }
 
+/// The task `push`: go to the start of a path, creep along it whatever is in front, and back off.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct PushRequest {
+    /// Two points or more, and at most 5 m long.
+    pub path: Vec<Point>,
+}
+
 /// The request of `undock`, `cancel`, `stop` and `resume`.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -97,6 +105,8 @@ pub enum Activity {
     Docking,
     /// It backs out of a dock.
     Undocking,
+    /// It pushes something, or backs off from it.
+    Pushing,
     /// It does not know where it is, and stands until it does.
     Lost,
     /// The emergency stop is on.

@@ -1,18 +1,20 @@
 //! Many schemas in one thread and in virtual time.
 
-use std::collections::{BTreeMap, VecDeque};
+mod supervision;
+mod tuples;
 
-use peis_kernel::{
-    Address, IntoValue, Key, Name, ParseError, Pattern, TaskState, Value, ValueError, limits,
-};
+use peis_kernel::{Address, Error, IntoValue, Key, Name, ParseError, TaskState, Value, ValueError};
 use serde::de::DeserializeOwned;
 
+use self::supervision::Ward;
+use self::tuples::Tuples;
 use crate::instance::{Instance, SAME_TIME};
+use crate::outreach::{Deed, Receipt, Stamp};
 use crate::step::Effect;
 use crate::{Component, Job, PortDescription, Trouble};
 
-/// How many past values of a tuple wait for a slower reader.
-const HISTORY: usize = 16;
+/// The writer of what is set from outside.
+const USER: &str = "user";
 
 /// Why an [`Ensemble`] refused a call.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
@@ -46,6 +48,9 @@ pub struct Ensemble {
     tuples: Tuples,
     /// Every call so far, with its server, indexed by job.
     jobs: Vec<(Name, TaskState)>,
+    /// The calls that members have made, and still hold.
+    calls: Vec<(Job, Receipt)>,
+    wards: Vec<Ward>,
 }
 
 struct Member {
@@ -72,15 +77,24 @@ impl Ensemble {
         if self.member(&name).is_ok() {
             return Err(EnsembleError::NameTaken(name));
         }
-        let instance = Instance::new(component);
+        let instance = Instance::new(component, name.clone());
         let mut inputs = Vec::new();
         for port in &instance.description().inputs {
             inputs.push((format!("{name}:in.{}", port.name).parse()?, 0));
         }
         for port in &instance.description().params {
             let address = format!("{name}:param.{}", port.name).parse()?;
-            self.tuples.write(address, port.default_value()?, self.now, None);
+            self.tuples.write(address, port.default_value()?, &name, self.now, None);
         }
+        let description = Value::json(instance.description())?;
+        self.tuples.write(
+            format!("{name}:description").parse()?,
+            description,
+            &name,
+            self.now,
+            None,
+        );
+        self.show_state(&name, "running");
         self.members.push(Member { name, instance, inputs });
         Ok(())
     }
@@ -90,6 +104,7 @@ impl Ensemble {
         let name: Name = name.parse()?;
         self.member(&name)?;
         self.members.retain(|member| member.name != name);
+        self.show_state(&name, "failed");
         self.tuples.by_address.retain(|address, _| address.owner != name);
         for (_, state) in self.jobs.iter_mut().filter(|job| job.0 == name && !job.1.is_final()) {
             *state = TaskState::Failed { cause: format!("{name} left") };
@@ -99,13 +114,23 @@ impl Ensemble {
 
     /// Writes a tuple, such as a parameter (`NAME:param.X`) or a constant input (`NAME:in.X`).
     pub fn set(&mut self, address: &str, value: impl IntoValue) -> Result<(), EnsembleError> {
-        let (address, value): (Address, _) = (address.parse()?, value.into_value()?);
-        let instance = &mut self.member(&address.owner)?.instance;
-        if let Some(param) = address.key.as_str().strip_prefix("param.") {
-            let index = position(&instance.description().params, param, &address)?;
-            instance.set_param(index, &value)?;
+        self.write(address.parse()?, value.into_value()?, &USER.parse()?)
+    }
+
+    fn write(
+        &mut self,
+        address: Address,
+        value: Value,
+        writer: &Name,
+    ) -> Result<(), EnsembleError> {
+        if !self.obey(&address, &value)? {
+            let instance = &mut self.member(&address.owner)?.instance;
+            if let Some(param) = address.key.as_str().strip_prefix("param.") {
+                let index = position(&instance.description().params, param, &address)?;
+                instance.set_param(index, &value)?;
+            }
         }
-        self.tuples.write(address, value, self.now, None);
+        self.tuples.write(address, value, writer, self.now, None);
         Ok(())
     }
 
@@ -116,7 +141,7 @@ impl Ensemble {
 
     /// A tuple's value, without following meta tuples.
     pub fn get(&self, address: &str) -> Option<&Value> {
-        Some(&self.tuples.history(&address.parse().ok()?, self.now)?.back()?.value)
+        Some(&self.tuples.latest(&address.parse().ok()?, self.now)?.value)
     }
 
     /// A tuple's value as a `T`; none if it is absent or of another type.
@@ -157,7 +182,7 @@ impl Ensemble {
         let due = |member: &Member| member.instance.due().unwrap_or(self.now);
         // With no member, time must still pass for those who wait on it.
         self.now = self.members.iter().map(due).reduce(f64::min).unwrap_or(self.now + 1.0);
-        let now = self.now;
+        let (now, mut orders) = (self.now, Vec::new());
         for member in &mut self.members {
             if member.instance.due().is_some_and(|due| due > now + SAME_TIME) {
                 continue;
@@ -170,15 +195,46 @@ impl Ensemble {
                 match effect {
                     Effect::Write { key, value, lifetime } => {
                         if let Some(address) = own(&key) {
-                            self.tuples.write(address, value, now, lifetime);
+                            self.tuples.write(address, value, &member.name, now, lifetime);
                         }
                     }
                     Effect::Withdraw { key } => {
                         own(&key).and_then(|address| self.tuples.by_address.remove(&address));
                     }
                     Effect::Report(job, state) => self.jobs[job.0 as usize].1 = state,
+                    Effect::Order(address, deed, receipt) => {
+                        orders.push((member.name.clone(), address, deed, receipt))
+                    }
                 }
             }
+        }
+        for (job, _) in
+            Vec::from_iter(self.calls.extract_if(.., |(_, receipt)| !receipt.is_wanted()))
+        {
+            self.cancel(job);
+        }
+        for (name, address, deed, receipt) in orders {
+            self.carry_out(&name, address, deed, receipt);
+        }
+        self.calls.iter().for_each(|(job, receipt)| receipt.report(self.state(*job).clone()));
+    }
+
+    fn carry_out(&mut self, name: &Name, address: Address, deed: Deed, receipt: Receipt) {
+        let stamp = self.tuples.latest(&address, self.now).map(|it| Stamp::Virtual(it.number));
+        match deed {
+            Deed::Call(request) => match self.call(&address.to_string(), request) {
+                Ok(job) => self.calls.push((job, receipt)),
+                Err(cause) => receipt.end(Err(cause)),
+            },
+            Deed::Replace(expected, _) if expected != stamp => {
+                receipt.end(Err(Error::Conflict(address)))
+            }
+            Deed::Set(value) | Deed::Replace(_, Some(value)) => {
+                receipt.end(self.write(address, value, name))
+            }
+            Deed::Replace(_, None) => receipt.end(
+                self.tuples.by_address.remove(&address).map(drop).ok_or(Error::NotFound(address)),
+            ),
         }
     }
 
@@ -203,6 +259,7 @@ fn position(ports: &[PortDescription], name: &str, at: &Address) -> Result<usize
 
 impl Member {
     fn receive(&mut self, tuples: &Tuples, now: f64) {
+        self.instance.surveys().values_mut().for_each(|survey| tuples.answer(survey, now));
         for (index, (meta, delivered)) in self.inputs.iter_mut().enumerate() {
             let slot = self.instance.input(index);
             let Some(history) = tuples.follow(meta, now) else {
@@ -217,51 +274,5 @@ impl Member {
                 *delivered = write.number;
             }
         }
-    }
-}
-
-#[derive(Default)]
-struct Tuples {
-    /// The last few writes to each tuple, newest last; never empty.
-    by_address: BTreeMap<Address, VecDeque<Write>>,
-    writes: u64,
-}
-
-struct Write {
-    number: u64,
-    value: Value,
-    target: Option<Pattern>,
-    time: f64,
-    expires: f64,
-}
-
-impl Tuples {
-    fn write(&mut self, address: Address, value: Value, time: f64, lifetime: Option<f64>) {
-        self.writes += 1;
-        let history = self.by_address.entry(address).or_default();
-        if history.len() == HISTORY {
-            history.pop_front();
-        }
-        let target = value.target().and_then(Result::ok);
-        let expires = time + lifetime.unwrap_or(f64::INFINITY);
-        history.push_back(Write { number: self.writes, value, target, time, expires });
-    }
-
-    fn history(&self, address: &Address, now: f64) -> Option<&VecDeque<Write>> {
-        let history = self.by_address.get(address)?;
-        (history.back()?.expires > now).then_some(history)
-    }
-
-    fn follow(&self, meta: &Address, now: f64) -> Option<&VecDeque<Write>> {
-        let mut history = self.history(meta, now)?;
-        for _ in 0..=limits::META_DEPTH {
-            let Some(target) = &history.back()?.target else { return Some(history) };
-            history = match target.address() {
-                Some(address) => self.history(&address, now),
-                None => (self.by_address.keys().filter(|address| target.covers(address)))
-                    .find_map(|address| self.history(address, now)),
-            }?;
-        }
-        None
     }
 }

@@ -1,0 +1,53 @@
+//! The home monitor: looks after the plant, and knows whether the resident is up.
+
+use peis_planner::Spec;
+use peis_schema::{Declaration, Input, Latch, Order, Param, Schema, Step, TaskState, Trouble};
+use peis_table::messages::Person;
+
+pub(super) struct HomeMonitor {
+    lux: Input<f64>,
+    people: Input<Vec<Person>>,
+    too_bright: Param<f64>,
+    blinds: Param<String>,
+    resident: Param<String>,
+    bed: Param<String>,
+    spec: Latch<Spec>,
+    /// Made once each time that it gets too bright, so that a person can open the blinds again.
+    closing: Option<Order>,
+}
+
+impl Schema for HomeMonitor {
+    fn declare(it: &mut Declaration) -> Self {
+        it.summary(
+            "Closes the blinds when the plant gets light, and tells whether the resident is up",
+        )
+        .period(0.2);
+        Self {
+            lux: it.input("lux", "the light at the plant"),
+            people: it.input("people", "who is in view; a sleeper under the covers is not"),
+            too_bright: it.param("too-bright", 100.0, "lux", "the light at which the blinds close"),
+            blinds: it.param("blinds", "blinds".into(), "", "the blinds beside the plant"),
+            resident: it.param("resident", "resident".into(), "", "who lives here, alone"),
+            bed: it.param("bed", "bed".into(), "", "the seat in which they sleep"),
+            spec: crate::declare_spec(it),
+            closing: None,
+        }
+    }
+
+    fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
+        let (resident, mut spec) = (step.param(&self.resident), Spec::default());
+        spec.object(&resident, "person").fact(&["sleeps-in", &resident, &step.param(&self.bed)]);
+        if step.latest(&self.people).is_some_and(|people| !people.is_empty()) {
+            spec.fact(&["woken-up", &resident]);
+        }
+        self.spec.show(step, Some(spec));
+
+        let is_too_bright = *step.require(&self.lux)? > step.param(&self.too_bright);
+        self.closing.take_if(|it| !is_too_bright || matches!(it.state(), TaskState::Failed { .. }));
+        if is_too_bright && self.closing.is_none() {
+            self.closing =
+                Some(step.set(&format!("{}:param.closed", step.param(&self.blinds)), true));
+        }
+        Ok(())
+    }
+}

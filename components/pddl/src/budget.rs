@@ -1,0 +1,52 @@
+//! The time and memory that planning may take.
+
+use std::time::{Duration, Instant};
+
+use crate::PlanError;
+
+/// The clock is read after so much work.
+const WORK_BETWEEN_CHECKS: usize = 10_000;
+
+pub(crate) struct Budget {
+    began: Instant,
+    time: Duration,
+    memory: usize,
+    held: usize,
+    work: usize,
+}
+
+impl Budget {
+    pub(crate) fn new(time: Duration, memory: usize) -> Self {
+        Self { began: Instant::now(), time, memory, held: 0, work: 0 }
+    }
+
+    /// Counts small steps of work.
+    pub(crate) fn spend(&mut self, work: usize) -> Result<(), PlanError> {
+        self.work += work;
+        if self.work >= WORK_BETWEEN_CHECKS {
+            self.work = 0;
+            if self.began.elapsed() > self.time {
+                return Err(PlanError::OutOfTime(self.time));
+            }
+        }
+        Ok(())
+    }
+
+    /// Counts bytes that are kept.
+    pub(crate) fn hold(&mut self, bytes: usize) -> Result<(), PlanError> {
+        self.held += bytes;
+        if self.held > self.memory {
+            Err(PlanError::OutOfMemory(self.memory))
+        } else {
+            self.spend(1)
+        }
+    }
+
+    pub(crate) fn release(&mut self, bytes: usize) {
+        self.held -= bytes;
+    }
+
+    pub(crate) fn is_half_full(&self) -> bool {
+        self.held > self.memory / 2
+    }
+}

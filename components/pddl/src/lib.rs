@@ -1,0 +1,29 @@
+//! A PDDL reader and a classical planner. Knows neither the kernel nor tokio.
+//!
+//! ```
+//! use peis_files::TextFile;
+//! use peis_pddl::{Planner, Problem};
+//!
+//! let home = "(:predicates (on ?lamp)) (:objects hall porch)
+//!             (:action switch-on :parameters (?lamp) :effect (on ?lamp))
+//!             (:init (on hall)) (:goal (forall (?lamp) (on ?lamp)))";
+//! let problem = Problem::assemble(&[TextFile::new("home", home)])?;
+//! let plan = Planner::new().optimal(true).plan(&problem)?;
+//! assert_eq!(plan.steps[0].to_string(), "(switch-on porch)");
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod budget;
+mod execution;
+mod grounding;
+mod model;
+mod planner;
+mod reading;
+mod search;
+
+pub use execution::Change;
+pub use model::{Problem, Step};
+pub use planner::{Plan, PlanError, Planner};
+
+type Map<K, V> = indexmap::IndexMap<K, V, foldhash::fast::FixedState>;
+type Set<T> = indexmap::IndexSet<T, foldhash::fast::FixedState>;

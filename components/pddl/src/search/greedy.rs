@@ -1,0 +1,102 @@
+//! Greedy best-first search, led by relaxed plans as in Hoffmann's FF.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::relaxation::{GOAL, NEVER, Relaxation};
+use super::{Parent, bytes_of, plan_to};
+use crate::budget::Budget;
+use crate::grounding::{State, Task};
+use crate::model::UNIT;
+use crate::{Map, PlanError, Set};
+
+/// After progress, the queue of helpful moves gets so many extra turns.
+const BOOST: i64 = 1000;
+/// Longer plans are not searched for needless steps.
+const SHORTENED_STEPS: usize = 2000;
+
+/// The parent's estimate, the order of arrival, and the move.
+type Move = Reverse<(u64, usize, Parent)>;
+
+#[derive(Default)]
+struct Queue {
+    moves: BinaryHeap<Move>,
+    turns: i64,
+}
+
+/// A state is estimated only when its turn comes; until then it has its parent's estimate.
+pub(crate) fn greedy(task: &Task, budget: &mut Budget) -> Result<Vec<usize>, PlanError> {
+    let mut relaxation = Relaxation::new(task);
+    // Each step counts for something, or free ones would leave the search without direction.
+    let prices = Vec::from_iter(task.operators.iter().map(|it| it.cost + UNIT).chain([0]));
+    let (mut states, mut best, mut arrivals) = (Map::<State, Parent>::default(), NEVER, 0);
+    let mut queues = [Queue::default(), Queue::default()];
+    queues[0].moves.push(Reverse((0, 0, None)));
+    loop {
+        let queue = queues.iter_mut().filter(|it| !it.moves.is_empty()).min_by_key(|it| it.turns);
+        let queue = queue.ok_or(PlanError::Unsolvable)?;
+        queue.turns += 1;
+        let parent = queue.moves.pop().and_then(|it| it.0.2);
+        let state = parent.map_or(task.start.clone(), |(from, by)| {
+            task.operators[by as usize].apply(&states.keys()[from as usize])
+        });
+        budget.spend(1)?;
+        if states.contains_key(&state) {
+            continue;
+        }
+        let (index, _) = states.insert_full(state.clone(), parent);
+        if task.goal.holds(&state) {
+            return Ok(shortened(task, plan_to(index, |it| states[it])));
+        }
+        budget.spend(relaxation.rules.len()).and(budget.hold(bytes_of(&state)))?;
+        let Some(helpful) = relaxed_plan(&mut relaxation, &state, &prices) else { continue };
+        let estimate = helpful.iter().map(|&it| prices[it]).sum();
+        if estimate < best {
+            (best, queues[1].turns) = (estimate, queues[1].turns - BOOST);
+        }
+        for operator in task.applicable(&state) {
+            arrivals += 1;
+            for queue in &mut queues[..1 + usize::from(helpful.contains(&operator))] {
+                queue.moves.push(Reverse((
+                    estimate,
+                    arrivals,
+                    Some((index as u32, operator as u32)),
+                )));
+                budget.hold(2 * size_of::<Move>())?;
+            }
+        }
+    }
+}
+
+/// The operators that would reach the goal if nothing were ever undone.
+fn relaxed_plan(relaxation: &mut Relaxation, state: &[u64], prices: &[u64]) -> Option<Set<usize>> {
+    relaxation.explore(state, prices, true);
+    (relaxation.costs[GOAL] != NEVER).then_some(())?;
+    let (mut wanted, mut operators, mut next) = (Set::from_iter([GOAL]), Set::default(), 0);
+    while let Some(&proposition) = wanted.get_index(next) {
+        if let Some(rule) = relaxation.givers[proposition].map(|it| &relaxation.rules[it]) {
+            operators.insert(rule.operator);
+            wanted.extend(&rule.needs);
+        }
+        next += 1;
+    }
+    Some(operators)
+}
+
+/// Leaves out each step, with those that depend on it, that the goal does not need.
+fn shortened(task: &Task, mut plan: Vec<usize>) -> Vec<usize> {
+    let (mut before, mut index) = (task.start.clone(), 0);
+    while index < plan.len() && plan.len() <= SHORTENED_STEPS {
+        let (mut state, mut rest) = (before.clone(), plan[index + 1..].to_vec());
+        rest.retain(|&step| {
+            let operator = &task.operators[step];
+            operator.precondition.holds(&state).then(|| state = operator.apply(&state)).is_some()
+        });
+        if task.goal.holds(&state) {
+            plan.splice(index.., rest);
+        } else {
+            (before, index) = (task.operators[plan[index]].apply(&before), index + 1);
+        }
+    }
+    plan
+}

@@ -1,0 +1,146 @@
+//! The components that run or could be started, as the ecology's tuples describe them.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use peis_kernel::Name;
+use peis_schema::{Seen, Step};
+use serde::Deserialize;
+
+const SURVEYS: [&str; 6] = [
+    "*:description",
+    "*:components.*.description",
+    "*:components.*.state",
+    "*:components.*.req-state",
+    "*:status",
+    "*:in.**",
+];
+
+/// The part of a description that matters here.
+#[derive(Clone, Default, Deserialize)]
+#[serde(default)]
+pub(super) struct Description {
+    pub(super) inputs: Vec<Port>,
+    pub(super) outputs: Vec<Port>,
+    pub(super) subject: Option<String>,
+    cost: Option<f64>,
+    /// The inputs that its supervisor's file sets, each with its target unless it is a constant.
+    links: BTreeMap<String, Option<String>>,
+}
+
+#[derive(Clone, Deserialize)]
+pub(super) struct Port {
+    pub(super) name: String,
+    #[serde(rename = "type")]
+    pub(super) kind: String,
+    #[serde(default)]
+    pub(super) optional: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Entry {
+    pub(super) description: Description,
+    pub(super) is_running: bool,
+    /// Why it is not to be counted on.
+    pub(super) fault: Option<&'static str>,
+    /// Its supervisor's `req-state`.
+    pub(super) switch: Option<Seen>,
+    /// Its meta tuples, by input.
+    pub(super) inputs: BTreeMap<String, Seen>,
+}
+
+pub(super) struct Catalogue {
+    pub(super) me: Name,
+    pub(super) entries: BTreeMap<String, Entry>,
+    sources: Vec<Arc<[Seen]>>,
+}
+
+impl Catalogue {
+    /// Gives `old` back if nothing has changed.
+    pub(super) fn survey(step: &mut Step, old: Option<Self>) -> Option<Self> {
+        let sources: Vec<_> =
+            SURVEYS.map(|pattern| step.survey(pattern)).into_iter().collect::<Option<_>>()?;
+        let is_current =
+            |old: &Self| old.sources.iter().zip(&sources).all(|(old, new)| Arc::ptr_eq(old, new));
+        old.filter(is_current).or_else(|| Self::read(step.name().clone(), sources))
+    }
+
+    fn read(me: Name, sources: Vec<Arc<[Seen]>>) -> Option<Self> {
+        let [own, listed, states, switches, statuses, inputs] = &sources[..] else { return None };
+        let mut entries = BTreeMap::<String, Entry>::new();
+        let owner = |seen: &Seen| seen.address.owner.to_string();
+        let ward = |seen: &Seen| seen.address.key.parts().nth(1).unwrap_or_default().to_owned();
+        let described = |seen: &Seen| seen.value.decode::<Description>().unwrap_or_default();
+        for seen in listed.iter() {
+            entries.entry(ward(seen)).or_default().description = described(seen);
+        }
+        for seen in own.iter() {
+            let entry = entries.entry(owner(seen)).or_default();
+            entry.description.add(described(seen));
+            entry.is_running = true;
+        }
+        for seen in switches.iter() {
+            let entry = entries.entry(ward(seen)).or_default();
+            let is_by_a_person = seen.writer != me && seen.writer != seen.address.owner;
+            entry.fault = (is_by_a_person && says(seen, "off")).then_some("was switched off");
+            entry.switch = Some(seen.clone());
+        }
+        for seen in states.iter() {
+            let entry = entries.entry(ward(seen)).or_default();
+            entry.is_running = says(seen, "running");
+            let has_ended =
+                says(seen, "off") && entry.switch.as_ref().is_some_and(|it| !says(it, "off"));
+            let is_down = says(seen, "failed")
+                || says(seen, "backoff")
+                || has_ended && !entry.was_started_by(&me);
+            entry.fault = entry.fault.or(is_down.then_some("is down"));
+        }
+        for seen in statuses.iter().filter(|it| says(it, "failed")) {
+            entries.entry(owner(seen)).and_modify(|it| it.fault = Some("has failed"));
+        }
+        for seen in inputs.iter() {
+            let input = seen.address.key.as_str().strip_prefix("in.").unwrap_or_default();
+            entries.entry(owner(seen)).or_default().inputs.insert(input.into(), seen.clone());
+        }
+        Some(Self { me, entries, sources })
+    }
+}
+
+pub(super) fn says(seen: &Seen, word: &str) -> bool {
+    seen.value.as_str().is_some_and(|text| text == word)
+}
+
+/// The address in a meta tuple.
+pub(super) fn target(seen: &Seen) -> Option<String> {
+    Some(seen.value.target()?.ok()?.to_string())
+}
+
+impl Description {
+    /// What the supervisor's file says comes first.
+    fn add(&mut self, own: Self) {
+        for (ports, more) in [(&mut self.inputs, own.inputs), (&mut self.outputs, own.outputs)] {
+            for port in more {
+                ports.extend(ports.iter().all(|it| it.name != port.name).then_some(port));
+            }
+        }
+        (self.subject, self.cost) = (self.subject.take().or(own.subject), self.cost.or(own.cost));
+    }
+}
+
+impl Entry {
+    pub(super) fn cost(&self) -> f64 {
+        self.description.cost.unwrap_or(1.0).max(0.0)
+    }
+
+    pub(super) fn was_started_by(&self, me: &Name) -> bool {
+        self.switch.as_ref().is_some_and(|it| it.writer == *me && says(it, "on"))
+    }
+
+    /// If a person has set this input, in a file or since: its target, unless it is a constant.
+    pub(super) fn pinned(&self, input: &str, me: &Name) -> Option<Option<String>> {
+        match self.inputs.get(input) {
+            Some(seen) => (seen.writer != *me).then(|| target(seen)),
+            None => self.description.links.get(input).cloned(),
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! Which outputs deliver, and which have fallen silent though their component runs.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use peis_schema::Step;
+
+use super::catalogue::Catalogue;
+
+/// Seconds that a component has for its first value.
+const STARTUP: f64 = 3.0;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Health {
+    Awaited { since: f64 },
+    Delivering,
+    Silent,
+}
+
+#[derive(Default)]
+pub(super) struct Pulse(BTreeMap<String, Health>);
+
+impl Pulse {
+    /// Watches the outputs that are in use, and the silent ones for their return.
+    pub(super) fn take(
+        &mut self,
+        step: &mut Step,
+        catalogue: &Catalogue,
+        in_use: BTreeSet<String>,
+    ) {
+        let outputs = in_use.into_iter().chain(self.silent());
+        let runs = |output: &String| {
+            catalogue
+                .entries
+                .get(output.split(':').next().unwrap_or_default())
+                .is_some_and(|it| it.is_running)
+        };
+        let now = step.now();
+        let checked = outputs.filter(runs).map(|output| {
+            let before = self.0.get(&output).copied().unwrap_or(Health::Awaited { since: now });
+            let health = match (step.survey(&output), before) {
+                (Some(found), _) if !found.is_empty() => Health::Delivering,
+                (None, _) => before,
+                (_, Health::Awaited { since }) if now - since < STARTUP => before,
+                _ => Health::Silent,
+            };
+            (output, health)
+        });
+        self.0 = checked.collect();
+    }
+
+    pub(super) fn delivers(&self, output: &str) -> bool {
+        self.0.get(output) == Some(&Health::Delivering)
+    }
+
+    pub(super) fn silent(&self) -> BTreeSet<String> {
+        self.0
+            .iter()
+            .filter(|(_, health)| **health == Health::Silent)
+            .map(|(output, _)| output.clone())
+            .collect()
+    }
+}

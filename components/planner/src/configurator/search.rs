@@ -1,0 +1,191 @@
+//! The cheapest set of components whose inputs are all served, by branch and bound.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::Serialize;
+
+use super::catalogue::{Catalogue, Entry, Port, target};
+
+/// What an output that has fallen silent adds to the cost: it is used only if nothing else will do.
+const SILENCE_COST: f64 = 1e9;
+/// Choices that are tried; past them the best configuration so far is taken.
+const MOST_CHOICES: usize = 100_000;
+/// Inputs in one configuration.
+const MOST_LINKS: usize = 200;
+
+/// A value of some type that is wanted.
+#[derive(Clone)]
+pub(super) struct Need {
+    pub(super) kind: String,
+    pub(super) subject: Option<String>,
+    /// The component and the input that are to get it.
+    pub(super) input: Option<(String, String)>,
+    /// The components that it feeds, none of which may feed it.
+    pub(super) consumers: Vec<String>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize)]
+pub(super) struct Configuration {
+    /// The output that gives what was asked for.
+    pub(super) source: Option<String>,
+    pub(super) components: BTreeSet<String>,
+    /// The meta tuples that are the configurator's to set, each with its target.
+    pub(super) links: BTreeMap<String, String>,
+    #[serde(skip)]
+    cost: f64,
+}
+
+pub(super) struct Search<'a> {
+    catalogue: &'a Catalogue,
+    silent: &'a BTreeSet<String>,
+    /// The links that earlier requests have settled.
+    settled: &'a BTreeMap<String, String>,
+    best: Option<Configuration>,
+    /// The deepest need that nobody could meet.
+    lack: (usize, String),
+    choices: usize,
+}
+
+impl<'a> Search<'a> {
+    pub(super) fn new(
+        catalogue: &'a Catalogue,
+        silent: &'a BTreeSet<String>,
+        settled: &'a BTreeMap<String, String>,
+    ) -> Self {
+        Self {
+            catalogue,
+            silent,
+            settled,
+            best: None,
+            lack: (0, "the search was cut short".into()),
+            choices: 0,
+        }
+    }
+
+    pub(super) fn run(mut self, need: Need) -> Result<Configuration, String> {
+        self.extend(Configuration::default(), vec![need]);
+        self.best.ok_or(self.lack.1)
+    }
+
+    fn extend(&mut self, mut so_far: Configuration, mut open: Vec<Need>) {
+        self.choices += 1;
+        let is_beaten = self.best.as_ref().is_some_and(|best| best.cost <= so_far.cost);
+        if is_beaten || self.choices > MOST_CHOICES || so_far.links.len() > MOST_LINKS {
+            return;
+        }
+        let Catalogue { entries, me, .. } = self.catalogue;
+        while let Some(need) = open.pop() {
+            let pinned = need
+                .input
+                .as_ref()
+                .and_then(|(owner, input)| entries.get(owner)?.pinned(input, me));
+            let Some(target) = pinned else { return self.branch(&so_far, &open, &need) };
+            // A person's link stays. What it leads to is started, and kept, if that is up to us.
+            let provider =
+                target.as_ref().and_then(|it| entries.get_key_value(it.split_once(':')?.0));
+            let is_ours = |entry: &Entry| {
+                entry.switch.is_some() && !entry.is_running || entry.was_started_by(me)
+            };
+            so_far.source = so_far.source.or(target);
+            if let Some((name, entry)) = provider.filter(|(_, entry)| is_ours(entry)) {
+                if let Some(fault) = entry.fault {
+                    return self.note_lack(&need, &[format!("{name} {fault}")]);
+                }
+                include(name, entry, &need, &mut so_far, &mut open);
+            }
+        }
+        if self.best.as_ref().is_none_or(|best| so_far.cost < best.cost) {
+            self.best = Some(so_far);
+        }
+    }
+
+    fn branch(&mut self, so_far: &Configuration, open: &[Need], need: &Need) {
+        let (entries, meta) = (&self.catalogue.entries, need.meta());
+        let settled = meta.as_ref().and_then(|meta| self.settled.get(meta));
+        let linked = need
+            .input
+            .as_ref()
+            .and_then(|(owner, input)| target(entries.get(owner)?.inputs.get(input)?));
+        let ports = entries.iter().flat_map(|(name, entry)| {
+            entry.description.outputs.iter().map(move |port| (name, entry, port))
+        });
+        let fitting = ports.filter(|(name, entry, port)| need.accepts(name, entry, port));
+        let mut offers = Vec::from_iter(
+            fitting.map(|(name, entry, port)| (format!("{name}:{}", port.name), name, entry)),
+        );
+        offers.retain(|(output, ..)| settled.is_none_or(|settled| settled == output));
+        let faults = Vec::from_iter(
+            offers.iter().filter_map(|(_, name, entry)| Some(format!("{name} {}", entry.fault?))),
+        );
+        offers.retain(|(.., entry)| entry.fault.is_none());
+        if offers.is_empty() {
+            return self.note_lack(need, &faults);
+        }
+        // Of equally cheap configurations the first is kept, so a tie rewires nothing.
+        offers
+            .sort_by_key(|(output, _, entry)| (Some(output) != linked.as_ref(), !entry.is_running));
+        for (output, name, entry) in offers {
+            let (mut so_far, mut open) = (so_far.clone(), open.to_vec());
+            so_far.cost += if self.silent.contains(&output) { SILENCE_COST } else { 0.0 };
+            so_far.links.extend(meta.clone().map(|meta| (meta, output.clone())));
+            so_far.source.get_or_insert(output);
+            include(name, entry, need, &mut so_far, &mut open);
+            self.extend(so_far, open);
+        }
+    }
+
+    fn note_lack(&mut self, need: &Need, faults: &[String]) {
+        let subject = need.subject.as_ref().map(|it| format!(" of {it}")).unwrap_or_default();
+        let user = need.meta().map(|meta| format!(", which {meta} needs")).unwrap_or_default();
+        let faults =
+            if faults.is_empty() { String::new() } else { format!(" ({})", faults.join(", ")) };
+        self.lack = self.lack.clone().max((
+            need.consumers.len() + 1,
+            format!("nobody provides any {}{subject}{user}{faults}", need.kind),
+        ));
+    }
+}
+
+/// Adds a component, and its inputs as needs.
+fn include(
+    name: &str,
+    entry: &Entry,
+    need: &Need,
+    so_far: &mut Configuration,
+    open: &mut Vec<Need>,
+) {
+    if so_far.components.insert(name.into()) {
+        so_far.cost += entry.cost();
+        open.extend(entry.description.inputs.iter().filter(|it| !it.optional).map(|port| Need {
+            kind: port.kind.clone(),
+            subject: entry.description.subject.clone(),
+            input: Some((name.into(), port.name.clone())),
+            consumers: [&need.consumers[..], &[name.into()]].concat(),
+        }));
+    }
+}
+
+impl Need {
+    fn meta(&self) -> Option<String> {
+        self.input.as_ref().map(|(owner, input)| format!("{owner}:in.{input}"))
+    }
+
+    fn accepts(&self, provider: &String, entry: &Entry, output: &Port) -> bool {
+        // A number or a string could be anything, so there the name must agree too.
+        let is_plain = [
+            "f64", "f32", "bool", "i32", "i64", "u32", "u64", "String", "&str", "int", "float",
+            "str",
+        ]
+        .contains(&&*self.kind);
+        let is_named_alike = self.input.as_ref().is_none_or(|(_, input)| *input == output.name);
+        let is_about_it = match (&self.subject, &entry.description.subject) {
+            (Some(wanted), Some(given)) => wanted.eq_ignore_ascii_case(given),
+            (Some(_), None) => self.input.is_some(),
+            (None, _) => true,
+        };
+        output.kind == self.kind
+            && (!is_plain || is_named_alike)
+            && is_about_it
+            && !self.consumers.contains(provider)
+    }
+}

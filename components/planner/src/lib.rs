@@ -1,0 +1,19 @@
+//! Devices describe themselves, and these two components work out who should do what.
+//!
+//! The `configurator` wires components by the types of their ports. The monitor, `goals`, plans
+//! from every device's [`Spec`], and carries the plan out. Neither knows any particular device.
+
+mod configurator;
+mod monitor;
+mod spec;
+
+use peis_schema::Component;
+pub use spec::{Spec, word};
+
+/// The components `configurator` and `goals`.
+pub fn components() -> Vec<Component> {
+    vec![
+        Component::of::<configurator::Configurator>("configurator"),
+        Component::of::<monitor::Monitor>("goals"),
+    ]
+}

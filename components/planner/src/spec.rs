@@ -1,0 +1,118 @@
+//! What a device tells the planner, in its tuple `spec`.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value as Json;
+
+/// A device's objects and facts, its PDDL, and how its actions are carried out.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Spec {
+    pddl: String,
+    objects: BTreeMap<String, Kinds>,
+    pub(crate) facts: Vec<String>,
+    pub(crate) actions: BTreeMap<String, Means>,
+    pub(crate) notes: Vec<String>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+enum Kinds {
+    One(String),
+    Several(Vec<String>),
+}
+
+/// A task to call, or a tuple to write. Each `?parameter` in it stands for its object.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(
+    untagged,
+    deny_unknown_fields,
+    expecting = "an action is {\"task\", \"request\"} or {\"set\", \"value\"}"
+)]
+pub(crate) enum Means {
+    Call {
+        task: String,
+        #[serde(default)]
+        request: serde_json::Map<String, Json>,
+    },
+    Write {
+        set: String,
+        value: Json,
+    },
+}
+
+/// Any name as one word of PDDL.
+pub fn word(name: &str) -> String {
+    name.to_lowercase().replace(|it: char| it.is_whitespace() || "();?".contains(it), "-")
+}
+
+impl Spec {
+    /// One with these sections of a domain, such as `(:predicates ...)` and `(:action ...)`.
+    pub fn new(pddl: &str) -> Self {
+        Self { pddl: pddl.into(), ..Self::default() }
+    }
+
+    /// Declares an object of a type.
+    pub fn object(&mut self, name: &str, kind: &str) -> &mut Self {
+        let earlier = self.objects.remove(&word(name));
+        let kinds = earlier.map_or(Kinds::One(kind.into()), |it| {
+            Kinds::Several([it.all(), &[kind.into()]].concat())
+        });
+        self.objects.insert(word(name), kinds);
+        self
+    }
+
+    /// States a fact: its predicate, and then its objects.
+    pub fn fact(&mut self, words: &[&str]) -> &mut Self {
+        self.facts.push(format!("({})", Vec::from_iter(words.iter().map(|it| word(it))).join(" ")));
+        self
+    }
+
+    /// Says which task carries out an action, or one instance of it such as `open fridge`.
+    pub fn task(&mut self, action: &str, task: impl Into<String>, request: Json) -> &mut Self {
+        let request = request.as_object().cloned().unwrap_or_default();
+        self.actions.insert(action.into(), Means::Call { task: task.into(), request });
+        self
+    }
+
+    /// Says which write carries out an action.
+    pub fn set(
+        &mut self,
+        action: &str,
+        address: impl Into<String>,
+        value: impl Into<Json>,
+    ) -> &mut Self {
+        self.actions
+            .insert(action.into(), Means::Write { set: address.into(), value: value.into() });
+        self
+    }
+
+    /// Adds a sentence that helps to explain a goal for which there is no plan.
+    pub fn note(&mut self, note: impl Into<String>) -> &mut Self {
+        self.notes.push(note.into());
+        self
+    }
+
+    /// Its PDDL, then a line with its objects, then one with its facts.
+    pub(crate) fn text(&self) -> String {
+        let typed = self.objects.iter().flat_map(|(name, kinds)| {
+            kinds.all().iter().map(move |it| format!(" {} - {it}", word(name)))
+        });
+        format!(
+            "{}\n(:objects{})\n(:init {})",
+            self.pddl,
+            typed.collect::<String>(),
+            self.facts.join(" ")
+        )
+    }
+}
+
+impl Kinds {
+    fn all(&self) -> &[String] {
+        match self {
+            Self::One(kind) => std::slice::from_ref(kind),
+            Self::Several(kinds) => kinds,
+        }
+    }
+}

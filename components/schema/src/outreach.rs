@@ -1,0 +1,133 @@
+//! How a step reaches beyond its ports: it surveys, writes and calls the rest of the ecology.
+
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+
+use peis_kernel::{Address, IntoValue, Name, Pattern, TaskState, Value, Version};
+
+use crate::Step;
+use crate::step::Effect;
+
+/// Seconds after which a survey that no step has asked for ends.
+pub(crate) const SURVEY_LIFE: f64 = 2.0;
+
+/// A tuple that a survey has found.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Seen {
+    /// Its owner and key.
+    pub address: Address,
+    /// What it holds.
+    pub value: Value,
+    /// Who wrote that.
+    pub writer: Name,
+    pub(crate) stamp: Stamp,
+}
+
+/// Tells one write from every other.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Stamp {
+    Real(Version),
+    Virtual(u64),
+}
+
+pub(crate) struct Survey {
+    pub(crate) pattern: Pattern,
+    pub(crate) asked_at: f64,
+    pub(crate) found: Option<Arc<[Seen]>>,
+}
+
+/// A call or a write that a step has made. Dropping it cancels a call, and leaves a write alone.
+#[derive(Debug)]
+pub struct Order(Arc<Mutex<TaskState>>);
+
+impl Order {
+    /// How it stands. A write is done once it is committed.
+    pub fn state(&self) -> TaskState {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+}
+
+/// A host's end of an [`Order`].
+#[derive(Clone)]
+pub(crate) struct Receipt(Weak<Mutex<TaskState>>);
+
+impl Receipt {
+    pub(crate) fn is_wanted(&self) -> bool {
+        self.0.strong_count() > 0
+    }
+
+    pub(crate) fn report(&self, state: TaskState) {
+        if let Some(shared) = self.0.upgrade() {
+            *shared.lock().unwrap_or_else(PoisonError::into_inner) = state;
+        }
+    }
+
+    pub(crate) fn end(&self, outcome: Result<(), impl ToString>) {
+        let failed = |cause: &dyn ToString| TaskState::Failed { cause: cause.to_string() };
+        self.report(
+            outcome.map_or_else(|cause| failed(&cause), |()| TaskState::Done { result: ().into() }),
+        );
+    }
+}
+
+pub(crate) enum Deed {
+    Call(Value),
+    Set(Value),
+    /// Only if the tuple has this stamp, or with none is absent. No value deletes it.
+    Replace(Option<Stamp>, Option<Value>),
+}
+
+impl Step {
+    /// The name of this component's node.
+    pub fn name(&self) -> &Name {
+        &self.name
+    }
+
+    /// The tuples that match a pattern such as `*:spec`, in the order of their addresses.
+    ///
+    /// Asking subscribes, so the first answer comes a step or two later. The subscription ends when
+    /// no step has asked for 2 s. While nothing changes, the answer is the same allocation.
+    pub fn survey(&mut self, pattern: &str) -> Option<Arc<[Seen]>> {
+        if !self.surveys.contains_key(pattern) {
+            let parsed = pattern
+                .parse()
+                .map_err(|cause| self.unwritable = Some(format!("survey: {cause}")))
+                .ok()?;
+            self.surveys.insert(
+                pattern.into(),
+                Survey { pattern: parsed, asked_at: self.now, found: None },
+            );
+        }
+        let survey = self.surveys.get_mut(pattern)?;
+        survey.asked_at = self.now;
+        survey.found.clone()
+    }
+
+    /// Calls the task `server:name`.
+    #[must_use = "dropping the order cancels the call"]
+    pub fn call(&mut self, task: &str, request: impl IntoValue) -> Order {
+        self.order(task, request.into_value().map(Deed::Call).map_err(|it| it.to_string()))
+    }
+
+    /// Writes the tuple `owner:key`.
+    pub fn set(&mut self, address: &str, value: impl IntoValue) -> Order {
+        self.order(address, value.into_value().map(Deed::Set).map_err(|it| it.to_string()))
+    }
+
+    /// Writes a tuple, or with no value deletes it, but only if it is still as `seen`, or still absent.
+    pub fn replace(&mut self, address: &str, seen: Option<&Seen>, value: Option<Value>) -> Order {
+        self.order(address, Ok(Deed::Replace(seen.map(|it| it.stamp), value)))
+    }
+
+    fn order(&mut self, address: &str, deed: Result<Deed, String>) -> Order {
+        let order = Order(Arc::new(Mutex::new(TaskState::Running { progress: ().into() })));
+        let receipt = Receipt(Arc::downgrade(&order.0));
+        match deed
+            .and_then(|deed| Ok((address.parse::<Address>().map_err(|it| it.to_string())?, deed)))
+        {
+            Ok((address, deed)) => self.effects.push(Effect::Order(address, deed, receipt)),
+            Err(cause) => receipt.end(Err(cause)),
+        }
+        order
+    }
+}
