@@ -91,6 +91,11 @@ pub struct Call {
 }
 
 impl Call {
+    /// The tuple that holds the request. Deleting it cancels the task.
+    pub fn request(&self) -> &Address {
+        &self.request
+    }
+
     /// Waits for the next report. Once the task has ended, it gives that state. Cancel-safe.
     pub async fn next(&mut self) -> TaskState {
         while self.ended.is_none() {

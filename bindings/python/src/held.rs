@@ -1,0 +1,62 @@
+//! Kernel objects that a forked child must neither use nor drop.
+//!
+//! The child lacks the node's thread, may find its locks held, and shares its sockets with the parent.
+
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Mutex, PoisonError};
+
+use pyo3::prelude::*;
+
+use crate::errors::{Failure, Fallible};
+
+static FORKS: AtomicU32 = AtomicU32::new(0);
+
+/// Called in the child after a fork.
+#[pyfunction]
+pub(crate) fn note_fork() {
+    FORKS.fetch_add(1, Ordering::Relaxed);
+}
+
+pub(crate) struct Held<T> {
+    value: Option<T>,
+    forks: u32,
+}
+
+impl<T> Held<T> {
+    pub(crate) fn new(value: T) -> Self {
+        Self { value: Some(value), forks: FORKS.load(Ordering::Relaxed) }
+    }
+
+    pub(crate) fn get(&self) -> Fallible<&T> {
+        let advice =
+            "this node belongs to the process that forked; make a new peis.Node in the child";
+        let value = self.value.as_ref().filter(|_| self.forks == FORKS.load(Ordering::Relaxed));
+        value.ok_or_else(|| Failure::new("Forked", advice))
+    }
+}
+
+impl<T> Drop for Held<T> {
+    fn drop(&mut self) {
+        if self.forks != FORKS.load(Ordering::Relaxed) {
+            std::mem::forget(self.value.take());
+        }
+    }
+}
+
+/// A held value that can be taken once.
+pub(crate) struct Slot<T>(Held<Mutex<Option<T>>>);
+
+impl<T> Slot<T> {
+    pub(crate) fn new(value: T) -> Self {
+        Self(Held::new(Mutex::new(Some(value))))
+    }
+
+    /// `work` must not wait, or run Python.
+    pub(crate) fn with<R>(&self, work: impl FnOnce(&mut Option<T>) -> R) -> Fallible<R> {
+        Ok(work(&mut self.0.get()?.lock().unwrap_or_else(PoisonError::into_inner)))
+    }
+
+    pub(crate) fn take(&self) -> Fallible<Option<T>> {
+        self.with(Option::take)
+    }
+}

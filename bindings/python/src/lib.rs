@@ -1,0 +1,24 @@
+//! The native half of the Python package: the kernel's calls, as operations to wait for or to poll.
+//!
+//! No thread of the kernel ever touches Python, so the interpreter can end at any time.
+
+mod errors;
+mod held;
+mod node;
+mod operation;
+mod streams;
+mod tasks;
+mod tuples;
+
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    use crate::{
+        held::note_fork,
+        node::{Node, join},
+        operation::{Bell, Operation},
+        streams::Stream,
+        tasks::{Call, Job, Lease, Proposal},
+        tuples::{Event, Tuple},
+    };
+}

@@ -1,0 +1,90 @@
+//! Events, jobs and proposals, one after another.
+
+use std::pin::pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, Waker};
+
+use peis_binding::Changes;
+use peis_kernel::{Handler, TaskServer};
+use pyo3::prelude::*;
+use tokio::sync::{Mutex, watch};
+
+use crate::errors::Fallible;
+use crate::held::Held;
+use crate::operation::{Answer, Operation, answer};
+use crate::tasks::{Job, Proposal};
+use crate::tuples::Event;
+
+pub(crate) enum Source {
+    Changes(Changes),
+    Jobs(TaskServer),
+    Proposals(Handler),
+}
+
+impl Source {
+    async fn next(&mut self) -> Fallible<Option<Answer>> {
+        Ok(match self {
+            Self::Changes(changes) => changes.next().await.transpose()?.map(|it| answer(Event(it))),
+            Self::Jobs(server) => server.next().await.map(|it| answer(Job::new(it))),
+            Self::Proposals(handler) => handler.next().await.map(|it| answer(Proposal::new(it))),
+        })
+    }
+}
+
+struct Shared {
+    source: Mutex<Option<Source>>,
+    is_closed: watch::Sender<bool>,
+}
+
+#[pyclass(frozen, module = "peis._native")]
+pub(crate) struct Stream(Held<Arc<Shared>>);
+
+impl Stream {
+    pub(crate) fn new(source: Source) -> Self {
+        Self(Held::new(Arc::new(Shared {
+            source: Mutex::new(Some(source)),
+            is_closed: watch::Sender::new(false),
+        })))
+    }
+}
+
+#[pymethods]
+impl Stream {
+    /// Gives the next item, or None at the end.
+    fn next(&self) -> Fallible<Operation> {
+        let shared = Arc::clone(self.0.get()?);
+        Ok(Operation::of(async move {
+            let (mut slot, mut closing) =
+                (shared.source.lock().await, shared.is_closed.subscribe());
+            let item = match slot.as_mut() {
+                Some(source) => tokio::select! {
+                    biased;
+                    _ = closing.wait_for(|is_closed| *is_closed) => None,
+                    item = source.next() => item?,
+                },
+                None => None,
+            };
+            slot.take_if(|_| item.is_none());
+            Ok(item.unwrap_or_else(|| answer(None::<bool>)))
+        }))
+    }
+
+    /// The next item if one is waiting, and otherwise None.
+    fn try_next(&self, py: Python) -> PyResult<Option<Py<PyAny>>> {
+        let Ok(mut slot) = self.0.get()?.source.try_lock() else { return Ok(None) };
+        let polled = slot
+            .as_mut()
+            .map(|source| pin!(source.next()).poll(&mut Context::from_waker(Waker::noop())));
+        drop(slot);
+        let Some(Poll::Ready(item)) = polled else { return Ok(None) };
+        item?.map(|item| item(py)).transpose()
+    }
+
+    /// Ends it, also for whoever waits on it.
+    fn close(&self) {
+        if let Ok(shared) = self.0.get() {
+            shared.is_closed.send_replace(true);
+            drop(shared.source.try_lock().map(|mut slot| slot.take()));
+        }
+    }
+}
