@@ -77,7 +77,10 @@ enum Command {
     Fuzzy(commands::fuzzy::Command),
     /// Solve a PDDL problem, and print an action a line
     Plan(commands::plan::Args),
-    /// Look at a map, or plan on it
+    /// Match stereo pictures, or learn head poses
+    #[command(subcommand)]
+    Vision(commands::vision::Command),
+    /// Look at a map, plan or localize on it, or build one
     #[command(subcommand)]
     Map(commands::map::Command),
     /// Run the table in the simulator, in virtual time
@@ -111,6 +114,7 @@ fn run(cli: Cli) -> Outcome {
         Command::Component(args) => commands::component::run(args, flags),
         Command::Fuzzy(command) => commands::fuzzy::run(command),
         Command::Plan(args) => commands::plan::run(&args),
+        Command::Vision(command) => commands::vision::run(command),
         Command::Map(command) => commands::map::run(command),
         Command::Demo(args) => commands::demo::run(&args, flags),
         Command::Run(args) => commands::run::run(&args, flags),

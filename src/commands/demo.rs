@@ -27,6 +27,8 @@ enum Show {
     Bedside,
     /// The table wakes the sleeper, though it is dark and a parcel is in its way
     WakeUp,
+    /// A guest waves, the table comes and asks, and a nod starts the delivery
+    Wave,
     /// The vacuum cleaner covers the floor, tracked by the ceiling camera
     Vacuum,
 }
@@ -68,6 +70,7 @@ pub(crate) fn run(args: &Args, flags: &JoinFlags) -> Outcome {
         Show::Fetch => Scenario::Fetch,
         Show::Bedside => Scenario::Bedside,
         Show::WakeUp => Scenario::WakeUp,
+        Show::Wave => Scenario::Wave,
         Show::Vacuum => Scenario::Vacuum,
     };
     let files = HomeFiles::load(scenario, args.home.as_deref(), args.world.as_deref())?;

@@ -1,4 +1,4 @@
-//! `peis map`: look at a map, and plan on it.
+//! `peis map`: look at a map, plan on it, build one, or localize on one.
 
 use std::path::PathBuf;
 
@@ -7,6 +7,7 @@ use peis_navigation::{Greys, LoadedMap, Occupancy, Planner, Point, load_map, sav
 use peis_table::body::STANDARD_SIZE;
 use serde_json::json;
 
+use super::logs;
 use crate::failure::{Failure, Outcome};
 use crate::output;
 
@@ -16,6 +17,18 @@ pub(crate) enum Command {
     Info(InfoArgs),
     /// Plan a path that keeps well clear of obstacles
     Plan(PlanArgs),
+    /// Make a map from a laser log
+    Build(logs::BuildArgs),
+    /// Find the robot of a laser log on a map, and print a JSON line for each scan
+    Localize(LocalizeArgs),
+}
+
+#[derive(clap::Args)]
+pub(crate) struct LocalizeArgs {
+    #[command(flatten)]
+    file: MapFile,
+    /// A CARMEN log; only its scans and its odometry are used
+    log: PathBuf,
 }
 
 #[derive(clap::Args)]
@@ -65,6 +78,10 @@ pub(crate) fn run(command: Command) -> Outcome {
     match command {
         Command::Info(args) => info(&args),
         Command::Plan(args) => plan(&args),
+        Command::Build(args) => logs::build(&args),
+        Command::Localize(args) => {
+            logs::localize(&args.file.load()?.map, &args.file.map, &args.log)
+        }
     }
 }
 

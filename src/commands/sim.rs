@@ -23,7 +23,7 @@ pub(crate) enum Command {
 
 #[derive(clap::Args)]
 pub(crate) struct EvalArgs {
-    /// dock, doorway, corridor, kidnap, drink, fetch, bedside, wake-up or vacuum
+    /// dock, doorway, corridor, kidnap, drink, fetch, bedside, wake-up, vacuum, wave, people or omni
     suite: Suite,
     /// How many scenes
     #[arg(long, value_name = "N", default_value_t = 100, value_parser = value_parser!(u64).range(1..))]
@@ -110,8 +110,7 @@ fn drive(args: &DriveArgs) -> Outcome {
 }
 
 fn eval(args: &EvalArgs) -> Outcome {
-    if args.world.is_some() && matches!(args.suite, Suite::Dock | Suite::Doorway | Suite::Corridor)
-    {
+    if args.world.is_some() && !args.suite.has_home() {
         return Err(Failure::usage("this suite draws its own walls, and takes no --world"));
     }
     let files = HomeFiles::load(args.suite.scenario(), None, args.world.as_deref())?;
@@ -132,8 +131,11 @@ fn eval(args: &EvalArgs) -> Outcome {
     for (seed, cause) in &score.failures {
         output::print(format_args!("seed {seed}: {cause}"))?;
     }
-    for (name, Figure { median, max, .. }) in &score.figures {
-        output::print(format_args!("{}: median {median}, at most {max}", name.replace('_', " ")))?;
+    for (name, Figure { median, mean, max, .. }) in &score.figures {
+        output::print(format_args!(
+            "{}: median {median}, mean {mean}, at most {max}",
+            name.replace('_', " ")
+        ))?;
     }
     output::print(tally(&score))
 }

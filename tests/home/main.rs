@@ -6,6 +6,7 @@ mod devices;
 mod drive;
 mod dropouts;
 mod goals;
+mod perception;
 mod processes;
 mod replay;
 mod running;

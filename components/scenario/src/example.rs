@@ -14,7 +14,7 @@ macro_rules! files {
 }
 
 /// Each file's name, and its text in the example home.
-const FILES: [(&str, &str); 9] = files![
+const FILES: [(&str, &str); 10] = files![
     "ecology.toml",
     "world.toml",
     "drink.rhai",
@@ -23,7 +23,8 @@ const FILES: [(&str, &str); 9] = files![
     "goals/bedside.rhai",
     "goals/fetch.goal",
     "goals/vacuum.goal",
-    "goals/wake-up.goal"
+    "goals/wake-up.goal",
+    "goals/wave.rhai"
 ];
 
 /// One of the things that the example home can do.
@@ -38,6 +39,8 @@ pub enum Scenario {
     Bedside,
     /// The table wakes the sleeper, though it is dark and a parcel is in its way.
     WakeUp,
+    /// A guest waves, the table comes and asks, and a nod starts the delivery.
+    Wave,
     /// The vacuum cleaner covers the floor by the camera's tracking.
     Vacuum,
 }
@@ -49,6 +52,7 @@ impl Scenario {
             Self::Fetch => "goals/fetch.goal",
             Self::Bedside => "goals/bedside.rhai",
             Self::WakeUp => "goals/wake-up.goal",
+            Self::Wave => "goals/wave.rhai",
             Self::Vacuum => "goals/vacuum.goal",
         })
     }
@@ -58,13 +62,14 @@ impl Scenario {
             Self::Drink | Self::Fetch => Story::Drink,
             Self::Bedside => Story::Bedside,
             Self::WakeUp => Story::WakeUp,
+            Self::Wave => Story::Wave,
             Self::Vacuum => Story::Vacuum,
         }
     }
 
     pub(crate) fn happy_end(self) -> &'static str {
         match self {
-            Self::Drink | Self::Fetch => "the drink arrived",
+            Self::Drink | Self::Fetch | Self::Wave => "the drink arrived",
             Self::Bedside => "the water is at the bedside",
             Self::WakeUp => "the sleeper is awake, and the table has parked",
             Self::Vacuum => "the floor is clean",

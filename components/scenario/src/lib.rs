@@ -5,6 +5,7 @@
 
 mod demo;
 mod example;
+mod heads;
 mod live;
 mod mote;
 mod replay;
@@ -22,10 +23,11 @@ pub use suites::{Figure, Score, Suite};
 /// Every built-in component.
 pub fn builtins() -> Vec<Component> {
     [
-        vec![peis_sim::component(), mote::component()],
+        vec![peis_sim::component(), mote::component(), heads::component()],
         peis_home::components(),
         peis_table::components(),
         peis_planner::components(),
+        peis_perception::components(),
     ]
     .concat()
 }

@@ -9,7 +9,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::ports::{Decoded, Decoder, decoder};
-use crate::{Input, Output, Param, Task};
+use crate::{Input, Media, Output, Param, Task};
 
 /// Collects a schema's ports. Each method returns the handle that steps use.
 pub struct Declaration {
@@ -64,6 +64,21 @@ impl Declaration {
     pub fn output<T: Serialize>(&mut self, name: &str, about: &str) -> Output<T> {
         let index = add(&mut self.description.outputs, PortDescription::of::<T>(name, about));
         Output { index, encode: Value::json::<T>, lifetime: None }
+    }
+
+    /// An input in a format of its own.
+    pub fn media_input<T: Media>(&mut self, name: &str, about: &str) -> Input<T> {
+        self.input_decoders.push(|value| Ok(std::sync::Arc::new(T::from_value(value)?)));
+        Input {
+            index: add(&mut self.description.inputs, PortDescription::of::<T>(name, about)),
+            of: PhantomData,
+        }
+    }
+
+    /// An output in a format of its own.
+    pub fn media_output<T: Media>(&mut self, name: &str, about: &str) -> Output<T> {
+        let index = add(&mut self.description.outputs, PortDescription::of::<T>(name, about));
+        Output { index, encode: T::to_value, lifetime: None }
     }
 
     /// A live parameter, the tuple `param.NAME`. A write of another type is refused.

@@ -57,5 +57,5 @@ pub use host::{HostError, Settings};
 pub use latch::Latch;
 pub use outreach::{Order, Seen};
 pub use peis_kernel::TaskState;
-pub use ports::{Input, Job, Output, Param, Sample, Task};
+pub use ports::{Input, Job, Media, Output, Param, Sample, Task};
 pub use step::Step;

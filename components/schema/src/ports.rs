@@ -19,6 +19,14 @@ where
     Ok(Arc::new(value.decode::<T>()?))
 }
 
+/// A type with a media type of its own, such as a picture, in place of JSON.
+pub trait Media: Sized + Send + Sync + 'static {
+    /// Reads one.
+    fn from_value(value: &Value) -> Result<Self, ValueError>;
+    /// Writes one.
+    fn to_value(&self) -> Result<Value, ValueError>;
+}
+
 /// An input of type `T`.
 pub struct Input<T> {
     pub(crate) index: usize,
@@ -32,10 +40,13 @@ pub struct Output<T> {
     pub(crate) lifetime: Option<f64>,
 }
 
-impl<T: Serialize> Output<T> {
+impl<T> Output<T> {
     /// Publishes postcard instead of JSON, for bulky values such as grids.
     #[must_use]
-    pub fn compact(self) -> Self {
+    pub fn compact(self) -> Self
+    where
+        T: Serialize,
+    {
         Self { encode: Value::postcard::<T>, ..self }
     }
 

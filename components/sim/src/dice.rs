@@ -17,6 +17,7 @@ pub(crate) enum Stream {
     People,
     Devices,
     House,
+    Cameras,
 }
 
 pub(crate) struct Dice(ChaCha8Rng);

@@ -4,12 +4,16 @@ use peis_home::hardware::{
     Actuator, Blob, ENOUGH_LIGHT, FridgeMotors, FridgeSensors, GreeterSensors, HouseSensors,
     Markers, TagSighting, VacuumSensors,
 };
-use peis_navigation::{Cell, Pose};
+use peis_laser::LaserScan;
+use peis_navigation::{Cell, Point, Pose};
+use peis_perception::Image;
 use peis_table::messages::{Sonar, Velocity};
+use peis_vision::Calibration;
 
 use crate::dice::{Dice, Stream};
 use crate::household::{FridgeBody, GreeterBody, House};
 use crate::people::Traffic;
+use crate::render::omni_picture;
 use crate::sonar::Sonars;
 use crate::space::{Disc, Square, Surroundings};
 use crate::tags::Ceiling;
@@ -23,6 +27,8 @@ const FALSE_BLOBS: f64 = 0.02;
 /// A marker's noise in metres and radians, and the share of frames that miss it.
 const MARKER_NOISE: (f64, f64) = (0.03, 1.2f64.to_radians());
 const MISSED_MARKERS: f64 = 0.05;
+/// The table's laser: beams over the front half, and its range and noise in metres.
+const LASER: (u32, f64, f64) = (181, 8.0, 0.01);
 /// Seconds for which a push counts as planned after the table last said so: the time to brake.
 const PUSH_LINGERS: f64 = 0.5;
 
@@ -43,6 +49,7 @@ pub(crate) struct Physics {
     people_dice: Dice,
     device_dice: Dice,
     house_dice: Dice,
+    camera_dice: Dice,
     table: Square,
     /// When the table last said that it was pushing.
     pub(crate) push_announced_at: f64,
@@ -63,6 +70,7 @@ impl Physics {
             device_dice: Dice::new(seed, Stream::Devices),
             table: Square { pose: scene.start, half: body.half() },
             house_dice: Dice::new(seed, Stream::House),
+            camera_dice: Dice::new(seed, Stream::Cameras),
             push_announced_at: f64::NEG_INFINITY,
             driven: 0.0,
             was_carried: false,
@@ -191,6 +199,46 @@ impl Physics {
     pub(crate) fn sense_for_vacuum(&mut self) -> Option<VacuumSensors> {
         let around = around(&self.scene, self.table, Machine::Vacuum);
         Some(self.scene.vacuum.as_ref()?.sense_as_vacuum(&around, &mut self.house_dice))
+    }
+
+    pub(crate) fn sweep_laser(&mut self) -> Option<LaserScan> {
+        self.scene.settings.laser.then(|| {
+            let around = around(&self.scene, self.table, Machine::Table);
+            let (first, step) = (-90f64.to_radians(), 180f64.to_radians() / f64::from(LASER.0 - 1));
+            let hits = (0..LASER.0).map(|beam| {
+                around.cast(self.table.pose.advanced(0.0, first + step * f64::from(beam)), LASER.1)
+            });
+            let ranges = hits.map(|hit| {
+                Some(((hit?.distance + self.camera_dice.noise(LASER.2)) * 1e3).round() / 1e3)
+            });
+            LaserScan { first, step, ranges: ranges.collect() }
+        })
+    }
+
+    pub(crate) fn stereo_camera(&self) -> Option<Calibration> {
+        self.scene.views.as_ref()?.stereo
+    }
+
+    /// The stereo camera's pair, and the picture of the mirror on the table.
+    pub(crate) fn photograph(&mut self, now: f64) -> [Option<Image>; 2] {
+        let camera = self.stereo_camera().map(|it| Point::new(it.x, it.y));
+        let (scene, dice) = (&self.scene, &mut self.camera_dice);
+        let (Some(views), Some(house)) = (&scene.views, &scene.house) else { return [None, None] };
+        let guest = || {
+            scene
+                .guest
+                .as_ref()
+                .filter(|it| !it.is_asleep)
+                .map(|it| it.figure(views.guest, camera, now))
+        };
+        let stage =
+            |from: Point| views.stage(things(scene, Machine::Table), guest(), house.lux_at(from));
+        let pair = camera.and_then(|at| views.pair(stage(at), self.table, dice));
+        let omni = scene
+            .settings
+            .omni_camera
+            .then(|| omni_picture(&stage(self.table.pose.position()), self.table.pose, dice));
+        [pair, omni].map(|it| it.map(Image))
     }
 
     pub(crate) fn sense_house(&mut self) -> Option<HouseSensors> {

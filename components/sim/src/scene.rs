@@ -9,7 +9,7 @@ use peis_table::body::Body;
 use crate::Settings;
 use crate::clutter::{self, Route};
 use crate::dice::{Dice, Stream};
-use crate::household::{FridgeBody, GreeterBody, Guest, House, Parcel, Story};
+use crate::household::{FridgeBody, GreeterBody, Guest, House, Parcel, Story, Views};
 use crate::space::{Disc, Square, Surroundings};
 use crate::walkers::{self, Walker};
 
@@ -52,6 +52,7 @@ pub struct Scene {
     pub(crate) vacuum: Option<GreeterBody>,
     pub(crate) fridge: Option<FridgeBody>,
     pub(crate) house: Option<House>,
+    pub(crate) views: Option<Views>,
     pub(crate) story: Story,
 }
 
@@ -83,6 +84,7 @@ impl Scene {
             vacuum: None,
             fridge: None,
             house: None,
+            views: None,
             story: Story::default(),
         }
     }

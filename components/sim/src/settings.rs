@@ -27,6 +27,9 @@ pub(crate) struct Settings {
     pub(crate) closed_doors: Vec<String>,
     /// Lux.
     pub(crate) daylight: f64,
+    /// Whether the table carries these.
+    pub(crate) laser: bool,
+    pub(crate) omni_camera: bool,
     pub(crate) guest: Option<String>,
     pub(crate) seat: Option<String>,
     pub(crate) guest_moves: f64,
@@ -53,6 +56,8 @@ impl Default for Settings {
             blocking_parcel: None,
             closed_doors: Vec::new(),
             daylight: 300.0,
+            laser: false,
+            omni_camera: false,
             guest: None,
             seat: None,
             guest_moves: 0.0,
@@ -91,6 +96,10 @@ struct Written {
     #[serde(default)]
     closed_doors: Vec<Spanned<String>>,
     daylight: Number,
+    #[serde(default)]
+    laser: bool,
+    #[serde(default)]
+    omni_camera: bool,
     guest: Option<String>,
     seat: Option<Spanned<String>>,
     guest_moves: Number,
@@ -129,7 +138,12 @@ impl Settings {
             within(*number.get_ref(), range, name)
                 .map_err(|it| file.error_at(number.span().start, it))
         };
-        let mut it = Self { guest: written.guest, ..Self::default() };
+        let mut it = Self {
+            guest: written.guest,
+            laser: written.laser,
+            omni_camera: written.omni_camera,
+            ..Self::default()
+        };
         for (name, number, range, setting) in [
             ("guest-moves", written.guest_moves, 0.0..=1.0, &mut it.guest_moves),
             ("daylight", written.daylight, 0.0..=1e5, &mut it.daylight),

@@ -9,8 +9,11 @@ use peis_home::hardware::{
     Blob, FridgeMotors, FridgeSensors, GreeterSensors, HouseSensors, Markers, TagSighting,
     VacuumSensors,
 };
-use peis_schema::{Component, Declaration, Input, Output, Param, Schema, Step, Trouble};
+use peis_laser::LaserScan;
+use peis_perception::Image;
+use peis_schema::{Component, Declaration, Input, Latch, Output, Param, Schema, Step, Trouble};
 use peis_table::messages::{Command, Encoders, Motors, Sonar, Velocity};
+use peis_vision::Calibration;
 
 use crate::physics::Physics;
 use crate::{Home, Scene, Story, Trace, Truth};
@@ -63,6 +66,10 @@ struct Simulator {
     vacuum: Output<VacuumSensors>,
     markers: Output<Markers>,
     house: Output<HouseSensors>,
+    laser: Output<LaserScan>,
+    pair: Output<Image>,
+    calibration: Latch<Calibration>,
+    omni: Output<Image>,
     source: Source,
     physics: Result<Physics, Trouble>,
     /// Steps since the scene began.
@@ -89,6 +96,10 @@ impl Schema for Simulator {
             vacuum: it.output("vacuum", "the vacuum cleaner's sensors"),
             markers: it.output("markers", "the robots' markers, as the ceiling camera sees them"),
             house: it.output("house", "light sensors, blinds, door contacts and parcels' tags"),
+            laser: it.output("laser", "the table's laser, if it has one"),
+            pair: it.media_output("pair", "the stereo camera's pictures, in the story wave"),
+            calibration: Latch::new(it.output("calibration", "where that camera hangs")),
+            omni: it.media_output("omni", "the table's omnidirectional camera, if it has one"),
             source: Source::File {
                 world: it.param(
                     "world",
@@ -96,7 +107,12 @@ impl Schema for Simulator {
                     "",
                     "the world file; setting it starts afresh",
                 ),
-                story: it.param("story", Story::Drink, "", "drink, bedside, wake-up or vacuum"),
+                story: it.param(
+                    "story",
+                    Story::Drink,
+                    "",
+                    "drink, bedside, wake-up, wave or vacuum",
+                ),
                 seed: it.param("seed", 0, "", "decides guest, seat, clutter and all noise"),
                 trace: it.param("trace", String::new(), "", "a file for the ground truth, if any"),
                 file: None,
@@ -146,6 +162,11 @@ impl Schema for Simulator {
             write_any(step, &self.fridge, physics.sense_for_fridge());
             write_any(step, &self.vacuum, physics.sense_for_vacuum());
             write_any(step, &self.markers, physics.look_for_markers());
+            write_any(step, &self.laser, physics.sweep_laser());
+            self.calibration.show(step, physics.stereo_camera());
+            let [pair, omni] = physics.photograph(now);
+            write_any(step, &self.pair, pair);
+            write_any(step, &self.omni, omni);
             if let Some(readings) = physics.sense_house() {
                 step.write(&self.house, &readings);
                 let actuators = step.survey("*:actuator").unwrap_or_default();

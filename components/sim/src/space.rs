@@ -109,7 +109,7 @@ fn hit_panel([start, end]: Panel, origin: Point, direction: Point) -> Option<Hit
 }
 
 /// Walks the ray from one cell border to the next, so the distance is exact.
-fn hit_wall(floor: &Floor, from: Pose, reach: f64) -> Option<Hit> {
+pub(crate) fn hit_wall(floor: &Floor, from: Pose, reach: f64) -> Option<Hit> {
     let frame = floor.frame();
     let start = frame.to_grid(from.position());
     let heading = Point::polar(1.0, from.theta - frame.origin().theta);

@@ -123,7 +123,7 @@ impl Trial {
     /// A story with one or two pieces of clutter, and a guest who changes seats two times in five.
     /// Its goal is the guest's first seat.
     pub fn story(home: &Home, story: Story, seed: u64) -> Self {
-        let Settings { parcels, blocking_parcel, daylight, .. } = home.settings.clone();
+        let Settings { parcels, blocking_parcel, daylight, laser, .. } = home.settings.clone();
         let (clutter, guest_moves) = (1 + (seed % 2) as usize, 0.4);
         let settings = Settings {
             clutter,
@@ -131,6 +131,7 @@ impl Trial {
             parcels,
             blocking_parcel,
             daylight,
+            laser,
             ..Settings::default()
         };
         let scene = Home { world: home.world.clone(), settings }.scene_of(story, seed);

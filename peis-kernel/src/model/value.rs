@@ -17,7 +17,8 @@ use crate::{ParseError, Pattern, limits};
 pub struct ValueError(String);
 
 impl ValueError {
-    fn of(cause: impl fmt::Display) -> Self {
+    /// One with this cause, for a format of your own.
+    pub fn new(cause: impl fmt::Display) -> Self {
         Self(cause.to_string())
     }
 }
@@ -32,13 +33,13 @@ pub struct Value {
 impl Value {
     /// Any serde type as JSON, which every tool and language can read.
     pub fn json<T: Serialize + ?Sized>(value: &T) -> Result<Self, ValueError> {
-        let bytes = serde_json::to_vec(value).map_err(ValueError::of)?;
+        let bytes = serde_json::to_vec(value).map_err(ValueError::new)?;
         Ok(Self { media_type: MediaType::Json, bytes: bytes.into() })
     }
 
     /// Any serde type as postcard: compact, but readable only with the same type.
     pub fn postcard<T: Serialize + ?Sized>(value: &T) -> Result<Self, ValueError> {
-        let bytes = postcard::to_stdvec(value).map_err(ValueError::of)?;
+        let bytes = postcard::to_stdvec(value).map_err(ValueError::new)?;
         Ok(Self { media_type: MediaType::Postcard, bytes: bytes.into() })
     }
 
@@ -79,13 +80,13 @@ impl Value {
     /// Reads JSON or postcard as a `T`. Text reads as a string.
     pub fn decode<T: DeserializeOwned>(&self) -> Result<T, ValueError> {
         match (&self.media_type, self.as_plain_text()) {
-            (MediaType::Json, _) => serde_json::from_slice(&self.bytes).map_err(ValueError::of),
+            (MediaType::Json, _) => serde_json::from_slice(&self.bytes).map_err(ValueError::new),
             (MediaType::Postcard, _) => match postcard::take_from_bytes(&self.bytes) {
                 Ok((value, [])) => Ok(value),
-                Ok(_) => Err(ValueError::of("the postcard value is of another type")),
-                Err(cause) => Err(ValueError::of(cause)),
+                Ok(_) => Err(ValueError::new("the postcard value is of another type")),
+                Err(cause) => Err(ValueError::new(cause)),
             },
-            (_, Some(text)) => serde_json::from_value(text.into()).map_err(ValueError::of),
+            (_, Some(text)) => serde_json::from_value(text.into()).map_err(ValueError::new),
             (other, None) => Err(ValueError(format!("{} has no typed form", other.as_str()))),
         }
     }

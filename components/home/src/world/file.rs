@@ -36,6 +36,8 @@ struct WorldFile {
     table: Robot,
     greeter: Option<Robot>,
     vacuum: Option<Robot>,
+    #[serde(rename = "stereo-camera")]
+    stereo_camera: Option<Robot>,
     fridge: Option<Fridge>,
     #[serde(default)]
     seats: Named<Position>,
@@ -114,6 +116,7 @@ impl WorldFile {
             furniture,
             greeter: self.greeter.as_ref().map(Robot::pose),
             vacuum: self.vacuum.as_ref().map(Robot::pose),
+            stereo_camera: self.stereo_camera.as_ref().map(Robot::pose),
             doors: self.openings().collect(),
             entrance: self.entrance.as_ref().map(|at| at.get_ref().0),
             seats: points(&self.seats),

@@ -39,6 +39,8 @@ pub struct World {
     pub greeter: Option<Pose>,
     /// Where the vacuum cleaner starts.
     pub vacuum: Option<Pose>,
+    /// Where the stereo camera hangs.
+    pub stereo_camera: Option<Pose>,
     /// Where the fridge stands.
     pub fridge: Option<FridgeSite>,
     /// How many of each drink the fridge starts with.
@@ -93,6 +95,7 @@ impl World {
             table,
             greeter: None,
             vacuum: None,
+            stereo_camera: None,
             doors: Vec::new(),
             fridge: None,
             stock: BTreeMap::new(),

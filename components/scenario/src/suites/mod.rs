@@ -1,6 +1,7 @@
-//! The table's suites: many seeded runs in virtual time, judged from the ground truth.
+//! The suites: many seeded runs in virtual time, judged from the ground truth.
 
 mod judges;
+mod seeing;
 mod traces;
 
 use std::collections::BTreeMap;
@@ -13,7 +14,6 @@ use std::thread;
 
 use serde::Serialize;
 
-use self::judges::Verdict;
 use crate::example::make_folder;
 use crate::{HomeFiles, RunError, Scenario};
 
@@ -39,9 +39,22 @@ pub enum Suite {
     WakeUp,
     /// The vacuum cleaner covers the floor.
     Vacuum,
+    /// A guest waves and nods, and gets their drink.
+    Wave,
+    /// Tracks up to three people in stereo pictures, picks the interested one, and reads their answer.
+    People,
+    /// Drives along a corridor by an omnidirectional camera alone.
+    Omni,
 }
 
-const SUITES: [(&str, Suite); 9] = [
+/// How one run went.
+struct Run {
+    outcome: Result<(), String>,
+    has_contact: bool,
+    measures: Vec<(&'static str, f64)>,
+}
+
+const SUITES: [(&str, Suite); 12] = [
     ("dock", Suite::Dock),
     ("doorway", Suite::Doorway),
     ("corridor", Suite::Corridor),
@@ -51,6 +64,9 @@ const SUITES: [(&str, Suite); 9] = [
     ("bedside", Suite::Bedside),
     ("wake-up", Suite::WakeUp),
     ("vacuum", Suite::Vacuum),
+    ("wave", Suite::Wave),
+    ("people", Suite::People),
+    ("omni", Suite::Omni),
 ];
 
 impl FromStr for Suite {
@@ -76,7 +92,7 @@ pub struct Score {
     pub contacts: u64,
     /// Why each of the others failed, by its seed.
     pub failures: BTreeMap<u64, String>,
-    /// The median and the greatest value of each thing measured, over the runs that measured it.
+    /// Each thing measured, over the runs that measured it.
     pub figures: BTreeMap<&'static str, Figure>,
 }
 
@@ -86,6 +102,8 @@ pub struct Score {
 pub struct Figure {
     /// The middle value.
     pub median: f64,
+    /// The mean.
+    pub mean: f64,
     /// The greatest value.
     pub max: f64,
 }
@@ -98,7 +116,34 @@ impl Suite {
             Self::Bedside => Scenario::Bedside,
             Self::WakeUp => Scenario::WakeUp,
             Self::Vacuum => Scenario::Vacuum,
+            Self::Wave => Scenario::Wave,
             _ => Scenario::Drink,
+        }
+    }
+
+    /// Whether it takes place in a home's world, and not in one that it draws itself.
+    pub fn has_home(self) -> bool {
+        matches!(self, Self::Kidnap | Self::Drink) || self.scenario() != Scenario::Drink
+    }
+
+    fn once(
+        self,
+        files: &HomeFiles,
+        seed: u64,
+        traces: Option<(&Path, u64)>,
+    ) -> Result<Run, RunError> {
+        match self {
+            Self::People => seeing::people(seed),
+            Self::Omni => seeing::omni(seed),
+            _ => {
+                let verdict = judges::try_once(self, files, seed)?;
+                traces.map(|(folder, run)| traces::save(folder, run, &verdict)).transpose()?;
+                Ok(Run {
+                    has_contact: verdict.trace.contact().is_some(),
+                    outcome: verdict.outcome,
+                    measures: verdict.measures,
+                })
+            }
         }
     }
 
@@ -115,9 +160,8 @@ impl Suite {
         traces.map(make_folder).transpose()?;
         let (next, (sender, verdicts)) = (&AtomicU64::new(0), mpsc::channel());
         let one = &|run: u64| {
-            let verdict = judges::try_once(self, files, seed.wrapping_add(run))?;
-            traces.map(|folder| traces::save(folder, run, &verdict)).transpose()?;
-            Ok::<_, RunError>((seed.wrapping_add(run), verdict))
+            let seed = seed.wrapping_add(run);
+            self.once(files, seed, traces.map(|folder| (folder, run))).map(|it| (seed, it))
         };
         thread::scope(|scope| {
             for _ in 0..thread::available_parallelism().map_or(1, NonZero::get) {
@@ -129,10 +173,10 @@ impl Suite {
             drop(sender);
             let (mut score, mut measured) = (Score::default(), BTreeMap::<_, Vec<f64>>::new());
             for ended in verdicts {
-                let (seed, Verdict { outcome, trace, measures, .. }) = ended?;
+                let (seed, Run { outcome, has_contact, measures }) = ended?;
                 score.runs += 1;
                 score.succeeded += u64::from(outcome.is_ok());
-                score.contacts += u64::from(trace.contact().is_some());
+                score.contacts += u64::from(has_contact);
                 score.failures.extend(outcome.err().map(|cause| (seed, cause)));
                 measures
                     .into_iter()
@@ -148,7 +192,9 @@ impl Suite {
 impl Figure {
     fn of(mut values: Vec<f64>) -> Self {
         values.sort_by(f64::total_cmp);
-        let at = |index: usize| (values[index] * 1e3).round() / 1e3;
-        Self { median: at(values.len() / 2), max: at(values.len() - 1) }
+        let mean = values.iter().sum::<f64>() / values.len() as f64;
+        let [median, mean, max] = [values[values.len() / 2], mean, values[values.len() - 1]]
+            .map(|it| (it * 1e3).round() / 1e3);
+        Self { median, mean, max }
     }
 }

@@ -34,7 +34,7 @@ pub(crate) struct GreeterBody {
 }
 
 impl GreeterBody {
-    pub(super) fn new(pose: Pose) -> Self {
+    pub(crate) fn new(pose: Pose) -> Self {
         Self { pose, speed: 0.0, command: (Velocity::STOP, 0.0) }
     }
 

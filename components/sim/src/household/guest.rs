@@ -5,15 +5,22 @@ use std::ops::Range;
 use peis_home::Floor;
 use peis_home::hardware::Blob;
 use peis_home::world::World;
-use peis_navigation::Point;
+use peis_navigation::{Point, Pose};
+use peis_vision::Answer;
 
 use super::story::{BED, SOFA, Story};
 use crate::Settings;
 use crate::dice::Dice;
 use crate::people::{Person, Traffic, WALKING_SPEED};
+use crate::render::{Figure, Looks, Posture};
 
 /// Seconds for which the guest stands at the entrance.
 const ARRIVAL: f64 = 1.5;
+const LATE_ARRIVAL: f64 = 12.0;
+/// Radians from the stereo camera's axis.
+const IN_VIEW: f64 = 0.45;
+/// Seconds from the start of a question in which the guest nods.
+const NODDING: Range<f64> = 2.5..5.0;
 /// Seconds from the handing over of the drink until a restless guest gets up.
 const RESTLESS_AFTER: Range<f64> = 8.0..18.0;
 /// Metres within which the table has joined a person, or can wake one.
@@ -34,6 +41,9 @@ pub(crate) struct Guest {
     pub(crate) person: Person,
     pub(crate) is_asleep: bool,
     story: Story,
+    /// Seconds since they last heard the table speak.
+    asked: Option<f64>,
+    heading: f64,
     /// The seats still to take, each with the seconds to wait before getting up for it.
     first: Option<(Point, f64)>,
     second: Option<(Point, f64)>,
@@ -48,10 +58,15 @@ impl Guest {
     ) -> Option<Self> {
         let names = Vec::from_iter(world.guests.keys().cloned());
         let name = settings.guest.as_ref().or(dice.pick(&names))?.clone();
-        if story != Story::Drink {
+        if !matches!(story, Story::Drink | Story::Wave) {
             return Self::resident(name, story, world, dice);
         }
-        let seats = Vec::from_iter(world.seats.values().copied());
+        // A guest who is to wave sits where the camera can see them.
+        let camera = world.stereo_camera.filter(|_| story == Story::Wave);
+        let is_in_view =
+            |seat: &Point| camera.is_none_or(|it| it.to_local(*seat).angle().abs() < IN_VIEW);
+        let seats = Vec::from_iter(world.seats.values().copied().filter(is_in_view));
+        let arrival = if story == Story::Wave { LATE_ARRIVAL } else { ARRIVAL };
         let chosen = settings.seat.as_ref().and_then(|seat| world.seats.get(seat));
         let seat = *chosen.or(dice.pick(&seats))?;
         let others = Vec::from_iter(seats.iter().copied().filter(|&other| other != seat));
@@ -64,7 +79,9 @@ impl Guest {
             person,
             is_asleep: false,
             story,
-            first: world.entrance.map(|_| (seat, ARRIVAL)),
+            asked: None,
+            heading: 0.0,
+            first: world.entrance.map(|_| (seat, arrival)),
             second,
         })
     }
@@ -75,12 +92,22 @@ impl Guest {
         let start = if is_asleep { bed } else { *world.seats.get(SOFA)? };
         let person = Person::new(start, dice.between(WALKING_SPEED), [bed].into());
         let second = (!is_asleep).then(|| (bed, dice.between(RESTLESS_AFTER)));
-        Some(Self { name, person, is_asleep, story, first: None, second })
+        Some(Self {
+            name,
+            person,
+            is_asleep,
+            story,
+            asked: None,
+            heading: 0.0,
+            first: None,
+            second,
+        })
     }
 
     pub(crate) fn hear(&mut self, voice: Point, floor: &Floor, dice: &mut Dice) {
         let is_heard = voice.distance(self.person.at) <= EARSHOT
             && !floor.is_walled_off(self.person.at, voice);
+        self.asked = is_heard.then_some(0.0).or(self.asked);
         self.is_asleep &= !(is_heard && dice.chance(WAKES));
     }
 
@@ -99,7 +126,24 @@ impl Guest {
         if let Some((seat, _)) = next.take_if(|(_, wait)| *wait <= 0.0) {
             self.person.go_to(seat, traffic);
         }
+        let before = self.person.at;
         self.person.walk(seconds, traffic, dice);
+        self.asked.iter_mut().for_each(|since| *since += seconds);
+        if self.person.at != before {
+            self.heading = (self.person.at - before).angle();
+        }
+    }
+
+    /// Once seated they look at the camera, if there is one.
+    pub(crate) fn figure(&self, looks: Looks, camera: Option<Point>, now: f64) -> Figure {
+        let (at, is_seated) = (self.person.at, self.first.is_none() && self.person.has_arrived());
+        let facing = camera.filter(|_| is_seated).map_or(self.heading, |it| (it - at).angle());
+        let is_waving =
+            is_seated && self.story == Story::Wave && self.asked.is_none() && now % 8.0 < 5.0;
+        let answer = self.asked.filter(|since| NODDING.contains(since)).map(|_| Answer::Yes);
+        let posture =
+            Posture { is_seated, ..Posture::acting(&looks, now, facing, is_waving, answer) };
+        Figure { pose: Pose::at(at + looks.sway(now), facing), looks, posture }
     }
 
     pub(crate) fn blob(&self, dice: &mut Dice) -> Option<Blob> {

@@ -5,6 +5,7 @@ mod greeter;
 mod guest;
 mod house;
 mod story;
+mod views;
 
 use std::path::Path;
 
@@ -19,6 +20,7 @@ pub(crate) use self::greeter::GreeterBody;
 pub(crate) use self::guest::Guest;
 pub(crate) use self::house::{House, Parcel};
 pub use self::story::Story;
+pub(crate) use self::views::Views;
 use crate::clutter::{self, Route};
 use crate::dice::{Dice, Stream};
 use crate::scene::COVERED;
@@ -66,6 +68,9 @@ impl Home {
         if let Some(bed) = world.seats.get(story::BED).filter(|_| story == Story::WakeUp) {
             let bedroom = house.layout.room_at(*bed).to_owned();
             house.block(&bedroom, self.settings.blocking_parcel.as_deref(), &mut dice);
+        }
+        if story == Story::Wave || self.settings.omni_camera {
+            scene.views = Some(Views::new(world, &mut Dice::new(seed, Stream::Cameras)));
         }
         // A push needs its run-up and its arc, and a dock its approach.
         let doors = house.layout.doors.iter().filter(|_| story == Story::WakeUp).map(|it| it.pose);

@@ -33,6 +33,8 @@ pub enum Story {
     Bedside,
     /// The resident sleeps, and a parcel stands in the bedroom's door.
     WakeUp,
+    /// A guest sits down, waves to the stereo camera until the table has come, and nods when asked.
+    Wave,
     /// Nobody is at home.
     Vacuum,
 }
@@ -51,8 +53,12 @@ impl Home {
         let guests = (world.guests.is_empty(), "[guests], with a line such as `Ada = \"juice\"`");
         let fridge = (world.fridge.is_none(), "[fridge], with `at = [x, y]`, `facing` and `stock`");
         let parts = match story {
-            Story::Drink => vec![
+            Story::Drink | Story::Wave => vec![
                 fridge,
+                (
+                    story == Story::Wave && world.stereo_camera.is_none(),
+                    "[stereo-camera], with `at = [x, y]` and `facing`",
+                ),
                 (world.greeter.is_none(), "[greeter], with `at = [x, y]`"),
                 (world.seats.is_empty(), "[seats], with a line such as `sofa = [x, y]`"),
                 guests,
@@ -84,7 +90,7 @@ impl Home {
         let moments = trace.moments();
         let last = moments.last().ok_or("nothing happened")?;
         match scene.story {
-            Story::Drink => {
+            Story::Drink | Story::Wave => {
                 let name = &scene.guest.as_ref().ok_or("there is no guest")?.name;
                 let is_right =
                     last.drink.is_some() && last.drink.as_ref() == self.world.guests.get(name);

@@ -1,0 +1,16 @@
+//! Laser scans: CARMEN logs, maps from them, and global localization by fuzzy segments.
+//! Knows neither the kernel nor tokio.
+
+mod belief;
+mod carmen;
+mod localizer;
+mod mapping;
+mod scan;
+mod segments;
+mod walls;
+
+pub use belief::Location;
+pub use carmen::{LoggedScan, read_log};
+pub use localizer::Localizer;
+pub use mapping::build_map;
+pub use scan::LaserScan;

@@ -1,0 +1,67 @@
+//! Driving along a corridor by an omnidirectional camera alone.
+
+use peis_schema::{Declaration, Input, Output, Param, Schema, Step, Trouble};
+use peis_table::messages::Velocity;
+use peis_vision::{Mirror, OmniView};
+
+use crate::Image;
+use crate::image::Display;
+
+/// Seconds for which a picture is driven by.
+const LIFETIME: f64 = 0.3;
+
+pub(crate) struct Corridor {
+    image: Input<Image>,
+    mirror: Param<Mirror>,
+    speed: Param<f64>,
+    view: Output<OmniView>,
+    velocity: Output<Velocity>,
+    display: Display,
+}
+
+impl Schema for Corridor {
+    fn declare(it: &mut Declaration) -> Self {
+        it.summary("Finds a corridor's direction and its obstacles in omnidirectional pictures")
+            .period(0.05);
+        Self {
+            image: it.media_input("image", "the mirror, with ahead at the top"),
+            mirror: it.param(
+                "mirror",
+                Mirror::default(),
+                "",
+                "its height, its rim, and the robot's radius",
+            ),
+            speed: it.param("speed", 0.4, "m/s", "how fast to drive where the way is clear"),
+            view: it.output("view", "the corridor's heading, and what the visual sonars met"),
+            velocity: it.output("velocity", "how to follow the corridor").expiring(LIFETIME),
+            display: Display::declare(it, "the visual sonars in yellow, and the heading in green"),
+        }
+    }
+
+    fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
+        let mirror = step.param(&self.mirror);
+        if !(0.1..=5.0).contains(&mirror.height)
+            || !(-20.0..=60.0).contains(&mirror.rim)
+            || !(0.0..=2.0).contains(&mirror.body)
+        {
+            return Err(Trouble::failed(
+                "a mirror needs a height of 0.1 to 5 m, a rim of -20° to 60°, and a body of up to 2 m",
+            ));
+        }
+        let Some(image) = step.fresh(&self.image).filter(|it| it.age() < LIFETIME) else {
+            return step.require(&self.image).map(drop);
+        };
+        let view = mirror.look(&image.0);
+        let (direction, free) = view.way(mirror.body);
+        let facing = 1.0 - direction.abs() / 50f64.to_radians();
+        let forward = (step.param(&self.speed) * facing).min(free).max(0.0);
+        step.write(&self.velocity, &Velocity { forward, turn: (1.8 * direction).clamp(-1.2, 1.2) });
+        step.write(&self.view, &view);
+        self.display.show(step, || {
+            let mut picture = image.0.clone();
+            mirror.draw(&view, &mut picture);
+            picture
+        });
+        Ok(())
+    }
+}

@@ -1,0 +1,36 @@
+//! Far things crowd together in a panorama, so its entropy peaks along a corridor.
+
+use std::f64::consts::TAU;
+
+use image::RgbImage;
+use peis_navigation::Point;
+
+use crate::pictures::grey;
+
+/// Columns over which the entropy is taken, and the grey levels that count as one.
+const WINDOW: usize = 21;
+const LEVELS: usize = 3;
+
+/// The corridor's direction that is nearer to straight ahead: the phase of the entropy's second harmonic.
+pub(super) fn axis(panorama: &RgbImage) -> f64 {
+    let (width, height, grey) =
+        (panorama.width() as usize, panorama.height() as usize, grey(panorama));
+    let line = Vec::from_iter((0..width).map(|column| {
+        grey[column..].iter().step_by(width).map(|it| usize::from(*it)).sum::<usize>()
+            / height
+            / LEVELS
+    }));
+    let entropy = |column: usize| {
+        let mut window: [usize; WINDOW] =
+            std::array::from_fn(|step| line[(column + width + step - WINDOW / 2) % width]);
+        window.sort_unstable();
+        window
+            .chunk_by(usize::eq)
+            .map(|run| run.len() as f64 / WINDOW as f64)
+            .map(|share| -share * share.log2())
+            .sum::<f64>()
+    };
+    let terms = (0..width)
+        .map(|column| Point::polar(entropy(column), 2.0 * TAU * column as f64 / width as f64));
+    terms.fold(Point::default(), |sum, term| sum + term).angle() / 2.0
+}

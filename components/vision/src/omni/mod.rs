@@ -1,0 +1,152 @@
+//! Finding the way along a corridor in one omnidirectional picture.
+
+mod entropy;
+mod sonars;
+
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
+
+use image::{Rgb, RgbImage};
+use peis_navigation::Point;
+use serde::{Deserialize, Serialize};
+
+use crate::draw_line;
+use crate::pictures::sample;
+
+/// Columns and rows of the panorama.
+const PANORAMA: (u32, u32) = (600, 60);
+const SONARS: usize = 120;
+/// Degrees to which the walls that the sonars find may correct the entropy's direction.
+const CORRECTION: i32 = 45;
+/// Metres over which a way is checked, and the room that it would like beside the robot.
+const LOOK_AHEAD: f64 = 1.4;
+const COMFORT: f64 = 0.35;
+
+/// A camera that looks up into a mirror. Ahead is at the top of its picture, and left at the left.
+/// The elevation rises evenly from the middle of the picture to its edge.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Mirror {
+    /// Metres above the floor.
+    pub height: f64,
+    /// Degrees above the horizon at the edge of the picture; straight down is at its middle.
+    pub rim: f64,
+    /// The radius of the robot, which hides the floor, in metres.
+    pub body: f64,
+}
+
+impl Default for Mirror {
+    fn default() -> Self {
+        Self { height: 0.9, rim: 25.0, body: 0.18 }
+    }
+}
+
+impl Mirror {
+    /// The pixel that shows a direction.
+    fn pixel(&self, picture: &RgbImage, azimuth: f64, elevation: f64) -> Point {
+        let centre = Point::new(picture.width().into(), picture.height().into()) * 0.5;
+        let ray = Point::polar(
+            centre.x.min(centre.y) * (elevation + FRAC_PI_2) / (self.rim.to_radians() + FRAC_PI_2),
+            azimuth,
+        );
+        centre - Point::new(ray.y, ray.x)
+    }
+
+    /// The panorama from straight ahead to the left and all the way round, from the rim to 35° down.
+    pub fn unwrap(&self, picture: &RgbImage) -> RgbImage {
+        let (top, bottom) = (self.rim.to_radians() - 0.02, -35f64.to_radians());
+        RgbImage::from_fn(PANORAMA.0, PANORAMA.1, |column, row| {
+            let elevation = top + (bottom - top) * f64::from(row) / f64::from(PANORAMA.1);
+            Rgb(sample(
+                picture,
+                self.pixel(picture, TAU * f64::from(column) / f64::from(PANORAMA.0), elevation),
+            )
+            .map(|it| (it * 255.0) as u8))
+        })
+    }
+
+    /// What one picture says.
+    pub fn look(&self, picture: &RgbImage) -> OmniView {
+        let entropy_heading = entropy::axis(&self.unwrap(picture));
+        let rays = (0..SONARS).map(|ray| TAU * ray as f64 / SONARS as f64);
+        let obstacles = Vec::from_iter(rays.filter_map(|azimuth| {
+            Some(Point::polar(sonars::range(self, picture, azimuth)?, azimuth))
+        }));
+        OmniView {
+            heading: along_the_walls(&obstacles, entropy_heading),
+            entropy_heading,
+            obstacles,
+        }
+    }
+
+    /// Draws a view's sonars and heading on its picture.
+    pub fn draw(&self, view: &OmniView, picture: &mut RgbImage) {
+        let ray = |it: &Point| {
+            [self.body, it.length()]
+                .map(|metres| self.pixel(picture, it.angle(), -self.height.atan2(metres)))
+        };
+        let (sonars, heading) = (
+            Vec::from_iter(view.obstacles.iter().step_by(2).map(ray)),
+            ray(&Point::polar(1e3, view.heading)),
+        );
+        sonars.into_iter().for_each(|line| draw_line(picture, line, [255, 200, 0]));
+        draw_line(picture, heading, [0, 255, 0]);
+    }
+}
+
+/// What an omnidirectional picture says, in the robot's frame.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct OmniView {
+    /// Radians to the left in which the corridor runs, by entropy and sonars together.
+    pub heading: f64,
+    /// The same by entropy alone.
+    pub entropy_heading: f64,
+    /// Where each visual sonar met something.
+    pub obstacles: Vec<Point>,
+}
+
+impl OmniView {
+    /// The direction to take in radians, and the metres that are free straight ahead, for a robot of this radius.
+    pub fn way(&self, radius: f64) -> (f64, f64) {
+        let free = |direction: f64, reach: f64| {
+            let ahead = self
+                .obstacles
+                .iter()
+                .map(|it| it.rotated(-direction))
+                .filter(|it| it.x > 0.0 && it.y.abs() < reach);
+            ahead.map(|it| it.x - (reach * reach - it.y * it.y).sqrt()).fold(LOOK_AHEAD, f64::min)
+        };
+        let merit = |direction: &f64| {
+            let room: f64 = [0.08, COMFORT / 2.0, COMFORT]
+                .iter()
+                .map(|margin| free(*direction, radius + margin).max(0.0))
+                .sum();
+            room / 3.0 - 0.55 * (direction - self.heading).abs() - 0.08 * direction.abs()
+        };
+        let directions = (-18..=18).map(|step| self.heading + f64::from(step) * PI / 36.0);
+        (
+            directions.max_by(|a, b| merit(a).total_cmp(&merit(b))).unwrap_or(0.0),
+            free(0.0, radius + 0.04),
+        )
+    }
+}
+
+/// The direction near a guess along which the most pairs of hits line up.
+fn along_the_walls(hits: &[Point], guess: f64) -> f64 {
+    let alignment = |direction: &f64| {
+        let mut across = Vec::from_iter(hits.iter().map(|it| it.rotated(-direction)));
+        across.sort_by(|a, b| a.y.total_cmp(&b.y));
+        let pairs = across.iter().enumerate().flat_map(|(index, a)| {
+            across[index + 1..].iter().take_while(|b| b.y - a.y < 0.08).map(move |b| *b - *a)
+        });
+        pairs.map(|it| (0.08 - it.y) * it.x.abs().min(1.5)).sum::<f64>()
+    };
+    let directions =
+        (-CORRECTION..=CORRECTION).map(|degrees| guess + f64::from(degrees).to_radians());
+    directions
+        .map(|it| (alignment(&it), it))
+        .filter(|it| it.0 > 0.0)
+        .max_by(|a, b| a.0.total_cmp(&b.0))
+        .map_or(guess, |it| it.1)
+}

@@ -1,0 +1,112 @@
+//! Waving, nodding and shaking.
+
+use std::collections::{BTreeSet, VecDeque};
+
+use image::RgbImage;
+use peis_navigation::Point;
+
+use super::{Answer, HEAD_CROP};
+use crate::pictures::{luma, sample};
+
+/// Seconds over which an arm's sweep, and a head's swings, are gathered.
+const SWEEP: f64 = 1.0;
+const SWINGS: f64 = 1.6;
+/// Samples a side across the face, and the share of the head's crop that they span.
+const GRID: usize = 12;
+const FACE: f64 = 0.45;
+/// Metres that the face must move in one swing, and the swings that make an answer.
+const SWING: f64 = 0.014;
+const FEWEST_SWINGS: usize = 3;
+/// How many times as much the face must move along the answer's axis as across it.
+const DOMINANCE: f64 = 1.8;
+
+#[derive(Default)]
+pub(super) struct Arms(VecDeque<(f64, Vec<(i8, i8)>)>);
+
+impl Arms {
+    /// The space that the arms have taken lately, over what they take at one time.
+    pub(super) fn swept(&mut self, cells: &[(i8, i8)], now: f64) -> f64 {
+        self.0.retain(|(then, _)| now - then < SWEEP);
+        self.0.push_back((now, cells.to_vec()));
+        let all = self.0.iter().flat_map(|(_, cells)| cells);
+        let shown = self.0.iter().filter(|(_, cells)| !cells.is_empty()).count();
+        BTreeSet::from_iter(all.clone()).len() as f64 * shown as f64 / all.count().max(1) as f64
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Nodding {
+    /// The last face: where it was sampled, how far apart, and the samples.
+    face: Option<(Point, f64, Vec<f32>)>,
+    /// Metres that the face moved in each recent frame, with its time.
+    moves: VecDeque<(f64, Point)>,
+}
+
+fn samples(picture: &RgbImage, centre: Point, spacing: f64) -> Vec<f32> {
+    let offset = |index: usize| (index as f64 - (GRID - 1) as f64 / 2.0) * spacing;
+    (0..GRID * GRID)
+        .map(|index| {
+            luma(sample(picture, centre + Point::new(offset(index % GRID), offset(index / GRID))))
+        })
+        .collect()
+}
+
+impl Nodding {
+    /// Finds where the last frame's face has gone, to a fraction of a pixel.
+    pub(super) fn watch(
+        &mut self,
+        picture: &RgbImage,
+        centre: Point,
+        side: f64,
+        now: f64,
+        is_still: bool,
+    ) {
+        let spacing = FACE * side / GRID as f64;
+        self.moves.retain(|(then, _)| is_still && now - then < SWINGS);
+        let Some((there, spacing, before)) =
+            self.face.replace((centre, spacing, samples(picture, centre, spacing)))
+        else {
+            return;
+        };
+        let difference = |shift: &Point| {
+            samples(picture, there + *shift, spacing)
+                .iter()
+                .zip(&before)
+                .map(|(a, b)| (a - b).abs())
+                .sum::<f32>()
+        };
+        let mut shift = Point::default();
+        for (reach, step) in [(3, 1.0), (1, 0.5), (1, 0.25)] {
+            let grid = (-reach..=reach)
+                .flat_map(|x| (-reach..=reach).map(move |y| Point::new(x.into(), y.into())));
+            let tried =
+                grid.map(|it| shift + it * (step * spacing)).map(|it| (difference(&it), it));
+            shift = tried.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(shift, |it| it.1);
+        }
+        self.moves.push_back((now, shift * (HEAD_CROP / side)));
+    }
+
+    pub(super) fn answer(&self, now: f64) -> Option<Answer> {
+        let along = |axis: fn(&Point) -> f64| {
+            Vec::from_iter(
+                self.moves.iter().filter(|(then, _)| now - then < SWINGS).map(|(_, it)| axis(it)),
+            )
+        };
+        let (across, upright) = (along(|it| it.x), along(|it| it.y));
+        let way = |moves: &[f64]| moves.iter().map(|it| it.abs()).sum::<f64>();
+        let says = |moves: &[f64], other: &[f64]| {
+            swings(moves) >= FEWEST_SWINGS && way(moves) > DOMINANCE * way(other)
+        };
+        says(&upright, &across)
+            .then_some(Answer::Yes)
+            .or(says(&across, &upright).then_some(Answer::No))
+    }
+}
+
+/// How many long runs in alternating directions there are.
+fn swings(moves: &[f64]) -> usize {
+    let runs = moves.chunk_by(|a, b| (*a > 0.0) == (*b > 0.0)).map(|run| run.iter().sum::<f64>());
+    let mut directions = Vec::from_iter(runs.filter(|run| run.abs() > SWING).map(|run| run > 0.0));
+    directions.dedup();
+    directions.len()
+}

@@ -1,0 +1,200 @@
+//! One person over time: a Kalman filter, the colours of their clothes, and what they do.
+
+use image::{Rgb, RgbImage};
+use peis_fuzzy::Rules;
+use peis_navigation::Point;
+
+use super::calibration::Lens;
+use super::detection::{Body, Colours};
+use super::gestures::{Arms, Nodding};
+use super::{HEAD_CROP, HeadPose, Observed};
+use crate::HeadModel;
+use crate::pictures::sample;
+
+/// Metres of a detection's noise, and metres a second squared of a walker's whims.
+const NOISE: f64 = 0.08;
+const WHIM: f64 = 1.5;
+/// Metres by which a body may miss its track, and by which that grows for each second unseen.
+const GATE: (f64, f64) = (0.6, 0.7);
+/// Sightings that make a track a person.
+const CONFIRMING: u32 = 4;
+/// Seconds unseen: for which a person is reported, is remembered, and a candidate is.
+const REPORTED: f64 = 1.5;
+const REMEMBERED: f64 = 8.0;
+const CANDIDATE: f64 = 0.25;
+/// Seconds over which attention and demand are smoothed.
+const SMOOTHING: f64 = 0.5;
+/// Metres a second below which a person stands still, and metres below which they sit.
+const STILL: f64 = 0.3;
+const SITTING: f64 = 1.42;
+const SETTLING: f64 = 0.8;
+const WAVING: f64 = 0.75;
+
+pub(super) struct Track {
+    pub(super) id: Option<u64>,
+    at: Point,
+    velocity: Point,
+    /// Of position, of position with velocity, and of velocity; the same along both axes.
+    covariance: [f64; 3],
+    now: f64,
+    seen_at: f64,
+    sightings: u32,
+    clothes: Colours,
+    top: f64,
+    stirred_at: f64,
+    attention: f64,
+    demand: f64,
+    arms: Arms,
+    nodding: Nodding,
+}
+
+fn infer(rules: &Rules, inputs: [(&str, f64); 3], output: &str) -> f64 {
+    rules.evaluate(&inputs).ok().and_then(|it| it.get(output)).unwrap_or(0.0).clamp(0.0, 1.0)
+}
+
+impl Track {
+    pub(super) fn new(body: &Body, now: f64) -> Self {
+        Self {
+            id: None,
+            at: body.at,
+            velocity: Point::default(),
+            covariance: [NOISE * NOISE, 0.0, 1.0],
+            now,
+            seen_at: now,
+            sightings: 1,
+            clothes: body.clothes,
+            top: body.top,
+            stirred_at: now,
+            attention: 0.0,
+            demand: 0.0,
+            arms: Arms::default(),
+            nodding: Nodding::default(),
+        }
+    }
+
+    pub(super) fn predict(&mut self, now: f64) {
+        let (seconds, [position, both, velocity]) =
+            ((now - self.now).clamp(0.0, 1.0), self.covariance);
+        // Someone long unseen may as well have stopped.
+        let kept = if now - self.seen_at > 0.6 { (-2.0 * seconds).exp() } else { 1.0 };
+        (self.at, self.velocity, self.now) =
+            (self.at + self.velocity * seconds, self.velocity * kept, now);
+        self.covariance = [
+            position + seconds * (2.0 * both + seconds * velocity),
+            both + seconds * velocity,
+            velocity + (WHIM * seconds).powi(2),
+        ];
+    }
+
+    /// 0 for a body that is just where expected in just these clothes, and 1 for one that is not this person.
+    pub(super) fn cost(&self, body: &Body) -> f64 {
+        let miss =
+            self.at.distance(body.at) / (GATE.0 + GATE.1 * (self.now - self.seen_at).min(3.0));
+        let likeness: f32 =
+            self.clothes.iter().zip(&body.clothes).map(|(a, b)| (a * b).sqrt()).sum();
+        let unlikeness =
+            if body.clothes.iter().any(|it| *it > 0.0) { 1.0 - f64::from(likeness) } else { 0.5 };
+        let novice = if self.id.is_none() { 0.25 } else { 0.0 };
+        // Clothes decide more, the longer the place has been a guess.
+        0.6 * miss * miss + unlikeness * (0.6 + (self.now - self.seen_at).min(0.8)) + novice
+    }
+
+    pub(super) fn overlaps(&self, body: &Body) -> bool {
+        self.seen_at == self.now && self.at.distance(body.at) < GATE.0
+    }
+
+    pub(super) fn absorb(
+        &mut self,
+        body: &Body,
+        picture: &RgbImage,
+        lens: &Lens,
+        model: Option<&HeadModel>,
+        rules: &[Rules; 2],
+    ) {
+        let ([position, both, velocity], miss) = (self.covariance, body.at - self.at);
+        let [near, fast] = [position, both].map(|it| it / (position + NOISE * NOISE));
+        (self.at, self.velocity) = (self.at + miss * near, self.velocity + miss * fast);
+        self.covariance = [position * (1.0 - near), both * (1.0 - near), velocity - fast * both];
+        let share = 1.0 - ((self.seen_at - self.now) / SMOOTHING).exp();
+        (self.seen_at, self.sightings) = (self.now, self.sightings.saturating_add(1));
+        let learning = (1.0 / self.sightings as f32).max(0.03);
+        self.clothes
+            .iter_mut()
+            .zip(body.clothes)
+            .for_each(|(kept, seen)| *kept += learning * (seen - *kept));
+        self.top += 0.4 * (body.top - self.top);
+        let is_still = self.velocity.length() < STILL;
+        if !is_still || self.top > SITTING {
+            self.stirred_at = self.now;
+        }
+
+        let (head, level) = body.head;
+        let centre = lens.project(head, level);
+        let side = lens
+            .project(head, level + HEAD_CROP / 2.0)
+            .distance(lens.project(head, level - HEAD_CROP / 2.0));
+        let facing = match model.map(|it| it.classify(&crop(picture, centre, side))) {
+            Some(pose) if pose == HeadPose::Front.name() || pose == "straight" => 1.0,
+            Some(pose) if pose == HeadPose::Aside.name() => 0.5,
+            _ => 0.0,
+        };
+        self.attention += share * (facing - self.attention);
+        let arms = [
+            ("raised", body.raised),
+            ("extended", body.extended),
+            ("swept", self.arms.swept(&body.arm_cells, self.now)),
+        ];
+        self.demand +=
+            share * (if is_still { infer(&rules[1], arms, "demand") } else { 0.0 } - self.demand);
+        self.nodding.watch(picture, centre, side, self.now, is_still);
+    }
+
+    pub(super) fn is_confirmed(&self) -> bool {
+        self.sightings >= CONFIRMING
+    }
+
+    pub(super) fn is_alive(&self) -> bool {
+        self.now - self.seen_at <= if self.is_confirmed() { REMEMBERED } else { CANDIDATE }
+    }
+
+    pub(super) fn observed(&self, lens: &Lens, rules: &Rules) -> Option<Observed> {
+        let (id, local) =
+            (self.id.filter(|_| self.now - self.seen_at <= REPORTED)?, lens.pose.to_local(self.at));
+        let inputs = [
+            ("attention", self.attention),
+            ("distance", local.length()),
+            ("angle", local.angle().to_degrees().abs()),
+        ];
+        let [x, y, height, attention, interest, demand] = [
+            self.at.x,
+            self.at.y,
+            self.top,
+            self.attention,
+            infer(rules, inputs, "interest"),
+            self.demand,
+        ]
+        .map(|it| (it * 100.0).round() / 100.0);
+        let (seated, answer) =
+            (self.seen_at - self.stirred_at >= SETTLING, self.nodding.answer(self.now));
+        Some(Observed {
+            id,
+            x,
+            y,
+            height,
+            seated,
+            attention,
+            interest,
+            demand,
+            waving: demand >= WAVING,
+            answer,
+        })
+    }
+}
+
+fn crop(picture: &RgbImage, centre: Point, side: f64) -> RgbImage {
+    const PIXELS: u32 = 32;
+    let offset = |pixel: u32| side * ((f64::from(pixel) + 0.5) / f64::from(PIXELS) - 0.5);
+    RgbImage::from_fn(PIXELS, PIXELS, |x, y| {
+        Rgb(sample(picture, centre + Point::new(offset(x), offset(y))).map(|it| (it * 255.0) as u8))
+    })
+}

@@ -1,0 +1,56 @@
+//! `peis map build` and `peis map localize`: CARMEN logs.
+
+use std::path::{Path, PathBuf};
+
+use peis_files::{FileError, TextFile};
+use peis_home::world::within;
+use peis_laser::{Localizer, build_map, read_log};
+use peis_navigation::{Map, save_map};
+
+use crate::failure::Outcome;
+use crate::output;
+
+#[derive(clap::Args)]
+pub(crate) struct BuildArgs {
+    /// A CARMEN log whose poses are good
+    log: PathBuf,
+    /// The map's file; its picture goes beside it
+    #[arg(long, value_name = "MAP.yaml")]
+    out: PathBuf,
+    /// Metres a cell
+    #[arg(long, value_name = "M", default_value_t = 0.05, value_parser = resolution)]
+    resolution: f64,
+}
+
+fn resolution(text: &str) -> Result<f64, String> {
+    within(text.parse().map_err(|_| "expected a number")?, 0.01..=1.0, "the resolution")
+}
+
+pub(super) fn build(args: &BuildArgs) -> Outcome {
+    let scans = read_log(&TextFile::read(&args.log)?)?;
+    let fault = |cause: String| FileError::new(&args.log, cause);
+    if scans.iter().all(|it| it.scan.points().is_empty()) {
+        return Err(fault("none of its beams has an echo".into()).into());
+    }
+    let map = build_map(&scans, args.resolution)
+        .map_err(|cause| fault(format!("its poses lie too far apart: {cause}")))?;
+    save_map(&args.out, &map)?;
+    output::note(format_args!(
+        "{} scans made a map of {} by {} cells",
+        scans.len(),
+        map.frame().width(),
+        map.frame().height()
+    ));
+    Ok(())
+}
+
+pub(super) fn localize(map: &Map, map_file: &Path, log: &Path) -> Outcome {
+    let scans = read_log(&TextFile::read(log)?)?;
+    let mut localizer = Localizer::new(map)
+        .ok_or_else(|| FileError::new(map_file, "has no free cell, or is too large"))?;
+    let mut last = None;
+    scans.iter().try_for_each(|it| {
+        let motion = last.replace(it.odometry).unwrap_or(it.odometry).relative(it.odometry);
+        output::print_json(&localizer.update(motion, &it.scan))
+    })
+}
