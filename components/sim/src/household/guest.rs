@@ -141,8 +141,10 @@ impl Guest {
         let is_waving =
             is_seated && self.story == Story::Wave && self.asked.is_none() && now % 8.0 < 5.0;
         let answer = self.asked.filter(|since| NODDING.contains(since)).map(|_| Answer::Yes);
-        let posture =
-            Posture { is_seated, ..Posture::acting(&looks, now, facing, is_waving, answer) };
+        let posture = Posture {
+            is_seated,
+            ..Posture::acting(&looks, now, facing, is_waving.then_some(1.0), answer)
+        };
         Figure { pose: Pose::at(at + looks.sway(now), facing), looks, posture }
     }
 

@@ -38,8 +38,8 @@ pub(crate) struct Posture {
     /// Where the face looks, in the map; and how far up.
     pub(crate) gaze: f64,
     pub(crate) pitch: f64,
-    /// How far a raised arm leans outward.
-    pub(crate) arm: Option<f64>,
+    /// The side of a raised arm, 1 for the left; and how far it leans outward.
+    pub(crate) arm: Option<(f64, f64)>,
     pub(crate) is_seated: bool,
 }
 
@@ -101,7 +101,7 @@ impl Posture {
         looks: &Looks,
         now: f64,
         gaze: f64,
-        is_waving: bool,
+        waving_side: Option<f64>,
         answer: Option<Answer>,
     ) -> Self {
         let swing = |meant, radians: f64| {
@@ -111,7 +111,7 @@ impl Posture {
                 0.02 * looks.swing(now / 3.0)
             }
         };
-        let arm = is_waving.then(|| 0.15 + 0.5 * looks.swing(0.8 * now));
+        let arm = waving_side.map(|side| (side, 0.15 + 0.5 * looks.swing(0.8 * now)));
         Self {
             gaze: gaze + swing(Answer::No, 0.3),
             pitch: swing(Answer::Yes, 0.2),
@@ -157,9 +157,9 @@ impl Figure {
                 (top - 0.6) / 2.0,
                 looks.trousers,
             ));
-            match posture.arm.filter(|_| side < 0.0) {
+            match posture.arm.filter(|(raised, _)| *raised == side) {
                 None => things.push(ball(0.22 * side, 0.65, 0.045, 0.3, looks.shirt)),
-                Some(lean) => {
+                Some((_, lean)) => {
                     let (shoulder, elbow) = (Point::new(-0.18, 0.36), Point::new(-0.4, 0.25));
                     let upper = (0..4).map(|step| {
                         (shoulder + (elbow - shoulder) * (f64::from(step) / 4.0), looks.shirt)
@@ -173,7 +173,7 @@ impl Figure {
                     things.extend(
                         upper
                             .chain(lower)
-                            .map(|(at, colour)| ball(at.x, at.y, 0.048, 0.048, colour)),
+                            .map(|(at, colour)| ball(-side * at.x, at.y, 0.048, 0.048, colour)),
                     );
                 }
             }

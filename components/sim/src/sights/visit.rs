@@ -108,11 +108,12 @@ impl Visit {
             let (at, heading) = visitor.walking(now);
             let facing = heading.unwrap_or((at * -1.0).angle() + visitor.aversion);
             let answer = visitor.answer.filter(|_| self.answering().0.contains(&now));
+            // They wave with the arm that is in the picture.
             let posture = Posture::acting(
                 &visitor.looks,
                 now,
                 facing,
-                index == 0 && self.waving().contains(&now),
+                (index == 0 && self.waving().contains(&now)).then(|| at.y.signum()),
                 answer,
             );
             Figure {

@@ -68,9 +68,10 @@ impl Mirror {
     /// What one picture says.
     pub fn look(&self, picture: &RgbImage) -> OmniView {
         let entropy_heading = entropy::axis(&self.unwrap(picture));
+        let floor = sonars::floor_colour(self, picture);
         let rays = (0..SONARS).map(|ray| TAU * ray as f64 / SONARS as f64);
         let obstacles = Vec::from_iter(rays.filter_map(|azimuth| {
-            Some(Point::polar(sonars::range(self, picture, azimuth)?, azimuth))
+            Some(Point::polar(sonars::range(self, picture, floor, azimuth)?, azimuth))
         }));
         OmniView {
             heading: along_the_walls(&obstacles, entropy_heading),

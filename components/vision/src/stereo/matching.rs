@@ -1,13 +1,14 @@
 //! Semi-global matching in one pass from the top, along five paths.
 //!
-//! Costs are bytes, and every inner loop runs over 16 disparities, so that it becomes vector code.
+//! Costs are bytes, and every inner loop runs over 16 disparities at once.
 
 use image::RgbImage;
+use wide::{i16x8, u8x16};
 
 use crate::pictures::grey;
 
 const LANES: usize = 16;
-type Lanes = [u8; LANES];
+type Sums = [[i16; 8]; 2];
 /// The penalties for a step of one disparity, and for a jump within a surface and at an edge.
 const STEP: u8 = 14;
 const JUMP: (u8, u8) = (60, 24);
@@ -37,8 +38,9 @@ fn signatures(grey: &[u8], width: usize, row: usize) -> [Vec<u8>; 4] {
     planes
 }
 
-fn lanes(bytes: &[u8], start: usize) -> Lanes {
-    bytes[start..start + LANES].try_into().unwrap_or_default()
+#[inline(always)]
+fn lanes(bytes: &[u8], start: usize) -> u8x16 {
+    u8x16::from_array(bytes[start..start + LANES].try_into().unwrap_or_default())
 }
 
 /// The path costs of one row: for each pixel, its disparities between two pads, and their least.
@@ -62,24 +64,23 @@ fn extend(
     before: &[u8],
     least: u8,
     jump: u8,
-    costs: &[Lanes],
+    costs: &[u8x16],
     after: &mut [u8],
-    sums: &mut [[i16; LANES]],
+    sums: &mut [Sums],
 ) -> u8 {
-    let mut lowest = [u8::MAX; LANES];
-    for (index, (cost, sum)) in costs.iter().zip(sums).enumerate() {
-        let [below, same, above] = [0, 1, 2].map(|shift| lanes(before, index * LANES + shift));
-        let mut now = [0; LANES];
-        for lane in 0..LANES {
-            let stepped = below[lane].min(above[lane]).wrapping_add(STEP);
-            now[lane] =
-                same[lane].min(stepped).wrapping_sub(least).min(jump).wrapping_add(cost[lane]);
-            lowest[lane] = lowest[lane].min(now[lane]);
-            sum[lane] = sum[lane].wrapping_add(i16::from(now[lane]));
-        }
-        after[index * LANES + 1..][..LANES].copy_from_slice(&now);
+    let (least, jump, mut lowest) =
+        (u8x16::splat(least), u8x16::splat(jump), u8x16::splat(u8::MAX));
+    let windows = before.array_windows::<{ LANES + 2 }>().step_by(LANES);
+    for ((cost, sum), (before, after)) in
+        costs.iter().zip(sums).zip(windows.zip(after[1..].as_chunks_mut().0))
+    {
+        let stepped = lanes(before, 0).min(lanes(before, 2)) + u8x16::splat(STEP);
+        let now = (lanes(before, 1).min(stepped) - least).min(jump) + *cost;
+        (*after, lowest) = (now.to_array(), lowest.min(now));
+        sum[0] = (i16x8::from_array(sum[0]) + i16x8::from_u8x16_low(now)).to_array();
+        sum[1] = (i16x8::from_array(sum[1]) + i16x8::from_u8x16_high(now)).to_array();
     }
-    lowest.into_iter().fold(u8::MAX, u8::min)
+    i16x8::from_u8x16_low(lowest).min(i16x8::from_u8x16_high(lowest)).reduce_min() as u8
 }
 
 fn jump(a: u8, b: u8) -> u8 {
@@ -90,13 +91,13 @@ pub(super) fn search(left: &RgbImage, right: &RgbImage, range: usize) -> Vec<f32
     let (width, blocks) = (left.width() as usize, range.div_ceil(LANES));
     let (left, right, range) = (grey(left), grey(right), blocks * LANES);
     let (mut costs, mut sums) =
-        (vec![[0; LANES]; width * blocks], vec![[0; LANES]; width * blocks]);
+        (vec![u8x16::splat(0); width * blocks], vec![Sums::default(); width * blocks]);
     let [mut above, mut here] = [(); 2].map(|()| [(); 3].map(|()| Path::new(width, range)));
     let (mut sideways, mut found) = (Path::new(width, range), Vec::with_capacity(left.len()));
     let stride = sideways.stride;
     for (row, line) in left.chunks(width).enumerate() {
         match_row(&signatures(&left, width, row), signatures(&right, width, row), &mut costs);
-        sums.fill([0; LANES]);
+        sums.fill(Sums::default());
         let upper = &left[row.saturating_sub(1) * width..][..width];
         for (shift, (before, after)) in above.iter().zip(&mut here).enumerate() {
             for (column, (cost, sum)) in
@@ -145,12 +146,12 @@ pub(super) fn search(left: &RgbImage, right: &RgbImage, range: usize) -> Vec<f32
                 &mut sums[column * blocks..],
             );
         }
-        choose(sums.as_flattened(), range, &mut found);
+        choose(sums.as_flattened().as_flattened(), range, &mut found);
     }
     found
 }
 
-fn match_row(left: &[Vec<u8>; 4], mut right: [Vec<u8>; 4], costs: &mut [Lanes]) {
+fn match_row(left: &[Vec<u8>; 4], mut right: [Vec<u8>; 4], costs: &mut [u8x16]) {
     let (width, blocks) = (left[0].len(), costs.len() / left[0].len());
     // Reversed, a pixel's candidates lie in the order of their disparities.
     for plane in &mut right {
@@ -158,54 +159,71 @@ fn match_row(left: &[Vec<u8>; 4], mut right: [Vec<u8>; 4], costs: &mut [Lanes]) 
         plane.resize(width + blocks * LANES, 0);
     }
     for (column, costs) in costs.chunks_mut(blocks).enumerate() {
-        let own = [0, 1, 2, 3].map(|plane| left[plane][column]);
+        let [a, b, c, bright] =
+            [&left[0], &left[1], &left[2], &left[3]].map(|plane| u8x16::splat(plane[column]));
         for (block, cost) in costs.iter_mut().enumerate() {
-            let [a, b, c, bright] =
-                [0, 1, 2, 3].map(|plane| lanes(&right[plane], width - 1 - column + block * LANES));
-            for lane in 0..LANES {
-                let differing =
-                    |theirs: Lanes, plane: usize| (theirs[lane] ^ own[plane]).count_ones() as u8;
-                cost[lane] = differing(a, 0)
-                    + differing(b, 1)
-                    + differing(c, 2)
-                    + (bright[lane].abs_diff(own[3]) / 2).min(BRIGHTNESS);
+            let theirs = |plane: usize| lanes(&right[plane], width - 1 - column + block * LANES);
+            let unlike =
+                (theirs(3).max(bright) - theirs(3).min(bright)).min(u8x16::splat(2 * BRIGHTNESS));
+            *cost = ones(theirs(0) ^ a)
+                + ones(theirs(1) ^ b)
+                + ones(theirs(2) ^ c)
+                + shifted(unlike, 1, 0x7f);
+            if let inside @ ..LANES = (column + 1).saturating_sub(block * LANES) {
+                let mut lanes = cost.to_array();
+                lanes[inside..].fill(OUTSIDE);
+                *cost = u8x16::from_array(lanes);
             }
         }
-        costs.as_flattened_mut().iter_mut().skip(column + 1).for_each(|cost| *cost = OUTSIDE);
     }
 }
 
-/// Picks each pixel's best disparity, and keeps it if the right picture's pixel picks the same.
+#[inline(always)]
+fn shifted(bytes: u8x16, bits: u32, mask: u8) -> u8x16 {
+    wide::bytemuck::cast::<_, u8x16>(wide::bytemuck::cast::<_, i16x8>(bytes) >> bits)
+        & u8x16::splat(mask)
+}
+
+#[inline(always)]
+fn ones(bytes: u8x16) -> u8x16 {
+    let pairs = bytes - shifted(bytes, 1, 0x55);
+    let nibbles = shifted(pairs, 0, 0x33) + shifted(pairs, 2, 0x33);
+    shifted(nibbles, 0, 0x0f) + shifted(nibbles, 4, 0x0f)
+}
+
+/// Picks each pixel's best disparity, and keeps it if the right picture's pixel picks the same or the next.
 fn choose(sums: &[i16], range: usize, found: &mut Vec<f32>) {
     let width = sums.len() / range;
-    // The right picture's row, reversed.
-    let (mut least, mut theirs) = (vec![i16::MAX; width + range], vec![0i16; width + range]);
-    let (numbers, mut ours) = (Vec::from_iter(0..range as i16), Vec::with_capacity(width));
-    for (column, sums) in sums.chunks(range).enumerate() {
-        let lowest = sums.iter().copied().fold(i16::MAX, i16::min);
-        ours.push(
-            sums.iter()
-                .zip(&numbers)
-                .map(|(sum, number)| if *sum == lowest { *number } else { i16::MAX })
-                .fold(i16::MAX, i16::min),
-        );
-        let start = width - 1 - column;
-        for ((least, best), (sum, number)) in
-            least[start..].iter_mut().zip(&mut theirs[start..]).zip(sums.iter().zip(&numbers))
-        {
-            *best = if *sum < *least { *number } else { *best };
-            *least = (*least).min(*sum);
+    // The least sum of each pixel of the right row, reversed. Columns 8 apart meet it in whole vectors.
+    let mut least = vec![i16::MAX; width + range];
+    for column in (0..8).flat_map(|first| (first..width).step_by(8)) {
+        let own = sums[column * range..][..range].as_chunks().0;
+        for (least, sums) in least[width - 1 - column..].as_chunks_mut().0.iter_mut().zip(own) {
+            *least = i16x8::from_array(*least).min(i16x8::from_array(*sums)).to_array();
         }
     }
-    found.extend(sums.chunks(range).zip(ours).enumerate().map(|(column, (sums, best))| {
-        let at = best as usize;
-        if at >= column || (theirs[width - 1 - column + at] - best).abs() > 1 {
+    found.extend(sums.chunks(range).enumerate().map(|(column, own)| {
+        // A sum is below 1,024, which leaves five bits for the number of its vector.
+        let keys = own
+            .as_chunks()
+            .0
+            .iter()
+            .zip(0..)
+            .map(|(sums, vector)| i16x8::from_array(*sums) << 5 | i16x8::splat(vector));
+        let key = keys.fold(i16x8::splat(i16::MAX), i16x8::min).reduce_min();
+        let start = 8 * (key & 31) as usize;
+        let best = start + own[start..].iter().position(|sum| *sum == key >> 5).unwrap_or(0);
+        let (at, theirs) = (column * range + best, least[width - 1 - column + best]);
+        if best >= column
+            || ![at, at.wrapping_sub(range + 1), at + range + 1]
+                .iter()
+                .any(|it| sums.get(*it) == Some(&theirs))
+        {
             return f32::NAN;
         }
-        let Some(&[before, lowest, after]) = sums.get(at.wrapping_sub(1)..at + 2) else {
-            return best.into();
+        let Some(&[before, lowest, after]) = own.get(best.wrapping_sub(1)..best + 2) else {
+            return best as f32;
         };
-        f32::from(best)
-            + f32::from(before - after) / f32::from(2 * (before.max(after) - lowest).max(1))
+        best as f32 + f32::from(before - after) / f32::from(2 * (before.max(after) - lowest).max(1))
     }));
 }
