@@ -11,7 +11,7 @@ use tupleview::Inspector;
 
 use super::run::{interruption, narrate};
 use super::sim::warn;
-use crate::failure::Outcome;
+use crate::failure::{Failure, Outcome};
 use crate::{joining, output};
 
 /// A seed that nobody chose is below this, so that it is easy to type again.
@@ -31,6 +31,8 @@ enum Show {
     Wave,
     /// The vacuum cleaner covers the floor, tracked by the ceiling camera
     Vacuum,
+    /// Four robots map a floor that they have never seen
+    Explore,
 }
 
 #[derive(clap::Args)]
@@ -41,7 +43,7 @@ pub(crate) struct Args {
     /// A folder that `peis new` wrote, in place of the example home
     #[arg(long, value_name = "DIR")]
     home: Option<PathBuf>,
-    /// A world file, in place of the home's own
+    /// A world file, in place of the home's own; for explore, a ROS map
     #[arg(long, value_name = "F")]
     world: Option<PathBuf>,
     /// Decides guest, seat, clutter and noise; a fresh one by default
@@ -65,18 +67,27 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args, flags: &JoinFlags) -> Outcome {
-    let scenario = match args.scenario {
-        Show::Drink => Scenario::Drink,
-        Show::Fetch => Scenario::Fetch,
-        Show::Bedside => Scenario::Bedside,
-        Show::WakeUp => Scenario::WakeUp,
-        Show::Wave => Scenario::Wave,
-        Show::Vacuum => Scenario::Vacuum,
-    };
-    let files = HomeFiles::load(scenario, args.home.as_deref(), args.world.as_deref())?;
-    warn(files.warnings());
     let seed = args.seed.unwrap_or_else(|| RandomState::new().hash_one(()) % FRESH_SEEDS);
-    let demo = Demo::new(files, seed, &args.out)?.lingering(args.linger || args.view);
+    let in_the_home = |scenario| -> Outcome<Demo> {
+        let files = HomeFiles::load(scenario, args.home.as_deref(), args.world.as_deref())?;
+        warn(files.warnings());
+        Ok(Demo::new(files, seed, &args.out)?)
+    };
+    let demo = match args.scenario {
+        Show::Drink => in_the_home(Scenario::Drink)?,
+        Show::Fetch => in_the_home(Scenario::Fetch)?,
+        Show::Bedside => in_the_home(Scenario::Bedside)?,
+        Show::WakeUp => in_the_home(Scenario::WakeUp)?,
+        Show::Wave => in_the_home(Scenario::Wave)?,
+        Show::Vacuum => in_the_home(Scenario::Vacuum)?,
+        Show::Explore if args.home.is_some() => {
+            return Err(Failure::usage(
+                "explore takes no --home; run `peis init teams/explore.toml` there",
+            ));
+        }
+        Show::Explore => Demo::exploring(args.world.as_deref(), seed, &args.out)?,
+    };
+    let demo = demo.lingering(args.linger || args.view);
     output::note(format_args!("Seed {seed}. The home and all its devices are simulated."));
     let outcome = if args.in_virtual_time {
         demo.in_virtual_time(narrate)

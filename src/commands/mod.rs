@@ -17,6 +17,7 @@ pub(crate) mod read;
 pub(crate) mod record;
 pub(crate) mod run;
 pub(crate) mod sim;
+mod teams;
 pub(crate) mod view;
 pub(crate) mod vision;
 pub(crate) mod write;

@@ -18,7 +18,8 @@ pub(crate) fn run(args: &Args) -> Outcome {
            world.toml    rooms, furniture, devices and guests\n  \
            ecology.toml  the components and their wiring\n  \
            drink.rhai    the scenario\n  \
-           goals/        a larger home with a planner, and goals to give it\n\
+           goals/        a larger home with a planner, and goals to give it\n  \
+           teams/        robots that explore together, and that learn who does what\n\
          In that folder, `peis demo --home .` runs the first three. Or keep the home running with\n\
          `peis init ecology.toml`, and start `peis run drink.rhai` in another terminal.",
         args.dir.display(),

@@ -10,6 +10,7 @@ use peis_scenario::{Figure, HomeFiles, Rig, RunError, Score, Suite};
 use peis_sim::{Scene, Trace};
 use peis_table::body::{Body, STANDARD_SIZE};
 
+use super::teams;
 use crate::failure::{Failure, Outcome};
 use crate::output;
 
@@ -19,11 +20,15 @@ pub(crate) enum Command {
     Drive(DriveArgs),
     /// Run a suite of seeded scenes on every core, and judge them from the ground truth
     Eval(EvalArgs),
+    /// Let a team of robots explore a map
+    Explore(teams::ExploreArgs),
+    /// Let a football team learn its roles, and print a JSON line before its fault and one after
+    Roles(teams::RolesArgs),
 }
 
 #[derive(clap::Args)]
 pub(crate) struct EvalArgs {
-    /// dock, doorway, corridor, kidnap, drink, fetch, bedside, wake-up, vacuum, wave, people or omni
+    /// dock, doorway, corridor, kidnap, drink, fetch, bedside, wake-up, vacuum, wave, people, omni, explore or roles
     suite: Suite,
     /// How many scenes
     #[arg(long, value_name = "N", default_value_t = 100, value_parser = value_parser!(u64).range(1..))]
@@ -85,6 +90,8 @@ pub(crate) fn run(command: Command) -> Outcome {
     match command {
         Command::Drive(args) => drive(&args),
         Command::Eval(args) => eval(&args),
+        Command::Explore(args) => teams::explore(&args),
+        Command::Roles(args) => teams::roles(&args),
     }
 }
 
@@ -154,7 +161,7 @@ fn pose(text: &str) -> Result<Pose, &'static str> {
     Ok(Pose::new(x, y, wrap_angle(degrees.to_radians())))
 }
 
-fn point(text: &str) -> Result<Point, &'static str> {
+pub(super) fn point(text: &str) -> Result<Point, &'static str> {
     let [x, y] = numbers(text).ok_or("expected two numbers, such as -1.5,2")?;
     Ok(Point::new(x, y))
 }

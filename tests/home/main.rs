@@ -12,3 +12,4 @@ mod replay;
 mod running;
 mod scripts;
 mod support;
+mod teams;

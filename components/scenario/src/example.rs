@@ -14,7 +14,7 @@ macro_rules! files {
 }
 
 /// Each file's name, and its text in the example home.
-const FILES: [(&str, &str); 10] = files![
+const FILES: [(&str, &str); 14] = files![
     "ecology.toml",
     "world.toml",
     "drink.rhai",
@@ -24,7 +24,11 @@ const FILES: [(&str, &str); 10] = files![
     "goals/fetch.goal",
     "goals/vacuum.goal",
     "goals/wake-up.goal",
-    "goals/wave.rhai"
+    "goals/wave.rhai",
+    "teams/chores.rhai",
+    "teams/chores.toml",
+    "teams/explore.rhai",
+    "teams/explore.toml"
 ];
 
 /// One of the things that the example home can do.
@@ -125,7 +129,7 @@ impl HomeFiles {
     }
 }
 
-fn built_in(path: &Path) -> Result<TextFile, FileError> {
+pub(crate) fn built_in(path: &Path) -> Result<TextFile, FileError> {
     let path = path.strip_prefix("goals/..").unwrap_or(path);
     let found = FILES.iter().find(|(name, _)| Path::new(name) == path);
     found
@@ -133,7 +137,7 @@ fn built_in(path: &Path) -> Result<TextFile, FileError> {
         .ok_or_else(|| FileError::new(path, "is not built in"))
 }
 
-fn built_in_ecology(file: &TextFile) -> Result<Config, FileError> {
+pub(crate) fn built_in_ecology(file: &TextFile) -> Result<Config, FileError> {
     let mut config = Config::parse_with(file, &built_in)?;
     config.folder = PathBuf::from(".");
     Ok(config)
@@ -149,7 +153,8 @@ pub fn write_example(folder: &Path) -> Result<(), FileError> {
     if let Some((taken, _)) = files.iter().find(|(path, _)| path.symlink_metadata().is_ok()) {
         return Err(FileError::new(taken, "exists already; choose another folder"));
     }
-    make_folder(folder).and_then(|()| make_folder(&folder.join("goals")))?;
+    make_folder(folder)?;
+    ["goals", "teams"].iter().try_for_each(|it| make_folder(&folder.join(it)))?;
     files.iter().try_for_each(|(path, text)| write_whole(path, text.as_bytes()))
 }
 

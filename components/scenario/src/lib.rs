@@ -5,6 +5,8 @@
 
 mod demo;
 mod example;
+mod expedition;
+mod football;
 mod heads;
 mod live;
 mod mote;
@@ -15,6 +17,8 @@ mod suites;
 
 pub use demo::Demo;
 pub use example::{HomeFiles, Scenario, write_example};
+pub use expedition::Expedition;
+pub use football::{Assignment, Half, search, season};
 use peis_schema::Component;
 pub use rig::{Rig, RunError};
 pub use script::Script;
@@ -23,11 +27,18 @@ pub use suites::{Figure, Score, Suite};
 /// Every built-in component.
 pub fn builtins() -> Vec<Component> {
     [
-        vec![peis_sim::component(), mote::component(), heads::component()],
+        vec![
+            peis_sim::component(),
+            mote::component(),
+            heads::component(),
+            peis_sim::fleet_component(),
+            peis_sim::chores_component(),
+        ],
         peis_home::components(),
         peis_table::components(),
         peis_planner::components(),
         peis_perception::components(),
+        peis_team::components(),
     ]
     .concat()
 }

@@ -6,7 +6,7 @@ use peis_home::world::World;
 use peis_init::{Config, InitError, Program};
 use peis_kernel::{Address, Value};
 use peis_navigation::Point;
-use peis_schema::{Ensemble, EnsembleError, HostError, Job, Settings, TaskState};
+use peis_schema::{Component, Ensemble, EnsembleError, HostError, Job, Settings, TaskState};
 use peis_sim::{Scene, SceneError, Trace};
 use serde::Serialize;
 
@@ -64,13 +64,23 @@ impl Rig {
 
     /// The same with the components and wiring of a supervisor's file.
     pub fn wired(config: &Config, world: World, scene: Scene) -> Result<Self, RunError> {
-        let (mut ensemble, trace, size) = (Ensemble::new(), Trace::default(), scene.body().size());
+        let (trace, size) = (Trace::default(), scene.body().size());
         let given = vec![
             peis_sim::component_of(scene, &trace),
             floorplan_of(world),
             mote::in_virtual_time(),
         ];
-        let available = [given, builtins()].concat();
+        Self::of(config, given, trace, Some(size))
+    }
+
+    /// `given` take the place of the built-ins of their names, and add to `trace`. `size` is the table's.
+    pub(crate) fn of(
+        config: &Config,
+        given: Vec<Component>,
+        trace: Trace,
+        size: Option<f64>,
+    ) -> Result<Self, RunError> {
+        let (mut ensemble, available) = (Ensemble::new(), [given, builtins()].concat());
         for member in &config.components {
             let Program::Builtin(kind) = &member.program else {
                 let cause = "only built-in components can run in virtual time";
@@ -94,7 +104,7 @@ impl Rig {
                 member.autostart,
             )?;
             let size_param = format!("{}:param.size", member.name);
-            if ensemble.get(&size_param).is_some() {
+            if size.is_some() && ensemble.get(&size_param).is_some() {
                 ensemble.set(&size_param, size)?;
             }
         }

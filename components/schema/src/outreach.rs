@@ -23,6 +23,13 @@ pub struct Seen {
     pub(crate) stamp: Stamp,
 }
 
+impl Seen {
+    /// Whether both are the very same write, which is quicker to ask than whether they are equal.
+    pub fn is_same_write(&self, other: &Self) -> bool {
+        self.stamp == other.stamp
+    }
+}
+
 /// Tells one write from every other.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Stamp {

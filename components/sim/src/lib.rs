@@ -4,8 +4,11 @@
 //! sensors would give, and takes only what actuators would take. The ground truth leaves as a
 //! [`Trace`], for judges and displays, and is never a tuple.
 
+mod chores;
 mod clutter;
 mod dice;
+mod fleet;
+mod football;
 mod household;
 mod people;
 mod physics;
@@ -24,6 +27,9 @@ mod trials;
 mod walkers;
 mod wheels;
 
+pub use chores::chores_component;
+pub use fleet::{Fleet, draw_floor, fleet_component, fleet_of};
+pub use football::{Football, PLAYERS, Period, Player, ROLES};
 pub use household::{Home, Story};
 pub use render::head_examples;
 pub use scene::{Scene, SceneError};

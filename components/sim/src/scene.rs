@@ -28,6 +28,9 @@ pub enum SceneError {
     /// The route is too short or too narrow for so much clutter.
     #[error("the route has room for only {0} pieces of clutter that leave a way past them")]
     NoRoomForClutter(usize),
+    /// A fleet has too many robots, or starts in too small a place.
+    #[error("there is no room for so many robots at the start; a fleet has 1 to 8")]
+    NoRoomForRobots,
     /// Every place is on the table's route.
     #[error("there is nowhere for a person to stand out of the table's way")]
     NoRoomForPeople,

@@ -20,7 +20,7 @@ impl Disc {
         self.centre.distance(point) - self.radius
     }
 
-    fn hit(self, origin: Point, direction: Point) -> Option<Hit> {
+    pub(crate) fn hit(self, origin: Point, direction: Point) -> Option<Hit> {
         let offset = self.centre - origin;
         let (along, aside) = (direction.dot(offset), direction.cross(offset));
         let half_chord = (self.radius.powi(2) - aside.powi(2)).sqrt();
@@ -109,7 +109,7 @@ fn hit_panel([start, end]: Panel, origin: Point, direction: Point) -> Option<Hit
 }
 
 /// Walks the ray from one cell border to the next, so the distance is exact.
-pub(crate) fn hit_wall(floor: &Floor, from: Pose, reach: f64) -> Option<Hit> {
+pub(crate) fn wall_distance(floor: &Floor, from: Pose, reach: f64) -> Option<f64> {
     let frame = floor.frame();
     let start = frame.to_grid(from.position());
     let heading = Point::polar(1.0, from.theta - frame.origin().theta);
@@ -130,7 +130,11 @@ pub(crate) fn hit_wall(floor: &Floor, from: Pose, reach: f64) -> Option<Hit> {
             return None;
         }
     }
-    let distance = cells_run * frame.resolution();
+    Some(cells_run * frame.resolution())
+}
+
+fn hit_wall(floor: &Floor, from: Pose, reach: f64) -> Option<Hit> {
+    let distance = wall_distance(floor, from, reach)?;
     let inward = inward(floor, from.advanced(distance, 0.0).position());
     let facing = inward.dot(Point::polar(1.0, from.theta)) / inward.length().max(f64::MIN_POSITIVE);
     Some(Hit { distance, slant: facing.clamp(-1.0, 1.0).acos() })

@@ -1,20 +1,39 @@
 //! One scenario, narrated, judged from the ground truth, and kept as a replay.
 
+mod exploring;
+mod home;
 mod processes;
 
-use std::path::PathBuf;
+use std::fmt::Debug;
+use std::path::{self, Path, PathBuf};
+use std::sync::Arc;
 
 use peis_files::{FileError, write_whole};
+use peis_init::{Config, Program};
+use peis_kernel::Value;
 use peis_sim::Trace;
+use serde_json::{Value as Json, json};
 
 use crate::example::make_folder;
-use crate::replay::{self, Recording};
-use crate::{HomeFiles, Rig, RunError};
+use crate::replay::{self, Backdrop, Recording};
+use crate::{HomeFiles, Rig, RunError, Script};
+
+/// What a demo shows.
+trait Piece: Debug + Send + Sync {
+    fn ecology(&self) -> &Config;
+    fn script(&self) -> &Script;
+    /// The parameters that a kind of built-in gets in this run, whose files go into `out`.
+    fn params(&self, kind: &str, out: &Path) -> Result<Json, FileError>;
+    fn rig(&self, config: &Config, seed: u64) -> Result<Rig, RunError>;
+    /// How it ended well, or why not.
+    fn judge(&self, seed: u64, trace: &Trace, out: &Path) -> Result<String, String>;
+    fn backdrop(&self, seed: u64) -> Backdrop;
+}
 
 /// A scenario that leaves `run.html` and `trace.jsonl` in a folder, however it ends.
 #[derive(Debug, Clone)]
 pub struct Demo {
-    files: HomeFiles,
+    piece: Arc<dyn Piece>,
     seed: u64,
     out: PathBuf,
     lingers: bool,
@@ -23,7 +42,20 @@ pub struct Demo {
 impl Demo {
     /// The run that `seed` draws, to be kept in the folder `out`. An earlier run's files go.
     pub fn new(files: HomeFiles, seed: u64, out: impl Into<PathBuf>) -> Result<Self, FileError> {
-        let demo = Self { files, seed, out: out.into(), lingers: false };
+        Self::of(Arc::new(files), seed, out.into())
+    }
+
+    /// Four robots explore a ROS map, or else a floor that `seed` draws. It also leaves `map.yaml`.
+    pub fn exploring(
+        map: Option<&Path>,
+        seed: u64,
+        out: impl Into<PathBuf>,
+    ) -> Result<Self, RunError> {
+        Ok(Self::of(Arc::new(exploring::Exploring::new(map, seed)?), seed, out.into())?)
+    }
+
+    fn of(piece: Arc<dyn Piece>, seed: u64, out: PathBuf) -> Result<Self, FileError> {
+        let demo = Self { piece, seed, out, lingers: false };
         make_folder(&demo.out)?;
         Trace::default().save(&demo.trace_file())?;
         // If the page is there and cannot go, writing the new one will say why.
@@ -52,13 +84,31 @@ impl Demo {
         &self,
         narrator: impl FnMut(f64, &str) + 'static,
     ) -> Result<(), RunError> {
-        let HomeFiles { ecology, home, script, .. } = &self.files;
-        let rig = Rig::wired(ecology, home.world.clone(), self.files.scene(self.seed))?;
+        let config = self.configured(1.0)?;
+        let rig = self.piece.rig(&config, self.seed)?;
         let trace = rig.trace.clone();
         let (recording, outcome) =
-            rig.play(script, Box::new(narrator), Some(Recording::of(ecology)));
+            rig.play(self.piece.script(), Box::new(narrator), Some(Recording::of(&config)));
         trace.save(&self.trace_file())?;
         self.conclude(recording.unwrap_or_default(), &trace, outcome)
+    }
+
+    /// The ecology, with this run's files, seed and speed as its parameters.
+    fn configured(&self, speed: f64) -> Result<Config, FileError> {
+        let mut config = self.piece.ecology().clone();
+        for component in &mut config.components {
+            let Program::Builtin(kind) = &component.program else { continue };
+            let run = json!({ "trace": absolute(&self.trace_file())?, "seed": self.seed, "speed": speed });
+            let all = [
+                self.piece.params(kind, &self.out)?,
+                if is_simulator(kind) { run } else { Json::Null },
+            ];
+            let params = all.iter().filter_map(Json::as_object).flatten();
+            component
+                .params
+                .extend(params.filter_map(|(key, it)| key.parse().ok().zip(Value::json(it).ok())));
+        }
+        Ok(config)
     }
 
     /// The script's word that all went well is checked against the ground truth.
@@ -68,23 +118,32 @@ impl Demo {
         trace: &Trace,
         outcome: Result<(), RunError>,
     ) -> Result<(), RunError> {
-        let (home, seed) = (&self.files.home, self.seed);
-        let scene = self.files.scene(seed);
         let outcome = match (outcome, trace.contact()) {
             (Err(RunError::Failed(cause)), Some(contact)) => {
                 Err(RunError::Failed(format!("{cause}; {contact}")))
             }
-            (Ok(()), _) => home.judge(&scene, trace).map_err(RunError::Failed),
-            (failure, _) => failure,
+            (Ok(()), _) => self.piece.judge(self.seed, trace, &self.out).map_err(RunError::Failed),
+            (Err(failure), _) => Err(failure),
         };
-        let verdict = match &outcome {
-            Ok(()) => format!("Seed {seed}: {}.", self.files.scenario.happy_end()),
-            Err(cause) => format!("Seed {seed}: {cause}."),
-        };
+        let verdict = format!(
+            "Seed {}: {}.",
+            self.seed,
+            outcome.as_ref().map_or_else(ToString::to_string, String::clone)
+        );
         write_whole(
             &self.page(),
-            replay::page(recording, &home.world, &scene, trace, &verdict).as_bytes(),
+            replay::page(recording, &self.piece.backdrop(self.seed), trace, &verdict).as_bytes(),
         )?;
-        outcome
+        outcome.map(drop)
     }
+}
+
+fn is_simulator(kind: &str) -> bool {
+    matches!(kind, "sim" | "fleet")
+}
+
+/// Components run in the folder of their file, not in ours.
+fn absolute(file: &Path) -> Result<String, FileError> {
+    let whole = path::absolute(file).map_err(|cause| FileError::new(file, cause))?;
+    whole.into_os_string().into_string().map_err(|_| FileError::new(file, "its path is not UTF-8"))
 }

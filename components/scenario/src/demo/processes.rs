@@ -1,19 +1,16 @@
 //! The demo with every component in a process of its own, under the supervisor.
 
 use std::collections::BTreeSet;
-use std::path::{self, Path};
 use std::pin::pin;
 use std::time::Duration;
 
-use peis_files::{FileError, write_whole};
 use peis_init::{Config, InitError, Notice, Program, State, Supervisor};
-use peis_kernel::{Event, Node, NodeBuilder, Value};
+use peis_kernel::{Event, Node, NodeBuilder};
 use peis_sim::Trace;
-use serde_json::json;
 use tokio::sync::oneshot;
 use tokio::time::timeout;
 
-use super::Demo;
+use super::{Demo, is_simulator};
 use crate::RunError;
 use crate::live::Clock;
 use crate::replay::Recording;
@@ -93,7 +90,7 @@ impl Demo {
                 Ok(()) = let_pass(node, SCRIPT_LIMIT) => overrun(),
             }
         };
-        let (script, recording) = (&self.files.script, Some(Recording::of(config)));
+        let (script, recording) = (self.piece.script(), Some(Recording::of(config)));
         let (recording, outcome) = script.play_live(node, narrator, recording, cut_short).await;
         let _simulator_is_frozen = timeout(START_PATIENCE, let_pass(node, SETTLING_TIME)).await;
         let trace = Trace::read(&self.trace_file())?;
@@ -106,32 +103,6 @@ impl Demo {
             stop.await;
         }
         outcome
-    }
-
-    /// The ecology, with this demo's world, seed, speed and trace as its parameters.
-    fn configured(&self, speed: f64) -> Result<Config, FileError> {
-        let file = &self.files.world_file;
-        let world = if self.files.is_world_built_in {
-            let copy = self.out.join("example-world.toml");
-            write_whole(&copy, file.text().as_bytes()).map(|()| copy)?
-        } else {
-            file.path().into()
-        };
-        let (world, trace) = (absolute(&world)?, absolute(&self.trace_file())?);
-        let mut config = self.files.ecology.clone();
-        for component in &mut config.components {
-            let params = match &component.program {
-                Program::Builtin(kind) if kind == "floorplan" => json!({ "world": world }),
-                Program::Builtin(kind) if kind == "sim" => {
-                    json!({ "world": world, "story": self.files.scenario.story(), "trace": trace, "seed": self.seed, "speed": speed })
-                }
-                _ => continue,
-            };
-            let params = params.as_object().into_iter().flatten();
-            let typed = params.filter_map(|(key, it)| key.parse().ok().zip(Value::json(it).ok()));
-            component.params.extend(typed);
-        }
-        Ok(config)
     }
 }
 
@@ -147,13 +118,6 @@ fn only_trouble(notes: impl Fn(String)) -> impl FnMut(Notice) {
         }
         notes(notice.to_string());
     }
-}
-
-/// Components run in the folder of their file, not in ours.
-fn absolute(file: &Path) -> Result<String, FileError> {
-    let whole = path::absolute(file).map_err(|cause| FileError::new(file, cause))?;
-    (whole.into_os_string().into_string())
-        .map_err(|_| FileError::new(file, "its path is not UTF-8"))
 }
 
 /// Otherwise the script would command another home's table.
@@ -176,8 +140,9 @@ async fn let_pass(node: &Node, seconds: f64) -> Result<(), String> {
 /// A script would wait for the simulator to return, but here the supervisor knows that it will not.
 async fn simulator_fails(node: &Node, config: &Config) -> Option<String> {
     let mut components = config.components.iter();
-    let name =
-        &components.find(|it| matches!(&it.program, Program::Builtin(it) if it == "sim"))?.name;
+    let name = &components
+        .find(|it| matches!(&it.program, Program::Builtin(it) if is_simulator(it)))?
+        .name;
     let mut states = node.watch(format!("{}:components.{name}.state", config.name)).ok()?;
     loop {
         if let Event::Set(state) = states.next().await?
@@ -192,7 +157,8 @@ async fn simulator_fails(node: &Node, config: &Config) -> Option<String> {
 async fn await_start(node: &Node, config: &Config) -> Result<(), String> {
     for component in config.components.iter().filter(|it| it.autostart) {
         if let Program::Builtin(kind) = &component.program {
-            let (name, key) = (&component.name, if kind == "sim" { "clock" } else { "status" });
+            let (name, key) =
+                (&component.name, if is_simulator(kind) { "clock" } else { "status" });
             let first = node.get(format!("{name}:{key}")).wait(START_PATIENCE).await;
             first.map_err(|cause| format!("{name} did not start: {cause}"))?;
         }

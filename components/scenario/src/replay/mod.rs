@@ -5,7 +5,7 @@ mod recording;
 use peis_home::Layout;
 use peis_home::hardware::ENOUGH_LIGHT;
 use peis_home::world::{FridgeSite, World};
-use peis_sim::{Scene, Trace};
+use peis_sim::Trace;
 use peis_table::body::Body;
 use peis_table::messages::{Reading, Sonar};
 use serde_json::json;
@@ -13,13 +13,21 @@ use serde_json::json;
 pub(crate) use self::recording::Recording;
 
 /// The page of a run. `verdict` says in a line how it ended.
+/// What a page shows besides the run itself.
+pub(crate) struct Backdrop {
+    pub(crate) world: World,
+    /// What each of the trace's discs is.
+    pub(crate) discs: Vec<String>,
+    pub(crate) has_table: bool,
+}
+
 pub(crate) fn page(
     mut recording: Recording,
-    world: &World,
-    scene: &Scene,
+    backdrop: &Backdrop,
     trace: &Trace,
     verdict: &str,
 ) -> String {
+    let world = &backdrop.world;
     let map = world.prior_map();
     recording.keep_walls(&map.known_area().unwrap_or(map).map(|cell| !cell.is_free()));
     let body = Body::default();
@@ -33,8 +41,9 @@ pub(crate) fn page(
         "verdict": verdict,
         "size": body.size(),
         "sonars": Vec::from_iter(sonars),
-        "rooms": Layout::of(world).rooms,
-        "discs": scene.disc_names(),
+        "rooms": if world.rooms.is_empty() { Vec::new() } else { Layout::of(world).rooms },
+        "discs": backdrop.discs,
+        "hasTable": backdrop.has_table,
         "enoughLight": ENOUGH_LIGHT,
         "furniture": world.furniture,
         "fridge": fridge,

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use peis_init::Config;
+use peis_init::{ComponentConfig, Config, Program};
 use peis_kernel::{Address, Value};
-use peis_navigation::{Frame, FuzzyGrid, Grid};
+use peis_navigation::{Frame, FuzzyGrid, Grid, Occupancy};
 use peis_table::messages::{Estimate, Path, Reading, Sonar};
+use peis_team::Chart;
 use serde::Serialize;
 use serde_json::{Value as Json, json};
 
@@ -40,6 +41,8 @@ pub(crate) struct Recording {
     grids: BTreeMap<&'static str, Grid<u8>>,
     #[serde(skip)]
     grids_due: f64,
+    #[serde(skip)]
+    explorers: Vec<String>,
 }
 
 impl Recording {
@@ -49,7 +52,10 @@ impl Recording {
         });
         let addresses = STORY.map(String::from).into_iter().chain(own);
         let watched = addresses.filter_map(|it| Some((it.parse().ok()?, None))).collect();
-        Self { watched, ..Self::default() }
+        let is_explorer = |it: &&ComponentConfig| it.program == Program::Builtin("explorer".into());
+        let explorers =
+            ecology.components.iter().filter(is_explorer).map(|it| it.name.to_string()).collect();
+        Self { watched, explorers, ..Self::default() }
     }
 
     pub(crate) fn note(&mut self, now: f64, subject: &str, text: &str) {
@@ -81,6 +87,17 @@ impl Recording {
             for (name, address) in [("empty", "mapping:empty"), ("occupied", "mapping:occupied")] {
                 let shades = |grid: FuzzyGrid| grid.map(|degree| degree / (u8::MAX / SHADES + 1));
                 self.keep_grid(now, name, decode(get(address)).map(shades));
+            }
+            let charts = self.explorers.iter().map(|name| get(&format!("{name}:chart")));
+            if let Some(map) = charts.into_iter().find_map(decode::<Chart>).map(|it| it.to_map()) {
+                for (name, kind) in [("empty", Occupancy::Free), ("occupied", Occupancy::Occupied)]
+                {
+                    self.keep_grid(
+                        now,
+                        name,
+                        Some(map.map(|it| u8::from(*it == kind) * (SHADES - 1))),
+                    );
+                }
             }
             let shades = |grid: Grid<bool>| grid.map(|&is_on| u8::from(is_on) * (SHADES - 1));
             self.keep_grid(now, "skeleton", decode(get("planner:skeleton")).map(shades));

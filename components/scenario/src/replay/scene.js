@@ -84,7 +84,7 @@ function gridLayer(name, [red, green, blue, opacity]) {
   };
 }
 
-const drawWalls = gridLayer("walls", [70, 68, 66, 255]);
+const drawWalls = gridLayer("walls", [70, 68, 66, run.hasTable ? 255 : 60]);
 
 function drawHome(moment) {
   drawWalls(moment);
@@ -122,6 +122,11 @@ function drawCleaned({ t }) {
   const passed = run.truth.filter((moment) => moment.t <= t).map(({ discs }) => discs[vacuum]);
   pen.lineJoin = "round";
   line(passed, "#7fd0d866", 2 * run.truth[0].discs[vacuum][2]);
+}
+
+function drawTrails({ t }) {
+  const passed = run.truth.filter((moment) => moment.t <= t);
+  run.discs.forEach((_, robot) => line(passed.map(({ discs }) => discs[robot]), `hsl(${95 * robot + 200} 60% 40%)`, 0.05));
 }
 
 function drawDarkness({ rooms }) {
@@ -168,7 +173,7 @@ function drawSonars(moment) {
 }
 
 /** From the bottom up. One with a colour can be switched off. */
-const layers = [
+const tableLayers = [
   { name: "empty grid", colour: "#5cb885", draw: gridLayer("empty", [92, 184, 133, 80]) },
   { name: "occupied grid", colour: "#c8372d", draw: gridLayer("occupied", [200, 55, 45, 230]) },
   { name: "skeleton", colour: "#6f9ad6", draw: gridLayer("skeleton", [111, 154, 214, 150]) },
@@ -181,6 +186,10 @@ const layers = [
   { name: "estimated pose", colour: "#1b4fa8", draw: drawEstimate },
   { name: "darkness", draw: drawDarkness },
 ];
+
+const shared = ["empty grid", "occupied grid", "home", "people and things"];
+const trails = { name: "trails", colour: "#297aa3", draw: drawTrails };
+const layers = run.hasTable ? tableLayers : [trails, ...tableLayers.filter(({ name }) => shared.includes(name))];
 
 /** Fits the walls' grid to the canvas, square to its edges. */
 function drawScene(moment) {

@@ -2,6 +2,7 @@
 
 mod judges;
 mod seeing;
+mod teams;
 mod traces;
 
 use std::collections::BTreeMap;
@@ -14,6 +15,7 @@ use std::thread;
 
 use serde::Serialize;
 
+pub(crate) use self::teams::COVERAGE;
 use crate::example::make_folder;
 use crate::{HomeFiles, RunError, Scenario};
 
@@ -45,6 +47,10 @@ pub enum Suite {
     People,
     /// Drives along a corridor by an omnidirectional camera alone.
     Omni,
+    /// Two to eight robots map an unknown floor, though one may break down or the team be split.
+    Explore,
+    /// A football team learns its roles, and learns them anew when its striker slows down.
+    Roles,
 }
 
 /// How one run went.
@@ -54,7 +60,7 @@ struct Run {
     measures: Vec<(&'static str, f64)>,
 }
 
-const SUITES: [(&str, Suite); 12] = [
+const SUITES: [(&str, Suite); 14] = [
     ("dock", Suite::Dock),
     ("doorway", Suite::Doorway),
     ("corridor", Suite::Corridor),
@@ -67,6 +73,8 @@ const SUITES: [(&str, Suite); 12] = [
     ("wave", Suite::Wave),
     ("people", Suite::People),
     ("omni", Suite::Omni),
+    ("explore", Suite::Explore),
+    ("roles", Suite::Roles),
 ];
 
 impl FromStr for Suite {
@@ -135,6 +143,8 @@ impl Suite {
         match self {
             Self::People => seeing::people(seed),
             Self::Omni => seeing::omni(seed),
+            Self::Explore => teams::explore(seed, traces),
+            Self::Roles => Ok(teams::roles(seed)),
             _ => {
                 let verdict = judges::try_once(self, files, seed)?;
                 traces.map(|(folder, run)| traces::save(folder, run, &verdict)).transpose()?;

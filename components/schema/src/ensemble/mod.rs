@@ -51,6 +51,7 @@ pub struct Ensemble {
     /// The calls that members have made, and still hold.
     calls: Vec<(Job, Receipt)>,
     wards: Vec<Ward>,
+    cut_off: Vec<Name>,
 }
 
 struct Member {
@@ -109,6 +110,13 @@ impl Ensemble {
         for (_, state) in self.jobs.iter_mut().filter(|job| job.0 == name && !job.1.is_final()) {
             *state = TaskState::Failed { cause: format!("{name} left") };
         }
+        Ok(())
+    }
+
+    /// Splits the team until the next call: these members and the others drop out of each other's surveys.
+    /// Inputs go on, as a robot's own sensors do.
+    pub fn split(&mut self, cut_off: &[&str]) -> Result<(), EnsembleError> {
+        self.cut_off = cut_off.iter().map(|name| name.parse()).collect::<Result<_, _>>()?;
         Ok(())
     }
 
@@ -187,7 +195,7 @@ impl Ensemble {
             if member.instance.due().is_some_and(|due| due > now + SAME_TIME) {
                 continue;
             }
-            member.receive(&self.tuples, now);
+            member.receive(&self.tuples, &self.cut_off, now);
             for effect in member.instance.step(now) {
                 let own = |key: &str| {
                     Some(Address { owner: member.name.clone(), key: key.parse::<Key>().ok()? })
@@ -258,8 +266,12 @@ fn position(ports: &[PortDescription], name: &str, at: &Address) -> Result<usize
 }
 
 impl Member {
-    fn receive(&mut self, tuples: &Tuples, now: f64) {
-        self.instance.surveys().values_mut().for_each(|survey| tuples.answer(survey, now));
+    fn receive(&mut self, tuples: &Tuples, cut_off: &[Name], now: f64) {
+        let is_in_reach = |owner: &Name| cut_off.contains(owner) == cut_off.contains(&self.name);
+        self.instance
+            .surveys()
+            .values_mut()
+            .for_each(|survey| tuples.answer(survey, is_in_reach, now));
         for (index, (meta, delivered)) in self.inputs.iter_mut().enumerate() {
             let slot = self.instance.input(index);
             let Some(history) = tuples.follow(meta, now) else {

@@ -73,10 +73,17 @@ impl Tuples {
         None
     }
 
-    pub(super) fn answer(&self, survey: &mut Survey, now: f64) {
+    pub(super) fn answer(
+        &self,
+        survey: &mut Survey,
+        is_in_reach: impl Fn(&Name) -> bool,
+        now: f64,
+    ) {
         let key = survey.pattern.key();
         let is_match = |it: &Address| {
-            key.as_ref().is_none_or(|key| *key == it.key) && survey.pattern.covers(it)
+            key.as_ref().is_none_or(|key| *key == it.key)
+                && survey.pattern.covers(it)
+                && is_in_reach(&it.owner)
         };
         let matches = self.by_address.iter().filter(|(address, _)| is_match(address));
         let live = matches.filter_map(|(address, history)| {

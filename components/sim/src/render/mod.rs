@@ -12,7 +12,7 @@ pub(crate) use figure::{Figure, Looks, Posture};
 use peis_home::Floor;
 use peis_navigation::{Point, Pose};
 
-use crate::space::{Disc, hit_wall};
+use crate::space::{Disc, wall_distance};
 
 /// Metres.
 const CEILING: f64 = 2.5;
@@ -104,8 +104,7 @@ impl Shape {
 impl Stage<'_> {
     fn fan(&self, eye: (Point, f64), azimuth: f64) -> Fan<'_> {
         let direction = Point::polar(1.0, azimuth);
-        let wall =
-            hit_wall(self.walls, Pose::at(eye.0, azimuth), SIGHT).map_or(SIGHT, |hit| hit.distance);
+        let wall = wall_distance(self.walls, Pose::at(eye.0, azimuth), SIGHT).unwrap_or(SIGHT);
         let spans = self.things.iter().filter_map(|thing| {
             thing.0.span(eye.0, direction).map(|(enters, leaves)| (thing, enters, leaves))
         });

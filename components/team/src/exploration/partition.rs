@@ -1,0 +1,135 @@
+//! Splitting unknown space into one region for each robot.
+
+use geo::{BooleanOps, BoundingRect, Centroid, MultiPolygon, Polygon, Rect, unary_union};
+use peis_navigation::Point;
+use serde::{Deserialize, Serialize};
+
+/// Regions, each of which is the space that is nearer to its centre than to any other.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Partition(Vec<Point>);
+
+impl Partition {
+    /// With these centres.
+    pub fn new(centres: Vec<Point>) -> Self {
+        Self(centres)
+    }
+
+    /// The centres.
+    pub fn centres(&self) -> &[Point] {
+        &self.0
+    }
+
+    /// The number of the region that holds a point.
+    pub fn region_of(&self, point: Point) -> usize {
+        let squares =
+            self.0.iter().map(|centre| (*centre - point).dot(*centre - point)).enumerate();
+        squares.fold((0, f64::INFINITY), |best, it| if it.1 < best.1 { it } else { best }).0
+    }
+
+    /// Moves each centre to its region's centre of mass, until none moves as far as `settled` metres.
+    fn relaxed(
+        mut self,
+        rounds: usize,
+        settled: f64,
+        masses: impl Fn(&Self) -> Vec<Option<Point>>,
+    ) -> Self {
+        for _ in 0..rounds {
+            let moved = Vec::from_iter(
+                masses(&self).into_iter().zip(&self.0).map(|(mass, old)| mass.unwrap_or(*old)),
+            );
+            let has_settled =
+                moved.iter().zip(&self.0).all(|(new, old)| new.distance(*old) < settled);
+            self.0 = moved;
+            if has_settled {
+                break;
+            }
+        }
+        self
+    }
+}
+
+/// K-means on the centres of unknown cells, from `start`, for at most so many rounds.
+pub fn split_cells(cells: &[Point], start: Partition, rounds: usize, settled: f64) -> Partition {
+    start.relaxed(rounds, settled, |now| {
+        let mut sums = vec![(Point::default(), 0.0f64); now.0.len()];
+        for cell in cells {
+            sums.get_mut(now.region_of(*cell))
+                .into_iter()
+                .for_each(|(sum, count)| (*sum, *count) = (*sum + *cell, *count + 1.0));
+        }
+        sums.into_iter().map(|(sum, count)| (count > 0.0).then(|| sum * count.recip())).collect()
+    })
+}
+
+/// The same by Voronoi cells within polygons, each of which is its outline and then its holes.
+/// The polygons may touch or overlap.
+pub fn split_polygons(
+    polygons: &[Vec<Vec<Point>>],
+    start: Partition,
+    rounds: usize,
+    settled: f64,
+) -> Partition {
+    let ring = |ring: &Vec<Point>| ring.iter().map(|it| (it.x, it.y)).collect();
+    let polygons = polygons
+        .iter()
+        .filter_map(|it| it.split_first())
+        .map(|(outline, holes)| Polygon::new(ring(outline), holes.iter().map(ring).collect()));
+    let unknown: MultiPolygon = unary_union(&Vec::from_iter(polygons));
+    let Some(bounds) = unknown.bounding_rect() else { return start };
+    start.relaxed(rounds, settled, |now| {
+        let constrained = now.0.iter().map(|centre| {
+            unknown.intersection(&Polygon::new(
+                ring(&voronoi_cell(*centre, &now.0, bounds)),
+                Vec::new(),
+            ))
+        });
+        constrained.map(|region| region.centroid().map(|it| Point::new(it.x(), it.y()))).collect()
+    })
+}
+
+/// The bounds, cut off at the bisector with each other centre.
+fn voronoi_cell(centre: Point, centres: &[Point], bounds: Rect) -> Vec<Point> {
+    let corners = Vec::from_iter(
+        bounds.to_polygon().exterior().coords().skip(1).map(|it| Point::new(it.x, it.y)),
+    );
+    centres.iter().fold(corners, |cell, other| {
+        let beyond = |point: Point| (point - (centre + *other) * 0.5).dot(*other - centre);
+        let sides = cell.iter().copied().zip(cell.iter().copied().cycle().skip(1));
+        let cut = |(from, to): (Point, Point)| {
+            let crossing = (beyond(from) * beyond(to) < 0.0)
+                .then(|| from + (to - from) * (beyond(from) / (beyond(from) - beyond(to))));
+            (beyond(from) <= 0.0).then_some(from).into_iter().chain(crossing)
+        };
+        sides.flat_map(cut).collect()
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_ways_find_the_same_regions_around_a_hole() {
+        let square = |low: f64, high: f64| {
+            [(low, low), (high, low), (high, high), (low, high)]
+                .map(|(x, y)| Point::new(x, y))
+                .to_vec()
+        };
+        let cells = (0..10_000)
+            .map(|it| Point::new(f64::from(it % 100) + 0.5, f64::from(it / 100) + 0.5) * 0.1);
+        let cells = Vec::from_iter(
+            cells.filter(|it| !(1.0..5.0).contains(&it.x) || !(1.0..5.0).contains(&it.y)),
+        );
+        let start =
+            Partition::new(vec![Point::new(1.0, 8.0), Point::new(8.0, 1.0), Point::new(9.0, 9.0)]);
+        let (grid, polygons) = (
+            split_cells(&cells, start.clone(), 30, 0.0),
+            split_polygons(&[vec![square(0.0, 10.0), square(1.0, 5.0)]], start.clone(), 30, 0.0),
+        );
+        assert!(
+            grid.0.iter().zip(&polygons.0).all(|(a, b)| a.distance(*b) < 0.1),
+            "{grid:?} {polygons:?}"
+        );
+        assert!(grid.0[2].distance(start.0[2]) > 1.0);
+    }
+}

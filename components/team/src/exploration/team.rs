@@ -1,0 +1,177 @@
+//! What explorers tell each other. Of those that reach each other, the first by name coordinates.
+
+use std::collections::BTreeMap;
+
+use pathfinding::prelude::{Matrix, kuhn_munkres_min};
+use peis_navigation::{Cell, Point, Pose};
+use peis_schema::{Declaration, Latch, Output, Param, Seen, Step};
+use serde::{Deserialize, Serialize};
+
+use super::chart::{CELL, Surveyor};
+use super::{Chart, Partition, Strategy, split_cells, split_polygons};
+
+/// Seconds between charts, and between partitions; and for which a robot's word stands.
+const CHART_EVERY: f64 = 2.0;
+const PARTITION_EVERY: f64 = 5.0;
+const LIFETIME: f64 = 2.0;
+/// The chart's cells in a side of the partition's.
+const COARSE: usize = 4;
+
+/// How one robot stands, in its tuple `explorer`.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Explorer {
+    /// Where it believes it is.
+    pub pose: Pose,
+    /// The frontier that it heads for.
+    pub target: Option<Point>,
+    /// Whom it takes for the coordinator.
+    pub coordinator: String,
+    /// Whether it knows of no frontier that it can reach.
+    pub done: bool,
+}
+
+/// The centre of each robot's region.
+type Regions = BTreeMap<String, Point>;
+
+/// What the team means for one robot's next choice.
+#[derive(Default)]
+pub(super) struct View {
+    pub(super) others: Vec<Point>,
+    pub(super) their_targets: Vec<Point>,
+    /// The partition, and the number of its own region.
+    pub(super) region: Option<(Partition, usize)>,
+}
+
+pub(super) struct Team {
+    strategy: Param<Strategy>,
+    explorer: Output<Explorer>,
+    chart: Output<Chart>,
+    regions: Latch<Regions>,
+    coordinator: String,
+    merged: Vec<Seen>,
+    /// When the chart was last published, and after how many changes.
+    charted: (f64, u64),
+    partition: (f64, Partition),
+}
+
+impl Team {
+    pub(super) fn declare(it: &mut Declaration) -> Self {
+        Self {
+            strategy: it.param("strategy", Strategy::Grid, "", "grid, polygons or nearest"),
+            explorer: it
+                .output("explorer", "its pose, target and coordinator, and whether it is done")
+                .expiring(LIFETIME),
+            chart: it.output("chart", "all that it knows of the floor").compact(),
+            regions: Latch::new(
+                it.output("regions", "the centre of each robot's region, while it coordinates"),
+            ),
+            coordinator: String::new(),
+            merged: Vec::new(),
+            charted: (f64::NEG_INFINITY, 0),
+            partition: (f64::NEG_INFINITY, Partition::default()),
+        }
+    }
+
+    /// Merges the others' charts, and coordinates if that is this robot's turn.
+    pub(super) fn gather(&mut self, step: &mut Step, surveyor: &mut Surveyor, here: Point) -> View {
+        let me = step.name().clone();
+        let [explorers, charts, regions] =
+            ["*:explorer", "*:chart", "*:regions"].map(|it| step.survey(it).unwrap_or_default());
+        for seen in charts.iter().filter(|it| {
+            it.address.owner != me && !self.merged.iter().any(|old| old.is_same_write(it))
+        }) {
+            seen.value.decode().iter().for_each(|chart| surveyor.merge(chart));
+        }
+        self.merged = charts.to_vec();
+        let others = explorers.iter().filter(|it| it.address.owner != me);
+        let others = Vec::from_iter(others.filter_map(|it| {
+            Some((it.address.owner.to_string(), it.value.decode::<Explorer>().ok()?))
+        }));
+        let mut places =
+            Regions::from_iter(others.iter().map(|(name, it)| (name.clone(), it.pose.position())));
+        let mut view = View { others: places.values().copied().collect(), ..View::default() };
+        places.insert(me.to_string(), here);
+        self.coordinator = places.keys().next().cloned().unwrap_or_default();
+
+        let strategy = step.param(&self.strategy);
+        if self.coordinator != me.as_str() || strategy == Strategy::Nearest {
+            self.regions.show(step, None);
+        } else if step.now() - self.partition.0 >= PARTITION_EVERY
+            || places.len() != self.partition.1.centres().len()
+        {
+            self.partition = (
+                step.now(),
+                split(surveyor.chart(), strategy, self.partition.1.clone(), places.len()),
+            );
+            self.regions.show(step, Some(assign(&places, &self.partition.1)));
+        }
+        if strategy != Strategy::Nearest {
+            let given = regions
+                .iter()
+                .find(|it| it.address.owner.as_str() == self.coordinator)
+                .and_then(|it| it.value.decode::<Regions>().ok());
+            view.region = given.and_then(|all| {
+                Some((
+                    Partition::new(all.values().copied().collect()),
+                    all.keys().position(|it| it == me.as_str())?,
+                ))
+            });
+            view.their_targets = others.iter().filter_map(|(_, it)| it.target).collect();
+        }
+        view
+    }
+
+    pub(super) fn tell(
+        &mut self,
+        step: &mut Step,
+        surveyor: &Surveyor,
+        pose: Pose,
+        target: Option<Point>,
+        done: bool,
+    ) {
+        step.write(
+            &self.explorer,
+            &Explorer { pose, target, coordinator: self.coordinator.clone(), done },
+        );
+        if step.now() - self.charted.0 >= CHART_EVERY && surveyor.changes != self.charted.1 {
+            self.charted = (step.now(), surveyor.changes);
+            step.write(&self.chart, surveyor.chart());
+        }
+    }
+}
+
+/// It starts from the last partition, so that regions move little.
+fn split(chart: &Chart, strategy: Strategy, last: Partition, robots: usize) -> Partition {
+    let (frame, side) = (chart.frame(), COARSE as f64 * CELL);
+    let coarse = |cells: usize| (COARSE / 2..cells).step_by(COARSE);
+    let cells = coarse(frame.height())
+        .flat_map(|row| coarse(frame.width()).map(move |column| Cell::new(column, row)));
+    let unknown =
+        Vec::from_iter(cells.filter(|it| chart.is_unknown(*it)).map(|it| frame.centre(it)));
+    let mut random = fastrand::Rng::with_seed(unknown.len() as u64);
+    let fresh = std::iter::repeat_with(|| random.choice(&unknown).copied().unwrap_or_default());
+    let start = Partition::new(last.centres().iter().copied().chain(fresh).take(robots).collect());
+    if strategy == Strategy::Grid {
+        return split_cells(&unknown, start, 30, CELL);
+    }
+    let strip = |run: &[Point]| {
+        let (low, high) = (
+            run[0] - Point::new(side, side) * 0.5,
+            run[run.len() - 1] + Point::new(side, side) * 0.5,
+        );
+        vec![vec![low, Point::new(high.x, low.y), high, Point::new(low.x, high.y)]]
+    };
+    let strips = unknown.chunk_by(|a, b| a.y == b.y && b.x - a.x < 1.5 * side).map(strip);
+    split_polygons(&Vec::from_iter(strips), start, 30, CELL)
+}
+
+/// Gives out the regions so that the robots are nearest to them in all.
+fn assign(places: &Regions, partition: &Partition) -> Regions {
+    let (robots, centres) = (Vec::from_iter(places.values()), partition.centres());
+    let millimetres = |(robot, region): (usize, usize)| {
+        (1e3 * robots[robot].distance(centres[region]).min(1e6)) as i64
+    };
+    let (_, regions) = kuhn_munkres_min(&Matrix::from_fn(robots.len(), centres.len(), millimetres));
+    places.keys().cloned().zip(regions.into_iter().map(|it| centres[it])).collect()
+}

@@ -1,0 +1,16 @@
+//! Teams of robots that cooperate only through tuples: exploring together, and learning who does what.
+
+mod exploration;
+mod roles;
+
+pub use exploration::{Chart, Explorer, Partition, Strategy, split_cells, split_polygons};
+use peis_schema::Component;
+pub use roles::{Bid, Learner, Outcome, Role, agree};
+
+/// The components `explorer` and `role-learner`.
+pub fn components() -> Vec<Component> {
+    vec![
+        Component::of::<exploration::ExplorerSchema>("explorer"),
+        Component::of::<roles::RoleLearner>("role-learner"),
+    ]
+}

@@ -1,0 +1,127 @@
+//! A learner as a component. Members find each other by their tuple `bid`.
+
+use std::collections::BTreeMap;
+
+use peis_schema::{Declaration, Input, Latch, Param, Schema, Step, Trouble};
+use serde::{Deserialize, Serialize};
+
+use super::{Bid, Learner, agree};
+
+/// Seconds for which a member's bid is waited for.
+const PATIENCE: f64 = 2.0;
+
+/// How a round went. A new one ends that round, and begins the next.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Outcome {
+    /// The number of the round that has ended; 0 before the first.
+    pub round: u64,
+    /// How well the team did.
+    pub team: f64,
+    /// Each member's own reward, by its node's name.
+    pub members: BTreeMap<String, f64>,
+}
+
+/// A member's role.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Role {
+    /// The round that it is for.
+    pub round: u64,
+    /// None if others have taken every role.
+    pub role: Option<String>,
+    /// The role that it has had most of late.
+    pub favourite: Option<String>,
+    /// Its own recent rewards over the team's mean.
+    pub fitness: f64,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+struct Offer {
+    /// Only members with the same roles are one team.
+    roles: Vec<String>,
+    round: u64,
+    bid: Bid,
+}
+
+pub(crate) struct RoleLearner {
+    outcome: Input<Outcome>,
+    roles: Param<Vec<String>>,
+    memory: Param<f64>,
+    bid: Latch<Offer>,
+    role: Latch<Role>,
+    learner: Option<Learner>,
+    /// The round under way, when it began, and once agreed its role.
+    round: (u64, f64, Option<Option<usize>>),
+}
+
+impl Schema for RoleLearner {
+    fn declare(it: &mut Declaration) -> Self {
+        it.summary("Learns with its teammates which of them takes which role").period(0.02);
+        Self {
+            outcome: it.input(
+                "outcome",
+                "round, team, and members: the rewards of the round that has ended",
+            ),
+            roles: it.param("roles", Vec::new(), "", "their names; the same for the whole team"),
+            memory: it.param("memory", 50.0, "rounds", "over which it forgets"),
+            bid: Latch::new(it.output("bid", "what it asks for")),
+            role: Latch::new(it.output("role", "what it is to do in this round")),
+            learner: None,
+            round: (0, 0.0, None),
+        }
+    }
+
+    fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
+        let (me, roles) = (step.name().to_string(), step.param(&self.roles));
+        if step.changed(&self.roles).is_some() || step.changed(&self.memory).is_some() {
+            (self.learner, self.round) = (None, (0, 0.0, None));
+        }
+        let seed =
+            me.bytes().fold(0u64, |seed, byte| seed.wrapping_mul(31).wrapping_add(byte.into()));
+        let learner = self
+            .learner
+            .get_or_insert_with(|| Learner::new(roles.len(), step.param(&self.memory), seed));
+        let (bids, outcome) =
+            (step.survey("*:bid").unwrap_or_default(), step.require(&self.outcome)?);
+        let round = outcome.round.wrapping_add(1);
+        if round != self.round.0 {
+            if let ((_, _, Some(role)), Some(own)) =
+                (self.round, outcome.members.get(&me).filter(|_| self.round.0 == outcome.round))
+            {
+                learner.learn(
+                    role,
+                    outcome.team,
+                    *own,
+                    &Vec::from_iter(outcome.members.values().copied()),
+                );
+            }
+            self.round = (round, step.now(), None);
+            self.bid.show(step, Some(Offer { roles: roles.clone(), round, bid: learner.bid() }));
+        }
+        let offers = bids
+            .iter()
+            .filter_map(|it| Some((it.address.owner.as_str(), it.value.decode::<Offer>().ok()?)));
+        let (current, late): (Vec<_>, Vec<_>) =
+            offers.filter(|(_, it)| it.roles == roles).partition(|(_, it)| it.round == round);
+        let is_due =
+            self.round.2.is_none() && (late.is_empty() || step.now() - self.round.1 > PATIENCE);
+        if let Some(own) = current.iter().position(|(name, _)| *name == me).filter(|_| is_due) {
+            let role = *self
+                .round
+                .2
+                .insert(agree(&Vec::from_iter(current.into_iter().map(|(_, it)| it.bid)))[own]);
+            let name = |role: Option<usize>| roles.get(role?).cloned();
+            let favourite = name(agree(&[learner.settled_bid()])[0]);
+            self.role.show(
+                step,
+                Some(Role {
+                    round,
+                    role: name(role),
+                    favourite,
+                    fitness: (learner.fitness() * 100.0).round() / 100.0,
+                }),
+            );
+        }
+        Ok(())
+    }
+}
