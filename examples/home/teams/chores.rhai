@@ -1,8 +1,8 @@
 // Tells who has learned to do what, slows the greeter down, and tells again.
 
 fn report_after(rounds) {
-    let until = wait_for("chores:outcome", 60).round + rounds;
-    wait_for("chores:outcome", 600, |outcome| outcome.round >= until);
+    let last = wait_for("chores:outcome", 60).round + rounds;
+    wait_for("chores:outcome", 600, |outcome| outcome.round >= last);
     for name in ["table", "greeter", "vacuum"] {
         say(`The ${name} prefers to ${get(`${name}:role`).favourite}.`);
     }
