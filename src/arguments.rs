@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use peis_kernel::{Key, Value};
+use peis_navigation::{Point, Pose, wrap_angle};
 
 /// Seconds, or a number with the unit `ms`, `s`, `m` or `h`.
 pub(crate) fn duration(text: &str) -> Result<Duration, String> {
@@ -28,6 +29,24 @@ pub(crate) fn value(text: &str) -> Result<String, String> {
 pub(crate) fn assignment(text: &str) -> Result<(Key, Value), String> {
     let (key, value) = text.split_once('=').ok_or("write it as KEY=VALUE")?;
     Ok((key.parse().map_err(|cause| format!("{cause}"))?, Value::json_or_text(value)))
+}
+
+/// Finite numbers between commas.
+pub(crate) fn numbers<const N: usize>(text: &str) -> Option<[f64; N]> {
+    let number = |part: &str| part.trim().parse().ok().filter(|it: &f64| it.is_finite());
+    text.split(',').map(number).collect::<Option<Vec<_>>>()?.try_into().ok()
+}
+
+/// `X,Y,DEG`.
+pub(crate) fn pose(text: &str) -> Result<Pose, &'static str> {
+    let [x, y, degrees] = numbers(text).ok_or("expected three numbers, such as -1.5,2,90")?;
+    Ok(Pose::new(x, y, wrap_angle(degrees.to_radians())))
+}
+
+/// `X,Y`.
+pub(crate) fn point(text: &str) -> Result<Point, &'static str> {
+    let [x, y] = numbers(text).ok_or("expected two numbers, such as -1.5,2")?;
+    Ok(Point::new(x, y))
 }
 
 #[cfg(test)]

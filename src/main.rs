@@ -3,13 +3,14 @@
 mod arguments;
 mod commands;
 mod failure;
+mod help;
 mod joining;
 mod output;
 mod tuples;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use peis_kernel::JoinFlags;
 
 use crate::failure::Outcome;
@@ -86,6 +87,11 @@ enum Command {
     /// Run the table in the simulator, in virtual time
     #[command(subcommand)]
     Sim(commands::sim::Command),
+    /// Print a script that lets a shell complete these commands
+    Completions {
+        /// Your shell
+        shell: clap_complete::Shell,
+    },
 }
 
 fn run(cli: Cli) -> Outcome {
@@ -120,10 +126,13 @@ fn run(cli: Cli) -> Outcome {
         Command::Run(args) => commands::run::run(&args, flags),
         Command::New(args) => commands::new::run(&args),
         Command::Sim(command) => commands::sim::run(command),
+        Command::Completions { shell } => help::print_completions(shell, Cli::command()),
     }
 }
 
 fn main() -> ExitCode {
     peis_init::become_keeper_if_asked();
-    run(Cli::parse()).map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
+    let matches = help::with_examples(Cli::command(), "peis").get_matches();
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    run(cli).map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
 }

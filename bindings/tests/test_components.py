@@ -47,6 +47,11 @@ def test_the_api_compiles_as_cpp_and_links_statically():
     subprocess.run([build("bindings/c/tests/api.c", "c++ -std=c++11 -x c++", static)], check=True)
 
 
+def test_the_programs_of_the_first_release_run():
+    subprocess.run([build("tests/released/0.1/program.c")], check=True)
+    subprocess.run([sys.executable, ROOT / "tests/released/0.1/program.py"], check=True)
+
+
 def test_the_example_is_clean_under_valgrind():
     with peis.Node("tester") as node:
         thermostat = subprocess.Popen([*VALGRIND, build("examples/thermostat.c")])

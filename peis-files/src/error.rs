@@ -14,7 +14,7 @@ pub struct FileError {
 impl FileError {
     /// An error that concerns the file as a whole.
     pub fn new(path: impl Into<PathBuf>, cause: impl fmt::Display) -> Self {
-        Self { path: path.into(), line: None, cause: cause.to_string() }
+        Self { path: path.into(), line: None, cause: abridged(cause.to_string()) }
     }
 
     /// Narrows the error to a line, counted from 1.
@@ -50,3 +50,25 @@ impl fmt::Display for FileError {
 }
 
 impl std::error::Error for FileError {}
+
+/// A cause may quote a line of any length.
+fn abridged(mut cause: String) -> String {
+    const KEPT_AT_EACH_END: usize = 400;
+    if cause.len() > 2 * KEPT_AT_EACH_END {
+        let [from, to] = [KEPT_AT_EACH_END, cause.len() - KEPT_AT_EACH_END];
+        cause.replace_range(cause.floor_char_boundary(from)..cause.ceil_char_boundary(to), "…");
+    }
+    cause
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_cause_keeps_its_two_ends() {
+        let error = FileError::new("f", format!("in `x{}` a word is missing", "é".repeat(9999)));
+        assert!(error.cause().starts_with("in `xé") && error.cause().ends_with("is missing"));
+        assert!(error.cause().len() < 810);
+    }
+}

@@ -10,5 +10,5 @@ mod write;
 
 pub use error::FileError;
 pub use spelling::suggestion;
-pub use text::{MAX_TEXT_BYTES, TextFile, printable, read_bytes};
+pub use text::{TextFile, printable, read_bytes};
 pub use write::write_whole;

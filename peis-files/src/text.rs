@@ -11,8 +11,8 @@ use serde::de::DeserializeOwned;
 use crate::FileError;
 use crate::spelling::with_suggestion;
 
-/// The largest text file that is read: 64 MiB.
-pub const MAX_TEXT_BYTES: u64 = 64 << 20;
+/// The largest file of a kind that people write by hand. Parsing takes up to 100 times its size.
+const HANDWRITTEN_BYTES: u64 = 1 << 20;
 
 /// Reads a file of at most `limit` bytes.
 pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, FileError> {
@@ -21,7 +21,11 @@ pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, FileError> {
         .and_then(|file| file.take(limit.saturating_add(1)).read_to_end(&mut bytes))
         .map_err(|error| FileError::new(path, format!("cannot be read: {error}")))?;
     if bytes.len() as u64 > limit {
-        return Err(FileError::new(path, format!("is larger than the limit of {limit} bytes")));
+        let limit = match limit % (1 << 20) {
+            0 => format!("{} MiB", limit >> 20),
+            _ => format!("{limit} bytes"),
+        };
+        return Err(FileError::new(path, format!("is larger than the limit of {limit}")));
     }
     Ok(bytes)
 }
@@ -34,9 +38,14 @@ pub struct TextFile {
 }
 
 impl TextFile {
-    /// Reads UTF-8, or UTF-16 with a byte-order mark, with any line ends.
+    /// Reads up to 1 MiB of UTF-8, or of UTF-16 with a byte-order mark, with any line ends.
     pub fn read(path: &Path) -> Result<Self, FileError> {
-        let text = decode(path, &read_bytes(path, MAX_TEXT_BYTES)?)?;
+        Self::read_up_to(path, HANDWRITTEN_BYTES)
+    }
+
+    /// The same with another limit in bytes, for files that programs write.
+    pub fn read_up_to(path: &Path, limit: u64) -> Result<Self, FileError> {
+        let text = decode(path, &read_bytes(path, limit)?)?;
         Ok(Self::new(path, &text))
     }
 
@@ -162,7 +171,8 @@ mod tests {
 
     #[test]
     fn an_endless_file_is_refused() {
-        assert!(read_bytes(Path::new("/dev/zero"), 100).unwrap_err().cause().contains("limit"));
+        let error = TextFile::read(Path::new("/dev/zero")).unwrap_err();
+        assert_eq!(error.cause(), "is larger than the limit of 1 MiB");
     }
 
     #[test]

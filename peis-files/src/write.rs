@@ -1,28 +1,65 @@
 //! Replacing a file whole or not at all.
 
-use std::fs;
+use std::fs::{self, File, Metadata};
+use std::io::{self, Write};
 use std::path::Path;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use crate::FileError;
 
-/// Writes `bytes` to `path` so that a reader sees the old file or the new one, never a part.
+static DRAFTS: AtomicU32 = AtomicU32::new(0);
+
+/// Writes `bytes` to `path` so that a reader, or a power cut, finds the old file or the new one.
 ///
-/// What is not a regular file, such as `/dev/stdout` or a symbolic link, is written in place.
+/// A symbolic link and the file's permissions stay. A device or a pipe is written in place.
 pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<(), FileError> {
-    let failed = |error| FileError::new(path, format!("cannot be written: {error}"));
-    if fs::symlink_metadata(path).is_ok_and(|found| !found.is_file()) {
-        return fs::write(path, bytes).map_err(failed);
-    }
-    let draft = path.with_added_extension(format!("{}.part", std::process::id()));
-    fs::write(&draft, bytes).and_then(|()| fs::rename(&draft, path)).map_err(|error| {
-        let _ = fs::remove_file(&draft);
-        failed(error)
-    })
+    let written = match fs::metadata(path) {
+        Ok(old) if old.is_file() && !is_standard_stream(path) => {
+            fs::canonicalize(path).and_then(|target| replace(&target, bytes, Some(old)))
+        }
+        Err(_) if !path.is_symlink() => replace(path, bytes, None),
+        _ => fs::write(path, bytes),
+    };
+    written.map_err(|error| FileError::new(path, format!("cannot be written: {error}")))
+}
+
+/// Such a name may stand for a file that the shell holds open.
+fn is_standard_stream(path: &Path) -> bool {
+    ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"].iter().any(|it| path.starts_with(it))
+}
+
+fn replace(path: &Path, bytes: &[u8], old: Option<Metadata>) -> io::Result<()> {
+    let number = DRAFTS.fetch_add(1, Ordering::Relaxed);
+    let draft = path.with_file_name(format!(".peis-{}-{number}.part", std::process::id()));
+    let written = File::create(&draft).and_then(|mut file| {
+        old.map_or(Ok(()), |old| file.set_permissions(old.permissions()))?;
+        file.write_all(bytes)?;
+        file.sync_all()?;
+        fs::rename(&draft, path)
+    });
+    written.inspect_err(|_| drop(fs::remove_file(&draft)))
 }
 
 #[cfg(test)]
 mod tests {
+    use std::os::unix::fs::{PermissionsExt, symlink};
+
     use super::*;
+
+    #[test]
+    fn a_link_and_the_permissions_stay() {
+        let folder = tempfile::tempdir().unwrap();
+        let [link, target] = ["link", "target"].map(|it| folder.path().join(it));
+        fs::write(&target, "old").unwrap();
+        fs::set_permissions(&target, fs::Permissions::from_mode(0o600)).unwrap();
+        symlink("target", &link).unwrap();
+        let reader = File::open(&target).unwrap();
+        write_whole(&link, b"new").unwrap();
+        assert!(link.is_symlink());
+        assert_eq!(fs::read(&target).unwrap(), b"new");
+        assert_eq!(fs::metadata(&target).unwrap().permissions().mode() & 0o777, 0o600);
+        assert_eq!(io::read_to_string(reader).unwrap(), "old");
+    }
 
     #[test]
     fn replaces_the_file_and_leaves_no_draft() {

@@ -80,7 +80,7 @@ impl Supervisor {
     }
 
     /// Offers the task `reload`, which reads the file again and applies what has changed.
-    pub fn reloadable(mut self) -> Self {
+    pub(crate) fn reloadable(mut self) -> Self {
         self.is_reloadable = true;
         self
     }

@@ -59,7 +59,12 @@ impl Reader {
     }
 
     fn advance(&mut self) -> Result<Option<Change>, String> {
-        let damaged = |cause: McapError, offset| format!("damaged before byte {offset}: {cause}");
+        let damaged = |cause: McapError, offset| match cause {
+            McapError::UnsupportedCompression(kind) => format!(
+                "is compressed with {kind}; undo that with `mcap compress --compression none`"
+            ),
+            _ => format!("damaged before byte {offset}: {cause}"),
+        };
         while let Some(event) = self.mcap.next_event() {
             match event {
                 Ok(LinearReadEvent::ReadRequest(wanted)) => {

@@ -8,7 +8,7 @@ use peis_init::{InitCommand, InitError};
 use peis_kernel::JoinFlags;
 
 #[derive(Parser)]
-#[command(name = "peis-init", version)]
+#[command(name = "peis-init", version, after_help = "Examples:\n  peis-init ecology.toml")]
 struct Cli {
     #[command(flatten)]
     command: InitCommand,

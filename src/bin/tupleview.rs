@@ -9,7 +9,7 @@ use tupleview::{Inspector, ViewError};
 
 /// See and steer a peis ecology, in the terminal
 #[derive(Parser)]
-#[command(name = "tupleview", version)]
+#[command(name = "tupleview", version, after_help = "Examples:\n  tupleview --ecology replay")]
 struct Cli {
     #[command(flatten)]
     joining: JoinFlags,

@@ -10,6 +10,8 @@ use peis_navigation::{Map, save_map};
 use crate::failure::Outcome;
 use crate::output;
 
+const LOG_BYTES: u64 = 128 << 20;
+
 #[derive(clap::Args)]
 pub(crate) struct BuildArgs {
     /// A CARMEN log whose poses are good
@@ -27,7 +29,7 @@ fn resolution(text: &str) -> Result<f64, String> {
 }
 
 pub(super) fn build(args: &BuildArgs) -> Outcome {
-    let scans = read_log(&TextFile::read(&args.log)?)?;
+    let scans = read_log(&TextFile::read_up_to(&args.log, LOG_BYTES)?)?;
     let fault = |cause: String| FileError::new(&args.log, cause);
     if scans.iter().all(|it| it.scan.points().is_empty()) {
         return Err(fault("none of its beams has an echo".into()).into());
@@ -45,7 +47,7 @@ pub(super) fn build(args: &BuildArgs) -> Outcome {
 }
 
 pub(super) fn localize(map: &Map, map_file: &Path, log: &Path) -> Outcome {
-    let scans = read_log(&TextFile::read(log)?)?;
+    let scans = read_log(&TextFile::read_up_to(log, LOG_BYTES)?)?;
     let mut localizer = Localizer::new(map)
         .ok_or_else(|| FileError::new(map_file, "has no free cell, or is too large"))?;
     let mut last = None;

@@ -8,6 +8,7 @@ use peis_table::body::STANDARD_SIZE;
 use serde_json::json;
 
 use super::logs;
+use crate::arguments::point;
 use crate::failure::{Failure, Outcome};
 use crate::output;
 
@@ -139,19 +140,9 @@ impl MapFile {
     fn load(&self) -> Outcome<LoadedMap> {
         let greys = if self.strict { Greys::Strict } else { Greys::Cautious };
         let loaded = load_map(&self.map, greys)?;
-        for warning in &loaded.warnings {
-            output::note(format_args!("warning: {warning}"));
-        }
+        super::sim::warn(&loaded.warnings);
         Ok(loaded)
     }
-}
-
-fn point(text: &str) -> Result<Point, &'static str> {
-    let number = |part: &str| part.trim().parse().ok();
-    text.split_once(',')
-        .and_then(|(x, y)| Some(Point::new(number(x)?, number(y)?)))
-        .filter(|point| point.is_finite())
-        .ok_or("expected two numbers, such as -1.5,2")
 }
 
 fn size(text: &str) -> Result<f64, &'static str> {

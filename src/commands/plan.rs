@@ -9,6 +9,8 @@ use peis_pddl::{Planner, Problem};
 use crate::failure::{Failure, Outcome};
 use crate::{arguments, output};
 
+const PDDL_BYTES: u64 = 8 << 20;
+
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// The domain's PDDL file
@@ -27,7 +29,8 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> Outcome {
-    let problem = Problem::parse(&TextFile::read(&args.domain)?, &TextFile::read(&args.problem)?)?;
+    let read = |path| TextFile::read_up_to(path, PDDL_BYTES);
+    let problem = Problem::parse(&read(&args.domain)?, &read(&args.problem)?)?;
     let bytes = (args.memory_limit as usize).saturating_mul(1 << 20);
     let planner =
         Planner::new().optimal(args.optimal).time_limit(args.time_limit).memory_limit(bytes);

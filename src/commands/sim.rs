@@ -5,12 +5,13 @@ use std::path::PathBuf;
 use clap::{Subcommand, value_parser};
 use peis_files::FileError;
 use peis_home::world::{World, within};
-use peis_navigation::{Greys, Point, Pose, load_map, wrap_angle};
+use peis_navigation::{Greys, Point, Pose, load_map};
 use peis_scenario::{Figure, HomeFiles, Rig, RunError, Score, Suite};
 use peis_sim::{Scene, Trace};
 use peis_table::body::{Body, STANDARD_SIZE};
 
 use super::teams;
+use crate::arguments::{numbers, point, pose};
 use crate::failure::{Failure, Outcome};
 use crate::output;
 
@@ -149,21 +150,6 @@ fn eval(args: &EvalArgs) -> Outcome {
 
 pub(super) fn warn(warnings: &[FileError]) {
     warnings.iter().for_each(|warning| output::note(format_args!("warning: {warning}")));
-}
-
-fn numbers<const N: usize>(text: &str) -> Option<[f64; N]> {
-    let number = |part: &str| part.trim().parse().ok().filter(|it: &f64| it.is_finite());
-    text.split(',').map(number).collect::<Option<Vec<_>>>()?.try_into().ok()
-}
-
-fn pose(text: &str) -> Result<Pose, &'static str> {
-    let [x, y, degrees] = numbers(text).ok_or("expected three numbers, such as -1.5,2,90")?;
-    Ok(Pose::new(x, y, wrap_angle(degrees.to_radians())))
-}
-
-pub(super) fn point(text: &str) -> Result<Point, &'static str> {
-    let [x, y] = numbers(text).ok_or("expected two numbers, such as -1.5,2")?;
-    Ok(Point::new(x, y))
 }
 
 fn size(text: &str) -> Result<f64, String> {

@@ -8,7 +8,8 @@ use peis_scenario::{Expedition, search, season};
 use peis_sim::{Fleet, ROLES};
 use peis_team::Strategy;
 
-use super::sim::{point, warn};
+use super::sim::warn;
+use crate::arguments::point;
 use crate::failure::{Failure, Outcome};
 use crate::output;
 

@@ -1,4 +1,8 @@
 //! What the Python and C bindings share. It is no API for programs, and may change with them.
+//!
+//! This crate is the inside of the bindings, and has no public API.
+
+#![doc(hidden)]
 
 mod changes;
 mod ports;

@@ -9,6 +9,7 @@ use crate::rule::Rule;
 use crate::rules::{Label, Variable};
 use crate::set::Trapezoid;
 
+const MAX_VARIABLES: usize = 1000;
 /// The most labels of one variable.
 const MAX_LABELS: usize = 64;
 
@@ -84,6 +85,9 @@ fn variable(block: &[Line], earlier: &[Variable]) -> Result<Variable, FileError>
     let (heading, name) = (block[0], block[0].text);
     if name.contains(char::is_whitespace) {
         return Err(heading.error("expected a variable's name alone, or a rule with `=>`"));
+    }
+    if earlier.len() == MAX_VARIABLES {
+        return Err(heading.error(format!("a file may have {MAX_VARIABLES} variables")));
     }
     if earlier.iter().any(|variable| variable.name == name) {
         return Err(heading.error(format!("the variable {name} is declared twice")));

@@ -50,7 +50,7 @@ impl Floor {
     }
 
     /// The place nearest to `point`, and at most `reach` away, with a clearance of `room`.
-    pub fn nearest_with_room(&self, point: Point, room: f64, reach: f64) -> Option<Point> {
+    pub(crate) fn nearest_with_room(&self, point: Point, room: f64, reach: f64) -> Option<Point> {
         let cell = self.nearest(point, reach, |cell| self.clearance[cell] >= room)?;
         Some(self.clearance.frame().centre(cell))
     }

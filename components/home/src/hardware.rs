@@ -23,7 +23,7 @@ pub const GREETER_SPEED: f64 = 0.5;
 /// The greeter's top turn rate, in radians a second.
 pub const GREETER_TURN_RATE: f64 = 2.0;
 /// Metres between StarLITE's tags, which form a square lattice on the ceiling.
-pub const TAG_SPACING: f64 = 1.0;
+pub(crate) const TAG_SPACING: f64 = 1.0;
 /// Where the fridge's range finders sit: metres to the left of the middle of its front.
 pub const FRIDGE_BEAMS: [f64; 5] = [0.3, 0.15, 0.0, -0.15, -0.3];
 /// Metres that the fridge's range finders reach.

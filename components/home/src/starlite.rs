@@ -46,7 +46,7 @@ impl Schema for StarLite {
             && self.recognizes(&sighting, guess)
         {
             let pose = sighting.viewpoint();
-            step.write(&self.fix, &Fix { pose });
+            step.write(&self.fix, &Fix::new(pose));
             (self.track, self.search_ends) = (Some((sighting.time(), pose.position())), None);
         }
         if step.require(&self.tags)?.age() > TRACK_LIFETIME {

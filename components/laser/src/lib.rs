@@ -7,6 +7,7 @@ mod localizer;
 mod mapping;
 mod scan;
 mod segments;
+mod sight;
 mod walls;
 
 pub use belief::Location;

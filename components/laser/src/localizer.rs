@@ -7,6 +7,7 @@ use peis_navigation::{Map, Point, Pose};
 use crate::LaserScan;
 use crate::belief::{CELL, Cells, Hypothesis, LEAST_BIAS, Location, locate};
 use crate::segments::Buffer;
+use crate::sight::{EVIDENCE, Sight};
 use crate::walls::Walls;
 
 /// The trapezoids of a reading's distance from a surface, in metres: for a cell, and for a refined pose.
@@ -14,8 +15,6 @@ const COARSE: (f64, f64) = (0.1, 0.45);
 const FINE: (f64, f64) = (0.03, 0.25);
 /// How far a reading agrees that ends where the map shows nothing.
 const UNCHARTED: f64 = 0.25;
-/// A scan counts as so many independent readings.
-const EVIDENCE: f64 = 14.0;
 /// How well a scan fits at the best place that is not its own; and from where it is doubted.
 const CHANCE_FIT: f64 = 0.4;
 const DOUBTFUL_FIT: f64 = 0.65;
@@ -61,22 +60,8 @@ impl Blur {
     }
 }
 
-/// What the robot sees, in its own frame.
-struct Sight {
-    /// All readings, thinned, and the buffer's segments that the scan no longer covers.
-    points: Vec<Point>,
-    /// How many of those are readings.
-    beams: usize,
-    few: Vec<Point>,
-    evidence: f64,
-}
-
 fn trapezoid((core, support): (f64, f64), distance: f64) -> f64 {
     ((support - distance) / (support - core)).clamp(0.0, 1.0)
-}
-
-fn thinned(points: &[Point], most: usize) -> Vec<Point> {
-    points.iter().step_by(points.len().div_ceil(most).max(1)).copied().collect()
 }
 
 impl Localizer {
@@ -95,7 +80,8 @@ impl Localizer {
     /// Takes a scan, and the laser's motion since the last one in the frame that it had then.
     pub fn update(&mut self, motion: Pose, scan: &LaserScan) -> Location {
         let motion = if motion.is_finite() { motion } else { Pose::default() };
-        let (sight, blur) = (self.look(motion, scan), Blur::of(motion));
+        let sight = Sight::of(scan, motion, &mut self.buffer, self.peaks.is_empty());
+        let blur = Blur::of(motion);
         let expected = Vec::from_iter(
             self.peaks.iter().map(|it| Hypothesis { pose: it.pose.compose(motion), ..*it }),
         );
@@ -146,28 +132,6 @@ impl Localizer {
     /// The ends of each segment in the local buffer, in the robot's frame.
     pub fn segments(&self) -> impl Iterator<Item = [Point; 2]> {
         self.buffer.0.iter().map(|it| it.ends)
-    }
-
-    fn look(&mut self, motion: Pose, scan: &LaserScan) -> Sight {
-        let mut points = thinned(&scan.points(), 720);
-        self.buffer.update(motion, &points);
-        // Otherwise one near wall would outvote the whole room.
-        points.dedup_by(|new, kept| new.distance(*kept) < 0.08);
-        let mut points = thinned(&points, 150);
-        let (beams, few) = (points.len(), thinned(&points, 40));
-        let remembered = self.buffer.0.iter().flat_map(|it| it.samples(0.4));
-        let unseen = Vec::from_iter(
-            remembered
-                .filter(|it| it.x < 0.0 && points.iter().all(|seen| seen.distance(*it) > 0.4)),
-        );
-        points.extend(thinned(&unseen, 20));
-        // The same view again tells little that is new.
-        let novelty = if self.peaks.is_empty() {
-            1.0
-        } else {
-            ((motion.position().length() + motion.theta.abs()) / 0.3).clamp(0.3, 1.0)
-        };
-        Sight { points, beams, few, evidence: EVIDENCE * novelty }
     }
 
     fn rough_fit(&self, position: Point, turned: &[Point]) -> f64 {
@@ -301,20 +265,5 @@ impl Localizer {
         self.peaks.iter_mut().for_each(|it| it.possibility /= top);
         let standing_out = self.peaks.iter().filter(|it| it.possibility > 2.0 * LEAST_BIAS).count();
         self.peaks.truncate(standing_out.max(1));
-    }
-}
-
-impl Sight {
-    /// The product of the readings' possibilities.
-    fn possibility(&self, fit: f64) -> f64 {
-        (self.evidence * (fit - 1.0)).exp()
-    }
-
-    fn turned(&self, theta: f64) -> Vec<Point> {
-        let (sin, cos) = theta.sin_cos();
-        self.few
-            .iter()
-            .map(|it| Point::new(cos * it.x - sin * it.y, sin * it.x + cos * it.y))
-            .collect()
     }
 }

@@ -53,7 +53,7 @@ impl Clearance {
     }
 
     /// The clearance of any point of the grid, exactly. Much slower than [`Clearance::at`].
-    pub fn exactly_at(&self, point: Point) -> f64 {
+    pub(crate) fn exactly_at(&self, point: Point) -> f64 {
         let frame = self.frame();
         let at = frame.to_grid(point);
         let to_square = |cell: Cell| {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use crate::{Point, Pose};
 
 /// The most cells that a grid may have: 8192 by 8192.
-pub const MAX_CELLS: usize = 1 << 26;
+pub(crate) const MAX_CELLS: usize = 1 << 26;
 
 /// A place in a grid. Row 0 is at the bottom.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -29,7 +29,7 @@ impl Cell {
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum GridError {
-    /// No cells, or more than [`MAX_CELLS`].
+    /// No cells, or more than 2²⁶.
     #[error("a grid of {0} by {1} cells is empty or larger than the limit of {MAX_CELLS} cells")]
     Size(usize, usize),
     /// The resolution is out of range.
@@ -207,7 +207,7 @@ impl<T: Clone> Grid<T> {
 
     /// The smallest part that holds every wanted value, with a rim of one cell. Where the rim
     /// leaves the grid it is `outside`. `None` if no value is wanted.
-    pub fn cropped(&self, wanted: impl Fn(&T) -> bool, outside: T) -> Option<Self> {
+    pub(crate) fn cropped(&self, wanted: impl Fn(&T) -> bool, outside: T) -> Option<Self> {
         let mut bounds: Option<(Cell, Cell)> = None;
         for (row, values) in self.values.chunks(self.frame.width).enumerate() {
             let Some(first) = values.iter().position(&wanted) else { continue };

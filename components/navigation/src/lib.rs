@@ -24,7 +24,7 @@ pub use footprint::{Disc, Footprint, Obstacles};
 pub use formats::{Greys, LoadedMap, load_map, save_map};
 pub use fuzzy_map::{FuzzyGrid, FuzzyMap};
 pub use geometry::{Point, Pose, wrap_angle};
-pub use grid::{Cell, Frame, Grid, GridError, MAX_CELLS};
+pub use grid::{Cell, Frame, Grid, GridError};
 pub use lanes::{Lane, LaneMethod, Side};
 pub use manoeuvre::{Manoeuvre, Move};
 pub use occupancy::{Map, Occupancy};

@@ -71,7 +71,7 @@ impl Schema for FuzzyLocalization {
             localizer.update(last.map_or(Pose::default(), |(_, last)| last.relative(laser)), &scan);
         if location.reliable {
             let then = location.pose.compose(mount.relative(Pose::default()));
-            step.write(&self.fix, &Fix { pose: odometry.velocity.carry(then, scan.age()) });
+            step.write(&self.fix, &Fix::new(odometry.velocity.carry(then, scan.age())));
         }
         step.write(&self.location, &location);
         self.display.show(step, || draw(frame, localizer));

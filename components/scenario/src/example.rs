@@ -10,7 +10,7 @@ use peis_sim::{Home, Scene, Story};
 use crate::Script;
 
 macro_rules! files {
-    ($($name:literal),*) => { [$(($name, include_str!(concat!("../../../examples/home/", $name)))),*] };
+    ($($name:literal),*) => { [$(($name, include_str!(concat!("../home/", $name)))),*] };
 }
 
 /// Each file's name, and its text in the example home.

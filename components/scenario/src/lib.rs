@@ -2,6 +2,10 @@
 //!
 //! A [`Rig`] holds a whole ecology in virtual time, wired by the same file that the supervisor
 //! reads. A [`Script`] runs there or against live processes; a [`Suite`] is many runs of a rig.
+//!
+//! This crate is the inside of the `peis` command, and has no public API.
+
+#![doc(hidden)]
 
 mod demo;
 mod example;

@@ -3,6 +3,10 @@
 //! A [`Scene`] is what is really there. The component `sim` runs one: it publishes only what
 //! sensors would give, and takes only what actuators would take. The ground truth leaves as a
 //! [`Trace`], for judges and displays, and is never a tuple.
+//!
+//! This crate is the inside of the `peis` command, and has no public API.
+
+#![doc(hidden)]
 
 mod chores;
 mod clutter;

@@ -90,7 +90,7 @@ impl Trace {
 
     /// Reads a trace file. A last line that is still being written is left out.
     pub fn read(file: &Path) -> Result<Self, FileError> {
-        let file = TextFile::read(file)?;
+        let file = TextFile::read_up_to(file, 128 << 20)?;
         let lines = file.text().split_inclusive('\n').filter(|line| line.ends_with('\n'));
         let moments = lines.zip(1..).map(|(line, number)| {
             serde_json::from_str(line).map_err(|cause| file.error(cause).at_line(number))

@@ -14,3 +14,8 @@ pub fn components() -> Vec<Component> {
         Component::of::<roles::RoleLearner>("role-learner"),
     ]
 }
+
+/// Gives each robot dice of its own, and the same on every run.
+fn seed_of(name: &str) -> u64 {
+    name.bytes().fold(0, |seed, byte| seed.wrapping_mul(31).wrapping_add(byte.into()))
+}

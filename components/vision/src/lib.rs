@@ -12,4 +12,4 @@ pub use image::{GrayImage, Rgb, RgbImage, imageops};
 pub use omni::{Mirror, OmniView};
 pub use people::{Answer, Calibration, HEAD_CROP, HeadPose, Observed, PeopleTracker, rule_files};
 pub use pictures::{decode_picture, draw_line, read_picture, save_grey};
-pub use stereo::{Disparities, MOST_DISPARITIES, disparities};
+pub use stereo::{Disparities, disparities};

@@ -3,7 +3,7 @@
 use std::io::Cursor;
 use std::path::Path;
 
-use image::{GrayImage, ImageFormat, ImageReader, Limits, Rgb, RgbImage};
+use image::{GrayImage, ImageFormat, ImageReader, Rgb, RgbImage};
 use peis_files::{FileError, read_bytes, write_whole};
 use peis_navigation::Point;
 
@@ -12,18 +12,18 @@ const LONGEST_SIDE: u32 = 8192;
 
 /// Decodes a PNG, JPEG, PGM or PPM of up to 8,192 pixels a side.
 pub fn decode_picture(bytes: &[u8]) -> Result<RgbImage, String> {
-    let mut reader =
-        ImageReader::new(Cursor::new(bytes)).with_guessed_format().map_err(|it| it.to_string())?;
-    reader.format().ok_or("it is no PNG, JPEG, PGM or PPM picture")?;
-    let mut limits = Limits::default();
-    (limits.max_image_width, limits.max_image_height) = (Some(LONGEST_SIDE), Some(LONGEST_SIDE));
-    reader.limits(limits);
-    let picture = reader
-        .decode()
-        .map_err(|cause| format!("{cause} (a picture may have {LONGEST_SIDE} pixels a side)"))?;
-    (picture.width().min(picture.height()) > 0)
-        .then(|| picture.into_rgb8())
-        .ok_or_else(|| "the picture is empty".into())
+    // An editor may have marked a PGM that is text.
+    let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
+    let format =
+        image::guess_format(bytes).map_err(|_| "it is no PNG, JPEG, PGM or PPM picture")?;
+    let reader = || ImageReader::with_format(Cursor::new(bytes), format);
+    let (width, height) = reader().into_dimensions().map_err(|cause| cause.to_string())?;
+    if ![width, height].iter().all(|side| (1..=LONGEST_SIDE).contains(side)) {
+        return Err(format!(
+            "a picture may have 1 to {LONGEST_SIDE} pixels a side, not {width} by {height}"
+        ));
+    }
+    Ok(reader().decode().map_err(|cause| cause.to_string())?.into_rgb8())
 }
 
 /// Reads such a file.

@@ -14,6 +14,7 @@ use super::{ComponentConfig, Config, Program, Ready, Restart};
 
 /// The version of the file format that this release reads.
 const FORMAT: u32 = 1;
+const MAX_COMPONENTS: usize = 1000;
 const DEFAULT_GRACE: Duration = Duration::from_secs(3);
 const DEFAULT_MAX_RESTARTS: u32 = 7;
 
@@ -94,6 +95,11 @@ impl Config {
         let name = raw.name.map_or_else(|| "init".parse(), Ok).map_err(|e| file.error(e))?;
         let mut tables: Vec<_> = raw.component.into_iter().collect();
         tables.sort_by_key(|(_, table)| table.span().start);
+        if let Some((_, table)) = tables.get(MAX_COMPONENTS) {
+            let cause =
+                format!("a file may have {MAX_COMPONENTS} components; start a second supervisor");
+            return Err(file.error_at(table.span().start, cause));
+        }
 
         let mut names = BTreeSet::from([name.clone()]);
         let mut components = Vec::new();

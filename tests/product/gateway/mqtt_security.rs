@@ -54,6 +54,6 @@ fn tls_and_a_password_are_checked_and_the_password_is_never_printed() {
         bridge.expect("connected to mqtts://127.0.0.1:8883");
         host.ok("peis set mqtt:set.lamp on");
         host.fails("peis set mqtt:set.door open", 1, "the broker says NotAuthorized");
-        assert!(!(host.ok("peis ls") + &bridge.said.concat()).contains("hunter"));
+        assert!(!(host.ok("peis ls") + bridge.said.concat().as_str()).contains("hunter"));
     }
 }

@@ -24,7 +24,7 @@ impl FridgeSite {
     /// Metres from a leaf's hinge to its edge.
     pub const LEAF: f64 = Self::WIDTH / 2.0;
     /// Metres between the docked table and the front.
-    pub const DOCKED_GAP: f64 = 0.1;
+    pub(crate) const DOCKED_GAP: f64 = 0.1;
     /// Radians by which the leaves of the open door have turned.
     pub const OPEN_ANGLE: f64 = 120f64.to_radians();
 

@@ -14,6 +14,7 @@ use crate::Map;
 
 /// How to read grey 205, which map savers write for space that was never seen.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Greys {
     /// It stays unknown, with a warning, even where `free_thresh` would make it free.
     #[default]
@@ -40,10 +41,10 @@ pub fn load_map(path: &Path, greys: Greys) -> Result<LoadedMap, FileError> {
     if extension == "pgm" || extension == "png" {
         return Err(FileError::new(path, "is a picture; give the YAML file that describes it"));
     }
-    let file = TextFile::read(path)?;
     if extension == "map" {
+        let file = TextFile::read_up_to(path, moving_ai::MAX_BYTES)?;
         Ok(LoadedMap { map: moving_ai::read(&file)?, warnings: Vec::new(), y_down: true })
     } else {
-        ros::read(&file, greys)
+        ros::read(&TextFile::read(path)?, greys)
     }
 }

@@ -4,13 +4,15 @@ use peis_files::{FileError, TextFile};
 
 use crate::{Frame, Grid, Map, Occupancy, Pose};
 
+pub(super) const MAX_BYTES: u64 = 128 << 20;
 const HEADER_LINES: usize = 4;
 
 /// The centre of the cell in column `x` and row `y`, counted from the top left, lies at `x`, `y`.
 pub(super) fn read(file: &TextFile) -> Result<Map, FileError> {
     let mut lines = file.text().trim_end().lines().map(str::trim_end);
     let mut header = |line: usize, word: &str| {
-        let value = lines.next().and_then(|text| text.strip_prefix(word)).map(str::trim);
+        let parts = lines.next().and_then(|text| text.split_at_checked(word.len()));
+        let value = parts.filter(|it| it.0.eq_ignore_ascii_case(word)).map(|it| it.1.trim());
         value.ok_or_else(|| file.error(format!("expected `{word}` on this line")).at_line(line))
     };
     let count = |line: usize, text: &str| {

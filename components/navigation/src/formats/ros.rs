@@ -135,11 +135,15 @@ fn find_picture(
 }
 
 fn decode(path: &Path) -> Result<GrayAlphaImage, FileError> {
-    let unreadable = |cause: &dyn std::error::Error| {
-        FileError::new(path, format!("is not a whole PGM or PNG picture: {cause}"))
-    };
-    let reader = ImageReader::new(Cursor::new(read_bytes(path, MAX_IMAGE_BYTES)?))
-        .with_guessed_format()
-        .map_err(|error| unreadable(&error))?;
-    Ok(reader.decode().map_err(|error| unreadable(&error))?.into_luma_alpha8())
+    let unreadable =
+        |cause| FileError::new(path, format!("is not a whole PGM or PNG picture: {cause}"));
+    let bytes = read_bytes(path, MAX_IMAGE_BYTES)?;
+    // An editor may have marked a PGM that is text.
+    let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
+    let format = image::guess_format(bytes).map_err(unreadable)?;
+    let reader = || ImageReader::with_format(Cursor::new(bytes), format);
+    let (width, height) = reader().into_dimensions().map_err(unreadable)?;
+    Frame::new(Pose::default(), 1.0, width as usize, height as usize)
+        .map_err(|error| FileError::new(path, error))?;
+    Ok(reader().decode().map_err(unreadable)?.into_luma_alpha8())
 }

@@ -184,7 +184,7 @@ impl Run {
         let [east, north, turn] =
             [usual.fix_noise, usual.fix_noise, usual.fix_heading_noise.to_radians()]
                 .map(|it| self.dice.noise(it));
-        Fix { pose: Pose::new(x + offset.x + east, y + offset.y + north, theta + turn) }
+        Fix::new(Pose::new(x + offset.x + east, y + offset.y + north, theta + turn))
     }
 
     fn record(&mut self, now: f64) -> std::io::Result<()> {

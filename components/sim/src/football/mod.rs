@@ -43,6 +43,7 @@ const fn player(radius: f64, speed: f64, turn: f64, kick: f64) -> Player {
 }
 
 /// A1 to A5: from large, slow and strong to small, quick and weak.
+#[expect(clippy::approx_constant, reason = "the figures of the paper")]
 pub const PLAYERS: [Player; 5] = [
     player(0.07, 0.25, 5.28, 0.5),
     player(0.065, 0.3, 5.78, 0.35),

@@ -92,7 +92,7 @@ pub struct Command {
 }
 
 /// Dead reckoning: smooth, and drifting without bound.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Odometry {
     /// Seconds from the reading of the wheels to the writing of this tuple.
     #[serde(default)]
@@ -108,14 +108,23 @@ pub struct Odometry {
 
 /// One measurement of the table's pose in the map, such as StarLITE gives while it sees its tags.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Fix {
     /// The measured pose.
     pub pose: Pose,
 }
 
+impl Fix {
+    /// A fix of this pose.
+    pub fn new(pose: Pose) -> Self {
+        Self { pose }
+    }
+}
+
 /// The colour of the ring of lights.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum Light {
     /// At rest and ready.
     White,

@@ -13,7 +13,8 @@ const ON_AXIS: (f64, f64) = (0.15, 22f64.to_radians());
 const DOCKED_WITHIN: f64 = 0.12;
 
 /// Where the table believes it is.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Estimate {
     /// Seconds from the moment that it describes to the writing of this tuple.
     pub delay: f64,
@@ -33,7 +34,8 @@ pub struct Estimate {
 }
 
 /// Where the planner is to find a way to. Any JSON object with `x` and `y` will do.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Goal {
     /// Metres.
     pub x: f64,
@@ -56,7 +58,8 @@ impl Goal {
 }
 
 /// The planner's answer to a goal.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Path {
     /// The goal that it answers.
     pub goal: Goal,
@@ -88,6 +91,7 @@ impl Person {
 /// The names by which tasks refer to the home.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct Places {
     /// Places to go to.
     pub places: BTreeMap<String, Point>,

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 /// The task `navigate`: go to `place`, or to `x` and `y`. A docked table undocks first.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct NavigateRequest {
     /// A named place.
     pub place: Option<String>,
@@ -23,6 +24,7 @@ pub struct NavigateRequest {
 /// The task `follow`: stay near a tracked person until cancelled.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct FollowRequest {
     /// The person's id; by default whoever is nearest.
     pub person: Option<u64>,
@@ -54,16 +56,18 @@ pub enum RoamRequest {
 }
 
 /// The task `dock`.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct DockRequest {
     /// The dock's name.
     pub dock: String,
 }
 
 /// The task `push`: go to the start of a path, creep along it whatever is in front, and back off.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct PushRequest {
     /// Two points or more, and at most 5 m long.
     pub path: Vec<Point>,
@@ -76,6 +80,7 @@ pub struct NoArguments {}
 
 /// How a task is getting on.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Progress {
     /// What the table is doing.
     pub activity: Activity,
@@ -85,6 +90,7 @@ pub struct Progress {
 
 /// The result of every task.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Arrival {
     /// Where the table believes it has come to rest.
     pub pose: Pose,
@@ -115,6 +121,7 @@ pub enum Activity {
 
 /// The table as others see it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct State {
     /// What it is doing.
     pub activity: Activity,

@@ -89,7 +89,9 @@ impl Rig {
     pub(crate) fn believe_dock(&mut self, dock: Dock) {
         let places = [("window".to_owned(), Point::new(4.0, 0.8))].into();
         let docks = [("corner".to_owned(), dock)].into();
-        self.set("table:in.places", &Places { places, docks, ..Places::default() });
+        let mut known = Places::default();
+        (known.places, known.docks) = (places, docks);
+        self.set("table:in.places", &known);
     }
 
     /// Writes a tuple as JSON, unless its owner is down.
@@ -149,7 +151,7 @@ impl Rig {
         self.wheels = wheels;
         self.set("base:in.encoders", &wheels);
         if self.has_fix {
-            self.set("localization:in.fix", &Fix { pose: self.pose });
+            self.set("localization:in.fix", &Fix::new(self.pose));
         }
         if self.ticks.is_multiple_of(5) {
             let ring = body.ring_mounts().map(|mount| self.reading(mount, RING));

@@ -50,8 +50,7 @@ pub(super) struct Pilot {
 
 impl Pilot {
     pub(super) fn new(name: &str) -> Self {
-        let seed =
-            name.bytes().fold(0u64, |seed, byte| seed.wrapping_mul(31).wrapping_add(byte.into()));
+        let seed = crate::seed_of(name);
         let (way, headway) = (Polyline::default(), (Point::default(), f64::INFINITY));
         Self {
             random: fastrand::Rng::with_seed(seed),

@@ -76,8 +76,7 @@ impl Schema for RoleLearner {
         if step.changed(&self.roles).is_some() || step.changed(&self.memory).is_some() {
             (self.learner, self.round) = (None, (0, 0.0, None));
         }
-        let seed =
-            me.bytes().fold(0u64, |seed, byte| seed.wrapping_mul(31).wrapping_add(byte.into()));
+        let seed = crate::seed_of(&me);
         let learner = self
             .learner
             .get_or_insert_with(|| Learner::new(roles.len(), step.param(&self.memory), seed));

@@ -15,6 +15,7 @@ use serde::{Deserialize, Serialize};
 
 /// The version of the model's format, and of the features that it weighs.
 const FORMAT: u32 = 1;
+const MOST_BYTES: u64 = 16 << 20;
 /// Each example is also learned moved aside by these shares of its size.
 const SHIFTS: [(f64, f64); 7] = [
     (0.0, 0.0),
@@ -115,7 +116,7 @@ impl HeadModel {
 
     /// Reads a model's file.
     pub fn read(path: &Path) -> Result<Self, FileError> {
-        let file = TextFile::read(path)?;
+        let file = TextFile::read_up_to(path, MOST_BYTES)?;
         serde_json::from_str(file.text())
             .map_err(|cause| file.error(format!("is no head model: {cause}")))
     }

@@ -86,7 +86,7 @@ impl Calibration {
 
 impl Lens {
     pub(super) fn range(&self) -> usize {
-        ((self.focal * self.baseline / NEAREST) as usize).clamp(1, crate::MOST_DISPARITIES)
+        ((self.focal * self.baseline / NEAREST) as usize).clamp(1, crate::stereo::MOST_DISPARITIES)
     }
 
     pub(super) fn speck(&self, pixel: usize, disparity: f32, colour: [u8; 3]) -> Speck {

@@ -25,6 +25,7 @@ const NO_MATCH: f64 = 1.0;
 
 /// The poses that the tracker expects of its model. Any other name counts as `away`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum HeadPose {
     /// Looking at the camera; also named `straight`.
     Front,
@@ -44,6 +45,7 @@ impl HeadPose {
 /// What a head's movement says.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum Answer {
     /// A nod.
     Yes,

@@ -5,7 +5,7 @@ mod matching;
 use image::{GrayImage, RgbImage};
 
 /// The widest search.
-pub const MOST_DISPARITIES: usize = 256;
+pub(crate) const MOST_DISPARITIES: usize = 256;
 /// A region of fewer pixels, whose neighbours differ by more than one, is noise.
 const SPECKLE: usize = 60;
 
