@@ -13,7 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 YAML = "image: m.pgm\nresolution: 0.05\norigin: [0, 0, 0]\nnegate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196\n"
-WORLD = "[table]\nat = [1, 1]\n[rooms]\nhall = [[0, 0], [9, 9]]\n[places]\n"
+WORLD = (Path(__file__).parent / "../examples/home/world.toml").read_text()
 DOMAIN = "(define (domain d) (:predicates (p ?x) (q ?x)) (:action a :parameters (?x) :precondition (p ?x) :effect (q ?x)))"
 RULES = "{\na\nlow 0 0 1 2\n}\n{\nb\nlow 0 1 1 2\n}\n{\n"
 SCAN = "FLASER 180 " + "2.5 " * 180 + "0 0 0 0 0 0\n"
@@ -54,7 +54,7 @@ READERS: list[tuple[str, Callable[[int], Files], int, list[Files]]] = [
         "map info m.map",
         lambda n: {"m.map": f"type octile\nheight {n}\nwidth 1000\nmap\n" + ("." * 1000 + "\n") * n},
         1000,
-        [{"m.map": "type octile\nheight 900000\nwidth 900000\nmap\n"}, {"m.map": "." * (70 << 20)}],
+        [{"m.map": "type octile\nheight 900000\nwidth 900000\nmap\n"}, {"m.map": "." * (130 << 20)}],
     ),
     (
         "sim eval kidnap --runs 1 --world w.toml",

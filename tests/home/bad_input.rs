@@ -61,7 +61,7 @@ fn wrong_arguments_exit_2() {
         ("demo --out world.toml/x", "cannot be made"),
         ("sim eval dancing", "the suites are dock"),
         ("sim eval dock --runs 0", "--runs"),
-        ("sim eval dock --world world.toml", "only the suites"),
+        ("sim eval dock --world world.toml", "takes no --world"),
         ("sim drive --map m.yaml --from 1,2 --to 1,2", "three numbers"),
         ("sim drive --map m.yaml --from 1,2,0 --to 1,nan", "two numbers"),
         ("sim drive --map m.yaml --from 1,2,0 --to 1,2 --size 0", "the size must be"),

@@ -92,7 +92,8 @@ fn starlite_needs_a_search_unless_the_pose_is_fed_back() {
 fn the_simulator_publishes_sensor_readings_and_nothing_else() {
     let outputs = peis_sim::component().describe().outputs;
     let names = Vec::from_iter(outputs.iter().map(|port| port.name.as_str()));
-    assert_eq!(names, ["encoders", "echoes", "tags", "blobs", "greeter", "fridge"]);
+    let sensors = "encoders echoes tags blobs greeter fridge vacuum markers house laser pair calibration omni";
+    assert_eq!(names.join(" "), sensors);
 }
 
 #[test]

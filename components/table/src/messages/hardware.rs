@@ -87,7 +87,7 @@ pub struct Command {
     /// The velocity.
     pub velocity: Velocity,
     /// Whether the table means to touch what is in front of it. The safety stage then lets it creep.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    #[serde(default)]
     pub pushing: bool,
 }
 

@@ -1,5 +1,6 @@
 //! Splitting unknown space into one region for each robot.
 
+use geo::orient::{Direction, Orient};
 use geo::{BooleanOps, BoundingRect, Centroid, MultiPolygon, Polygon, Rect, unary_union};
 use peis_navigation::Point;
 use serde::{Deserialize, Serialize};
@@ -73,7 +74,9 @@ pub fn split_polygons(
     let polygons = polygons
         .iter()
         .filter_map(|it| it.split_first())
-        .map(|(outline, holes)| Polygon::new(ring(outline), holes.iter().map(ring).collect()));
+        .map(|(outline, holes)| Polygon::new(ring(outline), holes.iter().map(ring).collect()))
+        // The union tells a hole from an outline by its direction.
+        .map(|polygon| polygon.orient(Direction::Default));
     let unknown: MultiPolygon = unary_union(&Vec::from_iter(polygons));
     let Some(bounds) = unknown.bounding_rect() else { return start };
     start.relaxed(rounds, settled, |now| {
