@@ -116,9 +116,9 @@ fn the_demo_is_seen_and_steered() {
     pane.see("lights:in.hold|fridge is absent");
 
     pane.keys("6");
-    pane.click(5, pane.see("follow-wall|slept"));
+    pane.click(5, pane.see("go-to-goal|slept"));
     pane.keys("s");
-    pane.see("follow-wall|kept asleep");
+    pane.see("go-to-goal|kept asleep");
 
     pane.keys("2");
     pane.see("table is idle");
