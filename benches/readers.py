@@ -58,7 +58,7 @@ READERS: list[tuple[str, Callable[[int], Files], int, list[Files]]] = [
     ),
     (
         "sim eval kidnap --runs 1 --world w.toml",
-        lambda n: {"w.toml": WORLD + lines(n, lambda it: f"p{it} = [2, 2]\n")},
+        lambda n: {"w.toml": WORLD.replace("[places]\n", "[places]\n" + lines(n, lambda it: f"p{it} = [2, 2]\n"))},
         1000,
         [{"w.toml": "a = " + "[" * DEEP}, {"w.toml": "a = [" + "1," * (30 << 20) + "]"}],
     ),

@@ -15,8 +15,8 @@ use crate::pictures::sample;
 /// Columns and rows of the panorama.
 const PANORAMA: (u32, u32) = (600, 60);
 const SONARS: usize = 120;
-/// Degrees to which the walls that the sonars find may correct the entropy's direction.
-const CORRECTION: i32 = 45;
+/// The weight of walls that lie across the entropy's direction, where those along it have 1.
+const ACROSS: f64 = 0.4;
 /// Metres over which a way is checked, and the room that it would like beside the robot.
 const LOOK_AHEAD: f64 = 1.4;
 const COMFORT: f64 = 0.35;
@@ -133,7 +133,7 @@ impl OmniView {
     }
 }
 
-/// The direction near a guess along which the most pairs of hits line up.
+/// The forward direction along which the most pairs of hits line up, favouring those near a guess.
 fn along_the_walls(hits: &[Point], guess: f64) -> f64 {
     let alignment = |direction: &f64| {
         let mut across = Vec::from_iter(hits.iter().map(|it| it.rotated(-direction)));
@@ -143,10 +143,10 @@ fn along_the_walls(hits: &[Point], guess: f64) -> f64 {
         });
         pairs.map(|it| (0.08 - it.y) * it.x.abs().min(1.5)).sum::<f64>()
     };
-    let directions =
-        (-CORRECTION..=CORRECTION).map(|degrees| guess + f64::from(degrees).to_radians());
-    directions
-        .map(|it| (alignment(&it), it))
+    let weight = |direction: f64| 1.0 - (1.0 - ACROSS) * (direction - guess).sin().powi(2);
+    (-90..90)
+        .map(|degrees| f64::from(degrees).to_radians())
+        .map(|it| (weight(it) * alignment(&it), it))
         .filter(|it| it.0 > 0.0)
         .max_by(|a, b| a.0.total_cmp(&b.0))
         .map_or(guess, |it| it.1)

@@ -5,12 +5,15 @@ use std::collections::{BTreeSet, VecDeque};
 use image::RgbImage;
 use peis_navigation::Point;
 
+use super::detection::Body;
 use super::{Answer, HEAD_CROP};
 use crate::pictures::{luma, sample};
 
 /// Seconds over which an arm's sweep, and a head's swings, are gathered.
 const SWEEP: f64 = 1.0;
 const SWINGS: f64 = 1.6;
+/// Seconds for which a raised arm still counts. A waving one passes before heads, and is lost there.
+const HELD: f64 = 0.65;
 /// Samples a side across the face, and the share of the head's crop that they span.
 const GRID: usize = 12;
 const FACE: f64 = 0.45;
@@ -21,15 +24,33 @@ const FEWEST_SWINGS: usize = 3;
 const DOMINANCE: f64 = 1.8;
 
 #[derive(Default)]
-pub(super) struct Arms(VecDeque<(f64, Vec<(i8, i8)>)>);
+pub(super) struct Arms(VecDeque<Sighting>);
+
+struct Sighting {
+    time: f64,
+    raised: f64,
+    cells: Vec<(i8, i8)>,
+}
 
 impl Arms {
+    pub(super) fn watch(&mut self, body: &Body, now: f64) {
+        self.0.retain(|it| now - it.time < SWEEP);
+        self.0.push_back(Sighting {
+            time: now,
+            raised: body.raised,
+            cells: body.arm_cells.clone(),
+        });
+    }
+
+    /// The most arms' worth that was up in the last moments.
+    pub(super) fn raised(&self, now: f64) -> f64 {
+        self.0.iter().filter(|it| now - it.time < HELD).map(|it| it.raised).fold(0.0, f64::max)
+    }
+
     /// The space that the arms have taken lately, over what they take at one time.
-    pub(super) fn swept(&mut self, cells: &[(i8, i8)], now: f64) -> f64 {
-        self.0.retain(|(then, _)| now - then < SWEEP);
-        self.0.push_back((now, cells.to_vec()));
-        let all = self.0.iter().flat_map(|(_, cells)| cells);
-        let shown = self.0.iter().filter(|(_, cells)| !cells.is_empty()).count();
+    pub(super) fn swept(&self) -> f64 {
+        let all = self.0.iter().flat_map(|it| &it.cells);
+        let shown = self.0.iter().filter(|it| !it.cells.is_empty()).count();
         BTreeSet::from_iter(all.clone()).len() as f64 * shown as f64 / all.count().max(1) as f64
     }
 }

@@ -147,8 +147,9 @@ impl PeopleTracker {
             self.people_seen += 1;
             track.id = Some(self.people_seen);
         }
-        let mut people =
-            Vec::from_iter(self.tracks.iter().filter_map(|it| it.observed(&lens, &self.rules[0])));
+        let mut people = Vec::from_iter(
+            self.tracks.iter().filter_map(|it| it.observed(&self.tracks, &lens, &self.rules[0])),
+        );
         people.sort_by_key(|it| it.id);
         Ok(people)
     }

@@ -29,6 +29,9 @@ const STILL: f64 = 0.3;
 const SITTING: f64 = 1.42;
 const SETTLING: f64 = 0.8;
 const WAVING: f64 = 0.75;
+/// Metres within which two people may be credited with one arm, and the demand that an arm makes.
+const SHARING: f64 = 1.1;
+const ONE_ARM: f64 = 0.3;
 
 pub(super) struct Track {
     pub(super) id: Option<u64>,
@@ -139,10 +142,11 @@ impl Track {
             _ => 0.0,
         };
         self.attention += share * (facing - self.attention);
+        self.arms.watch(body, self.now);
         let arms = [
-            ("raised", body.raised),
+            ("raised", self.arms.raised(self.now)),
             ("extended", body.extended),
-            ("swept", self.arms.swept(&body.arm_cells, self.now)),
+            ("swept", self.arms.swept()),
         ];
         self.demand +=
             share * (if is_still { infer(&rules[1], arms, "demand") } else { 0.0 } - self.demand);
@@ -157,7 +161,22 @@ impl Track {
         self.now - self.seen_at <= if self.is_confirmed() { REMEMBERED } else { CANDIDATE }
     }
 
-    pub(super) fn observed(&self, lens: &Lens, rules: &Rules) -> Option<Observed> {
+    /// An arm between two people is taken for that of the one who clearly looks at the camera more.
+    fn own_demand(&self, everyone: &[Track]) -> f64 {
+        let is_owner = |other: &Track| {
+            other.at.distance(self.at) < SHARING
+                && other.demand > ONE_ARM
+                && other.attention > self.attention + 0.2
+        };
+        if everyone.iter().any(is_owner) { 0.0 } else { self.demand }
+    }
+
+    pub(super) fn observed(
+        &self,
+        everyone: &[Track],
+        lens: &Lens,
+        rules: &Rules,
+    ) -> Option<Observed> {
         let (id, local) =
             (self.id.filter(|_| self.now - self.seen_at <= REPORTED)?, lens.pose.to_local(self.at));
         let inputs = [
@@ -171,7 +190,7 @@ impl Track {
             self.top,
             self.attention,
             infer(rules, inputs, "interest"),
-            self.demand,
+            self.own_demand(everyone),
         ]
         .map(|it| (it * 100.0).round() / 100.0);
         let (seated, answer) =
