@@ -11,4 +11,4 @@ mod write;
 pub use error::FileError;
 pub use spelling::suggestion;
 pub use text::{TextFile, printable, read_bytes};
-pub use write::write_whole;
+pub use write::{spare_inputs, write_whole};

@@ -2,7 +2,8 @@
 
 use std::fs::{self, File, Metadata};
 use std::io::{self, Write};
-use std::path::Path;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use crate::FileError;
@@ -21,6 +22,21 @@ pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<(), FileError> {
         _ => fs::write(path, bytes),
     };
     written.map_err(|error| FileError::new(path, format!("cannot be written: {error}")))
+}
+
+/// Refuses outputs that are one of `inputs`, under any name or link.
+pub fn spare_inputs(outputs: &[impl AsRef<Path>], inputs: &[PathBuf]) -> Result<(), FileError> {
+    let identity = |path: &Path| {
+        fs::metadata(path).ok().filter(Metadata::is_file).map(|it| (it.dev(), it.ino()))
+    };
+    let inputs = Vec::from_iter(inputs.iter().filter_map(|it| identity(it)));
+    let is_input = |path: &&Path| identity(path).is_some_and(|it| inputs.contains(&it));
+    match outputs.iter().map(AsRef::as_ref).find(is_input) {
+        Some(path) => {
+            Err(FileError::new(path, "is an input, and would be lost; choose another output"))
+        }
+        None => Ok(()),
+    }
 }
 
 /// Such a name may stand for a file that the shell holds open.

@@ -99,14 +99,21 @@ pub(crate) fn run(args: &Args, flags: &JoinFlags) -> Outcome {
             Ok(demo.in_processes(joining, args.speed, narrate, output::note, stop).await)
         })?
     };
+    if let Ok(verdict) = &outcome {
+        output::note(format_args!("Done: {verdict}."));
+    }
     if demo.page().exists() {
         output::note(format_args!("The replay is {}", demo.page().display()));
     }
-    Ok(outcome?)
+    Ok(outcome.map(drop)?)
 }
 
 /// The inspector tells the story in its status bar. When either ends, so does the other.
-async fn inspected(demo: &Demo, speed: f64, flags: &JoinFlags) -> Outcome<Result<(), RunError>> {
+async fn inspected(
+    demo: &Demo,
+    speed: f64,
+    flags: &JoinFlags,
+) -> Outcome<Result<String, RunError>> {
     const CLOSED: &str = "the inspector was closed";
     let (inspector, signal) = (Inspector::new(flags.builder())?, interruption()?);
     let (story, notes) = (inspector.messenger(), inspector.messenger());
@@ -139,8 +146,9 @@ async fn inspected(demo: &Demo, speed: f64, flags: &JoinFlags) -> Outcome<Result
     };
     let (shown, outcome) = tokio::join!(view, play);
     shown?;
-    Ok(outcome
-        .or_else(|error| if error.to_string().contains(CLOSED) { Ok(()) } else { Err(error) }))
+    Ok(outcome.or_else(|error| {
+        if error.to_string().contains(CLOSED) { Ok(CLOSED.into()) } else { Err(error) }
+    }))
 }
 
 fn speed(text: &str) -> Result<f64, String> {

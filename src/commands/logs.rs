@@ -1,8 +1,9 @@
 //! `peis map build` and `peis map localize`: CARMEN logs.
 
 use std::path::{Path, PathBuf};
+use std::slice;
 
-use peis_files::{FileError, TextFile};
+use peis_files::{FileError, TextFile, spare_inputs};
 use peis_home::world::within;
 use peis_laser::{Localizer, build_map, read_log};
 use peis_navigation::{Map, save_map};
@@ -29,6 +30,7 @@ fn resolution(text: &str) -> Result<f64, String> {
 }
 
 pub(super) fn build(args: &BuildArgs) -> Outcome {
+    spare_inputs(&[&args.out, &args.out.with_extension("pgm")], slice::from_ref(&args.log))?;
     let scans = read_log(&TextFile::read_up_to(&args.log, LOG_BYTES)?)?;
     let fault = |cause: String| FileError::new(&args.log, cause);
     if scans.iter().all(|it| it.scan.points().is_empty()) {

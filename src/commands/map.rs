@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Subcommand;
+use peis_files::spare_inputs;
 use peis_navigation::{Greys, LoadedMap, Occupancy, Planner, Point, load_map, save_picture};
 use peis_table::body::STANDARD_SIZE;
 use serde_json::json;
@@ -116,6 +117,7 @@ fn info(args: &InfoArgs) -> Outcome {
 
 fn plan(args: &PlanArgs) -> Outcome {
     let loaded = args.file.load()?;
+    spare_inputs(args.image.as_slice(), &loaded.files)?;
     let planner = Planner::new(&loaded.map, args.size);
     let search = if args.shortest { Planner::shortest } else { Planner::plan };
     let path = search(&planner, args.from, args.to).map_err(Failure::operation)?;

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{Subcommand, value_parser};
-use peis_files::FileError;
+use peis_files::{FileError, spare_inputs};
 use peis_home::world::{World, within};
 use peis_navigation::{Greys, Point, Pose, load_map};
 use peis_scenario::{Figure, HomeFiles, Rig, RunError, Score, Suite};
@@ -99,6 +99,7 @@ pub(crate) fn run(command: Command) -> Outcome {
 fn drive(args: &DriveArgs) -> Outcome {
     let loaded = load_map(&args.map, Greys::Cautious)?;
     warn(&loaded.warnings);
+    spare_inputs(args.trace.as_slice(), &loaded.files)?;
     let save = |trace: &Trace| args.trace.as_ref().map_or(Ok(()), |file| trace.save(file));
     // This finds a bad path before the drive, and leaves no older trace if there is no drive.
     save(&Trace::default())?;

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use clap::value_parser;
+use peis_files::spare_inputs;
 use peis_navigation::{Greys, Point, load_map, save_map};
 use peis_scenario::{Expedition, search, season};
 use peis_sim::{Fleet, ROLES};
@@ -58,15 +59,19 @@ fn strategy(text: &str) -> Result<Strategy, &'static str> {
 pub(super) fn explore(args: &ExploreArgs) -> Outcome {
     let loaded = load_map(&args.map, Greys::Cautious)?;
     warn(&loaded.warnings);
+    if let Some(out) = &args.out {
+        spare_inputs(&[out, &out.with_extension("pgm")], &loaded.files)?;
+    }
     let fleet = Fleet::new(&loaded.map, args.from, args.robots.into(), args.seed)
         .map_err(Failure::operation)?;
     output::note("Exploring; a large map takes a minute or so.");
     let ended = Expedition::run(&fleet, args.strategy, LIMIT)?;
-    args.out.iter().try_for_each(|file| save_map(file, &ended.map))?;
     let (seconds, percent) = (ended.seconds.unwrap_or(LIMIT), 100.0 * ended.coverage);
-    output::print(format_args!(
+    let printed = output::print(format_args!(
         "{percent:.1}% of the reachable floor was mapped in {seconds:.0} simulated seconds"
-    ))?;
+    ));
+    args.out.iter().try_for_each(|file| save_map(file, &ended.map))?;
+    printed?;
     let fault =
         ended.trace.contact().or(ended.seconds.is_none().then(|| "the time ran out".into()));
     fault.map_or(Ok(()), |cause| Err(Failure::operation(cause)))

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
-use peis_files::FileError;
+use peis_files::{FileError, spare_inputs};
 use peis_vision::{HeadModel, disparities, read_examples, read_picture, save_grey};
 
 use crate::failure::Outcome;
@@ -55,6 +55,7 @@ fn range(text: &str) -> Result<usize, &'static str> {
 pub(crate) fn run(command: Command) -> Outcome {
     match command {
         Command::Stereo { left, right, out, disparities: range, no_fill } => {
+            spare_inputs(&[&out], &[left.clone(), right.clone()])?;
             let (pair, began) = ([read_picture(&left)?, read_picture(&right)?], Instant::now());
             let found = disparities(&pair[0], &pair[1], range)
                 .map_err(|cause| FileError::new(&right, cause))?;

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use peis_kernel::limits::DEADLINE_SECONDS;
 use peis_kernel::{Address, JoinFlags, ParseError, Value, Version, Write, limits};
 
 use super::read::print_tuple;
@@ -22,7 +23,7 @@ pub(crate) struct Target {
     #[arg(long, value_name = "T", value_parser = arguments::duration)]
     wait: Option<Duration>,
     /// How long the write may take to land, up to 60 s [default: 2s]
-    #[arg(long, value_name = "T", value_parser = arguments::duration)]
+    #[arg(long, value_name = "T", value_parser = deadline)]
     deadline: Option<Duration>,
 }
 
@@ -161,4 +162,12 @@ pub(crate) fn link(Link { meta, pointer }: Link, flags: &JoinFlags) -> Outcome {
     joining::once(flags, "link", async |node| {
         Ok(meta.apply(node.set(&meta.address, pointer)).await.map(drop)?)
     })
+}
+
+fn deadline(text: &str) -> Result<Duration, String> {
+    let time = arguments::duration(text)?;
+    match time.is_zero() || time > Duration::from_secs(DEADLINE_SECONDS) {
+        true => Err(format!("a deadline is more than 0, and at most {DEADLINE_SECONDS} s")),
+        false => Ok(time),
+    }
 }

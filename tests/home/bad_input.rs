@@ -70,3 +70,27 @@ fn wrong_arguments_exit_2() {
         home.peis(words).failed(2, cause);
     }
 }
+
+#[test]
+fn no_output_replaces_an_input() {
+    let home = Folder::with_home();
+    let picture = [b"P5 80 80 255\n".as_slice(), &[254; 6400]].concat();
+    let yaml = "image: map.pgm\nresolution: 0.1\norigin: [0, 0, 0]\nnegate: 0\n\
+                occupied_thresh: 0.65\nfree_thresh: 0.196\n";
+    home.write("map.pgm", &picture);
+    home.write("map.yaml", yaml);
+    for words in [
+        "demo explore --world map.yaml --virtual --out .",
+        "map plan map.yaml --from 2,2 --to 4,4 --image ./map.pgm",
+        "map build map.pgm --out map.yml",
+        "sim drive --map map.yaml --from 2,2,0 --to 4,4 --trace map.yaml",
+        "sim explore --map map.yaml --out map.yml",
+        "vision stereo map.pgm map.pgm --out map.pgm",
+    ] {
+        home.peis(words).failed(2, "is an input");
+    }
+    assert!(
+        home.read("map.yaml") == yaml && std::fs::read(home.path("map.pgm")).unwrap() == picture
+    );
+    home.peis("sim explore --map map.yaml --from 100,100").failed(1, "not on open floor");
+}

@@ -43,6 +43,12 @@ fn the_thermostat_is_wired_and_tuned_while_it_runs() {
     let (_thermostat, sensor) =
         (host.start(&example("thermostat")), host.serve("sensor celsius=18"));
     host.until("thermostat:cause", "no value on input celsius");
+    host.fails(
+        "peis link thermostat:in.celcius sensor:celsius",
+        1,
+        "no such input; there are: celsius",
+    );
+    host.fails("peis set sensor:celsius 1 --deadline 0", 2, "a deadline is more than 0");
     host.ok("peis link thermostat:in.celsius sensor:celsius");
     host.until("thermostat:heat", "true");
     host.ok("peis set thermostat:param.target 16");

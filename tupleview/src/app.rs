@@ -186,8 +186,9 @@ impl App {
     }
 
     fn draw_tabs(&mut self, frame: &mut Frame<'_>, area: Rect) {
+        let nodes = self.session.node.peers().len();
         frame.render_widget(
-            Line::from(format!("{} nodes ", self.session.node.peers().len()))
+            Line::from(format!("{nodes} node{} ", if nodes == 1 { "" } else { "s" }))
                 .right_aligned()
                 .style(look::FAINT),
             area,

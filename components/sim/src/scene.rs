@@ -31,6 +31,9 @@ pub enum SceneError {
     /// A fleet has too many robots, or starts in too small a place.
     #[error("there is no room for so many robots at the start; a fleet has 1 to 8")]
     NoRoomForRobots,
+    /// A fleet would start off the map, or in or against a wall.
+    #[error("the start is not on open floor")]
+    StartNotOpen,
     /// Every place is on the table's route.
     #[error("there is nowhere for a person to stand out of the table's way")]
     NoRoomForPeople,

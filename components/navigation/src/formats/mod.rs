@@ -5,7 +5,7 @@ mod ros;
 mod save;
 mod yaml;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use peis_files::{FileError, TextFile};
 
@@ -33,6 +33,8 @@ pub struct LoadedMap {
     pub warnings: Vec<FileError>,
     /// Whether y runs down the page, as in a MovingAI map. Only pictures need to know.
     pub y_down: bool,
+    /// The files that it was read from.
+    pub files: Vec<PathBuf>,
 }
 
 /// Reads a MovingAI map if the name ends in `.map`, and otherwise a ROS map_server YAML file.
@@ -43,7 +45,8 @@ pub fn load_map(path: &Path, greys: Greys) -> Result<LoadedMap, FileError> {
     }
     if extension == "map" {
         let file = TextFile::read_up_to(path, moving_ai::MAX_BYTES)?;
-        Ok(LoadedMap { map: moving_ai::read(&file)?, warnings: Vec::new(), y_down: true })
+        let map = moving_ai::read(&file)?;
+        Ok(LoadedMap { map, warnings: Vec::new(), y_down: true, files: vec![path.into()] })
     } else {
         ros::read(&TextFile::read(path)?, greys)
     }

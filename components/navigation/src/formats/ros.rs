@@ -25,8 +25,8 @@ pub(super) fn read(file: &TextFile, greys: Greys) -> Result<LoadedMap, FileError
     let legend = Legend::read(&keys)?;
 
     let mut warnings = Vec::new();
-    let picture = find_picture(file, &keys, &mut warnings)?;
-    let picture = decode(&picture).map_err(|error| keys.error("image", error))?;
+    let picture_file = find_picture(file, &keys, &mut warnings)?;
+    let picture = decode(&picture_file).map_err(|error| keys.error("image", error))?;
     let (width, height) = (picture.width() as usize, picture.height() as usize);
     let frame = Frame::new(Pose::new(x, y, yaw), resolution, width, height).map_err(|error| {
         let key = if error == GridError::Resolution { "resolution" } else { "image" };
@@ -52,7 +52,7 @@ pub(super) fn read(file: &TextFile, greys: Greys) -> Result<LoadedMap, FileError
             _ => Occupancy::Unknown,
         }
     });
-    Ok(LoadedMap { map, warnings, y_down: false })
+    Ok(LoadedMap { map, warnings, y_down: false, files: vec![file.path().into(), picture_file] })
 }
 
 #[derive(PartialEq)]

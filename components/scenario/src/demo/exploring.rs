@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use peis_files::FileError;
+use peis_files::{FileError, spare_inputs};
 use peis_home::world::World;
 use peis_init::Config;
 use peis_navigation::{Greys, Map, Pose, load_map};
@@ -28,9 +28,13 @@ pub(super) struct Exploring {
 }
 
 impl Exploring {
-    pub(super) fn new(file: Option<&Path>, seed: u64) -> Result<Self, RunError> {
+    pub(super) fn new(file: Option<&Path>, seed: u64, out: &Path) -> Result<Self, RunError> {
         let (walls, place) = match (file, draw_floor(seed)) {
-            (Some(file), _) => (load_map(file, Greys::Cautious)?.map, None),
+            (Some(file), _) => {
+                let loaded = load_map(file, Greys::Cautious)?;
+                spare_inputs(&["map.yaml", "map.pgm"].map(|it| out.join(it)), &loaded.files)?;
+                (loaded.map, None)
+            }
             (None, (walls, place)) => (walls, Some(place)),
         };
         Ok(Self {
@@ -72,7 +76,12 @@ impl Piece for Exploring {
         let coverage =
             trace.moments().last().map_or(0.0, |last| self.fleet.coverage(&map, last, None));
         let verdict = format!("{:.1}% of the floor was mapped", 100.0 * coverage);
-        if coverage >= COVERAGE { Ok(verdict) } else { Err(format!("only {verdict}")) }
+        // A real map's ragged walls fill whole cells, so only a drawn floor has a bar.
+        if coverage >= COVERAGE || self.file.is_some() {
+            Ok(verdict)
+        } else {
+            Err(format!("only {verdict}"))
+        }
     }
 
     fn backdrop(&self, _: u64) -> Backdrop {

@@ -51,7 +51,8 @@ impl Demo {
         seed: u64,
         out: impl Into<PathBuf>,
     ) -> Result<Self, RunError> {
-        Ok(Self::of(Arc::new(exploring::Exploring::new(map, seed)?), seed, out.into())?)
+        let out = out.into();
+        Ok(Self::of(Arc::new(exploring::Exploring::new(map, seed, &out)?), seed, out)?)
     }
 
     fn of(piece: Arc<dyn Piece>, seed: u64, out: PathBuf) -> Result<Self, FileError> {
@@ -80,10 +81,11 @@ impl Demo {
     }
 
     /// Runs every component in this thread. `narrator` hears the script, with the time in seconds.
+    /// The result says what the ground truth shows.
     pub fn in_virtual_time(
         &self,
         narrator: impl FnMut(f64, &str) + 'static,
-    ) -> Result<(), RunError> {
+    ) -> Result<String, RunError> {
         let config = self.configured(1.0)?;
         let rig = self.piece.rig(&config, self.seed)?;
         let trace = rig.trace.clone();
@@ -117,7 +119,7 @@ impl Demo {
         recording: Recording,
         trace: &Trace,
         outcome: Result<(), RunError>,
-    ) -> Result<(), RunError> {
+    ) -> Result<String, RunError> {
         let outcome = match (outcome, trace.contact()) {
             (Err(RunError::Failed(cause)), Some(contact)) => {
                 Err(RunError::Failed(format!("{cause}; {contact}")))
@@ -134,7 +136,7 @@ impl Demo {
             &self.page(),
             replay::page(recording, &self.piece.backdrop(self.seed), trace, &verdict).as_bytes(),
         )?;
-        outcome.map(drop)
+        outcome
     }
 }
 

@@ -34,7 +34,7 @@ impl Demo {
         narrator: impl FnMut(f64, &str) + Send + 'static,
         notes: impl Fn(String) + Clone + Send + 'static,
         stop: impl Future<Output = String>,
-    ) -> Result<(), RunError> {
+    ) -> Result<String, RunError> {
         let config = self.configured(speed)?;
         let node = joining.clone().unique_name("script").join().await.map_err(InitError::from)?;
         refuse_taken_names(&node, &config)?;
@@ -75,7 +75,7 @@ impl Demo {
         narrator: impl FnMut(f64, &str) + Send + 'static,
         notes: impl Fn(String),
         stop: impl Future<Output = String>,
-    ) -> Result<(), RunError> {
+    ) -> Result<String, RunError> {
         let mut stop = pin!(stop);
         let started = tokio::select! {
             started = await_start(node, config) => started,

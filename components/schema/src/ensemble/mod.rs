@@ -32,7 +32,7 @@ pub enum EnsembleError {
     /// A member has this name already.
     #[error("the name {0} is taken")]
     NameTaken(Name),
-    /// The member declares no such parameter or task.
+    /// The member declares no such input, parameter or task.
     #[error("{0} is not declared")]
     Undeclared(Address),
 }
@@ -136,6 +136,10 @@ impl Ensemble {
             if let Some(param) = address.key.as_str().strip_prefix("param.") {
                 let index = position(&instance.description().params, param, &address)?;
                 instance.set_param(index, &value)?;
+            } else if let Some(input) =
+                address.key.as_str().strip_prefix("in.").filter(|it| *it != "clock")
+            {
+                position(&instance.description().inputs, input, &address)?;
             }
         }
         self.tuples.write(address, value, writer, self.now, None);

@@ -12,7 +12,7 @@ use tokio::time::{Instant, Sleep, sleep_until};
 use crate::instance::{Instance, SAME_TIME};
 
 /// The meta tuple that puts a schema under a simulator's time.
-const CLOCK_INPUT: &str = "in.clock";
+pub(super) const CLOCK_INPUT: &str = "in.clock";
 /// A follower's tuple: the simulated time of its next step. The simulator waits for it.
 const NEXT_STEP: &str = "next-step";
 

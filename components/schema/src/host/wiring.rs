@@ -12,13 +12,13 @@ use peis_kernel::{
 use tokio::task::JoinSet;
 
 use super::Settings;
-use super::clock::Clock;
+use super::clock::{CLOCK_INPUT, Clock};
 use super::outreach::Outreach;
 use crate::Job;
 use crate::instance::Instance;
 use crate::step::Effect;
 
-/// Writes the description and the first settings, and guards the outputs and parameters.
+/// Writes the description and the first settings, and guards the ports.
 pub(super) async fn furnish(
     node: &Node,
     instance: &Instance,
@@ -38,6 +38,15 @@ pub(super) async fn furnish(
         let decode = decoders.get(proposal.key().as_str()).ok_or_else(unknown)?;
         let value = proposal.value().ok_or("a parameter cannot be removed")?;
         decode(value).map(drop).map_err(|cause| cause.to_string())
+    })?);
+
+    let inputs = Vec::from_iter(description.inputs.iter().map(|port| port.name.clone()));
+    guards.push(node.check("in.**", move |proposal| {
+        let key = proposal.key().as_str();
+        match key == CLOCK_INPUT || inputs.iter().any(|it| key.strip_prefix("in.") == Some(it)) {
+            true => Ok(()),
+            false => Err(format!("there is no such input; there are: {}", inputs.join(", "))),
+        }
     })?);
 
     for (key, value) in &settings.0 {

@@ -43,7 +43,7 @@ impl Fleet {
         let place = place
             .or_else(|| floor.roomiest(ROOM))
             .filter(|it| floor.clearance(*it) >= PASSABLE)
-            .ok_or(SceneError::NoRoomForRobots)?;
+            .ok_or(SceneError::StartNotOpen)?;
         let ways = floor.ways_from(place, |_, room| room >= PASSABLE);
         let mut spots = Vec::from_iter(
             floor.spots().filter(|(at, room)| *room >= ROOM && ways.reaches(*at)).map(|(at, _)| at),
