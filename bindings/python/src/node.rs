@@ -1,16 +1,18 @@
 //! A node's calls.
 
+use std::fmt::Write as _;
 use std::path::PathBuf;
+use std::pin::pin;
 
 use peis_binding::{Changes, Ports};
 use peis_kernel::{self as kernel, IntoPattern, NodeBuilder, Write};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyBool, PyDict, PyString};
 
 use crate::errors::{Failure, Fallible, unjoined};
 use crate::held::Held;
-use crate::operation::{Operation, duration};
+use crate::operation::{Operation, block_on, duration};
 use crate::streams::{Source, Stream};
 use crate::tasks::{Call, Lease};
 use crate::tuples::{Tuple, encode, unix_seconds};
@@ -22,9 +24,9 @@ fn configured<T>(
     apply: impl Fn(T, &str, &Bound<PyAny>) -> PyResult<Option<T>>,
 ) -> PyResult<T> {
     for (name, value) in options {
-        let name = name.to_string();
-        if !value.is_none() && value.extract::<bool>().ok() != Some(false) {
-            it = apply(it, &name, &value)?
+        let name = name.cast::<PyString>()?.to_str()?;
+        if !value.is_none() && !value.cast::<PyBool>().is_ok_and(|it| !it.is_true()) {
+            it = apply(it, name, &value)?
                 .ok_or_else(|| PyTypeError::new_err(format!("there is no option {name:?}")))?;
         }
     }
@@ -114,6 +116,22 @@ impl Node {
         options: &Bound<PyDict>,
     ) -> PyResult<Operation> {
         send(self.node.get()?.set(address, encode(value)?), options, |it| it.to_string())
+    }
+
+    /// `set` and its wait in one call, which allocates less.
+    fn set_and_wait(
+        &self,
+        address: &str,
+        value: &Bound<PyAny>,
+        options: &Bound<PyDict>,
+    ) -> PyResult<String> {
+        let write =
+            configured(self.node.get()?.set(address, encode(value)?), options, write_option)?;
+        let writing = write.into_future();
+        let version = block_on(value.py(), pin!(async { Ok(writing.await?) }), None)?;
+        let mut text = String::with_capacity(56);
+        let _cannot_fail = write!(text, "{version}");
+        Ok(text)
     }
 
     fn append(

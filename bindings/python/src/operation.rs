@@ -33,6 +33,30 @@ pub(crate) fn duration(name: &str, seconds: f64) -> Fallible<Duration> {
     })
 }
 
+/// Waits without the interpreter's lock.
+pub(crate) fn block_on<T: Send>(
+    py: Python,
+    mut work: Pin<&mut (impl Future<Output = Fallible<T>> + Send + ?Sized)>,
+    timeout: Option<f64>,
+) -> PyResult<T> {
+    let patience = timeout.map(|it| duration("timeout", it)).transpose()?;
+    if let Poll::Ready(outcome) = work.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
+        return Ok(outcome?);
+    }
+    let end = patience.map(|it| Instant::now() + it);
+    loop {
+        let pause = end.into_iter().fold(Instant::now() + SIGNAL_CHECK, Instant::min);
+        if let Some(outcome) = py.detach(|| Waiter::wait(work.as_mut(), Some(pause))) {
+            return Ok(outcome?);
+        }
+        py.check_signals()?;
+        if end == Some(pause) {
+            let cause = format!("nothing came within {} s", timeout.unwrap_or_default());
+            return Err(Failure::new("TimedOut", cause).into());
+        }
+    }
+}
+
 #[pyclass(frozen, module = "peis._native")]
 pub(crate) struct Operation(Slot<Work>);
 
@@ -55,29 +79,9 @@ impl Operation {
 
 #[pymethods]
 impl Operation {
-    /// Blocks without the interpreter's lock.
     #[pyo3(signature = (timeout=None))]
     fn wait(&self, py: Python, timeout: Option<f64>) -> PyResult<Py<PyAny>> {
-        let patience = timeout.map(|it| duration("timeout", it)).transpose()?;
-        let mut work = self.work()?;
-        if let Poll::Ready(outcome) = work.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
-            return outcome?(py);
-        }
-        let end = patience.map(|it| Instant::now() + it);
-        loop {
-            let pause = end.into_iter().fold(Instant::now() + SIGNAL_CHECK, Instant::min);
-            if let Some(outcome) = py.detach(|| Waiter::wait(work.as_mut(), Some(pause))) {
-                return outcome?(py);
-            }
-            py.check_signals()?;
-            if end == Some(pause) {
-                return Err(Failure::new(
-                    "TimedOut",
-                    format!("nothing came within {} s", timeout.unwrap_or_default()),
-                )
-                .into());
-            }
-        }
+        block_on(py, self.work()?.as_mut(), timeout)?(py)
     }
 
     /// The result in a tuple; or none, and the bell rings with the token when it is worth asking again.

@@ -71,7 +71,9 @@ impl Stream {
 
     /// The next item if one is waiting, and otherwise None.
     fn try_next(&self, py: Python) -> PyResult<Option<Py<PyAny>>> {
-        let Ok(mut slot) = self.0.get()?.source.try_lock() else { return Ok(None) };
+        let shared = self.0.get()?;
+        let Ok(mut slot) = shared.source.try_lock() else { return Ok(None) };
+        slot.take_if(|_| *shared.is_closed.borrow());
         let polled = slot
             .as_mut()
             .map(|source| pin!(source.next()).poll(&mut Context::from_waker(Waker::noop())));

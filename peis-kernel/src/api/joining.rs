@@ -47,7 +47,15 @@ impl Options {
         if self.is_time_master {
             engine.become_time_master();
         }
-        let driver = Driver::start(engine, identity, rendezvous, seat, quic.clone(), runtime);
+        let driver = Driver::start(
+            engine,
+            identity,
+            rendezvous,
+            seat,
+            quic.clone(),
+            runtime,
+            keeps_thread.is_some(),
+        );
         let node = Node::new(driver.clone());
         if let Some(keep) = keeps_thread {
             let node = node.borrowed();

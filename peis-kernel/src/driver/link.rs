@@ -2,10 +2,12 @@
 
 use std::future::{pending, poll_fn};
 use std::task::Poll;
+use std::time::Instant;
 
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 
 use super::Driver;
+use super::gathering::{Gathering, PAUSE};
 use crate::engine::Signal;
 use crate::engine::mesh::LinkId;
 
@@ -43,16 +45,23 @@ impl Driver {
         reader: impl AsyncRead + Unpin,
         writer: impl AsyncWrite + Unpin,
     ) {
+        let gathering = Gathering::default();
         tokio::select! {
             biased;
-            () = self.read_link(link, reader) => {}
-            () = self.write_link(link, writer) => {}
+            () = self.read_link(link, reader, &gathering) => {}
+            () = self.write_link(link, writer, &gathering) => {}
         }
     }
 
-    async fn read_link(&self, link: LinkId, mut reader: impl AsyncRead + Unpin) {
+    async fn read_link(
+        &self,
+        link: LinkId,
+        mut reader: impl AsyncRead + Unpin,
+        gathering: &Gathering,
+    ) {
         let (mut buffer, mut kept, mut thrift) = (vec![0; SMALL_BUFFER], 0, Thrift::default());
         while let Ok(count @ 1..) = reader.read(&mut buffer[kept..]).await {
+            gathering.heard();
             let filled = kept + count;
             let taken = self.with(|engine| engine.receive(link, &buffer[..filled]));
             buffer.copy_within(taken..filled, 0);
@@ -69,9 +78,15 @@ impl Driver {
         }
     }
 
-    async fn write_link(&self, link: LinkId, mut writer: impl AsyncWrite + Unpin) {
+    async fn write_link(
+        &self,
+        link: LinkId,
+        mut writer: impl AsyncWrite + Unpin,
+        gathering: &Gathering,
+    ) {
         let (mut buffer, mut thrift) = (Vec::new(), Thrift::default());
         loop {
+            let began = self.pauses.as_ref().map(|pauses| (Instant::now(), pauses));
             poll_fn(|context| {
                 self.poll(Signal::Link(link), context, |engine| {
                     engine.transmit(link, &mut buffer);
@@ -79,6 +94,8 @@ impl Driver {
                 })
             })
             .await;
+            let should_pause = began
+                .is_some_and(|(at, pauses)| gathering.sent(buffer.len(), at.elapsed(), pauses));
             if writer.write_all(&buffer).await.is_err() {
                 // The peer's last words may still wait to be read.
                 return pending().await;
@@ -86,6 +103,11 @@ impl Driver {
             let sent = buffer.len();
             buffer.clear();
             thrift.note(sent, &mut buffer);
+            if should_pause {
+                // The runtime's timers are too coarse, and the thread is ours.
+                std::thread::sleep(PAUSE);
+                tokio::task::yield_now().await;
+            }
         }
     }
 }

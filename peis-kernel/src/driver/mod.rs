@@ -4,6 +4,7 @@
 //! would double a round trip. No user code runs under that lock.
 
 pub(crate) mod discovery;
+mod gathering;
 mod link;
 mod local;
 pub(crate) mod mdns;
@@ -13,6 +14,7 @@ mod tls;
 
 use std::collections::HashMap;
 use std::pin::pin;
+use std::sync::atomic::AtomicU32;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::task::{Context, Poll, Waker};
 use std::time::{Duration, SystemTime};
@@ -50,6 +52,8 @@ pub(crate) struct Driver {
     timer: Notify,
     /// Presence, listeners or the phase have changed.
     changed: Notify,
+    /// How often a flood was left to gather; none on a runtime of the user's.
+    pauses: Option<AtomicU32>,
     this: Weak<Self>,
 }
 
@@ -62,6 +66,7 @@ impl Driver {
         seat: Option<(Claim, UnixListener)>,
         quic: Option<Arc<Quic>>,
         runtime: Handle,
+        has_own_thread: bool,
     ) -> Arc<Self> {
         let (claim, listener) = seat.unzip();
         let driver = Arc::new_cyclic(|this| Self {
@@ -78,6 +83,7 @@ impl Driver {
             links: DashMap::with_shard_amount(2),
             timer: Notify::new(),
             changed: Notify::new(),
+            pauses: has_own_thread.then(AtomicU32::default),
             this: this.clone(),
         });
         driver.with(read_wall_clock);

@@ -211,14 +211,17 @@ impl FromStr for MediaType {
     type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, ParseError> {
+        let common = [Self::Json, Self::Text, Self::Binary, Self::Postcard, Self::Meta];
+        let known = |text: &str| common.iter().find(|it| it.as_str() == text).cloned();
+        if let Some(known) = known(text) {
+            return Ok(known);
+        }
         let text = super::name::canonical("media type", text, limits::MEDIA_TYPE_BYTES, |text| {
             let printable = text.bytes().all(|byte| byte.is_ascii_graphic() || byte == b' ');
             let valid = printable && text.contains('/');
             valid.then_some(()).ok_or_else(|| "write it as type/subtype, in ASCII".into())
         })?;
-        let common = [Self::Json, Self::Text, Self::Binary, Self::Postcard, Self::Meta];
-        let known = common.into_iter().find(|known| known.as_str() == text);
-        Ok(known.unwrap_or_else(|| Self::Other(text.into())))
+        Ok(known(&text).unwrap_or_else(|| Self::Other(text.into())))
     }
 }
 

@@ -52,7 +52,7 @@ class Stream(Generic[T]):
         def run() -> None:
             while True:
                 try:
-                    item = self.next()
+                    item = self._native.try_next() or self._native.next().wait()
                 except (Cycle, Invalid) as error:
                     log.error("%s", error)
                     continue
@@ -138,8 +138,7 @@ class Node(Common):
         follow: write through meta tuples.
         wait_for_readers: wait while a subscription with `every` is behind.
         """
-        version: str = self._joined.set(address, value, options).wait()
-        return version
+        return self._joined.set_and_wait(address, value, options)
 
     def append(self, address: str, value: Any, **options: Unpack[WriteOptions]) -> str:
         """Adds to the end of a string, a list or bytes."""

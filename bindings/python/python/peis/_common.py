@@ -97,7 +97,7 @@ class Output:
 
     def set(self, value: Any, *, timestamp: float | None = None) -> None:
         """Publishes a value. It never waits."""
-        self._node.set(self._name, value, {"ttl": self._ttl, "timestamp": timestamp}).wait()
+        self._node.set_and_wait(self._name, value, {"ttl": self._ttl, "timestamp": timestamp})
 
     def clear(self) -> None:
         """Removes the value, if there is one."""

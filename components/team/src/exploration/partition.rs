@@ -1,9 +1,14 @@
 //! Splitting unknown space into one region for each robot.
 
+use std::iter;
+
 use geo::orient::{Direction, Orient};
-use geo::{BooleanOps, BoundingRect, Centroid, MultiPolygon, Polygon, Rect, unary_union};
+use geo::{MultiPolygon, Polygon, unary_union};
 use peis_navigation::Point;
 use serde::{Deserialize, Serialize};
+
+/// Square metres below which a region is empty.
+const LEAST_AREA: f64 = 1e-6;
 
 /// Regions, each of which is the space that is nearer to its centre than to any other.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -78,33 +83,48 @@ pub fn split_polygons(
         // The union tells a hole from an outline by its direction.
         .map(|polygon| polygon.orient(Direction::Default));
     let unknown: MultiPolygon = unary_union(&Vec::from_iter(polygons));
-    let Some(bounds) = unknown.bounding_rect() else { return start };
+    let unknown = unknown.orient(Direction::Default);
+    let rings = unknown.iter().flat_map(|it| iter::once(it.exterior()).chain(it.interiors()));
+    let rings = Vec::from_iter(
+        rings.map(|it| Vec::from_iter(it.coords().map(|it| Point::new(it.x, it.y)))),
+    );
     start.relaxed(rounds, settled, |now| {
-        let constrained = now.0.iter().map(|centre| {
-            unknown.intersection(&Polygon::new(
-                ring(&voronoi_cell(*centre, &now.0, bounds)),
-                Vec::new(),
-            ))
-        });
-        constrained.map(|region| region.centroid().map(|it| Point::new(it.x(), it.y()))).collect()
+        let constrained = |centre: &Point| {
+            centre_of_mass(rings.iter().map(|ring| within_cell(ring, *centre, &now.0)))
+        };
+        now.0.iter().map(constrained).collect()
     })
 }
 
-/// The bounds, cut off at the bisector with each other centre.
-fn voronoi_cell(centre: Point, centres: &[Point], bounds: Rect) -> Vec<Point> {
-    let corners = Vec::from_iter(
-        bounds.to_polygon().exterior().coords().skip(1).map(|it| Point::new(it.x, it.y)),
-    );
-    centres.iter().fold(corners, |cell, other| {
+fn sides(ring: &[Point]) -> impl Iterator<Item = (Point, Point)> {
+    ring.iter().copied().zip(ring.iter().copied().cycle().skip(1))
+}
+
+/// A ring, cut off at the bisector with each other centre. Parts that this separates stay joined by
+/// lines of no area, which is far quicker than a true intersection.
+fn within_cell(ring: &[Point], centre: Point, centres: &[Point]) -> Vec<Point> {
+    centres.iter().fold(ring.to_vec(), |ring, other| {
         let beyond = |point: Point| (point - (centre + *other) * 0.5).dot(*other - centre);
-        let sides = cell.iter().copied().zip(cell.iter().copied().cycle().skip(1));
-        let cut = |(from, to): (Point, Point)| {
-            let crossing = (beyond(from) * beyond(to) < 0.0)
-                .then(|| from + (to - from) * (beyond(from) / (beyond(from) - beyond(to))));
-            (beyond(from) <= 0.0).then_some(from).into_iter().chain(crossing)
-        };
-        sides.flat_map(cut).collect()
+        let mut kept = Vec::with_capacity(ring.len());
+        for (from, to) in sides(&ring) {
+            let (here, there) = (beyond(from), beyond(to));
+            kept.extend((here <= 0.0).then_some(from));
+            kept.extend((here * there < 0.0).then(|| from + (to - from) * (here / (here - there))));
+        }
+        kept
     })
+}
+
+/// Outlines run counter-clockwise, and holes clockwise.
+fn centre_of_mass(rings: impl Iterator<Item = Vec<Point>>) -> Option<Point> {
+    let (mut moment, mut area) = (Point::default(), 0.0);
+    for ring in rings {
+        for (from, to) in sides(&ring) {
+            let triangle = (from.x * to.y - from.y * to.x) / 2.0;
+            (moment, area) = (moment + (from + to) * (triangle / 3.0), area + triangle);
+        }
+    }
+    (area > LEAST_AREA).then(|| moment * area.recip())
 }
 
 #[cfg(test)]

@@ -1,0 +1,69 @@
+//! Letting a flood of small writes gather, on a node that has a thread of its own.
+//!
+//! That thread would otherwise be woken for every few writes, which costs the writer more than they do.
+
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::time::Duration;
+
+/// A flood is so many small batches in a row, each ready this soon after the last, with nothing
+/// heard in between. A question and its answer are thus never held up.
+const FLOOD: u32 = 8;
+const SOON: Duration = Duration::from_micros(40);
+const SMALL_BYTES: usize = 32 << 10;
+pub(super) const PAUSE: Duration = Duration::from_micros(100);
+
+/// One link's part in it.
+#[derive(Default)]
+pub(super) struct Gathering {
+    batches_in_a_row: AtomicU32,
+    pauses_seen: AtomicU32,
+}
+
+impl Gathering {
+    pub(super) fn heard(&self) {
+        self.batches_in_a_row.store(0, Relaxed);
+    }
+
+    /// Notes a batch, and says whether to pause. `pauses` counts those of the whole node: one serves all its links.
+    pub(super) fn sent(&self, bytes: usize, waited: Duration, pauses: &AtomicU32) -> bool {
+        let is_flood = bytes < SMALL_BYTES && waited < SOON;
+        let batches =
+            if is_flood { self.batches_in_a_row.load(Relaxed).saturating_add(1) } else { 0 };
+        self.batches_in_a_row.store(batches, Relaxed);
+        let is_due = batches >= FLOOD && self.pauses_seen.load(Relaxed) == pauses.load(Relaxed);
+        pauses.fetch_add(is_due.into(), Relaxed);
+        self.pauses_seen.store(pauses.load(Relaxed), Relaxed);
+        is_due
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn pauses_in_20_rounds(round: impl Fn(&[Gathering; 3], &AtomicU32)) -> u32 {
+        let (links, pauses) = Default::default();
+        (0..20).for_each(|_| round(&links, &pauses));
+        pauses.into_inner()
+    }
+
+    #[test]
+    fn only_a_flood_pauses_and_once_for_all_links() {
+        let flood = |link: &Gathering, pauses: &AtomicU32| _ = link.sent(100, SOON / 2, pauses);
+        assert_eq!(pauses_in_20_rounds(|links, it| flood(&links[0], it)), 13);
+        assert_eq!(
+            pauses_in_20_rounds(|links, it| links.iter().for_each(|link| flood(link, it))),
+            13
+        );
+        assert_eq!(pauses_in_20_rounds(|links, it| _ = links[0].sent(100, SOON, it)), 0);
+        assert_eq!(
+            pauses_in_20_rounds(|links, it| _ = links[0].sent(SMALL_BYTES, SOON / 2, it)),
+            0
+        );
+        let ping_pong = |links: &[Gathering; 3], it: &AtomicU32| {
+            flood(&links[0], it);
+            links[0].heard();
+        };
+        assert_eq!(pauses_in_20_rounds(ping_pong), 0);
+    }
+}
