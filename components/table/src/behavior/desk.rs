@@ -14,6 +14,15 @@ use crate::messages::{
     Places, Progress, PushRequest, RoamRequest, State, Velocity,
 };
 
+/// Seconds for which a request that names a place waits for the places, as just after the start.
+const PLACES_PATIENCE: f64 = 5.0;
+
+/// A request that may name a place.
+enum Destination {
+    Navigate(NavigateRequest),
+    Dock(DockRequest),
+}
+
 pub(super) struct Desk {
     places: Input<Places>,
     navigate: Task<NavigateRequest>,
@@ -28,6 +37,8 @@ pub(super) struct Desk {
 
     pub(super) mission: Option<Mission>,
     known_places: Option<Arc<Places>>,
+    /// One that came before the places, and until when it waits.
+    early: Option<(Job, Destination, f64)>,
     estimate: Option<Estimate>,
     has_looked_for_dock: bool,
     tickets: u64,
@@ -52,6 +63,7 @@ impl Desk {
             resume: it.task("resume", "lift the emergency stop"),
             mission: None,
             known_places: None,
+            early: None,
             estimate: None,
             has_looked_for_dock: false,
             tickets: 0,
@@ -172,25 +184,48 @@ impl Desk {
     fn next_request(&mut self, step: &mut Step) -> Option<(Job, Result<Errand, String>)> {
         let places = self.known_places.clone().unwrap_or_default();
         let ticket = self.tickets + 1;
-        let request = if let Some((job, request)) = step.accept(&self.navigate) {
-            (job, requests::navigate(&request, &places, ticket))
+        let request = if let Some((job, destination)) = self.next_destination(step) {
+            match destination {
+                Destination::Navigate(it) => (job, requests::navigate(&it, &places, ticket)),
+                Destination::Dock(it) if self.docked.as_ref() == Some(&it.dock) => {
+                    step.finish(job, self.arrival());
+                    return None;
+                }
+                Destination::Dock(it) => (job, requests::dock(&it.dock, &places, ticket)),
+            }
         } else if let Some((job, request)) = step.accept(&self.follow) {
             (job, requests::follow(&request, ticket))
         } else if let Some((job, request)) = step.accept(&self.roam) {
             (job, requests::roam(request))
         } else if let Some((job, request)) = step.accept(&self.push) {
             (job, requests::push(request, ticket))
-        } else if let Some((job, request)) = step.accept(&self.dock) {
-            if self.docked.as_ref() == Some(&request.dock) {
-                step.finish(job, self.arrival());
-                return None;
-            }
-            (job, requests::dock(&request.dock, &places, ticket))
         } else {
             (step.accept(&self.undock)?.0, Ok(Errand::default()))
         };
         self.tickets = ticket;
         Some(request)
+    }
+
+    fn next_destination(&mut self, step: &mut Step) -> Option<(Job, Destination)> {
+        let has_places = self.known_places.is_some();
+        self.early.take_if(|(job, ..)| step.is_cancelled(*job));
+        if let Some((job, it, _)) = self.early.take_if(|it| has_places || step.now() > it.2) {
+            return Some((job, it));
+        }
+        let navigate =
+            step.accept(&self.navigate).map(|(job, it)| (job, Destination::Navigate(it)));
+        let (job, destination) = navigate
+            .or_else(|| step.accept(&self.dock).map(|(job, it)| (job, Destination::Dock(it))))?;
+        let is_nameless = matches!(&destination, Destination::Navigate(it) if it.place.is_none());
+        if has_places || is_nameless || self.is_stopped {
+            return Some((job, destination));
+        }
+        if let Some((older, ..)) =
+            self.early.replace((job, destination, step.now() + PLACES_PATIENCE))
+        {
+            step.fail(older, "a newer task took over");
+        }
+        None
     }
 
     /// After a restart only the pose can tell that the table is docked; later it takes a docking.
@@ -208,6 +243,9 @@ impl Desk {
     }
 
     pub(super) fn abort(&mut self, step: &mut Step, cause: &str) {
+        if let Some((job, ..)) = self.early.take() {
+            step.fail(job, cause);
+        }
         if let Some(mission) = self.mission.take() {
             step.fail(mission.job, format!("{}: {cause}", mission.phase()));
         }

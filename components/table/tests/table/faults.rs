@@ -90,3 +90,28 @@ fn a_nonsensical_size_is_reported() {
     rig.run_for(1.2);
     assert!(rig.home.trouble("planner").unwrap().to_string().contains("the size must be"));
 }
+
+#[test]
+fn a_named_place_waits_a_while_for_the_places_but_not_through_a_stop() {
+    for (meanwhile, expected) in
+        [("places", "Done"), ("stop", "emergency stop"), ("nothing", "knows: none")]
+    {
+        let mut rig = Rig::new();
+        let places = rig.home.get("table:in.places").unwrap().clone();
+        rig.home.remove("table").unwrap();
+        rig.start("table");
+        rig.home.link("table:in.places", "absent:places").unwrap();
+        let job = rig.call("navigate", json!({"place": "window"}));
+        rig.run_for(1.0);
+        if meanwhile == "stop" {
+            assert_eq!(rig.perform("stop", json!({})), Ok(()));
+            assert_eq!(rig.perform("resume", json!({})), Ok(()));
+        }
+        if meanwhile != "nothing" {
+            rig.home.set("table:in.places", places).unwrap();
+        }
+        rig.run_for(60.0);
+        let state = format!("{:?}", rig.home.state(job));
+        assert!(state.contains(expected), "{meanwhile}: {state}");
+    }
+}
