@@ -20,7 +20,9 @@ RUNS = 5
 
 
 def peis(words: str) -> str:
-    return subprocess.run([PEIS, *words.split()], capture_output=True, text=True).stdout.strip()
+    """What a command prints. It fails, and prints nothing, while a tuple is not there yet."""
+    done = subprocess.run([PEIS, *words.split()], capture_output=True, text=True, check=False)
+    return done.stdout.strip()
 
 
 def pose() -> Any:
