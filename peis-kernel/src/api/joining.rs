@@ -9,7 +9,7 @@ use tokio::net::UnixListener;
 use tokio::runtime::Handle;
 use tokio::sync::oneshot;
 
-use super::options::Options;
+use super::options::{NetworkOptions, Options};
 use crate::driver::Driver;
 use crate::driver::quic::Quic;
 use crate::driver::rendezvous::{self, Claim, Rendezvous};
@@ -21,7 +21,9 @@ use crate::{JoinError, Node, RunId, limits};
 
 /// A name's lock is tried this often, as a neighbour may hold it for a moment to clean up.
 const CLAIM_TRIES: u32 = 60;
-const CLAIM_PAUSE: Duration = Duration::from_millis(5);
+/// And a port, which a node that has just left keeps until its connections have drained.
+const PORT_TRIES: u32 = 200;
+const PAUSE: Duration = Duration::from_millis(5);
 
 impl Options {
     pub(crate) async fn join(&self) -> Result<Node, JoinError> {
@@ -39,8 +41,10 @@ impl Options {
             true => None,
             false => Some(take_seat(&rendezvous, &identity, &runtime, &self.runtime_dir).await?),
         };
-        let open = |network| Quic::open(network, !self.is_leaf, &runtime).map(Arc::new);
-        let quic = self.network.as_ref().map(open).transpose()?;
+        let quic = match &self.network {
+            Some(network) => Some(Arc::new(open_port(network, !self.is_leaf, &runtime).await?)),
+            None => None,
+        };
 
         let mut engine =
             Engine::new(identity.clone(), self.label.ecology.clone(), self.is_leaf, Moment::now());
@@ -105,16 +109,32 @@ async fn take_seat(
                 UnixListener::bind(rendezvous.socket(&identity.name)).map_err(unusable)?,
             ));
         }
-        let pause = {
-            let _inside = runtime.enter();
-            tokio::time::sleep(CLAIM_PAUSE)
-        };
-        pause.await;
+        pause(runtime).await;
     }
     rendezvous.note_contest(identity);
     let holder = rendezvous.holder(&identity.name).map(|(_, process)| process);
     let holder = holder.unwrap_or_else(|| "another process on this host".into());
     Err(JoinError::NameTaken { name: identity.name.clone(), holder })
+}
+
+async fn open_port(
+    network: &NetworkOptions,
+    accepts: bool,
+    runtime: &Handle,
+) -> Result<Quic, JoinError> {
+    for _ in 1..PORT_TRIES {
+        match Quic::open(network, accepts, runtime) {
+            Err(JoinError::Listen { cause, .. }) if cause.kind() == io::ErrorKind::AddrInUse => {}
+            opened => return opened,
+        }
+        pause(runtime).await;
+    }
+    Quic::open(network, accepts, runtime)
+}
+
+fn pause(runtime: &Handle) -> tokio::time::Sleep {
+    let _inside = runtime.enter();
+    tokio::time::sleep(PAUSE)
 }
 
 /// A runtime on a new thread, which ends when the sender is dropped.

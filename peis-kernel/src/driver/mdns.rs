@@ -15,6 +15,9 @@ use crate::wire::{HostId, Identity, PROTOCOL};
 const SERVICE: &str = "_peis._udp.local.";
 /// Announcements that are kept, of any ecology.
 const SIGHTINGS: usize = 256;
+/// The daemon answers from its cache, and tells hosts that it knows to keep quiet. That saves
+/// multicast, but hides the dead, so the cache is emptied once in so many questions.
+const CACHED_QUESTIONS: u64 = 8;
 /// How long the goodbye may hold up a node that stops.
 const GOODBYE: Duration = Duration::from_millis(50);
 
@@ -71,8 +74,11 @@ impl Mdns {
         self.daemon.register(if is_everywhere { service.enable_addr_auto() } else { service })
     }
 
-    /// Asks afresh, as the daemon's own questions back off to an hour. The silent are forgotten.
+    /// Asks again, as the daemon's own questions back off to an hour. The silent are forgotten.
     pub(super) fn ask_again(&mut self) -> mdns_sd::Result<()> {
+        if (self.questions + 1).is_multiple_of(CACHED_QUESTIONS) {
+            self.daemon.stop_browse(SERVICE)?;
+        }
         self.events = self.daemon.browse(SERVICE)?;
         self.sightings.retain(|_, (_, answered)| *answered == self.questions);
         self.questions += 1;

@@ -50,6 +50,7 @@ impl Quic {
     }
 
     fn try_open(options: &NetworkOptions, accepts: bool) -> io::Result<Self> {
+        let socket = bind(options.listen)?;
         let (client, server) = tls::configure(&options.key).map_err(io::Error::other)?;
         let mut transport = TransportConfig::default();
         transport
@@ -70,7 +71,7 @@ impl Quic {
         let mut client = quinn::ClientConfig::new(Arc::new(client));
         client.transport_config(transport);
 
-        let (socket, tokio) = (bind(options.listen)?, Arc::new(quinn::TokioRuntime));
+        let tokio = Arc::new(quinn::TokioRuntime);
         let mut endpoint =
             Endpoint::new(Default::default(), accepts.then_some(server), socket, tokio)?;
         endpoint.set_default_client_config(client);
@@ -89,8 +90,8 @@ impl Quic {
                 self.bound.is_ipv6() && !ip.is_loopback() && !ip.is_unicast_link_local()
             }
         };
-        let interfaces = if_addrs::get_if_addrs().unwrap_or_default();
-        let mut ips: Vec<IpAddr> = interfaces.iter().map(|it| it.ip()).filter(is_served).collect();
+        let mut ips = own_ips();
+        ips.retain(is_served);
         ips.sort();
         ips.dedup();
         if ips.is_empty() {
@@ -104,8 +105,8 @@ impl Quic {
         &self,
         addresses: &[SocketAddr],
     ) -> Result<Connection, ConnectionError> {
-        let dials =
-            addresses.iter().filter_map(|address| self.endpoint.connect(*address, tls::NAME).ok());
+        let addresses = worth_dialling(addresses, own_ips).into_iter();
+        let dials = addresses.filter_map(|address| self.endpoint.connect(address, tls::NAME).ok());
         let (mut dials, mut failure): (JoinSet<_>, _) =
             (dials.collect(), ConnectionError::TimedOut);
         while let Some(Ok(outcome)) = dials.join_next().await {
@@ -117,6 +118,18 @@ impl Quic {
         }
         Err(failure)
     }
+}
+
+fn own_ips() -> Vec<IpAddr> {
+    if_addrs::get_if_addrs().unwrap_or_default().iter().map(|it| it.ip()).collect()
+}
+
+/// Two hosts can share an address, such as Docker's bridge. Dialling that would reach this host, and win.
+fn worth_dialling(addresses: &[SocketAddr], own_ips: fn() -> Vec<IpAddr>) -> Vec<SocketAddr> {
+    let own = if addresses.len() > 1 { own_ips() } else { Vec::new() };
+    let is_foreign = |it: &SocketAddr| !it.ip().is_loopback() && !own.contains(&it.ip());
+    let foreign = Vec::from_iter(addresses.iter().copied().filter(is_foreign));
+    if foreign.is_empty() { addresses.into() } else { foreign }
 }
 
 /// The unspecified IPv6 address stands for all addresses, on a host without IPv6 too.
@@ -214,6 +227,7 @@ impl AsyncWrite for ShallowWriter {
             self.connection
                 .set_send_window(self.connection.congestion_state().window() + UNSENT_BYTES);
         }
+
         let polled = AsyncWrite::poll_write(Pin::new(&mut self.stream), context, bytes);
         if let Poll::Ready(Ok(count)) = polled {
             self.written += count as u64;
@@ -227,5 +241,20 @@ impl AsyncWrite for ShallowWriter {
 
     fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
         Pin::new(&mut self.stream).poll_shutdown(context)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_address_of_this_host_is_dialled_only_if_there_is_no_other() {
+        let [docker, own, other, loopback] =
+            ["172.17.0.1:7", "10.0.0.1:7", "10.0.0.2:7", "127.0.0.1:7"]
+                .map(|it| it.parse().unwrap());
+        let own_ips = || vec![[172, 17, 0, 1].into(), [10, 0, 0, 1].into()];
+        assert_eq!(worth_dialling(&[docker, loopback, other], own_ips), [other]);
+        assert_eq!(worth_dialling(&[docker, own], own_ips), [docker, own]);
     }
 }

@@ -37,7 +37,8 @@ impl Value {
         Ok(Self { media_type: MediaType::Json, bytes: bytes.into() })
     }
 
-    /// Any serde type as postcard: compact, but readable only with the same type.
+    /// A serde type as postcard: compact, but readable only with the same type. Types that need a
+    /// self-describing format, such as `serde_json::Value` and untagged enums, cannot be read back.
     pub fn postcard<T: Serialize + ?Sized>(value: &T) -> Result<Self, ValueError> {
         let bytes = postcard::to_stdvec(value).map_err(ValueError::new)?;
         Ok(Self { media_type: MediaType::Postcard, bytes: bytes.into() })

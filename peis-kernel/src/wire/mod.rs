@@ -4,7 +4,9 @@
 //! form channels, and a channel carries records: [`Ask`]s to an owner and [`Tell`]s from it.
 //!
 //! All of it is postcard, which is positional. Only append variants, and only append fields to
-//! the end of a whole message: readers skip unknown kinds and ignore trailing bytes.
+//! the end of a whole message: readers skip unknown kinds and ignore trailing bytes. Read an
+//! appended field by hand from those bytes: postcard ignores `#[serde(default)]`, and would refuse
+//! an older peer's message.
 
 mod frame;
 #[cfg(test)]

@@ -85,6 +85,19 @@ async fn a_wrong_key_or_ecology_reads_and_writes_nothing_and_the_doctor_says_whi
 }
 
 #[tokio::test]
+async fn a_node_that_has_left_can_join_again_at_once_on_its_port() {
+    let (first, second) = (Host::new(), Host::new());
+    let key = new_key(&first);
+    let (a, address) = listening(first.builder("a").key_file(&key), "127.0.0.1").await;
+    let b = second.builder("b").key_file(&key).listen("127.0.0.1:0").connect(address.to_string());
+    let b = b.join().await.unwrap();
+    b.set("a:x", 1).wait(PATIENCE).await.unwrap();
+    a.leave().await;
+    let a = first.builder("a").key_file(&key).listen(address.to_string()).join().await.unwrap();
+    soon(a.wait_for("b")).await.unwrap();
+}
+
+#[tokio::test]
 async fn a_name_that_lives_on_another_host_is_refused() {
     let (first, second) = (Host::new(), Host::new());
     let key = new_key(&first);
