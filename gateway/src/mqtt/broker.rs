@@ -17,7 +17,7 @@ use rustls::{ClientConfig, RootCertStore};
 
 use crate::GatewayError;
 
-/// A silent broker is given up after at most twice this, and a silent bridge after one and a half times.
+/// The broker gives up a silent bridge after one and a half times this.
 const KEEP_ALIVE_SECONDS: u16 = 3;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -121,12 +121,24 @@ impl Broker {
         };
         if self.uses_tls {
             let trusted = self.trusted.clone().map(TlsConfiguration::Rustls);
-            let tls = trusted
-                .map_or_else(TlsConfiguration::try_default_rustls, Ok)
-                .map_err(ConnectionError::Tls)?;
+            let tls =
+                trusted.map_or_else(TlsConfiguration::try_default_rustls, Ok).map_err(|cause| {
+                    Fault {
+                        cause: format!(
+                            "the system's certificates cannot be used, so give --ca-file: {cause}"
+                        ),
+                        is_lasting: true,
+                    }
+                })?;
             options.set_transport(Transport::tls_with_config(tls));
         }
         Ok(options)
+    }
+}
+
+impl Fault {
+    pub(super) fn passing(cause: impl fmt::Display) -> Self {
+        Self { cause: cause.to_string(), is_lasting: false }
     }
 }
 

@@ -6,7 +6,7 @@ use peis_kernel::{Handler, Proposal};
 use rumqttc::PublishNoticeError;
 use tokio::time::timeout;
 
-use super::connection::Client;
+use super::client::Client;
 use super::incoming::Incoming;
 use super::topics;
 
@@ -22,7 +22,7 @@ pub(super) async fn refuse_all(handler: &mut Handler) {
 /// Until the node stops.
 pub(super) async fn pass_on(
     handler: &mut Handler,
-    client: &Client,
+    client: &Client<'_>,
     incoming: &RefCell<Incoming<'_>>,
 ) {
     while let Some(proposal) = handler.next().await {
@@ -51,10 +51,11 @@ impl Drop for Underway {
     }
 }
 
-async fn publish(proposal: Proposal, topic: &str, client: &Client) {
+async fn publish(proposal: Proposal, topic: &str, client: &Client<'_>) {
     let (payload, patience) =
         (proposal.value().map(topics::payload_of).unwrap_or_default(), proposal.time_left() / 2);
     let mut command = Underway { proposal: Some(proposal), is_sent: false };
+    let turn = client.turn().await;
     // What is written to a frozen broker's socket would be delivered whenever it thaws.
     if timeout(patience, client.echo()).await != Ok(true) {
         return;
@@ -65,7 +66,9 @@ async fn publish(proposal: Proposal, topic: &str, client: &Client) {
         return;
     };
     command.is_sent = true;
-    let outcome = match client.publish(topic, payload, false, Some(life)) {
+    let sent = client.publish(topic, payload, false, Some(life));
+    drop(turn);
+    let outcome = match sent {
         Ok(notice) => match notice.wait_completion_async().await {
             Ok(()) => Ok(()),
             Err(PublishNoticeError::V5PubAck(reason)) => Err(format!("the broker says {reason:?}")),

@@ -1,29 +1,24 @@
 //! One connection to the broker. Each has a new client, so nothing outlives it.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::pin::{Pin, pin};
 use std::time::Duration;
 
 use peis_kernel::{Error, Handler, Node};
-use rumqttc::{
-    AsyncClient, ConnAckProperties, Event, EventLoop, LastWill, Outgoing, Packet, PublishNotice,
-    PublishOptions, PublishProperties, QoS, SubscribeFilterInput, SubscribeProperties,
-};
-use rustix::time::{ClockId, clock_gettime};
+use rumqttc::{AsyncClient, ConnectionError, Event, LastWill, Outgoing, Packet, QoS};
 use tokio::time::timeout;
 
 use super::broker::Fault;
+use super::client::Client;
+use super::events::Events;
 use super::exports::Exports;
+use super::filters::Filter;
 use super::incoming::Incoming;
+use super::pulse::Pulse;
 use super::{MqttBridge, commands, discovery, topics};
 
 /// How long the bridge may take over its last messages.
 const FAREWELL: Duration = Duration::from_secs(2);
-/// Messages that waited this long for a stalled bridge are too old to obey.
-const STALL: Duration = Duration::from_secs(2);
-const TICK: Duration = Duration::from_millis(250);
-/// Bytes of a publication besides its topic and payload, at most.
-const HEADER_BYTES: usize = 20;
 
 pub(super) enum Ending {
     Stopped,
@@ -33,31 +28,35 @@ pub(super) enum Ending {
 pub(super) struct Connection<'a> {
     bridge: &'a MqttBridge,
     node: &'a Node,
-    client: Client,
-    events: EventLoop,
+    client: Client<'a>,
+    events: Events,
     /// The retained topics that an earlier run may have left.
     leftovers: Vec<String>,
 }
 
-/// The sending side.
-pub(super) struct Client {
-    inner: AsyncClient,
-    limits: Option<ConnAckProperties>,
-}
-
 impl<'a> Connection<'a> {
-    pub(super) async fn open(bridge: &'a MqttBridge, node: &'a Node) -> Result<Self, Fault> {
+    pub(super) async fn open(
+        bridge: &'a MqttBridge,
+        node: &'a Node,
+        too_large: &'a Cell<usize>,
+    ) -> Result<Self, Fault> {
         // With the same id, a new connection ends the old one, whose will then comes first.
         let mut options = bridge.broker.options(&format!("peis-{}", node.name()))?;
         let availability = topics::availability_topic(node.name().as_str(), None);
         options.set_last_will(LastWill::new(availability, "offline", QoS::AtLeastOnce, true, None));
+        let pulse = Pulse::of(&mut options);
         let (inner, mut events) = AsyncClient::builder(options).unbounded().build();
-        let limits = match events.poll().await? {
-            Event::Incoming(Packet::ConnAck(accepted)) => accepted.properties,
-            _ => None,
+        let limits = match events.poll().await {
+            Ok(Event::Incoming(Packet::ConnAck(accepted))) => accepted.properties,
+            Ok(_) => None,
+            // The client cannot read an older broker's refusal.
+            Err(ConnectionError::MqttState(cause)) => {
+                return Err(Fault::passing(format_args!("{cause}; does it speak MQTT 5?")));
+            }
+            Err(error) => return Err(error.into()),
         };
-        let mut connection =
-            Self { bridge, node, client: Client { inner, limits }, events, leftovers: Vec::new() };
+        let (client, events) = (Client::new(inner, limits, too_large), Events::new(events, pulse));
+        let mut connection = Self { bridge, node, client, events, leftovers: Vec::new() };
         if !bridge.exports.is_empty() {
             connection.find_leftovers().await?;
         }
@@ -71,7 +70,7 @@ impl<'a> Connection<'a> {
         for filter in configs.into_iter().chain([topics::all_ours()]) {
             let _closed = self.client.inner.try_subscribe(filter.clone(), QoS::AtLeastOnce);
             loop {
-                match self.events.poll().await? {
+                match self.events.next(&self.client).await? {
                     Event::Incoming(Packet::SubAck(_)) => {
                         drop(self.client.inner.try_unsubscribe(filter.clone()))
                     }
@@ -88,21 +87,22 @@ impl<'a> Connection<'a> {
 
     pub(super) async fn run(
         self,
+        filters: &[Filter],
         handler: &mut Handler,
         stop: Pin<&mut impl Future<Output = ()>>,
     ) -> Result<Ending, Error> {
         let Self { bridge, node, client, mut events, leftovers } = self;
-        let incoming = RefCell::new(Incoming::new(bridge, node));
+        let with_ids = if client.has_subscription_ids() { filters } else { &[] };
+        let incoming = RefCell::new(Incoming::new(bridge, node, with_ids));
         let mut exports = Exports::new(bridge, node, &client, leftovers)?;
         let ending = {
-            let mut receiving = pin!(receive(&mut events, &incoming));
+            let mut receiving = pin!(receive(&mut events, &client, &incoming));
             let ending = tokio::select! {
                 cause = &mut receiving => Ending::Lost(cause),
                 () = stop => Ending::Stopped,
                 () = commands::pass_on(handler, &client, &incoming) => Ending::Stopped,
                 () = async {
-                    let filters = incoming.borrow().filters();
-                    client.subscribe(filters, bridge).await;
+                    client.subscribe(filters, &bridge.log).await;
                     exports.run().await;
                 } => Ending::Stopped,
             };
@@ -122,78 +122,17 @@ impl<'a> Connection<'a> {
 }
 
 /// Handles what the broker sends, and says why that has ended.
-async fn receive(events: &mut EventLoop, incoming: &RefCell<Incoming<'_>>) -> String {
-    let uptime = || Duration::try_from(clock_gettime(ClockId::Boottime)).unwrap_or_default();
-    let (mut ticks, mut last_turn) = (tokio::time::interval(TICK), uptime());
-    ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+async fn receive(
+    events: &mut Events,
+    client: &Client<'_>,
+    incoming: &RefCell<Incoming<'_>>,
+) -> String {
     loop {
-        // The client's future is not cancel-safe, so it lives across ticks.
-        let mut next = pin!(events.poll());
-        let event = loop {
-            let event = tokio::select! {
-                event = &mut next => Some(event),
-                _ = ticks.tick() => None,
-            };
-            if uptime() - std::mem::replace(&mut last_turn, uptime()) > STALL {
-                return "this process was stalled, and what waited for it is too old".into();
-            }
-            if let Some(event) = event {
-                break event;
-            }
-        };
-        match event {
+        match events.next(client).await {
             Ok(Event::Incoming(Packet::Publish(message))) => incoming.borrow_mut().take(&message),
             Ok(Event::Outgoing(Outgoing::Disconnect)) => return "the bridge stops".into(),
             Ok(_) => tokio::task::coop::consume_budget().await,
-            Err(error) => return Fault::from(error).cause,
-        }
-    }
-}
-
-impl Client {
-    /// Each filter's id is its place, from 1. Retain flags come as published, and our own messages do not.
-    async fn subscribe(&self, filters: Vec<String>, bridge: &MqttBridge) {
-        let has_ids =
-            self.limits.as_ref().and_then(|it| it.subscription_identifiers_available) != Some(0);
-        for (filter, id) in filters.into_iter().zip(1..) {
-            let input = SubscribeFilterInput::new(&filter, QoS::AtLeastOnce)
-                .no_local(true)
-                .preserve_retain(true);
-            let properties =
-                SubscribeProperties { id: has_ids.then_some(id), user_properties: Vec::new() };
-            if let Ok(notice) =
-                self.inner.subscribe_many_with_properties_tracked([input], properties).await
-                && let Err(cause) = notice.wait_completion_async().await
-            {
-                bridge.log.warn(format_args!("the broker does not let {filter} be read: {cause}"));
-            }
-        }
-    }
-
-    /// At least once. The broker drops the message after its life, in whole seconds.
-    pub(super) fn publish(
-        &self,
-        topic: &str,
-        payload: Vec<u8>,
-        retain: bool,
-        life: Option<Duration>,
-    ) -> Result<PublishNotice, String> {
-        let limit = self.limits.as_ref().and_then(|it| it.max_packet_size).unwrap_or(u32::MAX);
-        if topic.len() + payload.len() + HEADER_BYTES > limit as usize {
-            return Err(format!("the broker takes at most {limit} bytes"));
-        }
-        let seconds = life.map(|life| life.as_secs_f64().ceil().max(1.0) as u32);
-        let properties =
-            PublishProperties { message_expiry_interval: seconds, ..Default::default() };
-        let options = PublishOptions::at_least_once().retain(retain).properties(properties);
-        self.inner.try_publish_tracked(topic, payload, options).map_err(|cause| cause.to_string())
-    }
-
-    /// Whether the broker answers, to a request that changes nothing.
-    pub(super) async fn echo(&self) -> bool {
-        match self.inner.try_unsubscribe_tracked("peis/echo") {
-            Ok(notice) => notice.wait_async().await.is_ok(),
-            Err(_) => false,
+            Err(fault) => return fault.cause,
         }
     }
 }

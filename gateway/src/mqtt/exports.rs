@@ -7,7 +7,7 @@ use peis_kernel::{Address, Error, Event, Node, Subscription, Tuple};
 use rumqttc::{PublishNotice, PublishNoticeError};
 use tokio_stream::{StreamExt, StreamMap};
 
-use super::connection::Client;
+use super::client::Client;
 use super::{MqttBridge, discovery, first_covering, topics};
 
 /// Unconfirmed publications. Past these, newer values replace older ones, and commands still pass.
@@ -16,7 +16,7 @@ const IN_FLIGHT: usize = 8;
 pub(super) struct Exports<'a> {
     bridge: &'a MqttBridge,
     node: &'a Node,
-    client: &'a Client,
+    client: &'a Client<'a>,
     subscriptions: StreamMap<usize, Subscription>,
     /// The tuples that are published, each with its entities' configurations by topic.
     published: BTreeMap<Address, BTreeMap<String, String>>,
@@ -29,7 +29,7 @@ impl<'a> Exports<'a> {
     pub(super) fn new(
         bridge: &'a MqttBridge,
         node: &'a Node,
-        client: &'a Client,
+        client: &'a Client<'a>,
         leftovers: Vec<String>,
     ) -> Result<Self, Error> {
         let subscriptions =
@@ -173,12 +173,14 @@ impl<'a> Exports<'a> {
     }
 
     async fn retain(&mut self, topic: &str, payload: Vec<u8>, life: Option<Duration>) {
+        let turn = self.client.turn().await;
         let sent = self.client.publish(topic, payload, true, life).or_else(|cause| {
             self.bridge.log.warn(format_args!("{topic} is not published: {cause}"));
             self.client.publish(topic, Vec::new(), true, None)
         });
+        drop(turn);
         self.unconfirmed.extend(sent);
-        self.confirm(IN_FLIGHT - 1).await;
+        self.confirm(IN_FLIGHT.min(self.client.most_in_flight()) - 1).await;
     }
 
     /// Waits until at most this many publications are unconfirmed.

@@ -7,6 +7,7 @@ use peis_kernel::{Node, Write};
 use rumqttc::Publish;
 use tokio::task::JoinSet;
 
+use super::filters::{Filter, is_second_copy};
 use super::{MqttBridge, discovery, first_covering, topics};
 
 /// Commands that await their owners' answers. More are dropped, with a warning.
@@ -15,7 +16,7 @@ const OPEN_COMMANDS: usize = 4096;
 pub(super) struct Incoming<'a> {
     bridge: &'a MqttBridge,
     node: &'a Node,
-    filters: Vec<String>,
+    filters: &'a [Filter],
     keys: HashSet<String>,
     /// The topics whose keys end in a hash.
     long_topics: HashMap<String, String>,
@@ -23,11 +24,7 @@ pub(super) struct Incoming<'a> {
 }
 
 impl<'a> Incoming<'a> {
-    pub(super) fn new(bridge: &'a MqttBridge, node: &'a Node) -> Self {
-        let mut filters = Vec::from_iter((!bridge.writable.is_empty()).then(topics::all_ours));
-        for filter in &bridge.imports {
-            filters.extend((!filters.contains(filter)).then(|| filter.clone()));
-        }
+    pub(super) fn new(bridge: &'a MqttBridge, node: &'a Node, filters: &'a [Filter]) -> Self {
         Self {
             bridge,
             node,
@@ -38,17 +35,14 @@ impl<'a> Incoming<'a> {
         }
     }
 
-    pub(super) fn filters(&self) -> Vec<String> {
-        self.filters.clone()
-    }
-
     pub(super) fn long_topic(&self, key: &str) -> Option<String> {
         self.long_topics.get(key).cloned()
     }
 
     pub(super) fn take(&mut self, message: &Publish) {
         let Ok(topic) = str::from_utf8(&message.topic) else { return };
-        if self.is_second_copy(topic, message) {
+        let ids = message.properties.as_ref().map_or(&[][..], |it| &it.subscription_identifiers);
+        if is_second_copy(self.filters, topic, ids) {
             return;
         }
         let life = message.properties.as_ref().and_then(|it| it.message_expiry_interval);
@@ -62,13 +56,6 @@ impl<'a> Incoming<'a> {
                 self.import(topic, &message.payload, life.map(|it| Duration::from_secs(it.into())))
             }
         }
-    }
-
-    /// A broker may send a message once for each filter that it matches.
-    fn is_second_copy(&self, topic: &str, message: &Publish) -> bool {
-        let ids = message.properties.as_ref().map_or(&[][..], |it| &it.subscription_identifiers);
-        let first = self.filters.iter().position(|filter| rumqttc::matches(topic, filter));
-        !ids.is_empty() && first.is_some_and(|index| !ids.contains(&(index + 1)))
     }
 
     fn import(&mut self, topic: &str, payload: &[u8], life: Option<Duration>) {

@@ -1,19 +1,25 @@
 //! The bridge to an MQTT 5 broker.
 
 mod broker;
+mod client;
 mod commands;
 mod connection;
 mod discovery;
+mod events;
 mod exports;
+mod filters;
 mod incoming;
+mod pulse;
 mod topics;
 
+use std::cell::Cell;
 use std::path::Path;
 use std::pin::pin;
 use std::time::Duration;
 
 use broker::Broker;
 use connection::{Connection, Ending};
+use filters::Filter;
 use peis_kernel::{Address, Handler, Name, Node, Pattern};
 
 use crate::{GatewayError, Log};
@@ -105,25 +111,29 @@ impl MqttBridge {
         node: &Node,
         stop: impl Future<Output = ()>,
     ) -> Result<impl Future<Output = Result<(), GatewayError>>, GatewayError> {
+        let commands = (!self.writable.is_empty()).then(topics::all_ours);
+        let filters = filters::arrange(self.imports.iter().cloned().chain(commands).collect())?;
         let (guard, mut handler) = (node.protect("*.**")?, node.handle("set.*.**")?);
         let quit = node.check("kernel.do-quit", |_| Ok(()))?;
         Ok(async move {
             let _guards = (guard, quit);
-            self.serve(node, &mut handler, stop).await
+            self.serve(node, &filters, &mut handler, stop).await
         })
     }
 
     async fn serve(
         &self,
         node: &Node,
+        filters: &[Filter],
         handler: &mut Handler,
         stop: impl Future<Output = ()>,
     ) -> Result<(), GatewayError> {
         let (mut stop, mut pause, mut has_connected) = (pin!(stop), Duration::ZERO, false);
+        let too_large = Cell::new(usize::MAX);
         loop {
             let attempt = async {
                 tokio::time::sleep(pause).await;
-                Connection::open(self, node).await
+                Connection::open(self, node, &too_large).await
             };
             let opened = tokio::select! {
                 () = &mut stop => return Ok(()),
@@ -135,7 +145,7 @@ impl MqttBridge {
                 Ok(connection) => {
                     has_connected = true;
                     let began = tokio::time::Instant::now();
-                    match connection.run(handler, stop.as_mut()).await? {
+                    match connection.run(filters, handler, stop.as_mut()).await? {
                         Ending::Stopped => return Ok(()),
                         Ending::Lost(cause) => {
                             self.log.tell(format_args!("lost {}: {cause}", self.broker))

@@ -56,4 +56,11 @@ fn tls_and_a_password_are_checked_and_the_password_is_never_printed() {
         host.fails("peis set mqtt:set.door open", 1, "the broker says NotAuthorized");
         assert!(!(host.ok("peis ls") + bridge.said.concat().as_str()).contains("hunter"));
     }
+
+    let mut old_server = host.start(
+        "openssl s_server -tls1_2 -accept 127.0.0.1:8884 -cert hub.pem -key hub.key -quiet -state",
+    );
+    let _bridge =
+        host.start(&format!("{BRIDGE}-2 --broker mqtts://127.0.0.1:8884 --ca-file ca.pem"));
+    old_server.expect("write finished");
 }

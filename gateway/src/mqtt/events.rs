@@ -1,0 +1,74 @@
+//! The receiving side of a connection, which gives up on a silent broker.
+
+use std::pin::pin;
+use std::time::Duration;
+
+use rumqttc::{Event, EventLoop};
+use rustix::time::{ClockId, clock_gettime};
+use tokio::time::{Instant, Interval, MissedTickBehavior};
+
+use super::broker::Fault;
+use super::client::Client;
+use super::pulse::Pulse;
+
+const TICK: Duration = Duration::from_millis(250);
+/// Messages that waited this long for a stalled bridge are too old to obey.
+const STALL: Duration = Duration::from_secs(2);
+/// A broker that is quiet for longer than the keep-alive is asked for an echo, and later given up.
+const QUIET: Duration = Duration::from_millis(3500);
+const SILENT: Duration = Duration::from_secs(6);
+/// While a message takes this long to arrive, an echo as often puts off the client's keep-alive.
+const SLOW: Duration = Duration::from_secs(1);
+
+pub(super) struct Events {
+    inner: EventLoop,
+    pulse: Pulse,
+    ticks: Interval,
+    last_turn: Duration,
+    /// When the last whole packet came, and when the last echo was asked for.
+    heard: Instant,
+    asked: Instant,
+}
+
+/// It counts the time in suspend too.
+fn uptime() -> Duration {
+    Duration::try_from(clock_gettime(ClockId::Boottime)).unwrap_or_default()
+}
+
+impl Events {
+    pub(super) fn new(inner: EventLoop, pulse: Pulse) -> Self {
+        let (mut ticks, now) = (tokio::time::interval(TICK), Instant::now());
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        Self { inner, pulse, ticks, last_turn: uptime(), heard: now, asked: now }
+    }
+
+    /// Not cancel-safe, as the client's future is not.
+    pub(super) async fn next(&mut self, client: &Client<'_>) -> Result<Event, Fault> {
+        let mut next = pin!(self.inner.poll());
+        loop {
+            let event = tokio::select! {
+                event = &mut next => Some(event),
+                _ = self.ticks.tick() => None,
+            };
+            if uptime() - std::mem::replace(&mut self.last_turn, uptime()) > STALL {
+                return Err(Fault::passing(
+                    "this process was stalled, and what waited for it is too old",
+                ));
+            }
+            let (now, pulse) = (Instant::now(), self.pulse.last());
+            if now - pulse > SILENT {
+                return Err(Fault::passing("it does not answer"));
+            }
+            if let Some(Ok(Event::Incoming(_))) = event {
+                self.heard = now;
+            } else if (now - pulse > QUIET || pulse - self.heard > SLOW) && now - self.asked > SLOW
+            {
+                self.asked = now;
+                drop(client.echo());
+            }
+            if let Some(event) = event {
+                return event.map_err(|error| client.explain(error));
+            }
+        }
+    }
+}
