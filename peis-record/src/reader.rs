@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 use std::fs::File;
-use std::io::{BufReader, Read};
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use mcap::McapError;
-use mcap::records::Record;
+use mcap::records::{Record, op};
 use mcap::sans_io::{LinearReadEvent, LinearReader, LinearReaderOptions};
 use peis_files::FileError;
 
@@ -15,6 +15,9 @@ use crate::format::{self, Change, Channel, Details, Effect, Removed};
 
 /// The longest record: a chunk that ends with the largest value, each byte of it escaped.
 const RECORD_BYTES: usize = 8 * peis_kernel::limits::VALUE_BYTES;
+
+/// No other kind of record is parsed, as the library panics on some that are damaged.
+const USED: [u8; 3] = [op::METADATA, op::CHANNEL, op::MESSAGE];
 
 pub(crate) struct Reader {
     path: PathBuf,
@@ -55,7 +58,20 @@ impl Reader {
     }
 
     pub(crate) fn next(&mut self) -> Result<Option<Change>, FileError> {
-        self.advance().map_err(|cause| FileError::new(&self.path, cause))
+        match self.advance() {
+            Err(_) if self.decoder.is_marked && self.is_in_blank_tail().unwrap_or(false) => {
+                self.is_cut_off = true;
+                Ok(None)
+            }
+            read => read.map_err(|cause| FileError::new(&self.path, cause)),
+        }
+    }
+
+    /// After a power cut, a file can have its length but zeros for its last contents.
+    fn is_in_blank_tail(&mut self) -> io::Result<bool> {
+        self.file.seek(SeekFrom::Start(self.offset.saturating_sub(1)))?;
+        let mut rest = (&mut self.file).bytes();
+        Ok(rest.find(|byte| !matches!(byte, Ok(0))).is_none())
     }
 
     fn advance(&mut self) -> Result<Option<Change>, String> {
@@ -75,7 +91,14 @@ impl Reader {
                     self.mcap.notify_read(count);
                     self.offset += count as u64;
                 }
+                Ok(LinearReadEvent::Record { opcode, .. }) if !USED.contains(&opcode) => {}
                 Ok(LinearReadEvent::Record { opcode, data }) => {
+                    check_strings(opcode, data).ok_or_else(|| {
+                        format!(
+                            "damaged before byte {}: a string is longer than its record",
+                            self.offset
+                        )
+                    })?;
                     let record = mcap::parse_record(opcode, data)
                         .map_err(|cause| damaged(cause, self.offset))?;
                     if let Some(change) = self.decoder.take(record, self.offset)? {
@@ -92,6 +115,26 @@ impl Reader {
         }
         if self.decoder.is_marked { Ok(None) } else { Err(FOREIGN.into()) }
     }
+}
+
+/// The library reserves memory for whatever length a string claims.
+fn check_strings(opcode: u8, record: &[u8]) -> Option<()> {
+    fn take<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
+        let (length, rest) = bytes.split_first_chunk()?;
+        *bytes = rest;
+        bytes.split_off(..u32::from_le_bytes(*length) as usize)
+    }
+    let (mut rest, strings) = match opcode {
+        op::CHANNEL => (record.get(4..)?, 2),
+        op::METADATA => (record, 1),
+        _ => return Some(()),
+    };
+    (0..strings).try_for_each(|_| take(&mut rest).map(drop))?;
+    let mut map = take(&mut rest)?;
+    while !map.is_empty() {
+        take(&mut map).and(take(&mut map))?;
+    }
+    Some(())
 }
 
 impl Decoder {
@@ -227,6 +270,33 @@ mod tests {
         }
         counts.dedup();
         assert_eq!(counts, Vec::from_iter(0..=all.len()));
+    }
+
+    #[test]
+    fn a_tail_of_zeros_is_a_cut() {
+        let bytes = record(&every_kind(), true);
+        for length in 100..bytes.len() {
+            let blanked = [&bytes[..length], &vec![0; bytes.len() - length]].concat();
+            let kept = read(&bytes[..length]).unwrap().0;
+            let (changes, _) = read(&blanked).unwrap_or_else(|it| panic!("byte {length}: {it}"));
+            assert!(changes.starts_with(&kept) && every_kind().starts_with(&changes));
+        }
+    }
+
+    #[test]
+    fn records_that_would_harm_the_library_are_skipped_or_refused() {
+        let bytes = record(&[], true);
+        let start =
+            &bytes[..bytes.windows(7).position(|it| it == b"1\x0f\x04\0\0\0\0").unwrap() + 1];
+        let with = |opcode, body: [u8; 32]| {
+            read(&[start, &[opcode], &32u64.to_le_bytes(), &body].concat())
+        };
+        assert_eq!(with(op::ATTACHMENT, [0; 32]).unwrap(), (vec![], true));
+        for opcode in [op::METADATA, op::CHANNEL] {
+            assert!(
+                with(opcode, [0xf0; 32]).unwrap_err().cause().contains("longer than its record")
+            );
+        }
     }
 
     #[test]

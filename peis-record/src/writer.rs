@@ -6,7 +6,7 @@ use std::io::BufWriter;
 use std::path::{Path, PathBuf};
 
 use mcap::records::{MessageHeader, Metadata};
-use mcap::{McapResult, WriteOptions};
+use mcap::{McapError, McapResult, WriteOptions};
 use peis_files::FileError;
 use serde::Serialize;
 
@@ -23,7 +23,11 @@ pub(crate) struct Writer {
     sequence: u32,
 }
 
-fn unwritable(path: &Path, cause: impl std::fmt::Display) -> FileError {
+fn unwritable(path: &Path, cause: impl Into<McapError>) -> FileError {
+    let cause = match cause.into() {
+        McapError::Io(cause) => cause.to_string(),
+        other => other.to_string(),
+    };
     FileError::new(path, format!("cannot be written: {cause}"))
 }
 
@@ -140,10 +144,20 @@ impl Writer {
     /// Adds the index.
     pub(crate) fn finish(mut self) -> Result<(), FileError> {
         self.mcap.finish().map_err(|cause| unwritable(&self.path, cause))?;
-        self.mcap
-            .into_inner()
-            .into_inner()
-            .map(drop)
-            .map_err(|cause| unwritable(&self.path, cause.error()))
+        let file = self.mcap.into_inner().into_inner().map_err(|it| it.into_error());
+        // A pipe cannot be synced.
+        file.and_then(|file| if file.metadata()?.is_file() { file.sync_all() } else { Ok(()) })
+            .map_err(|cause| unwritable(&self.path, cause))
+    }
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_disk_is_named() {
+        let refusal = Writer::create(Path::new("/dev/full")).err().unwrap();
+        assert!(refusal.cause().contains("No space left"), "{refusal}");
     }
 }
