@@ -2,8 +2,11 @@
 
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
+use std::os::fd::AsFd;
 
 use peis_files::printable;
+use tokio::io::Interest;
+use tokio::net::unix::pipe::Sender;
 
 use crate::failure::{Failure, Outcome};
 
@@ -26,6 +29,17 @@ pub(crate) fn print_bytes(bytes: &[u8]) -> Outcome {
         ErrorKind::BrokenPipe => Failure::output_closed(),
         _ => Failure::operation(format_args!("cannot write the output: {error}")),
     })
+}
+
+/// Waits until whoever read standard output has gone, as `head` does. For a file, that is never.
+pub(crate) async fn closed() -> Failure {
+    let copy = io::stdout().as_fd().try_clone_to_owned();
+    if let Ok(pipe) = copy.and_then(Sender::from_owned_fd_unchecked)
+        && pipe.ready(Interest::ERROR).await.is_ok()
+    {
+        return Failure::output_closed();
+    }
+    std::future::pending().await
 }
 
 /// Prints a message or progress to standard error.

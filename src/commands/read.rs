@@ -100,29 +100,33 @@ pub(crate) fn ls(args: Ls, flags: &JoinFlags) -> Outcome {
 pub(crate) fn watch(args: Watch, flags: &JoinFlags) -> Outcome {
     // Printing may block for long, and the node must not seem frozen meanwhile.
     joining::until_stopped(joining::tool(flags, "watch").on_own_thread(), async |node| {
-        let mut printer = Printer { node, json: args.json, remaining: args.count };
-        if args.follow {
-            let mut chain = if args.every {
-                node.follow_every(args.pattern)
-            } else {
-                node.follow(args.pattern)
-            }?;
-            while let Some(event) = chain.next().await {
-                if printer.print(event?)? {
-                    return Ok(());
-                }
-            }
-        } else {
-            let mut events =
-                if args.every { node.watch_every(args.pattern) } else { node.watch(args.pattern) }?;
-            while let Some(event) = events.next().await {
-                if printer.print(event)? {
-                    return Ok(());
-                }
+        tokio::select! {
+            outcome = print_events(node, args) => outcome,
+            closed = output::closed() => Err(closed),
+        }
+    })
+}
+
+async fn print_events(node: &Node, args: Watch) -> Outcome {
+    let mut printer = Printer { node, json: args.json, remaining: args.count };
+    if args.follow {
+        let mut chain =
+            if args.every { node.follow_every(args.pattern) } else { node.follow(args.pattern) }?;
+        while let Some(event) = chain.next().await {
+            if printer.print(event?)? {
+                return Ok(());
             }
         }
-        Err(peis_kernel::Error::Stopped(node.stopped().await).into())
-    })
+    } else {
+        let mut events =
+            if args.every { node.watch_every(args.pattern) } else { node.watch(args.pattern) }?;
+        while let Some(event) = events.next().await {
+            if printer.print(event)? {
+                return Ok(());
+            }
+        }
+    }
+    Err(peis_kernel::Error::Stopped(node.stopped().await).into())
 }
 
 struct Printer<'a> {

@@ -20,7 +20,11 @@ pub(crate) fn run(args: &Args, flags: &JoinFlags) -> Outcome {
     joining::block_on(async {
         let stop = interruption()?;
         let work = async |node: &_| Ok(script.run_live(node, narrate, stop).await?);
-        joining::with_node(flags.builder(), work).await
+        let joining = match joining::is_named(flags) {
+            true => flags.builder(),
+            false => flags.builder().unique_name("script"),
+        };
+        joining::with_node(joining, work).await
     })
 }
 

@@ -38,6 +38,15 @@ fn values_are_json_or_text_and_read_back_as_typed() {
 }
 
 #[test]
+fn a_watch_ends_with_its_reader_though_nothing_more_happens() {
+    let host = Host::new();
+    let _fridge = host.serve("fridge door=shut");
+    let mut pipeline = host.start("sh -c 'peis watch fridge:door | head -n 1'");
+    pipeline.expect("fridge:door = shut");
+    assert_eq!(pipeline.end(), Some(0));
+}
+
+#[test]
 fn a_failed_operation_exits_1_and_bad_usage_2() {
     let host = Host::new();
     host.fails("peis get fridge:door", 1, "fridge is absent");
