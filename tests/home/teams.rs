@@ -4,7 +4,7 @@ use rustix::process::Signal;
 use serde_json::Value;
 
 use crate::running::{Running, get, processes, wait_until};
-use crate::support::Folder;
+use crate::support::{Folder, test_data};
 
 fn suite(words: &str) -> Value {
     serde_json::from_str(
@@ -17,6 +17,17 @@ fn suite(words: &str) -> Value {
 fn floors_are_mapped_in_spite_of_a_breakdown_or_a_split() {
     let score = suite("explore --runs 4");
     assert!(score["succeeded"] == 4 && score["contacts"] == 0, "{score}");
+}
+
+#[test]
+#[ignore = "needs PEIS_TEST_DATA"]
+fn a_real_homes_ragged_walls_and_chair_legs_cost_little_floor() {
+    let folder = Folder::with_home();
+    let mut explore = folder.command("sim explore --robots 2 --map");
+    let ended = explore.arg(test_data("maps/aws_small_house/map.yaml")).output().unwrap();
+    let told = String::from_utf8_lossy(&ended.stdout);
+    let percent: f64 = told.split('%').next().unwrap().parse().unwrap();
+    assert!(ended.status.success() && percent >= 98.0, "{ended:?}");
 }
 
 #[test]

@@ -31,6 +31,7 @@ pub const FRIDGE_BEAM_RANGE: f64 = 1.0;
 
 /// One of StarLITE's ceiling tags, as the camera on the table sees it.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct TagSighting {
     /// The tag's column and row in the lattice.
     pub tag: [i32; 2],
@@ -39,6 +40,11 @@ pub struct TagSighting {
 }
 
 impl TagSighting {
+    /// A sighting of this tag.
+    pub const fn new(tag: [i32; 2], seen: Pose) -> Self {
+        Self { tag, seen }
+    }
+
     /// The tag nearest to a table at `pose`, as it looks from there.
     pub fn seen_from(pose: Pose) -> Self {
         let tag = [pose.x, pose.y].map(|metres| (metres / TAG_SPACING).round() as i32);
@@ -57,11 +63,19 @@ fn tag_pose([column, row]: [i32; 2]) -> Pose {
 
 /// Something of a person's size in one frame of the ceiling camera. It may be a false alarm.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Blob {
     /// Where it is in the map.
     pub at: Point,
     /// Metres from the floor to its top.
     pub height: f64,
+}
+
+impl Blob {
+    /// One at this place, and so high.
+    pub const fn new(at: Point, height: f64) -> Self {
+        Self { at, height }
+    }
 }
 
 /// What makes a face recognizable: a point in a space in which different faces lie far apart.
@@ -83,6 +97,7 @@ pub fn enrolled_face(name: &str) -> FaceFeatures {
 
 /// One reading of the greeter's sensors.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct GreeterSensors {
     /// Its pose in the map, as its own localization has it.
     pub pose: Pose,
@@ -93,6 +108,11 @@ pub struct GreeterSensors {
 }
 
 impl GreeterSensors {
+    /// A reading of all three.
+    pub const fn new(pose: Pose, laser: Vec<Option<f64>>, face: Option<FaceFeatures>) -> Self {
+        Self { pose, laser, face }
+    }
+
     /// The direction of one of so many laser beams, in the greeter's frame.
     pub fn beam_angle(beam: usize, beams: usize) -> f64 {
         PI * (2.0 * beam as f64 / beams as f64 - 1.0)
@@ -108,6 +128,7 @@ impl GreeterSensors {
 
 /// One reading of the fridge's sensors.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct FridgeSensors {
     /// How far the door is open, from 0 to 1.
     pub door: f64,
@@ -121,8 +142,22 @@ pub struct FridgeSensors {
     pub ranges: [Option<f64>; FRIDGE_BEAMS.len()],
 }
 
+impl FridgeSensors {
+    /// A reading of them all.
+    pub const fn new(
+        door: f64,
+        arm: f64,
+        holding: Option<String>,
+        shelves: BTreeMap<String, u32>,
+        ranges: [Option<f64>; FRIDGE_BEAMS.len()],
+    ) -> Self {
+        Self { door, arm, holding, shelves, ranges }
+    }
+}
+
 /// What the fridge's motors are to do. They stop when this grows old.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct FridgeMotors {
     /// Where the door is to go, from 0 (shut) to 1 (open); null to hold it.
     pub door: Option<f64>,
@@ -138,13 +173,22 @@ pub struct Markers(pub BTreeMap<String, Pose>);
 
 /// One reading of the vacuum cleaner's sensors.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct VacuumSensors {
     /// As [`GreeterSensors::laser`], but with a short range.
     pub laser: Vec<Option<f64>>,
 }
 
+impl VacuumSensors {
+    /// A reading of its laser.
+    pub const fn new(laser: Vec<Option<f64>>) -> Self {
+        Self { laser }
+    }
+}
+
 /// One reading of the sensors that are built into the home, or lie about in it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct HouseSensors {
     /// By the room's name.
     pub rooms: BTreeMap<String, RoomSensors>,
@@ -154,8 +198,20 @@ pub struct HouseSensors {
     pub parcels: BTreeMap<String, ParcelTag>,
 }
 
+impl HouseSensors {
+    /// A reading of them all.
+    pub const fn new(
+        rooms: BTreeMap<String, RoomSensors>,
+        doors: BTreeMap<String, bool>,
+        parcels: BTreeMap<String, ParcelTag>,
+    ) -> Self {
+        Self { rooms, doors, parcels }
+    }
+}
+
 /// The light in a room.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct RoomSensors {
     /// How bright it is.
     pub lux: f64,
@@ -165,8 +221,16 @@ pub struct RoomSensors {
     pub blinds: f64,
 }
 
+impl RoomSensors {
+    /// A reading of all three.
+    pub const fn new(lux: f64, lamp: bool, blinds: f64) -> Self {
+        Self { lux, lamp, blinds }
+    }
+}
+
 /// What a parcel's radio tag holds and measures.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct ParcelTag {
     /// Kilograms.
     pub weight: f64,
@@ -174,6 +238,13 @@ pub struct ParcelTag {
     pub width: f64,
     /// Where it is, by radio.
     pub at: Point,
+}
+
+impl ParcelTag {
+    /// The tag of such a parcel.
+    pub const fn new(weight: f64, width: f64, at: Point) -> Self {
+        Self { weight, width, at }
+    }
 }
 
 /// What a small device's hardware is to do. Each publishes its own as `actuator`.

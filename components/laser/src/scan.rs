@@ -8,6 +8,7 @@ const RANGES: std::ops::Range<f64> = 0.05..25.0;
 
 /// One sweep of a laser, in its own frame.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct LaserScan {
     /// The first beam's direction, in radians counter-clockwise from straight ahead.
     pub first: f64,
@@ -18,6 +19,11 @@ pub struct LaserScan {
 }
 
 impl LaserScan {
+    /// A sweep of evenly spaced beams.
+    pub const fn new(first: f64, step: f64, ranges: Vec<Option<f64>>) -> Self {
+        Self { first, step, ranges }
+    }
+
     /// What the beams hit, in their order.
     pub fn points(&self) -> Vec<Point> {
         let hit = |(beam, range): (usize, &Option<f64>)| {

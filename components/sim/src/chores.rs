@@ -67,10 +67,8 @@ impl Schema for Chores {
                     (name.to_owned(), self.done(build, it.role.as_deref()))
                 }));
             self.round += 1;
-            self.outcome.show(
-                step,
-                Some(Outcome { round: self.round, team: members.values().sum(), members }),
-            );
+            self.outcome
+                .show(step, Some(Outcome::new(self.round, members.values().sum(), members)));
         } else if self.round == 0 {
             self.outcome.show(step, Some(Outcome::default()));
         }

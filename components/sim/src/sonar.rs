@@ -35,7 +35,7 @@ impl Sonars {
             .map(|mount| self.ping(table.compose(mount), RING, self.ring_noise, around));
         let proximity = (self.body.proximity_mounts())
             .map(|mount| self.ping(table.compose(mount), PROXIMITY, self.proximity_noise, around));
-        Sonar { delay: 0.0, ring, proximity }
+        Sonar::new(ring, proximity)
     }
 
     fn ping(&mut self, from: Pose, kind: SonarKind, noise: f64, around: &Surroundings) -> Reading {

@@ -61,7 +61,7 @@ impl Trial {
         let start = Pose::at(Point::polar(-dice.between(1.0..3.0), dice.up_to(1.0)), dice.angle());
         let mut trial = Self::new(walls, start, Point::default(), seed);
         let [left, right] = [left, right].map(|is_there| is_there.then_some(SIDE_GAP));
-        let dock = Dock { pose: believed, approach: 0.7, front: FRONT_GAP, left, right };
+        let dock = Dock::new(believed, 0.7, FRONT_GAP).between(left, right);
         trial.world.places.docks.insert("dock".into(), dock);
         trial.world.walls = map;
         trial

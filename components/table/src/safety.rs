@@ -51,7 +51,7 @@ impl Schema for Safety {
 
     fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
         let verdict = self.judge(step);
-        let stop = Command { delay: 0.0, velocity: Velocity::STOP, pushing: false };
+        let stop = Command::new(Velocity::STOP);
         step.write(&self.allowed, verdict.as_ref().unwrap_or(&stop));
         self.hold.show(step, Some(verdict.as_ref().err().map(Trouble::to_string)));
         verdict.map(drop)

@@ -210,13 +210,8 @@ impl Robot {
 
 impl DockEntry {
     fn dock(&self) -> Dock {
-        Dock {
-            pose: Pose::at(self.at.0, self.facing.radians()),
-            approach: DOCK_APPROACH,
-            front: self.front.0,
-            left: self.left.map(|gap| gap.0),
-            right: self.right.map(|gap| gap.0),
-        }
+        Dock::new(Pose::at(self.at.0, self.facing.radians()), DOCK_APPROACH, self.front.0)
+            .between(self.left.map(|gap| gap.0), self.right.map(|gap| gap.0))
     }
 }
 

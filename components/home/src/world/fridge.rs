@@ -58,7 +58,7 @@ impl FridgeSite {
     pub fn dock(self) -> Dock {
         let pose =
             self.front.compose(Pose::new(Self::DOCKED_GAP + Body::default().half(), 0.0, PI));
-        Dock { pose, approach: APPROACH, front: Self::DOCKED_GAP, left: None, right: None }
+        Dock::new(pose, APPROACH, Self::DOCKED_GAP)
     }
 
     pub(super) fn covers(self, point: Point) -> bool {

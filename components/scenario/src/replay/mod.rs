@@ -31,7 +31,7 @@ pub(crate) fn page(
     let map = world.prior_map();
     recording.keep_walls(&map.known_area().unwrap_or(map).map(|cell| !cell.is_free()));
     let body = Body::default();
-    let silence = Sonar { delay: 0.0, ring: [Reading::NoEcho; 8], proximity: [Reading::NoEcho; 4] };
+    let silence = Sonar::new([Reading::NoEcho; 8], [Reading::NoEcho; 4]);
     let sonars = body.readings(&silence).map(|(mount, kind, _)| (mount, kind.cone));
     let fridge = world.fridge.map(|site| {
         let (width, depth, open) = (FridgeSite::WIDTH, FridgeSite::DEPTH, FridgeSite::OPEN_ANGLE);

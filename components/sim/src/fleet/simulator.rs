@@ -174,7 +174,7 @@ impl Run {
                 .reduce(f64::min)?;
             (range <= LASER.1).then(|| ((range + self.dice.noise(LASER.2)) * 1e3).round() / 1e3)
         });
-        LaserScan { first: 0.0, step, ranges: ranges.collect() }
+        LaserScan::new(0.0, step, ranges.collect())
     }
 
     /// With StarLITE's noise and offset, but never an outage.

@@ -81,6 +81,6 @@ impl FridgeBody {
             Some(BEAM_START + hit.distance + dice.noise(RANGE_NOISE))
         });
         let (holding, shelves) = (self.holding.clone(), self.shelves.clone());
-        FridgeSensors { door: self.door, arm: self.arm, holding, shelves, ranges }
+        FridgeSensors::new(self.door, self.arm, holding, shelves, ranges)
     }
 }

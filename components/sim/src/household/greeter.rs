@@ -68,7 +68,7 @@ impl GreeterBody {
     }
 
     pub(crate) fn sense_as_vacuum(&self, around: &Surroundings, dice: &mut Dice) -> VacuumSensors {
-        VacuumSensors { laser: self.scan(around, VACUUM_RANGE, dice) }
+        VacuumSensors::new(self.scan(around, VACUUM_RANGE, dice))
     }
 
     pub(crate) fn sense(
@@ -87,6 +87,6 @@ impl GreeterBody {
         let face =
             seen.map(|guest| enrolled_face(&guest.name).map(|it| it + dice.noise(FACE_NOISE)));
         let error = Pose::new(dice.noise(NOISE), dice.noise(NOISE), dice.noise(NOISE));
-        GreeterSensors { pose: self.pose.compose(error), laser, face }
+        GreeterSensors::new(self.pose.compose(error), laser, face)
     }
 }

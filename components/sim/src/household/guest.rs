@@ -152,6 +152,6 @@ impl Guest {
         let is_seated = self.first.is_none() && self.person.has_arrived();
         let height = if is_seated { SITTING } else { STANDING } + dice.noise(BLOB_NOISE);
         let at = self.person.at + Point::new(dice.noise(BLOB_NOISE), dice.noise(BLOB_NOISE));
-        (!dice.chance(MISSED) && !self.is_asleep).then_some(Blob { at, height })
+        (!dice.chance(MISSED) && !self.is_asleep).then_some(Blob::new(at, height))
     }
 }

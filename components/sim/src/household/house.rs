@@ -114,11 +114,8 @@ impl House {
             .iter()
             .any(|it| matches!(it, Actuator::Lamp { room, on: true } if room == name));
         let blinds = self.blinds.get(name).map_or(0.0, |it| (it * 100.0).round() / 100.0);
-        RoomSensors {
-            lux: (self.daylight * (1.0 - SHADE * blinds) + if lamp { LAMP } else { 0.0 }).round(),
-            lamp,
-            blinds,
-        }
+        let lux = self.daylight * (1.0 - SHADE * blinds) + if lamp { LAMP } else { 0.0 };
+        RoomSensors::new(lux.round(), lamp, blinds)
     }
 
     pub(crate) fn sense(&self, dice: &mut Dice) -> HouseSensors {
@@ -133,8 +130,8 @@ impl House {
             .map(|it| (it.name.clone(), !self.closed_doors.contains(&it.name)));
         let parcels = self.parcels.iter().map(|Parcel { name, disc, weight }| {
             let at = disc.centre + Point::new(dice.noise(RADIO_NOISE), dice.noise(RADIO_NOISE));
-            (name.clone(), ParcelTag { weight: *weight, width: 2.0 * disc.radius, at })
+            (name.clone(), ParcelTag::new(*weight, 2.0 * disc.radius, at))
         });
-        HouseSensors { rooms, doors: doors.collect(), parcels: parcels.collect() }
+        HouseSensors::new(rooms, doors.collect(), parcels.collect())
     }
 }

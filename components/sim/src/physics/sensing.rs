@@ -41,7 +41,7 @@ impl Physics {
             .and_then(|it| it.blob(dice));
         let ghost = dice.chance(FALSE_BLOBS).then(|| {
             let [column, row] = [frame.width(), frame.height()].map(|it| dice.index(it));
-            Blob { at: frame.centre(Cell::new(column, row)), height: dice.between(1.0..2.0) }
+            Blob::new(frame.centre(Cell::new(column, row)), dice.between(1.0..2.0))
         });
         Some(guest.into_iter().chain(ghost).collect())
     }
@@ -86,7 +86,7 @@ impl Physics {
             let ranges = hits.map(|hit| {
                 Some(((hit?.distance + self.camera_dice.noise(LASER.2)) * 1e3).round() / 1e3)
             });
-            LaserScan { first, step, ranges: ranges.collect() }
+            LaserScan::new(first, step, ranges.collect())
         })
     }
 

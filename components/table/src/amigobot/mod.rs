@@ -132,7 +132,7 @@ impl AmigoBot {
             let proximity =
                 step.latest(&self.proximity).filter(|it| it.age() < MEASUREMENT_LIFETIME);
             let proximity = proximity.map_or([Reading::Fault; 4], |it| *it);
-            step.write(&self.sonar, &Sonar { delay: 0.0, ring, proximity });
+            step.write(&self.sonar, &Sonar::new(ring, proximity));
         }
         self.battery.show(step, Some(status.volts));
     }

@@ -91,7 +91,7 @@ impl Reckoner {
         }
         let [left, right] = status.wheel_speeds.map(|speed| f64::from(speed) * units.speed);
         let velocity = Velocity { forward: left.midpoint(right), turn: (right - left) / wheelbase };
-        Odometry { delay: 0.0, epoch: self.epoch, pose: self.pose, velocity }
+        Odometry::new(self.epoch, self.pose, velocity)
     }
 
     /// The ring's readings, once every sonar has fired. Those that stay silent too long are faults.

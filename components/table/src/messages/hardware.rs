@@ -38,6 +38,7 @@ pub enum Reading {
 
 /// One reading from each sonar.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Sonar {
     /// Seconds from the firing to the writing of this tuple.
     #[serde(default)]
@@ -46,6 +47,13 @@ pub struct Sonar {
     pub ring: [Reading; 8],
     /// The short-range sonars: left side, front left, front right, right side.
     pub proximity: [Reading; 4],
+}
+
+impl Sonar {
+    /// Readings that were made just now.
+    pub const fn new(ring: [Reading; 8], proximity: [Reading; 4]) -> Self {
+        Self { ring, proximity, delay: 0.0 }
+    }
 }
 
 /// How fast the table moves.
@@ -80,6 +88,7 @@ impl Velocity {
 
 /// A velocity that is asked for. It is obeyed only while it is fresh.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Command {
     /// Seconds from the decision to the writing of this tuple.
     #[serde(default)]
@@ -91,8 +100,16 @@ pub struct Command {
     pub pushing: bool,
 }
 
+impl Command {
+    /// One that was decided just now, and is to touch nothing.
+    pub const fn new(velocity: Velocity) -> Self {
+        Self { velocity, delay: 0.0, pushing: false }
+    }
+}
+
 /// Dead reckoning: smooth, and drifting without bound.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Odometry {
     /// Seconds from the reading of the wheels to the writing of this tuple.
     #[serde(default)]
@@ -104,6 +121,13 @@ pub struct Odometry {
     pub pose: Pose,
     /// The measured velocity.
     pub velocity: Velocity,
+}
+
+impl Odometry {
+    /// A reading that was made just now.
+    pub const fn new(epoch: i64, pose: Pose, velocity: Velocity) -> Self {
+        Self { epoch, pose, velocity, delay: 0.0 }
+    }
 }
 
 /// One measurement of the table's pose in the map, such as StarLITE gives while it sees its tags.

@@ -72,6 +72,7 @@ pub struct Path {
 
 /// Someone whom a tracker sees. Other fields are ignored.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Person {
     /// Stays the same while the person is tracked.
     pub id: u64,
@@ -82,6 +83,11 @@ pub struct Person {
 }
 
 impl Person {
+    /// Someone at this position.
+    pub const fn new(id: u64, at: Point) -> Self {
+        Self { id, x: at.x, y: at.y }
+    }
+
     /// The position.
     pub fn position(&self) -> Point {
         Point::new(self.x, self.y)
@@ -103,6 +109,7 @@ pub struct Places {
 
 /// A wall, corner or box to stand against: a surface in front, and one on neither, one or both sides.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Dock {
     /// About where the docked table stands. The gaps settle the last centimetres.
     pub pose: Pose,
@@ -117,6 +124,17 @@ pub struct Dock {
 }
 
 impl Dock {
+    /// A dock with a surface in front alone.
+    pub const fn new(pose: Pose, approach: f64, front: f64) -> Self {
+        Self { pose, approach, front, left: None, right: None }
+    }
+
+    /// The same dock with these gaps at its sides.
+    #[must_use]
+    pub const fn between(self, left: Option<f64>, right: Option<f64>) -> Self {
+        Self { left, right, ..self }
+    }
+
     /// Where the table lines up before it docks, and stands after it has undocked.
     pub fn approach_pose(&self) -> Pose {
         self.pose.advanced(-self.approach, 0.0)

@@ -14,7 +14,9 @@ fn docked(rig: &Rig) -> Option<String> {
 fn the_sonars_find_a_dock_that_is_not_quite_where_it_is_believed() {
     for error in [Pose::default(), Pose::new(0.04, -0.04, 0.08), Pose::new(-0.04, -0.03, -0.08)] {
         let mut rig = Rig::new();
-        rig.believe_dock(Dock { pose: CORNER.pose.compose(error), ..CORNER });
+        let mut believed = CORNER;
+        believed.pose = CORNER.pose.compose(error);
+        rig.believe_dock(believed);
         assert_eq!(rig.perform("dock", json!({"dock": "corner"})), Ok(()), "{error:?}");
         let miss = CORNER.pose.relative(rig.pose);
         assert!(miss.x.abs().max(miss.y.abs()) < 0.03 && miss.theta.abs() < 0.06, "{miss:?}");
@@ -51,7 +53,7 @@ fn a_restarted_table_knows_that_it_is_docked_and_backs_out_before_it_drives() {
 #[test]
 fn a_dock_that_is_not_there_fails_back_at_the_approach() {
     let mut rig = Rig::new();
-    let phantom = Dock { pose: Pose::new(1.5, 2.2, 0.0), left: None, ..CORNER };
+    let phantom = Dock::new(Pose::new(1.5, 2.2, 0.0), CORNER.approach, CORNER.front);
     rig.believe_dock(phantom);
     let cause = rig.perform("dock", json!({"dock": "corner"})).unwrap_err();
     assert!(cause.starts_with("entering the dock: the front left sonar does not find"), "{cause}");

@@ -6,8 +6,7 @@ use serde_json::json;
 
 use crate::rig::Rig;
 
-const FULL_AHEAD: Command =
-    Command { delay: 0.0, pushing: false, velocity: Velocity { forward: 0.3, turn: 0.0 } };
+const FULL_AHEAD: Command = Command::new(Velocity { forward: 0.3, turn: 0.0 });
 
 #[test]
 fn whichever_component_dies_the_table_stops_and_after_the_restart_arrives() {
@@ -65,8 +64,7 @@ fn safety_stops_a_reckless_commander_short_of_the_wall() {
 fn the_base_refuses_nan_and_caps_a_wild_command() {
     let mut rig = Rig::new();
     for (forward, expected) in [(f64::NAN, 0.0), (1e9, 0.3)] {
-        let command =
-            Command { delay: 0.0, pushing: false, velocity: Velocity { forward, turn: 0.0 } };
+        let command = Command::new(Velocity { forward, turn: 0.0 });
         rig.home.set("base:in.velocity", Value::postcard(&command).unwrap()).unwrap();
         rig.run_for(0.04);
         assert!((rig.motors().0 - expected).abs() < 1e-9);

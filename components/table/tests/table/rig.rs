@@ -17,13 +17,8 @@ pub(crate) const START: Pose = Pose::new(1.0, 0.8, 0.0);
 pub(crate) const DOOR: Block = [2.4, 1.1, 2.6, 1.9];
 const WALLS: [Block; 2] = [[2.45, 0.0, 2.55, 1.1], [2.45, 1.9, 2.55, 3.0]];
 /// In the north-east corner of the far room.
-pub(crate) const CORNER: Dock = Dock {
-    pose: Pose::new(4.625, 2.575, 0.0),
-    approach: 0.7,
-    front: 0.1,
-    left: Some(0.15),
-    right: None,
-};
+pub(crate) const CORNER: Dock =
+    Dock::new(Pose::new(4.625, 2.575, 0.0), 0.7, 0.1).between(Some(0.15), None);
 
 const WIRING: [(&str, &[(&str, &str)]); 7] = [
     ("base", &[("velocity", "safety:velocity")]),
@@ -156,7 +151,7 @@ impl Rig {
         if self.ticks.is_multiple_of(5) {
             let ring = body.ring_mounts().map(|mount| self.reading(mount, RING));
             let proximity = body.proximity_mounts().map(|mount| self.reading(mount, PROXIMITY));
-            self.set("base:in.echoes", &Sonar { delay: 0.0, ring, proximity });
+            self.set("base:in.echoes", &Sonar::new(ring, proximity));
             self.assert_no_contact(body);
         }
         self.ticks += 1;

@@ -4,8 +4,10 @@ use peis_laser::LaserScan;
 use peis_navigation::{Cell, Frame, Grid, GridError, Map, Occupancy, Point, Pose};
 use serde::{Deserialize, Serialize};
 
-/// Metres a cell, and that a beam with no echo clears.
-pub(super) const CELL: f64 = 0.1;
+/// Metres a cell: fine up to so many square metres, as in a home, and coarse beyond, to save time.
+const FINE: (f64, f64) = (0.05, 300.0);
+const COARSE: f64 = 0.1;
+/// Metres that a beam with no echo clears.
 pub(super) const SENSOR: f64 = 4.0;
 /// What an echo and a passing beam add to a robot's own opinion of a cell, and at which that is firm.
 const ECHO: i8 = 3;
@@ -68,9 +70,10 @@ pub(super) struct Surveyor {
 impl Surveyor {
     pub(super) fn new(area: [Point; 2], radius: f64) -> Result<Self, GridError> {
         let [a, b] = area;
-        let [width, height] =
-            [a.x - b.x, a.y - b.y].map(|side| (side.abs() / CELL).round() as usize);
-        let frame = Frame::new(Pose::new(a.x.min(b.x), a.y.min(b.y), 0.0), CELL, width, height)?;
+        let sides = [a.x - b.x, a.y - b.y].map(f64::abs);
+        let cell = if sides[0] * sides[1] <= FINE.1 { FINE.0 } else { COARSE };
+        let [width, height] = sides.map(|side| (side / cell).round() as usize);
+        let frame = Frame::new(Pose::new(a.x.min(b.x), a.y.min(b.y), 0.0), cell, width, height)?;
         Ok(Self {
             area,
             radius,
@@ -93,9 +96,9 @@ impl Surveyor {
         self.crowding[cell][0] > 0
     }
 
-    /// How many obstacles are nearer than is comfortable.
-    pub(super) fn cramping(&self, cell: Cell) -> u16 {
-        self.crowding[cell][1]
+    /// Metres of wall that are nearer than is comfortable.
+    pub(super) fn cramping(&self, cell: Cell) -> f64 {
+        f64::from(self.crowding[cell][1]) * self.chart.frame().resolution()
     }
 
     pub(super) fn merge(&mut self, other: &Chart) {
@@ -114,17 +117,19 @@ impl Surveyor {
 
     pub(super) fn add_scan(&mut self, pose: Pose, scan: &LaserScan, teammates: &[Point]) {
         let (frame, from) = (*self.chart.frame(), pose.position());
+        let side = frame.resolution();
         for (beam, range) in
             scan.ranges.iter().enumerate().filter(|(_, range)| range.is_none_or(|it| it > 0.0))
         {
             let direction = Point::polar(1.0, pose.theta + scan.first + scan.step * beam as f64);
             let echo = range.filter(|it| *it <= SENSOR);
             // An echo comes from a surface, and the cell behind that is the obstacle.
-            let end = echo.map(|range| from + direction * (range + CELL / 2.0));
-            let steps = ((echo.unwrap_or(SENSOR) - CELL / 4.0) / CELL).max(0.0) as usize;
-            let start = echo.unwrap_or(SENSOR) - CELL / 4.0 - steps as f64 * CELL;
+            let end = echo.map(|range| from + direction * (range + side / 2.0));
+            let clear = echo.unwrap_or(SENSOR) - side / 4.0;
+            let steps = (clear / side).max(0.0) as usize;
+            let start = clear - steps as f64 * side;
             for cell in (0..=steps)
-                .filter_map(|step| frame.cell_at(from + direction * (start + step as f64 * CELL)))
+                .filter_map(|step| frame.cell_at(from + direction * (start + step as f64 * side)))
             {
                 self.observe(cell, PASS);
             }
@@ -186,8 +191,8 @@ mod tests {
     use super::*;
 
     fn surveyor_of(range: f64, times: usize) -> Surveyor {
-        let mut surveyor = Surveyor::new([Point::default(), Point::new(5.0, 1.0)], 0.18).unwrap();
-        let scan = LaserScan { first: 0.0, step: 0.0, ranges: vec![Some(range); times] };
+        let mut surveyor = Surveyor::new([Point::default(), Point::new(20.0, 20.0)], 0.18).unwrap();
+        let scan = LaserScan::new(0.0, 0.0, vec![Some(range); times]);
         surveyor.add_scan(Pose::new(0.55, 0.55, 0.0), &scan, &[]);
         surveyor
     }

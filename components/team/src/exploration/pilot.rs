@@ -169,10 +169,7 @@ impl Pilot {
 /// The way to a roomy place, so many metres from every robot.
 fn aside(surveyor: &Surveyor, here: Point, robots: &[Point], metres: f64) -> Option<Vec<Point>> {
     let price = |cell, at: Point| {
-        robots
-            .iter()
-            .all(|it| it.distance(at) > metres)
-            .then(|| 0.5 * f64::from(surveyor.cramping(cell)))
+        robots.iter().all(|it| it.distance(at) > metres).then(|| 5.0 * surveyor.cramping(cell))
     };
     cheapest(surveyor, here, robots, price)
 }

@@ -5,12 +5,12 @@ use std::collections::BinaryHeap;
 
 use peis_navigation::{Cell, Grid, Point};
 
-use super::chart::{CELL, Surveyor};
+use super::chart::Surveyor;
 
 const AROUND: [(isize, isize); 8] =
     [(1, 0), (0, 1), (-1, 0), (0, -1), (1, 1), (-1, 1), (-1, -1), (1, -1)];
-/// Cells within which a robot is at a frontier.
-const SIGHT: usize = 6;
+/// Metres within which a robot is at a frontier.
+const SIGHT: f64 = 0.6;
 /// Metres from its start within which a way may cross barred cells, to get out of them.
 const ESCAPE: f64 = 0.35;
 /// Metres around another robot in which a way costs more, and how many times as much.
@@ -19,9 +19,10 @@ const BERTH: (f64, f64) = (0.5, 12.0);
 /// Whether something in doubt is near and in plain sight.
 pub(super) fn is_frontier(surveyor: &Surveyor, cell: Cell) -> bool {
     let chart = surveyor.chart();
+    let cells = (SIGHT / chart.frame().resolution()).round() as usize;
     AROUND[..4].iter().any(|&(x, y)| {
         let ray =
-            std::iter::successors(Some(cell), |it| chart.frame().offset(*it, x, y)).take(SIGHT + 1);
+            std::iter::successors(Some(cell), |it| chart.frame().offset(*it, x, y)).take(cells + 1);
         ray.into_iter()
             .find(|it| chart.is_unknown(*it) || chart.is_occupied(*it))
             .is_some_and(|it| chart.is_in_doubt(it))
@@ -65,10 +66,11 @@ pub(super) fn cheapest(
             let toll = match surveyor.is_barred(next) {
                 true if at.distance(from) > ESCAPE => continue,
                 true => 10.0,
-                false => crowded + 0.12 * f64::from(surveyor.cramping(next)),
+                false => crowded + 1.2 * surveyor.cramping(next),
             };
-            let through = cost
-                .saturating_add((toll * CELL * if direction < 4 { 1e3 } else { 1414.0 }) as u32);
+            let through = cost.saturating_add(
+                (toll * frame.resolution() * if direction < 4 { 1e3 } else { 1414.0 }) as u32,
+            );
             if through < costs[next] {
                 (costs[next], back[next]) = (through, direction as u8);
                 open.push(Reverse((through, next)));

@@ -7,15 +7,16 @@ use peis_navigation::{Cell, Point, Pose};
 use peis_schema::{Declaration, Latch, Output, Param, Seen, Step};
 use serde::{Deserialize, Serialize};
 
-use super::chart::{CELL, Surveyor};
+use super::chart::Surveyor;
 use super::{Chart, Partition, Strategy, split_cells, split_polygons};
 
 /// Seconds between charts, and between partitions; and for which a robot's word stands.
 const CHART_EVERY: f64 = 2.0;
 const PARTITION_EVERY: f64 = 5.0;
 const LIFETIME: f64 = 2.0;
-/// The chart's cells in a side of the partition's.
-const COARSE: usize = 4;
+/// Metres in a side of the partition's cells, and by which a settled centre may still move.
+const SIDE: f64 = 0.4;
+const SETTLED: f64 = 0.1;
 
 /// How one robot stands, in its tuple `explorer`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -143,8 +144,9 @@ impl Team {
 
 /// It starts from the last partition, so that regions move little.
 fn split(chart: &Chart, strategy: Strategy, last: Partition, robots: usize) -> Partition {
-    let (frame, side) = (chart.frame(), COARSE as f64 * CELL);
-    let coarse = |cells: usize| (COARSE / 2..cells).step_by(COARSE);
+    let frame = chart.frame();
+    let stride = (SIDE / frame.resolution()).round() as usize;
+    let coarse = |cells: usize| (stride / 2..cells).step_by(stride);
     let cells = coarse(frame.height())
         .flat_map(|row| coarse(frame.width()).map(move |column| Cell::new(column, row)));
     let unknown =
@@ -153,17 +155,17 @@ fn split(chart: &Chart, strategy: Strategy, last: Partition, robots: usize) -> P
     let fresh = std::iter::repeat_with(|| random.choice(&unknown).copied().unwrap_or_default());
     let start = Partition::new(last.centres().iter().copied().chain(fresh).take(robots).collect());
     if strategy == Strategy::Grid {
-        return split_cells(&unknown, start, 30, CELL);
+        return split_cells(&unknown, start, 30, SETTLED);
     }
     let strip = |run: &[Point]| {
         let (low, high) = (
-            run[0] - Point::new(side, side) * 0.5,
-            run[run.len() - 1] + Point::new(side, side) * 0.5,
+            run[0] - Point::new(SIDE, SIDE) * 0.5,
+            run[run.len() - 1] + Point::new(SIDE, SIDE) * 0.5,
         );
         vec![vec![low, Point::new(high.x, low.y), high, Point::new(low.x, high.y)]]
     };
-    let strips = unknown.chunk_by(|a, b| a.y == b.y && b.x - a.x < 1.5 * side).map(strip);
-    split_polygons(&Vec::from_iter(strips), start, 30, CELL)
+    let strips = unknown.chunk_by(|a, b| a.y == b.y && b.x - a.x < 1.5 * SIDE).map(strip);
+    split_polygons(&Vec::from_iter(strips), start, 30, SETTLED)
 }
 
 /// Gives out the regions so that the robots are nearest to them in all.

@@ -12,6 +12,7 @@ const PATIENCE: f64 = 2.0;
 
 /// How a round went. A new one ends that round, and begins the next.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Outcome {
     /// The number of the round that has ended; 0 before the first.
     pub round: u64,
@@ -19,6 +20,13 @@ pub struct Outcome {
     pub team: f64,
     /// Each member's own reward, by its node's name.
     pub members: BTreeMap<String, f64>,
+}
+
+impl Outcome {
+    /// The rewards of this round.
+    pub const fn new(round: u64, team: f64, members: BTreeMap<String, f64>) -> Self {
+        Self { round, team, members }
+    }
 }
 
 /// A member's role.
