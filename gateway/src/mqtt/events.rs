@@ -3,7 +3,7 @@
 use std::pin::pin;
 use std::time::Duration;
 
-use rumqttc::{Event, EventLoop};
+use rumqttc::{Event, EventLoop, Packet};
 use rustix::time::{ClockId, clock_gettime};
 use tokio::time::{Instant, Interval, MissedTickBehavior};
 
@@ -28,6 +28,7 @@ pub(super) struct Events {
     /// When the last whole packet came, and when the last echo was asked for.
     heard: Instant,
     asked: Instant,
+    unanswered: usize,
 }
 
 /// It counts the time in suspend too.
@@ -39,11 +40,20 @@ impl Events {
     pub(super) fn new(inner: EventLoop, pulse: Pulse) -> Self {
         let (mut ticks, now) = (tokio::time::interval(TICK), Instant::now());
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        Self { inner, pulse, ticks, last_turn: uptime(), heard: now, asked: now }
+        Self { inner, pulse, ticks, last_turn: uptime(), heard: now, asked: now, unanswered: 0 }
     }
 
-    /// Not cancel-safe, as the client's future is not.
+    /// Without the answers to its own echoes. Not cancel-safe, as the client's future is not.
     pub(super) async fn next(&mut self, client: &Client<'_>) -> Result<Event, Fault> {
+        loop {
+            match self.next_of_all(client).await? {
+                Event::Incoming(Packet::UnsubAck(_)) if self.unanswered > 0 => self.unanswered -= 1,
+                event => return Ok(event),
+            }
+        }
+    }
+
+    async fn next_of_all(&mut self, client: &Client<'_>) -> Result<Event, Fault> {
         let mut next = pin!(self.inner.poll());
         loop {
             let event = tokio::select! {
@@ -63,7 +73,7 @@ impl Events {
                 self.heard = now;
             } else if (now - pulse > QUIET || pulse - self.heard > SLOW) && now - self.asked > SLOW
             {
-                self.asked = now;
+                (self.asked, self.unanswered) = (now, self.unanswered + 1);
                 drop(client.echo());
             }
             if let Some(event) = event {

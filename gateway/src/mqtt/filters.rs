@@ -20,12 +20,14 @@ pub(super) fn arrange(mut texts: Vec<String>) -> Result<Vec<Filter>, GatewayErro
     let kept = Vec::from_iter(texts.iter().filter(|it| !is_covered(it)));
     let mut filters = Vec::<Filter>::new();
     for (&text, place) in kept.iter().zip(1..) {
-        let id = kept[place..].iter().any(|later| overlap(text, later)).then_some(place);
-        let rival = filters.iter().find(|it| it.id.and(id).is_some() && overlap(&it.text, text));
-        if let Some(Filter { text: rival, .. }) = rival {
-            let advice = "import one that covers them instead";
+        let later = kept[place..].iter().find(|later| overlap(text, later));
+        let id = later.map(|_| place);
+        let rival = filters.iter().find(|it| it.id.is_some() && overlap(&it.text, text));
+        if let Some((Filter { text: rival, .. }, later)) = rival.zip(later) {
+            let advice =
+                "import one filter that covers them, and mind that --writable adds \"peis/#\"";
             return Err(GatewayError::Setting(format!(
-                "{rival:?}, {text:?} and a third filter overlap; {advice}"
+                "{rival:?}, {text:?} and {later:?} overlap in part; {advice}"
             )));
         }
         filters.push(Filter { text: text.clone(), id });

@@ -12,6 +12,10 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::time::Instant;
 
+/// The socket is full with so much unsent, so that a long upload shows its progress.
+#[cfg(target_os = "linux")]
+const UNSENT_BYTES: u32 = 16 << 10;
+
 /// When the broker last sent a byte, or took one from a full socket.
 #[derive(Clone)]
 pub(super) struct Pulse(Arc<Mutex<Instant>>);
@@ -25,6 +29,8 @@ impl Pulse {
             let pulse = shared.clone();
             async move {
                 let stream = default_socket_connect(host, network).await?;
+                #[cfg(target_os = "linux")]
+                socket2::SockRef::from(&stream).set_tcp_notsent_lowat(UNSENT_BYTES)?;
                 Ok(Socket { stream, pulse, is_full: false })
             }
         });

@@ -40,6 +40,31 @@ fn a_message_may_take_longer_to_arrive_than_a_broker_may_be_silent() {
 
 #[test]
 #[ignore = "needs root and Mosquitto"]
+fn a_long_upload_is_not_taken_for_silence() {
+    let host = lone_host();
+    let (_broker, _camera) = (host.broker(OPEN), host.serve("camera"));
+    host.write("picture", vec![7; 1 << 20]);
+    host.ok("peis set camera:picture --file picture");
+    throttle(&host, "dport", "1mbit");
+    let bridge = host.bridge("--export camera --no-discovery");
+    assert!(!bridge.said.concat().contains("lost"), "{:?}", bridge.said);
+}
+
+#[test]
+#[ignore = "needs root and Mosquitto"]
+fn leftovers_are_cleared_though_they_are_slow_to_arrive() {
+    let host = lone_host();
+    let _broker = host.broker(OPEN);
+    host.write("config", vec![7; 400 << 10]);
+    host.publish("-t homeassistant/sensor/peis-mqtt/old/config -r -f config");
+    host.publish("-t peis/camera/gone -r -m 1");
+    throttle(&host, "sport", "1mbit");
+    let _bridge = host.bridge("--export camera");
+    assert_eq!(host.retained("peis/camera/#"), [""; 0]);
+}
+
+#[test]
+#[ignore = "needs root and Mosquitto"]
 fn a_value_past_the_brokers_unannounced_limit_costs_only_itself() {
     let host = lone_host();
     let _broker = host.broker(&format!("{OPEN}message_size_limit 1000"));
