@@ -16,6 +16,8 @@ fn a_script_reads_writes_links_and_keeps_the_simulators_time() {
         set("fridge:note", #{ a: [1, 2.5] }); say(get("fridge:note").a[1]);
         link("planner:in.goal", "camera:person"); say(get("planner:in.goal"));
         unlink("planner:in.goal"); say(get("planner:in.goal"));
+        link("fridge:new", "a:b"); link("fridge:new", "a:c"); unlink("fridge:new");
+        say(`left: <${get("fridge:new")}>`);
         let job = start("fridge:open"); say(job.running); job.cancel();
         try { job.wait() } catch (cause) { say(cause) }
         try { wait_for("fridge:door", 1, |door| door == "open") } catch (cause) { say(cause) }
@@ -29,6 +31,7 @@ fn a_script_reads_writes_links_and_keeps_the_simulators_time() {
         "2.5\n",
         "camera:person\n",
         "table:goal\n",
+        "left: <>\n",
         "true\n",
         "fridge:open was cancelled\n",
         "fridge:door is still closed after 1 s\n",
@@ -69,6 +72,7 @@ fn mistakes_name_their_line_and_exit_2() {
 #[test]
 fn failures_in_the_home_name_the_task_and_exit_1() {
     play("\nthrow").failed(1, "drink.rhai:2: thrown with no cause");
+    play("try { exit(3) } catch { }").failed(1, "ended with exit(3)");
     play(r#"run("oven:bake")"#).failed(1, "oven is absent");
     play(r#"run("table:dock", #{ dock: "moon" })"#).failed(1, "table:dock failed: ");
 }

@@ -192,8 +192,16 @@ impl Host for Rig {
         self.ensemble.get(&address.to_string()).cloned()
     }
 
-    fn set(&mut self, address: &Address, value: Value) -> Result<(), Setback> {
-        Ok(self.ensemble.set(&address.to_string(), value)?)
+    /// Only outputs expire here.
+    fn lasting(&mut self, address: &Address) -> Result<Option<Value>, Setback> {
+        Ok(Host::get(self, address))
+    }
+
+    fn set(&mut self, address: &Address, value: Option<Value>) -> Result<(), Setback> {
+        Ok(match value {
+            Some(value) => self.ensemble.set(&address.to_string(), value),
+            None => self.ensemble.delete(&address.to_string()),
+        }?)
     }
 
     fn call(&mut self, task: &Address, request: Value) -> Result<Job, Setback> {

@@ -7,7 +7,7 @@ use std::future::ready;
 use std::thread;
 use std::time::Duration;
 
-use peis_kernel::{Address, Call, Error, Node, Subscription, TaskState, Value};
+use peis_kernel::{Address, Call, Error, Node, Subscription, TaskState, Tuple, Value};
 use tokio::runtime::Handle;
 use tokio::sync::{oneshot, watch};
 
@@ -107,6 +107,22 @@ impl From<Error> for Setback {
     }
 }
 
+fn if_there<T>(outcome: Result<T, Error>) -> Result<Option<T>, Error> {
+    match outcome {
+        Err(Error::NotFound(_)) => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}
+
+impl Live {
+    fn read(&mut self, address: &Address) -> Result<Tuple, Error> {
+        if self.cached.len() < CACHED && !self.cached.contains_key(address) {
+            self.cached.insert(address.clone(), self.node.watch(address.to_string())?);
+        }
+        self.runtime.block_on(async { self.node.get(address).await })
+    }
+}
+
 impl Host for Live {
     type Call = Call;
 
@@ -123,16 +139,18 @@ impl Host for Live {
     }
 
     fn get(&mut self, address: &Address) -> Option<Value> {
-        if self.cached.len() < CACHED && !self.cached.contains_key(address) {
-            self.cached.insert(address.clone(), self.node.watch(address.to_string()).ok()?);
-        }
-        let read = self.runtime.block_on(async { self.node.get(address).await });
-        read.ok().map(|tuple| tuple.value().clone())
+        self.read(address).ok().map(|tuple| tuple.value().clone())
     }
 
-    fn set(&mut self, address: &Address, value: Value) -> Result<(), Setback> {
-        let written = self.runtime.block_on(async { self.node.set(address, value).await });
-        Ok(written.map(drop)?)
+    fn lasting(&mut self, address: &Address) -> Result<Option<Value>, Setback> {
+        let tuple = if_there(self.read(address))?;
+        Ok(tuple.filter(|it| it.expires_in().is_none()).map(|it| it.value().clone()))
+    }
+
+    fn set(&mut self, address: &Address, value: Option<Value>) -> Result<(), Setback> {
+        let write =
+            value.map_or_else(|| self.node.delete(address), |it| self.node.set(address, it));
+        Ok(if_there(self.runtime.block_on(async { write.await })).map(drop)?)
     }
 
     fn call(&mut self, task: &Address, request: Value) -> Result<Call, Setback> {

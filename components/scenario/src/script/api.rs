@@ -36,6 +36,7 @@ pub(super) fn register<H: Host>(engine: &mut Engine, session: &Rc<RefCell<Sessio
     // Rhai has a `sleep` of its own for each kind of number, and that one ignores the clock.
     function!("sleep", |api, seconds: i64| api.sleep(&seconds.into()));
     function!("sleep", |api, seconds: f64| api.sleep(&seconds.into()));
+    engine.register_fn("exit", exit);
 
     function!("get", |api, at: &str| api.get(at));
     function!("set", |api, at: &str, value: Dynamic| api.set(at, &value));
@@ -101,7 +102,7 @@ impl<H: Host> Api<H> {
 
     fn set(&self, at: &str, value: &Dynamic) -> Fallible {
         let (at, value) = (address(at)?, Value::json(value).map_err(mistake)?);
-        Ok(self.0.borrow_mut().set(&at, value)?)
+        Ok(self.0.borrow_mut().set(&at, Some(value))?)
     }
 
     fn link(&self, at: &str, target: &str) -> Fallible {
@@ -172,6 +173,17 @@ impl<H: Host> Api<H> {
         }
         work()
     }
+}
+
+/// Rhai's own `exit` ends well whatever it is given.
+fn exit(status: Dynamic) -> Fallible {
+    Err(Box::new(match status.is_unit() || status.as_int() == Ok(0) {
+        true => EvalAltResult::Exit(status, Position::NONE),
+        false => {
+            let cause = format!("the script ended with exit({status:?})");
+            EvalAltResult::ErrorTerminated(cause.into(), Position::NONE)
+        }
+    }))
 }
 
 /// What a `catch` would get.

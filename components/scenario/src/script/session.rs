@@ -25,7 +25,10 @@ pub(crate) trait Host: 'static {
         None
     }
     fn get(&mut self, address: &Address) -> Option<Value>;
-    fn set(&mut self, address: &Address, value: Value) -> Result<(), Setback>;
+    /// The value, unless it is absent or will expire.
+    fn lasting(&mut self, address: &Address) -> Result<Option<Value>, Setback>;
+    /// Writes the value, or with none sees to it that the tuple is absent.
+    fn set(&mut self, address: &Address, value: Option<Value>) -> Result<(), Setback>;
     fn call(&mut self, task: &Address, request: Value) -> Result<Self::Call, Setback>;
     fn state(&mut self, call: &mut Self::Call) -> TaskState;
     fn cancel(&mut self, call: &mut Self::Call);
@@ -51,14 +54,20 @@ enum Stage<Call> {
     Ended(Result<serde_json::Value, Setback>),
 }
 
+/// What a meta tuple held before the script linked it, and what the script has written there.
+#[derive(Default)]
+struct Linked {
+    before: Option<Value>,
+    pointers: Vec<Value>,
+}
+
 pub(crate) struct Session<H: Host> {
     pub(crate) host: H,
     pub(crate) recording: Option<Recording>,
     narrator: Narrator,
     began: f64,
     calls: Vec<(Address, Stage<H::Call>)>,
-    /// What each meta tuple held before the script linked it.
-    linked: BTreeMap<Address, Value>,
+    linked: BTreeMap<Address, Linked>,
     /// The last error that the script was given, if a dropout caused it.
     dropout: Option<String>,
     /// How many the script has run since time last passed.
@@ -127,23 +136,28 @@ impl<H: Host> Session<H> {
         }
     }
 
-    pub(super) fn set(&mut self, address: &Address, value: Value) -> Result<(), String> {
+    pub(super) fn set(&mut self, address: &Address, value: Option<Value>) -> Result<(), String> {
         let written = self.host.set(address, value);
         written.map_err(|setback| self.error(format_args!("{address} cannot be set:"), setback))
     }
 
     pub(super) fn link(&mut self, meta: &Address, pointer: Value) -> Result<(), String> {
-        match self.host.get(meta) {
-            Some(before) if before == pointer => return Ok(()),
-            // Noted first, since a write that gets no answer may have landed.
-            Some(before) => drop(self.linked.entry(meta.clone()).or_insert(before)),
-            None => {}
+        let held = self.host.lasting(meta);
+        let held = held.map_err(|it| self.error(format_args!("{meta} cannot be set:"), it))?;
+        if held.as_ref() == Some(&pointer) {
+            return Ok(());
         }
-        self.set(meta, pointer)
+        // Noted first, since a write that gets no answer may have landed.
+        let Linked { before, pointers } = self.linked.entry(meta.clone()).or_default();
+        *before = before.take().or(held.filter(|it| !pointers.contains(it)));
+        if !pointers.contains(&pointer) {
+            pointers.push(pointer.clone());
+        }
+        self.set(meta, Some(pointer))
     }
 
     pub(super) fn unlink(&mut self, meta: &Address) -> Result<(), String> {
-        if let Some(before) = self.linked.get(meta).cloned() {
+        if let Some(before) = self.linked.get(meta).map(|it| it.before.clone()) {
             self.set(meta, before)?;
             self.linked.remove(meta);
         }
@@ -152,7 +166,7 @@ impl<H: Host> Session<H> {
 
     pub(super) fn tidy_up(&mut self) {
         (0..self.calls.len()).for_each(|index| self.cancel(index));
-        for (meta, before) in std::mem::take(&mut self.linked) {
+        for (meta, Linked { before, .. }) in std::mem::take(&mut self.linked) {
             // An owner that has ended comes back with the supervisor's wiring anyway.
             let _ = self.host.set(&meta, before);
         }

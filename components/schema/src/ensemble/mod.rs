@@ -146,6 +146,12 @@ impl Ensemble {
         Ok(())
     }
 
+    /// Removes a tuple, if it is there.
+    pub fn delete(&mut self, address: &str) -> Result<(), EnsembleError> {
+        self.tuples.by_address.remove(&address.parse()?);
+        Ok(())
+    }
+
     /// Points a meta tuple at a target.
     pub fn link(&mut self, address: &str, target: &str) -> Result<(), EnsembleError> {
         self.set(address, Value::pointer(target)?)
