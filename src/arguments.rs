@@ -2,8 +2,14 @@
 
 use std::time::Duration;
 
+use clap::Command;
 use peis_kernel::{Key, Value};
 use peis_navigation::{Point, Pose, wrap_angle};
+
+/// Lets each argument's parser judge a negative number, which would otherwise pass for a flag.
+pub(crate) fn with_negative_numbers(command: Command) -> Command {
+    command.allow_negative_numbers(true).mut_subcommands(with_negative_numbers)
+}
 
 /// Seconds, or a number with the unit `ms`, `s`, `m` or `h`.
 pub(crate) fn duration(text: &str) -> Result<Duration, String> {
@@ -12,7 +18,7 @@ pub(crate) fn duration(text: &str) -> Result<Duration, String> {
         .into_iter()
         .find_map(|(unit, seconds)| Some(text.strip_suffix(unit)?.parse::<f64>().ok()? * seconds));
     let duration = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    duration.ok_or_else(|| "write a time as seconds, or like 500ms or 2s".into())
+    duration.ok_or_else(|| "a time is 0 or more seconds, or like 500ms or 2s".into())
 }
 
 /// A value as typed. It may be negative, but a mistyped flag is not taken for one.

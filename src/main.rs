@@ -132,7 +132,8 @@ fn run(cli: Cli) -> Outcome {
 
 fn main() -> ExitCode {
     peis_init::become_keeper_if_asked();
-    let matches = help::with_examples(Cli::command(), "peis").get_matches();
+    let command = arguments::with_negative_numbers(Cli::command());
+    let matches = help::with_examples(command, "peis").get_matches();
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     run(cli).map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
 }

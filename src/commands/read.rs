@@ -140,7 +140,10 @@ impl Printer<'_> {
     fn print(&mut self, event: Event) -> Outcome<bool> {
         let counts = match &event {
             Event::Set(tuple) if tuple.owner() == self.node.name() => return Ok(false),
-            Event::Removed { reason: Removal::Rewired, .. } => return Ok(false),
+            Event::Removed { reason: Removal::Rewired, .. } => {
+                output::note(&event);
+                return Ok(false);
+            }
             Event::Set(_) | Event::Removed { .. } => true,
             _ => false,
         };

@@ -15,6 +15,7 @@ const REPLAY_ECOLOGY: &str = "replay";
 #[derive(clap::Args)]
 pub(crate) struct Record {
     /// The MCAP file to make
+    #[arg(value_parser = recording)]
     file: PathBuf,
     /// What to record; a bare name records that node
     #[arg(value_name = "PATTERN", default_value = "*:**", value_parser = pattern)]
@@ -34,6 +35,13 @@ pub(crate) struct Play {
     /// Keep the last values until stopped
     #[arg(long)]
     hold: bool,
+}
+
+fn recording(text: &str) -> Result<PathBuf, &'static str> {
+    match text.parse::<Pattern>() {
+        Ok(_) if !text.ends_with(".mcap") => Err("this is a pattern; the file comes first"),
+        _ => Ok(text.into()),
+    }
 }
 
 fn speed(text: &str) -> Result<f64, &'static str> {

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use peis_files::{TextFile, read_bytes};
 use peis_kernel::limits::DEADLINE_SECONDS;
 use peis_kernel::{Address, JoinFlags, ParseError, Value, Version, Write, limits};
 
@@ -43,7 +44,7 @@ pub(crate) struct Set {
     #[arg(allow_hyphen_values = true, value_parser = arguments::value)]
     #[arg(required_unless_present = "file", conflicts_with = "file")]
     value: Option<String>,
-    /// Take the value from a file, or from standard input with -
+    /// Take the value from a file, typed by its ending (json, txt, png, jpg), or from standard input with -
     #[arg(long, value_name = "F")]
     file: Option<PathBuf>,
     /// The media type, such as image/png
@@ -58,7 +59,7 @@ pub(crate) struct Set {
     /// Stay until stopped; the tuple goes when this command does
     #[arg(long)]
     lease: bool,
-    /// Add to the end of a string, a JSON array, or bytes
+    /// Add text to a string, an array such as [2] to an array, or bytes to bytes
     #[arg(long, conflicts_with = "lease")]
     append: bool,
     /// Write through meta tuples, to the end of the chain
@@ -69,12 +70,7 @@ pub(crate) struct Set {
 impl Set {
     fn value(&self) -> Outcome<Value> {
         let value = match (&self.file, &self.mime, self.value.clone().unwrap_or_default()) {
-            (Some(file), mime, _) => {
-                let source = if file == Path::new("-") { Path::new("/dev/stdin") } else { file };
-                let bytes = peis_files::read_bytes(source, limits::VALUE_BYTES as u64)?;
-                Value::raw(mime.as_deref().unwrap_or(media_type_of(file)), bytes)
-                    .map_err(Failure::usage)?
-            }
+            (Some(file), mime, _) => read_value(file, mime.as_deref())?,
             (None, Some(mime), text) => Value::raw(mime, text).map_err(Failure::usage)?,
             (None, None, text) => Value::json_or_text(text),
         };
@@ -92,6 +88,23 @@ impl Set {
         let write = self.ttl.into_iter().fold(self.target.apply(write), Write::ttl);
         let write = if self.if_absent { write.if_absent() } else { write };
         if self.follow { write.follow() } else { write }
+    }
+}
+
+/// Text from standard input counts as if it were typed.
+fn read_value(file: &Path, mime: Option<&str>) -> Outcome<Value> {
+    let (is_piped, limit) = (file == Path::new("-"), limits::VALUE_BYTES as u64);
+    let source = if is_piped { Path::new("/dev/stdin") } else { file };
+    let media_type = mime.unwrap_or(media_type_of(file));
+    let bytes = match media_type {
+        "application/json" => TextFile::read_up_to(source, limit)?.text().into(),
+        _ => read_bytes(source, limit)?,
+    };
+    match str::from_utf8(&bytes) {
+        Ok(text) if is_piped && mime.is_none() && !text.contains('\0') => {
+            Ok(Value::json_or_text(text))
+        }
+        _ => Value::raw(media_type, bytes).map_err(Failure::usage),
     }
 }
 

@@ -60,6 +60,8 @@ fn a_failed_operation_exits_1_and_bad_usage_2() {
     host.ok("peis rm fridge:door");
     host.fails("peis take fridge:door", 1, "does not exist");
     host.fails("peis serve --name fridge", 1, "is taken by process");
+    host.fails("peis set fridge:x 1 --ttl -1", 2, "0 or more");
+    host.fails("peis record 'fridge:**'", 2, "the file comes first");
     for line in [
         "get fridge",
         "get 'fridge:a b'",
@@ -192,5 +194,35 @@ fn without_a_key_a_node_opens_no_network_socket() {
         .map(|name| fs::read_to_string(format!("/proc/net/{name}")).unwrap_or_default())
     {
         assert!(!sockets.iter().any(|inode| is_listed(&table, inode)));
+    }
+}
+
+#[test]
+fn a_script_leaves_no_link_behind_and_revives_no_expiring_value() {
+    let host = Host::new();
+    let _node = host.serve("a wired=1");
+    host.ok("peis set a:brief 2 --ttl 1h");
+    let script =
+        r#"for key in ["wired", "brief", "fresh"] { link("a:" + key, "b:x") } exit(0); throw"#;
+    host.write("s.rhai", script);
+    host.ok("peis run s.rhai");
+    assert_eq!(host.ok("peis ls"), "a:wired = 1");
+}
+
+#[test]
+fn a_value_from_a_pipe_or_a_file_gets_the_type_that_it_has() {
+    let host = Host::new();
+    let _node = host.serve("a");
+    host.write("marked.json", "\u{feff}[1]");
+    for (line, mime, value) in [
+        ("echo 22 | peis set a:x --file -", "application/json", json!(22)),
+        ("printf on | peis set a:x --file -", "text/plain", json!("on")),
+        (r"printf '\0' | peis set a:x --file -", "application/octet-stream", json!("AA==")),
+        ("peis set a:x --file marked.json", "application/json", json!([1])),
+        ("peis set a:x 3 --mime 'Application/JSON; charset=utf-8'", "application/json", json!(3)),
+    ] {
+        host.ok(line);
+        let tuple = host.json("peis get a:x --json");
+        assert_eq!((tuple["mime"].as_str(), &tuple["value"]), (Some(mime), &value), "{line}");
     }
 }

@@ -222,6 +222,10 @@ impl FromStr for MediaType {
             let valid = printable && text.contains('/');
             valid.then_some(()).ok_or_else(|| "write it as type/subtype, in ASCII".into())
         })?;
+        // JSON has no parameters, though web servers add a charset.
+        if text.split(';').next().map(str::trim) == Some(Self::Json.as_str()) {
+            return Ok(Self::Json);
+        }
         Ok(known(&text).unwrap_or_else(|| Self::Other(text.into())))
     }
 }

@@ -75,7 +75,7 @@ fn appended(head: &Value, tail: &Value) -> Result<Value, &'static str> {
         (MediaType::Json, MediaType::Json) => joined_arrays(&head.bytes, &tail.bytes),
         (first, second) => (first == second).then(|| [&head.bytes[..], &tail.bytes].concat()),
     };
-    let mismatch = "only strings, JSON arrays, or bytes of one media type can be joined";
+    let mismatch = "only two strings, two JSON arrays, or bytes of one media type can be joined";
     Ok(Value { media_type: head.media_type.clone(), bytes: bytes.ok_or(mismatch)?.into() })
 }
 
