@@ -41,6 +41,9 @@ fn guard_requests(node: &Node, config: &Config) -> Result<Guard, peis_kernel::Er
         if !names.iter().any(|name| proposal.key().parts().nth(1) == Some(name)) {
             return Err(format!("there is no such component; there are: {}", names.join(", ")));
         }
+        if proposal.is_leased() || proposal.expires_in().is_some() {
+            return Err("a request stands until the next, so it takes no ttl or lease".into());
+        }
         let request = proposal.value().and_then(|value| value.decode::<Request>().ok());
         request.map(drop).ok_or_else(|| "write on, off or restart".into())
     })

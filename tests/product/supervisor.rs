@@ -129,6 +129,10 @@ fn only_listed_components_start_on_request_and_off_beats_always() {
         1,
         "write on, off or restart",
     );
+    for fleeting in ["--ttl 5", "--lease"] {
+        let request = format!("peis set init:components.lamp.req-state on {fleeting}");
+        host.fails(&request, 1, "takes no ttl or lease");
+    }
     host.fails("peis set init:components.other.req-state on", 1, "no such component");
     host.fails("peis set init:components.lamp.state running", 1, "read-only");
     host.ok("peis set init:components.lamp.req-state on");
