@@ -26,6 +26,10 @@ pub(super) async fn pass_on(
     incoming: &RefCell<Incoming<'_>>,
 ) {
     while let Some(proposal) = handler.next().await {
+        if proposal.is_leased() {
+            proposal.refuse("a command is not stored, so it takes no lease");
+            continue;
+        }
         let key = &proposal.key().as_str()["set.".len()..];
         let topic = topics::topic_of(key).or_else(|| incoming.borrow().long_topic(key));
         match topic.filter(|topic| topics::is_sendable(topic) && !topic.contains(['+', '#'])) {

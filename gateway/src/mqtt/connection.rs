@@ -93,8 +93,9 @@ impl<'a> Connection<'a> {
     ) -> Result<Ending, Error> {
         let Self { bridge, node, client, mut events, leftovers } = self;
         let with_ids = if client.has_subscription_ids() { filters } else { &[] };
-        let incoming = RefCell::new(Incoming::new(bridge, node, with_ids));
-        let mut exports = Exports::new(bridge, node, &client, leftovers)?;
+        let texts = RefCell::default();
+        let incoming = RefCell::new(Incoming::new(bridge, node, with_ids, &texts));
+        let mut exports = Exports::new(bridge, node, &client, leftovers, &texts)?;
         let ending = {
             let mut receiving = pin!(receive(&mut events, &client, &incoming));
             let ending = tokio::select! {

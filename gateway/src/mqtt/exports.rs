@@ -1,5 +1,6 @@
 //! Exported tuples as retained topics, and whether they are there.
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
@@ -13,6 +14,9 @@ use super::{MqttBridge, discovery, first_covering, topics};
 /// Unconfirmed publications. Past these, newer values replace older ones, and commands still pass.
 const IN_FLIGHT: usize = 8;
 
+/// The exported tuples that hold a string. What MQTT writes to them stays one, be it `123`.
+pub(super) type Texts = RefCell<BTreeSet<Address>>;
+
 pub(super) struct Exports<'a> {
     bridge: &'a MqttBridge,
     node: &'a Node,
@@ -20,6 +24,7 @@ pub(super) struct Exports<'a> {
     subscriptions: StreamMap<usize, Subscription>,
     /// The tuples that are published, each with its entities' configurations by topic.
     published: BTreeMap<Address, BTreeMap<String, String>>,
+    texts: &'a Texts,
     /// Retained topics from before this connection.
     leftovers: BTreeSet<String>,
     unconfirmed: VecDeque<PublishNotice>,
@@ -31,6 +36,7 @@ impl<'a> Exports<'a> {
         node: &'a Node,
         client: &'a Client<'a>,
         leftovers: Vec<String>,
+        texts: &'a Texts,
     ) -> Result<Self, Error> {
         let subscriptions =
             bridge.exports.iter().enumerate().map(|(index, it)| Ok((index, node.watch(it)?)));
@@ -40,6 +46,7 @@ impl<'a> Exports<'a> {
             client,
             subscriptions: subscriptions.collect::<Result<_, Error>>()?,
             published: BTreeMap::new(),
+            texts,
             leftovers: leftovers.into_iter().collect(),
             unconfirmed: VecDeque::new(),
         })
@@ -87,6 +94,10 @@ impl<'a> Exports<'a> {
         let address = tuple.address();
         let is_new = !self.published.contains_key(address);
         self.published.entry(address.clone()).or_default();
+        match tuple.value().as_str() {
+            Some(_) => self.texts.borrow_mut().insert(address.clone()),
+            None => self.texts.borrow_mut().remove(address),
+        };
         // An empty payload would clear the topic.
         let payload = Some(topics::payload_of(tuple.value())).filter(|it| !it.is_empty());
         self.retain(
@@ -134,6 +145,7 @@ impl<'a> Exports<'a> {
         }
         self.retain(&topics::state_topic(address), Vec::new(), None).await;
         self.published.remove(address);
+        self.texts.borrow_mut().remove(address);
     }
 
     /// Clears the tuples that went while the bridge or the broker was away.

@@ -3,10 +3,11 @@
 use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
-use peis_kernel::{Node, Write};
+use peis_kernel::{Node, Value, Write};
 use rumqttc::Publish;
 use tokio::task::JoinSet;
 
+use super::exports::Texts;
 use super::filters::{Filter, is_second_copy};
 use super::{MqttBridge, discovery, first_covering, topics};
 
@@ -17,6 +18,7 @@ pub(super) struct Incoming<'a> {
     bridge: &'a MqttBridge,
     node: &'a Node,
     filters: &'a [Filter],
+    texts: &'a Texts,
     keys: HashSet<String>,
     /// The topics whose keys end in a hash.
     long_topics: HashMap<String, String>,
@@ -24,11 +26,17 @@ pub(super) struct Incoming<'a> {
 }
 
 impl<'a> Incoming<'a> {
-    pub(super) fn new(bridge: &'a MqttBridge, node: &'a Node, filters: &'a [Filter]) -> Self {
+    pub(super) fn new(
+        bridge: &'a MqttBridge,
+        node: &'a Node,
+        filters: &'a [Filter],
+        texts: &'a Texts,
+    ) -> Self {
         Self {
             bridge,
             node,
             filters,
+            texts,
             keys: HashSet::new(),
             long_topics: HashMap::new(),
             commands: JoinSet::new(),
@@ -96,7 +104,11 @@ impl<'a> Incoming<'a> {
         } else if self.commands.len() >= OPEN_COMMANDS {
             "too many others await their answers"
         } else {
-            let write = self.node.set(&address, topics::value_of(&message.payload)).into_future();
+            let value = match str::from_utf8(&message.payload) {
+                Ok(text) if self.texts.borrow().contains(&address) => Value::text(text),
+                _ => topics::value_of(&message.payload),
+            };
+            let write = self.node.set(&address, value).into_future();
             self.commands.spawn(async move {
                 if let Err(cause) = write.await {
                     log.warn(format_args!("a command for {address} has failed: {cause}"));

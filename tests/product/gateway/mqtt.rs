@@ -116,6 +116,11 @@ fn no_restart_switches_anything_and_a_retained_command_is_not_obeyed() {
     host.publish("-t peis/lamp/on/set -m last");
     writes.expect("lamp:on = last");
     assert_eq!(writes.said, ["lamp:on = false", "synced", "lamp:on = true", "lamp:on = last"]);
+    host.until_retained("peis/lamp/on", &["peis/lamp/on last"]);
+    host.publish("-t peis/lamp/on/set -m 123");
+    writes.expect("lamp:on = 123");
+    assert_eq!(host.json("peis get lamp:on --json")["value"], "123");
+    host.fails("peis set mqtt:set.relay on --lease", 1, "takes no lease");
     assert_eq!(host.ok("peis get lamp:secret"), "1");
     host.fails("peis get mqtt:set.relay", 1, "does not exist");
 }
