@@ -162,6 +162,22 @@ fn tuples_are_made_and_deleted_and_tasks_started_and_cancelled() {
     pane.keys("d Enter");
     pane.see("There is no such tuple");
 
+    for (write, mime) in [
+        ("set blinds:x 42 --mime text/plain", "text/plain"),
+        ("link blinds:x far:away", "x-peis/metatuple"),
+    ] {
+        host.ok(&format!("peis {write}"));
+        let before = host.json("peis get blinds:x --json");
+        pane.find("blinds:x");
+        pane.see(mime);
+        pane.keys("e");
+        pane.see("enter confirm");
+        pane.keys("Enter");
+        let now = || host.json("peis get blinds:x --json");
+        eventually("it is written", || now()["version"] != before["version"]);
+        assert_eq!(now()["value"], before["value"]);
+    }
+
     host.ok("peis set blinds:speed 0.1");
     pane.find("blinds:task.move");
     pane.keys("c 1 Enter");

@@ -40,11 +40,12 @@ fn edit(tuple: &Tuple, session: &mut Session) {
             "only short text can be edited here; use peis set {address} --file F"
         ));
     };
+    let before = text.to_owned();
     let dialog = Dialog::new(
         format!("Edit {address}"),
         if is_plain { JSON_OR_TEXT } else { "" },
         move |session, typed| {
-            let value = if is_plain {
+            let value = if is_plain && typed != before {
                 Ok(Value::json_or_text(typed))
             } else {
                 Value::raw(&media_type, typed.to_owned())
@@ -68,20 +69,29 @@ pub(crate) fn create(start: String, session: &mut Session) {
 }
 
 pub(crate) fn rewire(address: &Address, session: &mut Session) {
-    let address = address.to_string();
+    let (meta, address) = (address.clone(), address.to_string());
     let hint = "Type to narrow the list. *:key follows any one live owner.";
     let dialog = Dialog::new(format!("Point {address} to"), hint, move |session, target| {
         session.set(&address, Value::pointer(target).map_err(|cause| cause.to_string())?);
         Ok(())
     });
-    session.dialog = Some(dialog.picking(|session| {
+    session.dialog = Some(dialog.picking(move |session| {
         let is_source = |it: &&Address| {
             !matches!(
                 it.key.parts().next(),
                 Some("kernel" | "in" | "task" | "components" | "description" | "next-step")
             )
         };
-        session.live.tuples("*:**").keys().filter(is_source).map(Address::to_string).collect()
+        let tuples = session.live.tuples("*:**");
+        // The present target comes first, so that a bare Enter changes nothing.
+        let present =
+            tuples.get(&meta).and_then(|it| Some(it.tuple.value().target()?.ok()?.to_string()));
+        let sources = tuples.keys().filter(is_source).map(Address::to_string);
+        present
+            .clone()
+            .into_iter()
+            .chain(sources.filter(|it| Some(it) != present.as_ref()))
+            .collect()
     }));
 }
 
