@@ -128,6 +128,9 @@ fn decode(path: &Path, bytes: &[u8]) -> Result<String, FileError> {
             .at_line(line_after(&bytes[..offset]))
     };
     let text = match bytes {
+        [0x1f, 0x8b, ..] => {
+            return Err(FileError::new(path, "is compressed; unpack it with gunzip"));
+        }
         [0xff, 0xfe, body @ ..] => utf16(body, u16::from_le_bytes)?,
         [0xfe, 0xff, body @ ..] => utf16(body, u16::from_be_bytes)?,
         _ => str::from_utf8(bytes).map_err(|error| not_utf8(error.valid_up_to()))?.to_owned(),
@@ -161,6 +164,11 @@ mod tests {
     #[test]
     fn a_legacy_code_page_is_refused_with_its_line() {
         assert_eq!(read(b"a\n# caf\xe9\n").unwrap_err().line(), Some(2));
+    }
+
+    #[test]
+    fn a_compressed_file_is_named_as_such() {
+        assert!(read(b"\x1f\x8b\x08\0").unwrap_err().cause().contains("gunzip"));
     }
 
     #[test]
