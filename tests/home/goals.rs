@@ -41,6 +41,13 @@ fn the_wake_up_runs_as_processes_with_the_mote_behind_its_gateway() {
 }
 
 #[test]
+fn by_day_a_lamp_goes_on_before_the_blinds_have_closed() {
+    let home = Folder::with_home();
+    home.edit("goals/world.toml", "daylight = 5 ", "daylight = 300 ");
+    demo(&home, "fetch").succeeded().said(&["(switch-on living-room-lamp)"]);
+}
+
+#[test]
 fn what_is_heavy_or_has_no_label_is_not_pushed() {
     let home = Folder::with_home();
     home.edit("goals/world.toml", r#"blocking-parcel = "parcel""#, r#"blocking-parcel = "crate""#);

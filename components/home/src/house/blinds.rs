@@ -52,6 +52,10 @@ impl Schema for Blinds {
         if position != "moving" {
             spec.fact(&[position, &name]);
         }
+        // Said as they begin to close, so that a lamp is on before a robot is left in the dark.
+        if closed {
+            spec.fact(&["dark", &room]);
+        }
         self.position.show(step, Some(position));
         self.spec.show(step, Some(spec));
         Ok(())
