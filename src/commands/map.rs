@@ -120,6 +120,12 @@ fn plan(args: &PlanArgs) -> Outcome {
     spare_inputs(args.image.as_slice(), &loaded.files)?;
     let planner = Planner::new(&loaded.map, args.size);
     let search = if args.shortest { Planner::shortest } else { Planner::plan };
+    let room = planner.min_clearance(&vec![args.from; 2].into());
+    if room > 0.0 && room < args.size / 2.0 {
+        output::note(format_args!(
+            "warning: the start is {room:.2} m from an obstacle, too near for this robot"
+        ));
+    }
     let path = search(&planner, args.from, args.to).map_err(Failure::operation)?;
     if let Some(file) = &args.image {
         save_picture(file, &loaded, planner.skeleton(), &path)?;

@@ -100,4 +100,8 @@ fn plan_finds_the_shortest_way_or_fails_with_status_1() {
     assert_eq!(plan["length"], 6.0);
     let (status, _, errors) = peis(&folder, "map plan a.map --from 0,0 --to 4,0 --size 0");
     assert!(status == 1 && errors.contains("unreachable"), "{errors}");
+    let (status, _, errors) = peis(&folder, "map plan a.map --from 0,2 --to 0.4,0 --size 0.5");
+    assert!(status == 1 && errors.contains("the goal is too near"), "{errors}");
+    let (_, _, errors) = peis(&folder, "map plan a.map --from 0.4,0 --to 0,2 --size 0.5");
+    assert!(errors.contains("the start is 0.10 m from an obstacle"), "{errors}");
 }

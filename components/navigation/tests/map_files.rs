@@ -21,6 +21,7 @@ fn load(name: &str, text: &str, greys: Greys) -> Result<LoadedMap, FileError> {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("room.pgm"), PGM).unwrap();
     fs::write(folder.path().join("cut.pgm"), "P5 20 20 255\nabc").unwrap();
+    fs::write(folder.path().join("crlf.pgm"), b"P5\r\n2 2\r\n255\r\n\0\xcd\xfe\xfe").unwrap();
     fs::write(folder.path().join(name), text).unwrap();
     load_map(&folder.path().join(name), greys)
 }
@@ -37,6 +38,13 @@ fn the_bottom_row_of_the_picture_lies_at_the_origin() {
     assert_eq!(map.at(Point::new(1.7, 2.7)), Some(&Occupancy::Unknown));
     assert_eq!(map.at(Point::new(0.9, 2.2)), None);
     assert_eq!(warnings, []);
+}
+
+#[test]
+fn a_pictures_crlf_and_a_closing_document_mark_change_nothing() {
+    let clean = load("room.yaml", YAML, Greys::Cautious).unwrap().map;
+    assert_eq!(edited("room.pgm", "crlf.pgm").unwrap().map, clean);
+    assert_eq!(edited("0.196", "0.196\n---").unwrap().map, clean);
 }
 
 #[test]
@@ -78,6 +86,7 @@ fn errors_name_the_line_the_key_and_the_cause() {
         ("negate: 0\n", "", None, "`negate` is missing"),
         ("negate: 0", "negate: 0\nmode: fancy", Some(5), "`mode` is fancy"),
         ("negate: 0", "negate: 0: 1", Some(4), "is not a map's YAML file"),
+        ("negate: 0", "negate: 0\nnegate: 1", Some(5), "key `negate` is not allowed"),
         ("0.65", "65", Some(5), "`occupied_thresh` must be between 0 and 1"),
         ("0.196", "0.9", Some(6), "`free_thresh` must not be above"),
         ("room.pgm", "gone.pgm", Some(1), "no such file"),

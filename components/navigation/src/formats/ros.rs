@@ -3,7 +3,7 @@
 use std::io::Cursor;
 use std::path::{Path, PathBuf};
 
-use image::{GrayAlphaImage, ImageReader};
+use image::{GrayAlphaImage, ImageDecoder, ImageReader};
 use peis_files::{FileError, TextFile, read_bytes};
 
 use super::save::{VERSION, VERSION_KEY};
@@ -141,9 +141,23 @@ fn decode(path: &Path) -> Result<GrayAlphaImage, FileError> {
     // An editor may have marked a PGM that is text.
     let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
     let format = image::guess_format(bytes).map_err(unreadable)?;
-    let reader = || ImageReader::with_format(Cursor::new(bytes), format);
-    let (width, height) = reader().into_dimensions().map_err(unreadable)?;
+    let header = ImageReader::with_format(Cursor::new(bytes), format).into_decoder();
+    let header = header.map_err(unreadable)?;
+    let (width, height) = header.dimensions();
     Frame::new(Pose::default(), 1.0, width as usize, height as usize)
         .map_err(|error| FileError::new(path, error))?;
-    Ok(reader().decode().map_err(unreadable)?.into_luma_alpha8())
+    let mended = without_carriage_return(bytes, header.total_bytes());
+    let picture = image::load_from_memory_with_format(mended.as_deref().unwrap_or(bytes), format);
+    Ok(picture.map_err(unreadable)?.into_luma_alpha8())
+}
+
+/// A binary PGM's header ends with one byte. After CRLF, all cells would lie one place off.
+fn without_carriage_return(bytes: &[u8], pixel_bytes: u64) -> Option<Vec<u8>> {
+    let (header, pixels) = bytes.split_at(bytes.len().checked_sub(pixel_bytes.try_into().ok()?)?);
+    match header {
+        [b'P', b'5', .., b'0'..=b'9', b'\r', b'\n'] => {
+            Some([&header[..header.len() - 1], pixels].concat())
+        }
+        _ => None,
+    }
 }

@@ -6,7 +6,7 @@ use std::fmt::Display;
 use peis_files::{FileError, TextFile, printable};
 use serde::Deserialize;
 use serde::de::IgnoredAny;
-use serde_saphyr::{NonFiniteFloatPolicy, Spanned};
+use serde_saphyr::{NonFiniteFloatPolicy, Spanned, UserMessageFormatter};
 
 #[derive(Deserialize)]
 #[serde(untagged)]
@@ -40,15 +40,15 @@ impl<'a> Keys<'a> {
         // NaN is let through here, to be refused by the name of its key.
         let options =
             serde_saphyr::options! { non_finite_float_policy: NonFiniteFloatPolicy::PassThrough };
-        let values =
-            serde_saphyr::from_str_with_options(file.text(), options).map_err(|error| {
-                let cause = error.without_snippet().to_string();
-                let whole = file.error(format!("is not a map's YAML file: {}", printable(&cause)));
-                match error.location() {
-                    Some(place) => whole.at_line(place.line() as usize),
-                    None => whole,
-                }
-            })?;
+        let text = file.text().trim_end().strip_suffix("\n---").unwrap_or(file.text());
+        let values = serde_saphyr::from_str_with_options(text, options).map_err(|error| {
+            let cause = error.without_snippet().render_with_formatter(&UserMessageFormatter);
+            let whole = file.error(format!("is not a map's YAML file: {}", printable(&cause)));
+            match error.location() {
+                Some(place) => whole.at_line(place.line() as usize),
+                None => whole,
+            }
+        })?;
         Ok(Self { file, values })
     }
 

@@ -194,7 +194,7 @@ impl Planner {
     fn ends(&self, from: Point, to: Point) -> Result<(Cell, Cell), PlanError> {
         let start = self.free_cell(from).ok_or(PlanError::StartNotFree)?;
         let goal = self.free_cell(to).ok_or(PlanError::GoalNotFree)?;
-        if self.clearance.of(goal) < self.half {
+        if self.clearance.of(goal).min(self.clearance.exactly_at(to)) < self.half {
             return Err(PlanError::GoalTooTight);
         }
         Ok((start, goal))
