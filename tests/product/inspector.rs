@@ -169,6 +169,7 @@ fn tuples_are_made_and_deleted_and_tasks_started_and_cancelled() {
         host.ok(&format!("peis {write}"));
         let before = host.json("peis get blinds:x --json");
         pane.find("blinds:x");
+        pane.keys("Enter");
         pane.see(mime);
         pane.keys("e");
         pane.see("enter confirm");
