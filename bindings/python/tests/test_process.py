@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+from importlib.metadata import files
 
 import pytest
 
@@ -80,3 +81,9 @@ def test_the_stubs_match_the_module():
         [sys.executable, "-m", "mypy.stubtest", "peis._native", "--ignore-disjoint-bases"],
         check=True,
     )
+
+
+def test_the_wheel_carries_both_licences():
+    texts = {file.name: file.read_text() for file in files("peis") if "LICENSE" in file.name}
+    assert "Apache License" in texts["LICENSE-APACHE"]
+    assert "Permission is hereby granted" in texts["LICENSE-MIT"]
