@@ -74,12 +74,19 @@ impl Replay {
 
     /// Plays it `speed` times as fast as it happened, or slower if an *every* subscription needs that.
     ///
-    /// If a live node has an owner's name, nothing is played. The tuples stay until [`Self::leave`].
-    pub async fn play(&mut self, joining: &NodeBuilder, speed: f64) -> Result<(), RecordError> {
+    /// If a live node has an owner's name, nothing is played and `on_start` is not called.
+    /// The tuples stay until [`Self::leave`].
+    pub async fn play(
+        &mut self,
+        joining: &NodeBuilder,
+        speed: f64,
+        on_start: impl FnOnce(),
+    ) -> Result<(), RecordError> {
         self.refuse_live_names(joining).await?;
         for owner in self.owners.clone() {
             self.node(&owner, joining).await?;
         }
+        on_start();
         let scaled = |time: Duration| {
             Duration::try_from_secs_f64(time.as_secs_f64() / speed).unwrap_or(Duration::MAX)
         };

@@ -86,13 +86,15 @@ pub(crate) fn replay(args: &Play, flags: &JoinFlags) -> Outcome {
         )));
     }
     let seconds = replay.duration().as_secs_f64() / args.speed;
-    output::note(format_args!(
-        "playing {owners} for {seconds:.1} s; see it with `peis view --ecology {ecology}`"
-    ));
+    let announce = || {
+        output::note(format_args!(
+            "playing {owners} for {seconds:.1} s; see it with `peis view --ecology {ecology}`"
+        ))
+    };
     joining::block_on(async {
         let stop = peis_init::stop_signal().map_err(Failure::operation)?;
         let play = async {
-            replay.play(&flags.builder().ecology(ecology), args.speed).await?;
+            replay.play(&flags.builder().ecology(ecology), args.speed, announce).await?;
             if args.hold {
                 output::note("played to the end; holding the last values until stopped");
                 std::future::pending::<()>().await;

@@ -61,6 +61,7 @@ fn a_replay_repeats_each_change_in_the_ecology_replay_and_nowhere_else() {
     assert_eq!(host.ok("peis get lamp:power"), "live");
 
     host.fails("peis replay a.mcap --ecology default", 1, "the name lamp is taken");
+    assert_eq!(host.ok("peis replay a.mcap --ecology default 2>&1 | wc -l"), "1");
     host.fails("peis replay a.mcap oven", 1, "no tuple to play");
     host.fails("peis record a.mcap", 2, "a.mcap: exists already");
     host.fails("peis replay photo.png", 2, "photo.png: not a recording");
