@@ -20,6 +20,8 @@ from processes import Processes, mebibytes, next_line
 
 CROWD = 100
 READERS = 20
+# A round of a set-up with shared memory counts only if this much of a stream went through it.
+LEAST_SHARED = 0.9
 
 Figures = dict[str, float]
 # Every round's figure, by measurement, figure and middleware.
@@ -67,6 +69,15 @@ def rate(size: int, readers: int = 1) -> Callable[[Stage], Figures]:
     return measure
 
 
+def bulk(stage: Stage) -> Figures:
+    sink = start_listening(stage, "sink")
+    start(stage, f"source {1 << 20}")
+    figures = figures_of(sink) if stage.kind.startswith("zenoh") else {}
+    if stage.kind in SHARING and figures["shared"] < LEAST_SHARED:
+        raise RuntimeError(f"only {figures['shared']:.0%} went through shared memory")
+    return figures_of(sink) | figures
+
+
 def crowd(stage: Stage) -> Figures:
     census = start_listening(stage, f"census {CROWD}")
     began = time.monotonic()
@@ -85,14 +96,15 @@ class Measurement:
     kinds: list[str]
 
 
-ALL = [kind for kind in MIDDLEWARES if kind not in ("zenoh-router", "zenoh-shm")]
+SHARING = [kind for kind in MIDDLEWARES if "shm" in kind]
+ALL = [kind for kind in MIDDLEWARES if kind not in ("zenoh-router", *SHARING)]
 # Zenoh's low-latency transport cannot carry large messages.
-FOR_LARGE = [kind for kind in ALL if "lowlatency" not in kind] + ["zenoh-shm"]
+FOR_LARGE = [kind for kind in ALL if "lowlatency" not in kind] + SHARING
 MEASUREMENTS = {
     "rtt": Measurement("64 B round trip on one core, µs", round_trip("ping"), ALL),
     "rtt-free": Measurement("64 B round trip on any cores, µs", round_trip("ping", False), ALL),
     "rate": Measurement("64 B messages a second", rate(64), ALL),
-    "bulk": Measurement("1 MiB messages a second", rate(1 << 20), FOR_LARGE),
+    "bulk": Measurement("1 MiB messages a second", bulk, FOR_LARGE),
     "fanout": Measurement(
         f"64 B messages a second to each of {READERS} readers",
         rate(64, READERS),
@@ -111,7 +123,7 @@ MEASUREMENTS = {
     ),
 }
 
-# Each is ours over the best of the peer's set-ups: those whose name starts so.
+# Each is ours over the peer's, or over its low-latency variant if that is better.
 RATIOS = {
     "rtt_vs_zenoh_tcp": ("rtt", "median", "peis", "zenoh-tcp"),
     "rtt_vs_cyclone": ("rtt", "median", "peis", "cyclone"),
@@ -120,6 +132,7 @@ RATIOS = {
     "rate_vs_zenoh_tcp": ("rate", "rate", "peis", "zenoh-tcp"),
     "bulk_vs_zenoh_tcp": ("bulk", "rate", "peis", "zenoh-tcp"),
     "bulk_vs_zenoh_shm": ("bulk", "rate", "peis", "zenoh-shm"),
+    "bulk_vs_zenoh_shm_copy": ("bulk", "rate", "peis", "zenoh-shm-copy"),
     "quic_rtt_vs_zenoh_quic": ("rtt", "median", "peis-quic", "zenoh-quic"),
     "quic_rate_vs_zenoh_quic": ("rate", "rate", "peis-quic", "zenoh-quic"),
     "crowd_time_vs_zenoh": ("crowd", "seconds", "peis", "zenoh-tcp"),
@@ -149,7 +162,7 @@ def ratios_of(results: Results) -> Figures:
     for ratio, (name, figure, ours, peer) in RATIOS.items():
         rounds = results.get(name, {}).get(figure, {})
         medians = {kind: statistics.median(values) for kind, values in rounds.items()}
-        theirs = [median for kind, median in medians.items() if kind.startswith(peer)]
+        theirs = [medians[kind] for kind in (peer, f"{peer}-lowlatency") if kind in medians]
         if ours in medians and theirs:
             ratios[ratio] = medians[ours] / (max(theirs) if figure == "rate" else min(theirs))
     return ratios

@@ -81,8 +81,13 @@ def mosquitto(stage: Stage) -> tuple[str, dict[str, str]]:
 
 
 def zenoh(
-    protocol: str, shared_memory: bool = False, low_latency: bool = False, router: bool = False
+    protocol: str,
+    sharing: dict[str, str] | None = None,
+    low_latency: bool = False,
+    router: bool = False,
 ) -> SetUp:
+    """Its shared memory is on if there is `sharing`: variables that tell the program how to use it."""
+
     def set_up(stage: Stage) -> tuple[str, dict[str, str]]:
         hub, anywhere = [f"{protocol}/{HUB}"], [f"{protocol}/127.0.0.1:0"]
         config = {
@@ -91,13 +96,12 @@ def zenoh(
             "connect": {"endpoints": [] if stage.is_empty else hub},
             "scouting": {"multicast": {"enabled": False}},
             "transport": {
-                "shared_memory": {"enabled": shared_memory},
+                "shared_memory": {"enabled": sharing is not None},
                 "unicast": {"lowlatency": low_latency, "qos": {"enabled": not low_latency}},
                 "link": {"tls": certificate(stage.folder) if protocol == "quic" else {}},
             },
         }
-        sharing = {"SHARED_MEMORY": "1"} if shared_memory else {}
-        return "zenoh-peer", {"ZENOH_JSON": json.dumps(config), **sharing}
+        return "zenoh-peer", {"ZENOH_JSON": json.dumps(config), **(sharing or {})}
 
     return set_up
 
@@ -125,7 +129,9 @@ MIDDLEWARES: dict[str, SetUp] = {
     "zenoh-tcp-lowlatency": zenoh("tcp", low_latency=True),
     "zenoh-quic": zenoh("quic"),
     "zenoh-quic-lowlatency": zenoh("quic", low_latency=True),
-    "zenoh-shm": zenoh("tcp", shared_memory=True),
+    "zenoh-shm": zenoh("tcp", sharing={"LOANS": "1"}),
+    "zenoh-shm-copy": zenoh("tcp", sharing={"COPIES_OUT": "1"}),
+    "zenoh-shm-copy-in": zenoh("tcp", sharing={}),
     "zenoh-router": zenoh("tcp", router=True),
     "cyclone": cyclone,
     "mosquitto": mosquitto,

@@ -6,9 +6,8 @@ use crate::failure::{Failure, Outcome};
 
 /// Runs a command's asynchronous part. Work left on the blocking pool is not waited for.
 pub(crate) fn block_on<T>(work: impl Future<Output = Outcome<T>>) -> Outcome<T> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    let runtime =
-        runtime.map_err(|cause| Failure::operation(format_args!("cannot start: {cause}")))?;
+    let runtime = peis_kernel::runtime()
+        .map_err(|cause| Failure::operation(format_args!("cannot start: {cause}")))?;
     let outcome = runtime.block_on(work);
     runtime.shutdown_background();
     outcome

@@ -136,6 +136,9 @@ pub enum JoinError {
     /// The node's own thread could not be started.
     #[error("cannot start the node's thread: {0}")]
     Thread(io::Error),
+    /// The process, or the system, can open too few files.
+    #[error(transparent)]
+    OpenFiles(io::Error),
     /// The node was stopped before it had joined.
     #[error(transparent)]
     Stopped(Stopped),
@@ -146,7 +149,11 @@ impl JoinError {
     pub fn is_bad_option(&self) -> bool {
         !matches!(
             self,
-            Self::NameTaken { .. } | Self::Listen { .. } | Self::Thread(_) | Self::Stopped(_)
+            Self::NameTaken { .. }
+                | Self::Listen { .. }
+                | Self::Thread(_)
+                | Self::OpenFiles(_)
+                | Self::Stopped(_)
         )
     }
 }

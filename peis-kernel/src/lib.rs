@@ -20,7 +20,7 @@
 //! |---|---|
 //! | write | [`Node::set`], [`Node::append`], [`Node::delete`], [`Node::take`], [`Node::lease`] |
 //! | read | [`Node::get`], [`Node::list`], [`Node::watch`], [`Node::watch_every`] |
-//! | rewire | [`Node::link`], [`Node::follow`], [`Read::follow`], [`Write::follow`] |
+//! | rewire | [`Node::link`], [`Node::follow`], [`Read::follow`], [`Write::follow`], [`Node::forward_outputs`] |
 //! | guard keys | [`Node::protect`], [`Node::check`], [`Node::handle`] |
 //! | run long actions | [`Node::offer`], [`Node::call`] |
 
@@ -39,8 +39,8 @@ mod wire;
 #[cfg(feature = "clap")]
 pub use api::JoinFlags;
 pub use api::{
-    Callback, Follow, Guard, Handler, IntoAddress, IntoPattern, Lease, Node, NodeBuilder, Peer,
-    Proposal, Read, Subscription, Write, Writing,
+    Callback, Follow, Forwarding, Guard, Handler, IntoAddress, IntoPattern, Lease, Node,
+    NodeBuilder, Peer, Proposal, Read, Subscription, Write, Writing, runtime,
 };
 pub use doctor::{Finding, Severity};
 #[cfg(fuzzing)]

@@ -19,7 +19,7 @@ struct Cli {
 fn main() -> ExitCode {
     peis_init::become_keeper_if_asked();
     let Cli { command, joining } = Cli::parse();
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    let runtime = peis_kernel::runtime();
     let Err(error) =
         runtime.map_err(InitError::from).and_then(|it| it.block_on(command.run(&joining, None)))
     else {

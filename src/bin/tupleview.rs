@@ -4,7 +4,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use clap::Parser;
-use peis_kernel::JoinFlags;
+use peis_kernel::{JoinError, JoinFlags};
 use tupleview::{Inspector, ViewError};
 
 /// See and steer a peis ecology, in the terminal
@@ -19,9 +19,11 @@ async fn view(cli: Cli) -> Result<(), ViewError> {
     Inspector::new(cli.joining.builder())?.run(peis_init::stop_signal()?).await
 }
 
-#[tokio::main(flavor = "current_thread")]
-async fn main() -> ExitCode {
-    let Err(error) = view(Cli::parse()).await else { return ExitCode::SUCCESS };
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let runtime = peis_kernel::runtime().map_err(|cause| JoinError::OpenFiles(cause).into());
+    let outcome = runtime.and_then(|runtime| runtime.block_on(view(cli)));
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
     let _closed =
         writeln!(std::io::stderr(), "error: {}", peis_files::printable(&error.to_string()));
     ExitCode::from(error.exit_status())

@@ -15,6 +15,7 @@ mod network;
 mod planning;
 mod recording;
 mod released;
+mod resources;
 mod shared_memory;
 mod supervisor;
 mod support;

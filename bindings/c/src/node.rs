@@ -44,14 +44,13 @@ pub unsafe extern "C" fn peis_join(
         making(out, || {
             let name = text(default_name, "default_name")?.to_owned();
             let ((keep, dropped), (tell, told)) = (oneshot::channel(), oneshot::channel());
-            let run =
-                move || match tokio::runtime::Builder::new_current_thread().enable_all().build() {
-                    Ok(runtime) => runtime.block_on(async {
-                        let _ = tell.send(Node::join(&name).await.map_err(unjoined));
-                        let _ = dropped.await;
-                    }),
-                    Err(cause) => drop(tell.send(Err(unjoined(cause)))),
-                };
+            let run = move || match peis_kernel::runtime() {
+                Ok(runtime) => runtime.block_on(async {
+                    let _ = tell.send(Node::join(&name).await.map_err(unjoined));
+                    let _ = dropped.await;
+                }),
+                Err(cause) => drop(tell.send(Err(unjoined(cause)))),
+            };
             let thread = std::thread::Builder::new()
                 .name("peis-node".into())
                 .spawn(run)

@@ -2,9 +2,9 @@
 
 use std::mem::discriminant;
 use std::pin::pin;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
-use peis_kernel::{Error, Key, Node, TaskServer, Value, Write};
+use peis_kernel::{Error, Forwarding, Key, Node, TaskServer, Value, Write};
 use peis_schema::Settings;
 use serde_json::{Value as Json, json};
 
@@ -15,6 +15,8 @@ pub struct Ports {
     node: Node,
     settings: Settings,
     description: Mutex<Json>,
+    /// It begins with the first output.
+    forwarding: OnceLock<Result<Forwarding, Error>>,
 }
 
 impl Ports {
@@ -25,7 +27,12 @@ impl Ports {
             .is_ok_and(|it| it.eq_ignore_ascii_case(node.name().as_str()));
         let settings =
             Settings::from_environment().ok().filter(|_| is_supervised).unwrap_or_default();
-        Self { node: node.clone(), settings, description: Mutex::default() }
+        Self {
+            node: node.clone(),
+            settings,
+            description: Mutex::default(),
+            forwarding: OnceLock::new(),
+        }
     }
 
     /// Says in a line what the component does.
@@ -48,9 +55,13 @@ impl Ports {
         self.add("inputs", name, json!({ "type": kind, "about": about, "optional": is_optional }))
     }
 
-    /// Declares the output `NAME`, which others then cannot write.
+    /// Declares the output `NAME`, which others then cannot write, and which `out.NAME` redirects.
     pub fn output(&self, name: &str, kind: &str, about: &str) -> Result<(), Error> {
         self.node.protect(name.parse::<Key>()?.as_str())?.keep();
+        self.forwarding
+            .get_or_init(|| self.node.forward_outputs())
+            .as_ref()
+            .map_err(Error::clone)?;
         self.add("outputs", name, json!({ "type": kind, "about": about }))
     }
 
@@ -126,5 +137,36 @@ fn unless_set<T: Send + 'static>(write: Write<T>) -> Result<(), Error> {
     match at_once(write.if_absent()) {
         Ok(_) | Err(Error::Conflict(_)) => Ok(()),
         Err(error) => Err(error),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::{Duration, Instant};
+
+    use peis_kernel::Event;
+
+    use super::*;
+
+    fn soon<T>(work: impl IntoFuture<Output = T>) -> T {
+        let deadline = Instant::now() + Duration::from_secs(30);
+        Waiter::wait(pin!(work.into_future()), Some(deadline)).unwrap()
+    }
+
+    #[test]
+    fn an_output_is_copied_to_where_it_is_redirected_until_it_is_deleted() {
+        let folder = tempfile::tempdir().unwrap();
+        let [source, sink] = ["source", "sink"].map(|name| {
+            soon(Node::builder().runtime_dir(folder.path()).local_only().name(name).join()).unwrap()
+        });
+        let ports = Ports::new(&source);
+        ports.output("heat", "bool", "whether to heat").unwrap();
+        let mut copies = sink.watch("heat").unwrap();
+        assert!(matches!(soon(copies.next()), Some(Event::Synced)));
+        soon(sink.link("source:out.heat", "sink:heat")).unwrap();
+        soon(source.set("heat", true)).unwrap();
+        assert!(matches!(soon(copies.next()), Some(Event::Set(_))));
+        soon(source.delete("heat")).unwrap();
+        assert!(matches!(soon(copies.next()), Some(Event::Removed { .. })));
     }
 }

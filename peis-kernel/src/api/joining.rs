@@ -1,7 +1,6 @@
 //! Taking a name, opening the sockets, and starting a node.
 
 use std::io;
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,10 +8,11 @@ use tokio::net::UnixListener;
 use tokio::runtime::Handle;
 use tokio::sync::oneshot;
 
+use super::open_files;
 use super::options::{NetworkOptions, Options};
-use crate::driver::Driver;
 use crate::driver::quic::Quic;
 use crate::driver::rendezvous::{self, Claim, Rendezvous};
+use crate::driver::{Driver, seat};
 use crate::engine::Engine;
 use crate::engine::mesh::Goal;
 use crate::time::Moment;
@@ -27,7 +27,7 @@ const PAUSE: Duration = Duration::from_millis(5);
 
 impl Options {
     pub(crate) async fn join(&self) -> Result<Node, JoinError> {
-        let unusable = |cause| JoinError::RuntimeDir { path: self.runtime_dir.clone(), cause };
+        let unusable = |cause| JoinError::RuntimeDir { path: self.runtime_dir.path(), cause };
         let rendezvous =
             Arc::new(Rendezvous::open(&self.runtime_dir, &self.label).map_err(unusable)?);
         let identity = self.identity(&rendezvous);
@@ -39,7 +39,7 @@ impl Options {
         };
         let seat = match self.is_leaf {
             true => None,
-            false => Some(take_seat(&rendezvous, &identity, &runtime, &self.runtime_dir).await?),
+            false => Some(take_seat(&rendezvous, &identity, &runtime, unusable).await?),
         };
         let quic = match &self.network {
             Some(network) => Some(Arc::new(open_port(network, !self.is_leaf, &runtime).await?)),
@@ -54,7 +54,7 @@ impl Options {
         let driver = Driver::start(
             engine,
             identity,
-            rendezvous,
+            rendezvous.clone(),
             seat,
             quic.clone(),
             runtime,
@@ -72,7 +72,7 @@ impl Options {
         let is_expected_elsewhere =
             self.network.as_ref().is_some_and(|it| self.is_leaf || !it.connect.is_empty());
         // Listing after binding means that of two nodes, at least one sees the other.
-        let on_host = driver.rendezvous.list();
+        let on_host = rendezvous.list().map_err(unusable)?;
         driver.with(|engine| {
             engine.join(on_host, if is_expected_elsewhere { Goal::AnyView } else { Goal::Host })
         });
@@ -97,17 +97,11 @@ async fn take_seat(
     rendezvous: &Arc<Rendezvous>,
     identity: &Identity,
     runtime: &Handle,
-    directory: &Path,
+    unusable: impl Fn(io::Error) -> JoinError,
 ) -> Result<(Claim, UnixListener), JoinError> {
-    let unusable = |cause| JoinError::RuntimeDir { path: directory.into(), cause };
     for _ in 0..CLAIM_TRIES {
-        if let Some(mut claim) = rendezvous.try_claim(&identity.name).map_err(unusable)? {
-            claim.sign(identity).map_err(unusable)?;
-            let _inside = runtime.enter();
-            return Ok((
-                claim,
-                UnixListener::bind(rendezvous.socket(&identity.name)).map_err(unusable)?,
-            ));
+        if let Some(seat) = seat::try_take(rendezvous, identity, runtime).map_err(&unusable)? {
+            return Ok(seat);
         }
         pause(runtime).await;
     }
@@ -139,7 +133,7 @@ fn pause(runtime: &Handle) -> tokio::time::Sleep {
 
 /// A runtime on a new thread, which ends when the sender is dropped.
 fn start_thread() -> io::Result<(Handle, oneshot::Sender<()>)> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let runtime = open_files::runtime()?;
     let (handle, (keep, dropped)) = (runtime.handle().clone(), oneshot::channel());
     std::thread::Builder::new()
         .name("peis-node".into())

@@ -7,9 +7,11 @@ mod claim;
 #[cfg(feature = "clap")]
 mod flags;
 mod follow;
+mod forward;
 mod guard;
 mod joining;
 mod node;
+mod open_files;
 pub(crate) mod options;
 mod place;
 mod proposal;
@@ -23,8 +25,10 @@ pub use claim::Lease;
 #[cfg(feature = "clap")]
 pub use flags::JoinFlags;
 pub use follow::Follow;
+pub use forward::Forwarding;
 pub use guard::{Guard, Handler};
 pub use node::{Node, Peer};
+pub use open_files::runtime;
 pub use place::{IntoAddress, IntoPattern};
 pub use proposal::Proposal;
 pub use read::Read;

@@ -5,7 +5,8 @@ use std::ffi::OsString;
 use std::net::{Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 
-use crate::driver::rendezvous::{self, Label};
+use super::open_files;
+use crate::driver::rendezvous::{Label, RuntimeDir};
 use crate::{EcologyKey, JoinError, Name, RunId};
 
 /// In place of a key file's path.
@@ -33,7 +34,7 @@ pub(crate) struct Given {
 pub(crate) struct Options {
     pub(crate) name: Name,
     pub(crate) label: Label,
-    pub(crate) runtime_dir: PathBuf,
+    pub(crate) runtime_dir: RuntimeDir,
     pub(crate) device: Option<String>,
     /// None without a key.
     pub(crate) network: Option<NetworkOptions>,
@@ -65,6 +66,7 @@ fn is_switched_on(name: &str) -> bool {
 
 impl Given {
     pub(crate) fn resolve(&self) -> Result<Options, JoinError> {
+        open_files::require_spare().map_err(JoinError::OpenFiles)?;
         let ecology = self.ecology.clone().or_else(|| variable("PEIS_ECOLOGY"));
         let ecology = ecology.as_deref().unwrap_or("default").parse()?;
         let name =
@@ -72,11 +74,13 @@ impl Given {
         let network = self.network()?;
         let fingerprint = network.as_ref().map(|it| it.key.fingerprint()).unwrap_or_default();
         let runtime_dir = match self.chosen_runtime_dir() {
-            Some(directory) => directory,
-            None => match rendezvous::default_runtime_dir() {
-                (path, Err(cause)) => return Err(JoinError::RuntimeDir { path, cause }),
-                (path, Ok(())) => path,
-            },
+            Some(path) => RuntimeDir::Given(
+                std::path::absolute(&path)
+                    .map_err(|cause| JoinError::RuntimeDir { path, cause })?,
+            ),
+            None => {
+                RuntimeDir::Default { session: raw_variable("XDG_RUNTIME_DIR").map(Into::into) }
+            }
         };
         Ok(Options {
             name,

@@ -33,8 +33,7 @@ impl Node {
     }
 
     pub(crate) fn subscribe(&self, pattern: Pattern, every: bool) -> Subscription {
-        let on_host =
-            if pattern.owner.is_none() { self.driver.rendezvous.list() } else { Vec::new() };
+        let on_host = if pattern.owner.is_none() { self.driver.list_host() } else { Vec::new() };
         let id = self.driver.with(|engine| engine.subscribe(pattern.clone(), every, on_host));
         Subscription { node: self.borrowed(), id, pattern }
     }

@@ -55,7 +55,7 @@ pub(super) fn check_members(report: &mut Report, node: &Node, label: &Label) {
 }
 
 pub(super) fn check_siblings(report: &mut Report, node: &Node, own: &Label) {
-    for (label, names) in node.driver.rendezvous.siblings() {
+    for (label, names) in node.driver.rendezvous().siblings() {
         report.stranger(node, own, &label, &format!("Nodes on this host ({})", list(names)));
     }
 }
@@ -101,7 +101,7 @@ pub(super) async fn check_names(report: &mut Report, node: &Node, wanted: Option
     }
     let here = peers
         .into_iter()
-        .filter_map(|peer| Some((node.driver.rendezvous.last_contest(&peer.name)?, peer.name)));
+        .filter_map(|peer| Some((node.driver.rendezvous().last_contest(&peer.name)?, peer.name)));
     let elsewhere = node.list("*:kernel.contested-by").await.unwrap_or_default();
     let elsewhere =
         elsewhere.iter().map(|it| ((it.value().to_string(), it.age()), it.owner().clone()));

@@ -55,7 +55,7 @@ pub(super) async fn check(
     connect: &[String],
     heard: Option<Heard>,
 ) {
-    let own_host = node.driver.identity.host;
+    let own_host = node.driver.rendezvous().host;
     let mut hosts: BTreeMap<HostId, Advert> = node.driver.with(|engine| {
         let adverts = engine.present().values().filter_map(|run| engine.mesh().advert_of(*run));
         adverts.map(|advert| (advert.identity.host, advert.clone())).collect()

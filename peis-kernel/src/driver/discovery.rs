@@ -13,6 +13,7 @@ use super::quic::Quic;
 use super::rendezvous::Label;
 use crate::api::options::NetworkOptions;
 use crate::time::Moment;
+use crate::wire::{HostId, Identity};
 use crate::{RunId, limits};
 
 const SECOND: Duration = Duration::from_secs(1);
@@ -70,10 +71,6 @@ impl Driver {
             self.spawn_until_stopped(discovery.take_turns_at_multicast());
         }
     }
-
-    fn is_leaf(&self) -> bool {
-        self.with(|engine| engine.mesh().is_leaf())
-    }
 }
 
 /// All of a host's timers fire together.
@@ -127,15 +124,16 @@ impl Discovery {
     /// A leaf only listens, and only while its host has no member.
     async fn take_turns_at_multicast(self: Arc<Self>) {
         let is_leaf = self.driver.is_leaf();
-        if is_leaf && !self.driver.rendezvous.list().is_empty() {
+        if is_leaf && !self.driver.list_host().is_empty() {
             tokio::time::sleep(LEAF_PATIENCE).await;
         }
         let mut herald = None;
         for round in 0u64.. {
+            let host = self.host();
             let outcome = if is_leaf {
                 self.run_mdns(false, || !self.driver.with(|engine| engine.mesh().has_host_mates()))
                     .await
-            } else if herald.is_some_and(|run| self.is_present(run)) {
+            } else if herald.is_some_and(|(run, of)| of == host && self.is_present(run)) {
                 Ok(())
             } else if let Some(_lock) = self.try_duty("herald") {
                 self.run_mdns(true, || true).await
@@ -148,7 +146,7 @@ impl Discovery {
                 })
                 .await
             } else {
-                herald = self.herald();
+                herald = self.herald().map(|run| (run, host));
                 Ok(())
             };
             if let Err(cause) = outcome {
@@ -159,7 +157,7 @@ impl Discovery {
     }
 
     fn try_duty(&self, duty: &str) -> Option<File> {
-        let path = self.driver.rendezvous.duty(duty);
+        let path = self.driver.rendezvous().duty(duty)?;
         let mut lock = File::options().write(true).create(true).truncate(false).open(path).ok()?;
         lock.try_lock().ok()?;
         write!(lock, "{}", self.driver.identity.run).ok()?;
@@ -167,7 +165,11 @@ impl Discovery {
     }
 
     fn herald(&self) -> Option<RunId> {
-        fs::read_to_string(self.driver.rendezvous.duty("herald")).ok()?.parse().ok().map(RunId)
+        fs::read_to_string(self.driver.rendezvous().duty("herald")?).ok()?.parse().ok().map(RunId)
+    }
+
+    fn host(&self) -> HostId {
+        self.driver.rendezvous().host
     }
 
     fn is_herald_present(&self) -> bool {
@@ -183,10 +185,13 @@ impl Discovery {
             return Ok(());
         }
         let (mut mdns, mut unasked_seconds) = (Mdns::start()?, 0);
+        let host = self.host();
         if announces {
-            mdns.announce(&self.driver.identity, &self.label, self.quic.bound)?;
+            let identity = Identity { host, ..self.driver.identity.clone() };
+            mdns.announce(&identity, &self.label, self.quic.bound)?;
         }
-        while is_needed() {
+        // A new runtime directory has a new host id, and its duties are free.
+        while is_needed() && self.host() == host {
             let mut second = std::pin::pin!(next_second());
             loop {
                 tokio::select! {
@@ -206,9 +211,8 @@ impl Discovery {
     }
 
     fn dial_sightings(&self, mdns: &Mdns) {
-        let ours = mdns
-            .sightings()
-            .filter(|it| it.label == self.label && it.host != self.driver.identity.host);
+        let host = self.host();
+        let ours = mdns.sightings().filter(|it| it.label == self.label && it.host != host);
         self.set_seeds(Source::Multicast, ours.map(|it| it.addresses.clone()).collect());
     }
 

@@ -10,6 +10,7 @@ mod local;
 pub(crate) mod mdns;
 pub(crate) mod quic;
 pub(crate) mod rendezvous;
+pub(crate) mod seat;
 mod tls;
 
 use std::collections::HashMap;
@@ -22,13 +23,16 @@ use std::time::{Duration, SystemTime};
 use dashmap::DashMap;
 use quic::Quic;
 use rendezvous::{Claim, Rendezvous};
+use seat::Seat;
 use tokio::net::UnixListener;
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
-use tokio::task::AbortHandle;
+use tokio::task::{AbortHandle, JoinSet};
 
+use crate::Name;
 use crate::engine::mesh::{Endpoint, LinkId};
 use crate::engine::{Engine, Output, Signal};
+use crate::task::Offers;
 use crate::time::{Moment, micros};
 use crate::wire::Identity;
 
@@ -37,15 +41,18 @@ struct State {
     wakers: HashMap<Signal, Waker>,
     /// When the timer will next run.
     armed: Moment,
-    claim: Option<Claim>,
+    rendezvous: Arc<Rendezvous>,
+    /// None for a leaf, once stopped, and while the runtime directory has no place for us.
+    seat: Option<Arc<Seat>>,
     /// None without a key, and once stopped.
     quic: Option<Arc<Quic>>,
 }
 
 pub(crate) struct Driver {
+    /// As it joined. The engine has the current host id.
     pub(crate) identity: Identity,
-    pub(crate) rendezvous: Arc<Rendezvous>,
     pub(crate) runtime: Handle,
+    pub(crate) offers: Offers,
     state: Mutex<State>,
     /// Each link's task. It is used outside the engine's lock, and no guard is ever held.
     links: DashMap<LinkId, AbortHandle>,
@@ -68,16 +75,16 @@ impl Driver {
         runtime: Handle,
         has_own_thread: bool,
     ) -> Arc<Self> {
-        let (claim, listener) = seat.unzip();
         let driver = Arc::new_cyclic(|this| Self {
             identity,
-            rendezvous,
             runtime,
+            offers: Offers::default(),
             state: Mutex::new(State {
                 engine,
                 wakers: HashMap::new(),
                 armed: Moment::NEVER,
-                claim,
+                rendezvous,
+                seat: None,
                 quic,
             }),
             links: DashMap::with_shard_amount(2),
@@ -86,11 +93,9 @@ impl Driver {
             pauses: has_own_thread.then(AtomicU32::default),
             this: this.clone(),
         });
+        seat.into_iter().for_each(|seat| driver.occupy(seat));
         driver.with(read_wall_clock);
         driver.spawn_until_stopped(Timer(driver.clone()).run());
-        if let Some(listener) = listener {
-            driver.spawn_until_stopped(driver.clone().accept_local(listener));
-        }
         driver
     }
 
@@ -145,6 +150,28 @@ impl Driver {
         tokio::time::sleep(duration)
     }
 
+    /// Runs a task on the node's runtime, until the result is dropped.
+    pub(crate) fn spawn<T: Send + 'static>(
+        &self,
+        work: impl Future<Output = T> + Send + 'static,
+    ) -> JoinSet<T> {
+        let mut task = JoinSet::new();
+        task.spawn_on(work, &self.runtime);
+        task
+    }
+
+    /// The names in the runtime directory. Without them, a node that has joined still has its view.
+    pub(crate) fn list_host(&self) -> Vec<Name> {
+        let names = self.rendezvous().list();
+        names
+            .inspect_err(|cause| tracing::debug!("cannot list the host: {cause}"))
+            .unwrap_or_default()
+    }
+
+    fn is_leaf(&self) -> bool {
+        self.lock().engine.mesh().is_leaf()
+    }
+
     fn lock(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -170,7 +197,7 @@ impl Driver {
                 }
                 Output::Wake(signal) => woken.extend(state.wakers.remove(&signal)),
                 Output::Stopped => {
-                    (state.claim, state.quic) = (None, None);
+                    (state.seat, state.quic) = (None, None);
                     woken.extend(state.wakers.drain().map(|(_, waker)| waker));
                     orders.push(output);
                 }
@@ -203,8 +230,12 @@ impl Driver {
             }
             Output::CheckName { name, run } => drop(self.runtime.spawn(this.check_name(name, run))),
             Output::ListHost => {
-                let names = self.rendezvous.list();
+                let names = self.list_host();
                 self.with(|engine| engine.host_listed(names));
+            }
+            Output::CheckSeat => {
+                let outcome = this.check_seat();
+                self.with(|engine| engine.seat_checked(outcome));
             }
             Output::Wake(_) | Output::Stopped => self.changed.notify_waiters(),
         }

@@ -1,6 +1,6 @@
 //! The directory where one host's nodes meet: a lock and a socket for each name.
 
-use std::fs::{self, DirBuilder, File, TryLockError};
+use std::fs::{self, DirBuilder, File, Metadata, TryLockError};
 use std::io::{self, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
@@ -19,20 +19,53 @@ const SOCKET_PATH_BYTES: usize = 103;
 const LABEL_FILE: &str = "ecology";
 
 pub(crate) struct Rendezvous {
+    runtime_dir: RuntimeDir,
+    label: Label,
     path: PathBuf,
+    /// While it is open, no other directory can get its inode.
     directory: File,
+    id: FileId,
     pub(crate) host: HostId,
 }
 
-/// `$XDG_RUNTIME_DIR/peis`, or else a directory in `/tmp` that must be this user's alone.
-pub(crate) fn default_runtime_dir() -> (PathBuf, io::Result<()>) {
-    match std::env::var_os("XDG_RUNTIME_DIR").map(PathBuf::from).filter(|dir| dir.is_dir()) {
-        Some(dir) => (dir.join("peis"), Ok(())),
-        None => {
-            let path = PathBuf::from(format!("/tmp/peis-{}", rustix::process::geteuid().as_raw()));
-            let checked = make_private(&path);
-            (path, checked)
+/// The directory that holds each ecology's own.
+#[derive(Debug, Clone)]
+pub(crate) enum RuntimeDir {
+    /// An absolute path.
+    Given(PathBuf),
+    /// In the login session's directory while that exists, and otherwise in `/tmp`.
+    Default { session: Option<PathBuf> },
+}
+
+impl RuntimeDir {
+    /// Where it is just now.
+    pub(crate) fn path(&self) -> PathBuf {
+        match self {
+            Self::Given(path) => path.clone(),
+            Self::Default { session: Some(session) } if session.is_dir() => session.join("peis"),
+            Self::Default { .. } => in_tmp(),
         }
+    }
+}
+
+fn in_tmp() -> PathBuf {
+    format!("/tmp/peis-{}", rustix::process::geteuid().as_raw()).into()
+}
+
+/// Tells a file from another that has taken its path.
+#[derive(Debug, Clone, Copy, PartialEq)]
+struct FileId {
+    device: u64,
+    inode: u64,
+}
+
+impl FileId {
+    fn of(found: &Metadata) -> Self {
+        Self { device: found.dev(), inode: found.ino() }
+    }
+
+    fn is_at(self, path: &Path) -> bool {
+        fs::symlink_metadata(path).is_ok_and(|found| Self::of(&found) == self)
     }
 }
 
@@ -49,11 +82,10 @@ fn make_private(path: &Path) -> io::Result<()> {
     Err(io::Error::new(io::ErrorKind::PermissionDenied, format!("{} {fault}", path.display())))
 }
 
-fn names_in(folder: &Path) -> Vec<Name> {
-    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    entries
-        .filter_map(|entry| entry.file_name().to_str()?.strip_suffix(".sock")?.parse().ok())
-        .collect()
+fn names_in(folder: &Path) -> io::Result<Vec<Name>> {
+    let name =
+        |entry: fs::DirEntry| entry.file_name().to_str()?.strip_suffix(".sock")?.parse().ok();
+    Ok(fs::read_dir(folder)?.flatten().filter_map(name).collect())
 }
 
 /// What sets an ecology apart. It is no secret.
@@ -82,8 +114,13 @@ pub(crate) fn hostname() -> String {
 }
 
 impl Rendezvous {
-    pub(crate) fn open(runtime_dir: &Path, label: &Label) -> io::Result<Self> {
-        let path = std::path::absolute(runtime_dir)?.join(label.subdirectory());
+    pub(crate) fn open(runtime_dir: &RuntimeDir, label: &Label) -> io::Result<Self> {
+        let parent = runtime_dir.path();
+        if matches!(runtime_dir, RuntimeDir::Default { .. }) && parent == in_tmp() {
+            // Any user could have made it.
+            make_private(&parent)?;
+        }
+        let path = parent.join(label.subdirectory());
         make_private(&path)?;
         let label_file = path.join(LABEL_FILE);
         if Label::read(&label_file).is_none() {
@@ -93,14 +130,38 @@ impl Rendezvous {
         // Containers that mount one directory are one host; clones of one disk image are not.
         let boot =
             fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_else(|_| hostname());
-        let found = directory.metadata()?;
-        let place = format!("{}/{}/{}", boot.trim(), found.dev(), found.ino());
-        Ok(Self { path, directory, host: Uuid::new_v5(&Uuid::NAMESPACE_OID, place.as_bytes()) })
+        let id = FileId::of(&directory.metadata()?);
+        let place = format!("{}/{}/{}", boot.trim(), id.device, id.inode);
+        let host = Uuid::new_v5(&Uuid::NAMESPACE_OID, place.as_bytes());
+        Ok(Self {
+            runtime_dir: runtime_dir.clone(),
+            label: label.clone(),
+            path,
+            directory,
+            id,
+            host,
+        })
+    }
+
+    /// The directory that a node with the same options would open now.
+    pub(crate) fn reopen(&self) -> io::Result<Self> {
+        Self::open(&self.runtime_dir, &self.label)
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Whether new nodes still come to this very directory.
+    ///
+    /// If not, nothing under its path may be used: another user could have put it there.
+    pub(crate) fn is_current(&self) -> bool {
+        self.id.is_at(&self.path) && self.path.parent() == Some(&self.runtime_dir.path())
     }
 
     /// The names that have a socket. Some may be left over from a crash.
-    pub(crate) fn list(&self) -> Vec<Name> {
-        names_in(&self.path)
+    pub(crate) fn list(&self) -> io::Result<Vec<Name>> {
+        if self.is_current() { names_in(&self.path) } else { Ok(Vec::new()) }
     }
 
     /// The other ecologies of this runtime directory in which nodes are running, with their names.
@@ -111,7 +172,8 @@ impl Rendezvous {
                 File::open(folder.join(format!("{name}.lock")))
                     .is_ok_and(|lock| lock.try_lock_shared().is_err())
             };
-            let mut names: Vec<Name> = names_in(&folder).into_iter().filter(is_held).collect();
+            let mut names: Vec<Name> =
+                names_in(&folder).ok()?.into_iter().filter(is_held).collect();
             names.sort();
             Label::read(&folder.join(LABEL_FILE)).zip((!names.is_empty()).then_some(names))
         };
@@ -147,12 +209,15 @@ impl Rendezvous {
     }
 
     /// The lock file of a duty that one node does for the whole host.
-    pub(crate) fn duty(&self, duty: &str) -> PathBuf {
-        self.path.join(format!("{duty}.duty"))
+    pub(crate) fn duty(&self, duty: &str) -> Option<PathBuf> {
+        self.is_current().then(|| self.path.join(format!("{duty}.duty")))
     }
 
     /// Locks a name, unless a live process has it.
     pub(crate) fn try_claim(self: &Arc<Self>, name: &Name) -> io::Result<Option<Claim>> {
+        if !self.is_current() {
+            return Err(io::Error::new(io::ErrorKind::NotFound, "it has just been deleted"));
+        }
         let path = self.lock(name);
         let lock = File::options().write(true).create(true).truncate(false).open(&path)?;
         match lock.try_lock() {
@@ -161,12 +226,13 @@ impl Rendezvous {
             Err(TryLockError::Error(cause)) => return Err(cause),
         }
         // Its last holder may have removed the file since we opened it.
-        if fs::metadata(&path).ok().map(|found| found.ino()) != Some(lock.metadata()?.ino()) {
+        let id = FileId::of(&lock.metadata()?);
+        if !id.is_at(&path) {
             return Ok(None);
         }
         lock.set_len(0)?;
         let _ = fs::remove_file(self.socket(name));
-        Ok(Some(Claim { lock, name: name.clone(), rendezvous: self.clone() }))
+        Ok(Some(Claim { lock, id, name: name.clone(), rendezvous: self.clone() }))
     }
 
     /// The run and the process that a name's lock file tells of.
@@ -189,6 +255,7 @@ impl Rendezvous {
 /// A name's lock. Dropping it removes the name's files.
 pub(crate) struct Claim {
     lock: File,
+    id: FileId,
     name: Name,
     rendezvous: Arc<Rendezvous>,
 }
@@ -197,12 +264,24 @@ impl Claim {
     pub(crate) fn sign(&mut self, identity: &Identity) -> io::Result<()> {
         self.lock.write_all(format!("{} {}\n", identity.run, identity.process()).as_bytes())
     }
+
+    /// Whether its lock and its socket are still where others look for them.
+    pub(crate) fn is_intact(&self) -> bool {
+        self.has_lock_file() && self.rendezvous.socket(&self.name).exists()
+    }
+
+    fn has_lock_file(&self) -> bool {
+        self.id.is_at(&self.rendezvous.lock(&self.name))
+    }
 }
 
 impl Drop for Claim {
     fn drop(&mut self) {
-        let _ = fs::remove_file(self.rendezvous.socket(&self.name));
-        let _ = fs::remove_file(self.rendezvous.contest(&self.name));
-        let _ = fs::remove_file(self.rendezvous.lock(&self.name));
+        // Once our lock file has been deleted, the files of that name are another run's.
+        if self.has_lock_file() {
+            let _ = fs::remove_file(self.rendezvous.socket(&self.name));
+            let _ = fs::remove_file(self.rendezvous.contest(&self.name));
+            let _ = fs::remove_file(self.rendezvous.lock(&self.name));
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::mesh::{Goal, SearchId};
+use super::mesh::{Goal, SearchId, SeatCheck};
 use super::{Engine, Output, Signal};
 use crate::time::Moment;
 use crate::{Name, RunId, Stopped};
@@ -143,6 +143,11 @@ impl Engine {
     /// The answer to [`Output::ListHost`].
     pub(crate) fn host_listed(&mut self, names: Vec<Name>) {
         self.net.mesh.meet_strangers(names);
+    }
+
+    /// The answer to [`Output::CheckSeat`].
+    pub(crate) fn seat_checked(&mut self, outcome: SeatCheck) {
+        self.net.mesh.seat_checked(outcome);
     }
 
     /// The answer to [`Output::CheckName`].

@@ -57,6 +57,8 @@ pub(crate) enum Output {
     },
     /// Call [`Engine::host_listed`] with the names in the runtime directory.
     ListHost,
+    /// Call [`Engine::seat_checked`], having restored this node's files in the runtime directory if need be.
+    CheckSeat,
     Wake(Signal),
     /// The node has stopped. Wake everyone.
     Stopped,
@@ -158,6 +160,9 @@ impl Engine {
         self.settle();
         if self.next_second <= now && self.stopped().is_none() {
             self.next_second = now.next_multiple(SECOND);
+            if self.has_joined() {
+                self.net.mesh.check_seat();
+            }
             self.net.each_second();
             self.owner.each_second(now);
             self.requests.each_second(&mut self.net);

@@ -1,12 +1,13 @@
 //! Calling a task.
 
 use std::pin::Pin;
+use std::sync::Arc;
 use std::time::Duration;
 
-use crate::{
-    Address, Error, Event, IntoAddress, IntoValue, Lease, Node, Removal, RunId, Subscription,
-    TaskState, Value,
-};
+use tokio::task::JoinSet;
+
+use super::reports::{self, Listener, Unread};
+use crate::{Address, Error, Event, IntoAddress, IntoValue, Lease, Node, RunId, TaskState, Value};
 
 impl Node {
     /// Starts the task `server:name`. Awaiting this gives a [`Call`] once the server has the request.
@@ -47,24 +48,36 @@ impl CallBuilder {
         let id = &RunId::random().0.simple().to_string()[..12];
         let request: Address = format!("{offer}.{id}.request").parse()?;
 
-        let offers = node.watch(&offer)?;
+        let status: Address = format!("{offer}.{id}.status").parse()?;
+
         let server = match node.get(&offer).wait(self.wait).await {
             Err(Error::NotFound(_)) => return Err(Error::NoSuchTask(task)),
             found => found?.version().run(),
         };
-        let mut statuses = node.watch_every(format!("{offer}.{id}.status"))?;
-        if let Some(Event::Refused { owner }) = statuses.next().await {
-            return Err(Error::Overloaded(owner));
+        let mut presence = node.watch(format!("{}:kernel.run", task.owner))?;
+        let mut statuses = node.watch_every(&status)?;
+        match (presence.next().await, statuses.next().await) {
+            (Some(Event::Refused { owner }), _) | (_, Some(Event::Refused { owner })) => {
+                return Err(Error::Overloaded(owner));
+            }
+            (Some(Event::Synced), _) => return Err(Error::OwnerAbsent(task.owner)),
+            _ => {}
         }
         let (version, lease) = match self.is_detached {
             true => (node.set(&request, arguments).await?, None),
             false => node.lease(&request, arguments).await.map(|it| (it.version(), Some(it)))?,
         };
-        let mut call = Call { node, task, request, offers, statuses, _lease: lease, ended: None };
-        if version.run() != server {
-            call.ended = Some(call.server_gone(Removal::OwnerLeft));
-        }
-        Ok(call)
+        let ended = (version.run() != server).then(|| reports::left(&task.owner));
+        let unread = Arc::<Unread>::default();
+        let listener = Listener {
+            node: node.borrowed(),
+            request: request.clone(),
+            status,
+            statuses,
+            presence,
+        };
+        let listening = node.driver.spawn(listener.run(unread.clone()));
+        Ok(Call { node, task, request, unread, listening, _lease: lease, ended })
     }
 }
 
@@ -84,8 +97,8 @@ pub struct Call {
     node: Node,
     task: Address,
     request: Address,
-    offers: Subscription,
-    statuses: Subscription,
+    unread: Arc<Unread>,
+    listening: JoinSet<TaskState>,
     _lease: Option<Lease>,
     ended: Option<TaskState>,
 }
@@ -96,38 +109,22 @@ impl Call {
         &self.request
     }
 
-    /// Waits for the next report. Once the task has ended, it gives that state. Cancel-safe.
+    /// Waits for the next report. Once the task has ended, it gives that state, however much later
+    /// it is asked. Cancel-safe.
     pub async fn next(&mut self) -> TaskState {
-        while self.ended.is_none() {
-            let (event, is_status) = tokio::select! {
-                biased;
-                event = self.statuses.next() => (event, true),
-                event = self.offers.next() => (event, false),
-            };
-            self.ended = match event {
-                Some(Event::Set(status)) if is_status => match status.decode::<TaskState>() {
-                    Ok(state) if state.is_final() => Some(state),
-                    Ok(state) => return state,
-                    Err(cause) => {
-                        Some(TaskState::Failed { cause: format!("unreadable status: {cause}") })
-                    }
-                },
-                // A server that withdraws its offer still ends its jobs, and says how.
-                Some(Event::Removed { reason, .. })
-                    if is_status || reason == Removal::OwnerLeft =>
-                {
-                    Some(self.server_gone(reason))
+        loop {
+            if let Some(state) = self.unread.pop().or_else(|| self.ended.clone()) {
+                return state;
+            }
+            tokio::select! {
+                () = self.unread.arrival.notified() => {}
+                end = self.listening.join_next() => {
+                    // The listener gives no state only if the node's runtime has shut down.
+                    let stopped = || TaskState::Failed { cause: self.node.stop_error().to_string() };
+                    self.ended = Some(end.and_then(Result::ok).unwrap_or_else(stopped));
                 }
-                Some(_) => None,
-                None => Some(TaskState::Failed { cause: self.node.stop_error().to_string() }),
-            };
+            }
         }
-        self.ended.clone().unwrap_or(TaskState::Cancelled)
-    }
-
-    fn server_gone(&self, reason: Removal) -> TaskState {
-        let what = if reason == Removal::OwnerLeft { "left" } else { "dropped the task" };
-        TaskState::Failed { cause: format!("{} {what}", self.task.owner) }
     }
 
     /// Waits for the end, and gives the task's result.

@@ -7,9 +7,11 @@
 //! | `task.NAME.ID.status` | server | a [`TaskState`]; a final one expires after a while |
 
 mod caller;
+mod reports;
 mod server;
 mod state;
 
 pub use caller::{Call, CallBuilder};
+pub(crate) use server::Offers;
 pub use server::{Job, TaskServer};
 pub use state::TaskState;

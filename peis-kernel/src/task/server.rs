@@ -1,15 +1,17 @@
 //! Offering a task, and working on its calls.
 
 use std::collections::BTreeMap;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use tokio::sync::mpsc::error::TrySendError;
 use tokio::sync::{mpsc, watch};
 
 use crate::{
-    Address, Error, Event, Guard, Key, Name, Node, Subscription, TaskState, Tuple, ValueError,
-    Write,
+    Address, Error, Event, Guard, Key, Name, Node, Pattern, Subscription, TaskState, Tuple,
+    ValueError, Write,
 };
 
 /// How long a final status stays, for a caller that is slow to read it.
@@ -19,12 +21,18 @@ const WAITING_CALLS: usize = 256;
 
 impl Node {
     /// Offers the task `name`. The summary tells people and tools what it does.
+    ///
+    /// A later offer of the same name takes over the new calls.
     pub fn offer(&self, name: &str, summary: &str) -> Result<TaskServer, Error> {
         let offer: Key = format!("task.{}", name.parse::<Name>()?).parse()?;
         let guards = [self.protect(offer.as_str())?, self.protect(format!("{offer}.*.status"))?];
-        let requests = self.watch_every(format!("{offer}.*.request"))?;
+        let requests: Pattern = format!("{}:{offer}.*.request", self.name()).parse()?;
         let (sender, jobs) = mpsc::channel(WAITING_CALLS);
-        self.driver.runtime.spawn(dispatch(self.borrowed(), requests, sender));
+        let is_first = self.driver.offers.lock().insert(offer.clone(), sender).is_none();
+        if is_first {
+            let dispatcher = Dispatcher { node: self.borrowed(), offer: offer.clone() };
+            self.driver.runtime.spawn(dispatcher.run(self.subscribe(requests, true)));
+        }
         send(self.set(&offer, summary));
         Ok(TaskServer { node: self.borrowed(), offer, jobs, _guards: guards })
     }
@@ -35,32 +43,56 @@ fn send<T: Send + 'static>(write: Write<T>) {
     drop(write.into_future());
 }
 
-/// Turns new requests into jobs, and removed ones into cancellations.
-async fn dispatch(node: Node, mut requests: Subscription, jobs: mpsc::Sender<Job>) {
-    let mut open: BTreeMap<Address, watch::Sender<()>> = BTreeMap::new();
-    loop {
-        let event = tokio::select! {
-            biased;
-            event = requests.next() => event,
-            () = jobs.closed(), if open.is_empty() => None,
-        };
-        match event {
-            Some(Event::Set(request)) if !open.contains_key(request.address()) => {
-                let (sender, cancelled) = watch::channel(());
-                open.insert(request.address().clone(), sender);
-                if let Err(refused) = jobs.try_send(Job {
-                    node: node.borrowed(),
-                    request,
-                    cancelled,
-                    has_ended: false,
-                }) {
-                    refused.into_inner().fail("the server takes no more calls");
+/// Where the calls go, for each task that a node has ever offered.
+#[derive(Default)]
+pub(crate) struct Offers(Mutex<BTreeMap<Key, mpsc::Sender<Job>>>);
+
+impl Offers {
+    fn lock(&self) -> MutexGuard<'_, BTreeMap<Key, mpsc::Sender<Job>>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Turns a task's new requests into jobs, and removed ones into cancellations.
+///
+/// It outlives the offer, since a request that is already on its way must get an answer too.
+struct Dispatcher {
+    node: Node,
+    offer: Key,
+}
+
+impl Dispatcher {
+    async fn run(self, mut requests: Subscription) {
+        let mut open: BTreeMap<Address, watch::Sender<()>> = BTreeMap::new();
+        while let Some(event) = requests.next().await {
+            match event {
+                Event::Set(request) if !open.contains_key(request.address()) => {
+                    let (sender, cancelled) = watch::channel(());
+                    open.insert(request.address().clone(), sender);
+                    let node = self.node.borrowed();
+                    self.hand_over(Job { node, request, cancelled, has_ended: false });
                 }
+                Event::Removed { address, .. } => drop(open.remove(&address)),
+                _ => {}
             }
-            Some(Event::Removed { address, .. }) => drop(open.remove(&address)),
-            Some(_) => {}
-            None => return,
         }
+    }
+
+    fn hand_over(&self, job: Job) {
+        let server = self.node.driver.offers.lock().get(&self.offer).cloned();
+        match server.map(|server| server.try_send(job)) {
+            Some(Err(TrySendError::Full(job))) => job.fail("the server takes no more calls"),
+            Some(Err(TrySendError::Closed(job))) => job.fail("the task is no longer offered"),
+            Some(Ok(())) | None => {}
+        }
+    }
+}
+
+impl Drop for Dispatcher {
+    /// Tells the server that the node has stopped.
+    fn drop(&mut self) {
+        let server = self.node.driver.offers.lock().remove(&self.offer);
+        drop(server);
     }
 }
 
@@ -75,7 +107,7 @@ pub struct TaskServer {
 }
 
 impl TaskServer {
-    /// The next call, or none once the node has stopped. Cancel-safe.
+    /// The next call, or none once the node has stopped or a later offer has taken over. Cancel-safe.
     pub async fn next(&mut self) -> Option<Job> {
         self.jobs.recv().await
     }
@@ -88,7 +120,10 @@ impl TaskServer {
 
 impl Drop for TaskServer {
     fn drop(&mut self) {
-        send(self.node.delete(&self.offer));
+        let was_taken_over = self.jobs.is_closed();
+        if !was_taken_over {
+            send(self.node.delete(&self.offer));
+        }
     }
 }
 

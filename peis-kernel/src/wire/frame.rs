@@ -89,7 +89,7 @@ pub(crate) struct Hello {
     pub(crate) advert: Advert,
 }
 
-/// What never changes during a run.
+/// What never changes during a run, but for the host id, which follows the runtime directory.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Identity {
     pub(crate) run: RunId,

@@ -5,6 +5,7 @@ mod guards;
 mod joining;
 mod meta_tuples;
 mod network;
+mod runtime_dir;
 mod tasks;
 mod tuples;
 
@@ -43,4 +44,18 @@ async fn soon<T>(work: impl IntoFuture<Output = T>) -> T {
 
 async fn value(node: &Node, address: &str) -> String {
     node.get(address).wait(PATIENCE).await.unwrap().value().to_string()
+}
+
+async fn eventually(condition: impl Fn() -> bool) {
+    soon(async {
+        while !condition() {
+            tokio::time::sleep(Duration::from_millis(10)).await;
+        }
+    })
+    .await;
+}
+
+/// Nodes that join on it stand still, except during its `block_on`.
+fn idle_runtime() -> tokio::runtime::Runtime {
+    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap()
 }

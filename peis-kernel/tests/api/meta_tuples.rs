@@ -1,6 +1,8 @@
+use std::time::Duration;
+
 use peis_kernel::{Error, Event, Follow};
 
-use crate::{Host, soon, value};
+use crate::{Host, PATIENCE, eventually, idle_runtime, soon, value};
 
 /// The next value, skipping marks and removals.
 async fn next_value(chain: &mut Follow) -> String {
@@ -71,4 +73,27 @@ async fn a_wildcard_pointer_stays_with_one_owner_and_moves_when_it_goes() {
     assert_eq!(next_value(&mut input).await, "2");
     first.leave().await;
     assert_eq!(next_value(&mut input).await, "spare");
+}
+
+#[test]
+fn a_forwarded_copy_keeps_its_times_and_is_removed_once_a_frozen_target_is_back() {
+    let (host, sources, targets) = (Host::new(), idle_runtime(), idle_runtime());
+    let source = sources.block_on(host.builder("source").local_only().on_own_thread().join());
+    let source = source.unwrap();
+    let _forwarding = source.forward_outputs().unwrap();
+    let [target] = targets.block_on(host.join(["target"]));
+    let mut copies = target.watch("speed").unwrap();
+    targets.block_on(async {
+        target.link("source:out.speed", "target:speed").await.unwrap();
+        source.set("speed", 1).ttl(Duration::from_secs(3600)).timestamp(7.0).await.unwrap();
+        let copy = target.get("speed").wait(PATIENCE).await.unwrap();
+        assert!(copy.timestamp() == Some(7.0) && copy.expires_in().is_some());
+    });
+    sources.block_on(async {
+        source.delete("speed").await.unwrap();
+        eventually(|| source.peers().is_empty()).await;
+    });
+    targets.block_on(async {
+        while !matches!(soon(copies.next()).await, Some(Event::Removed { .. })) {}
+    });
 }

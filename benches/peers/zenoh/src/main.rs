@@ -1,6 +1,8 @@
 //! Zenoh, as its own ping and throughput examples use it: blocking publishers, express pings, and
-//! callbacks. `ZENOH_JSON` holds the configuration; with `SHARED_MEMORY`, large payloads lie there.
+//! callbacks. `ZENOH_JSON` holds the configuration. With `LOANS`, large payloads are made in shared
+//! memory. With `COPIES_OUT`, a reader takes each payload into a buffer of its own, as one of peis does.
 
+use std::hint::black_box;
 use std::sync::{Arc, Mutex};
 use std::thread;
 
@@ -50,10 +52,18 @@ fn listen(session: &Session, listener: Listener) -> Result<()> {
         session.declare_subscriber(Topic::Image.name()).callback(drop).background().wait()?;
     }
     let (topic, begins, answer) = (listener.topic(), listener.begins(), send.clone());
-    let listener = Mutex::new(listener);
+    let copies_out = std::env::var_os("COPIES_OUT").is_some();
+    let state = Mutex::new((listener, Images::default()));
     let hear = move |sample: Sample| {
         let bytes = sample.payload();
-        let answers = listener.lock().unwrap().hear(bytes.len(), || bytes.to_bytes().into());
+        if copies_out {
+            black_box(bytes.to_bytes().into_owned());
+        }
+        let answers = {
+            let (listener, images) = &mut *state.lock().unwrap();
+            images.count(bytes);
+            listener.hear(bytes.len(), || bytes.to_bytes().into())
+        };
         answers.iter().copied().for_each(&answer);
     };
     session.declare_subscriber(topic.name()).callback(hear).background().wait()?;
@@ -63,6 +73,25 @@ fn listen(session: &Session, listener: Listener) -> Result<()> {
         send(Topic::Ping);
     }
     Ok(())
+}
+
+/// Zenoh falls back to its socket in silence, so a sink counts what came through shared memory.
+#[derive(Default)]
+struct Images {
+    heard: u32,
+    shared: u32,
+}
+
+impl Images {
+    /// Prints the fraction at the small message that ends a stream of images.
+    fn count(&mut self, payload: &ZBytes) {
+        if payload.len() >= IMAGE {
+            self.heard += 1;
+            self.shared += u32::from(payload.as_shm().is_some());
+        } else if self.heard > 0 {
+            println!(r#"{{"shared": {}}}"#, f64::from(self.shared) / f64::from(self.heard));
+        }
+    }
 }
 
 fn publisher(session: &Session, topic: Topic) -> Result<Publisher<'static>> {
@@ -75,7 +104,7 @@ fn publisher(session: &Session, topic: Topic) -> Result<Publisher<'static>> {
 }
 
 fn payload(bytes: &[u8]) -> Result<ZBytes> {
-    if bytes.len() < IMAGE || std::env::var_os("SHARED_MEMORY").is_none() {
+    if bytes.len() < IMAGE || std::env::var_os("LOANS").is_none() {
         return Ok(bytes.to_vec().into());
     }
     let provider = ShmProviderBuilder::default_backend(2 * IMAGE).wait()?;

@@ -1,11 +1,15 @@
 //! Many schemas in one thread and in virtual time.
 
+mod forwarding;
 mod supervision;
 mod tuples;
+
+use std::collections::BTreeMap;
 
 use peis_kernel::{Address, Error, IntoValue, Key, Name, ParseError, TaskState, Value, ValueError};
 use serde::de::DeserializeOwned;
 
+use self::forwarding::Redirection;
 use self::supervision::Ward;
 use self::tuples::Tuples;
 use crate::instance::{Instance, SAME_TIME};
@@ -40,7 +44,7 @@ pub enum EnsembleError {
 /// A host that steps its members in virtual time, in the order in which they were added.
 ///
 /// It keeps their tuples as nodes would, meta tuples and expiry included. A value is visible to
-/// every step after the one that wrote it.
+/// every step after the one that wrote it, and its copy through `out.NAME` once that advance is over.
 #[derive(Default)]
 pub struct Ensemble {
     now: f64,
@@ -50,6 +54,8 @@ pub struct Ensemble {
     jobs: Vec<(Name, TaskState)>,
     /// The calls that members have made, and still hold.
     calls: Vec<(Job, Receipt)>,
+    /// By meta tuple.
+    redirections: BTreeMap<Address, Redirection>,
     wards: Vec<Ward>,
     cut_off: Vec<Name>,
 }
@@ -107,6 +113,7 @@ impl Ensemble {
         self.members.retain(|member| member.name != name);
         self.show_state(&name, "failed");
         self.tuples.by_address.retain(|address, _| address.owner != name);
+        self.redirections.retain(|meta, _| meta.owner != name);
         for (_, state) in self.jobs.iter_mut().filter(|job| job.0 == name && !job.1.is_final()) {
             *state = TaskState::Failed { cause: format!("{name} left") };
         }
@@ -122,7 +129,7 @@ impl Ensemble {
 
     /// Writes a tuple, such as a parameter (`NAME:param.X`) or a constant input (`NAME:in.X`).
     pub fn set(&mut self, address: &str, value: impl IntoValue) -> Result<(), EnsembleError> {
-        self.write(address.parse()?, value.into_value()?, &USER.parse()?)
+        self.write(address.parse()?, value.into_value()?, &USER.parse()?, None)
     }
 
     fn write(
@@ -130,6 +137,7 @@ impl Ensemble {
         address: Address,
         value: Value,
         writer: &Name,
+        lifetime: Option<f64>,
     ) -> Result<(), EnsembleError> {
         if !self.obey(&address, &value)? {
             let instance = &mut self.member(&address.owner)?.instance;
@@ -142,7 +150,8 @@ impl Ensemble {
                 position(&instance.description().inputs, input, &address)?;
             }
         }
-        self.tuples.write(address, value, writer, self.now, None);
+        self.note_redirection(&address);
+        self.tuples.write(address, value, writer, self.now, lifetime);
         Ok(())
     }
 
@@ -234,6 +243,7 @@ impl Ensemble {
         for (name, address, deed, receipt) in orders {
             self.carry_out(&name, address, deed, receipt);
         }
+        self.forward_outputs();
         self.calls.iter().for_each(|(job, receipt)| receipt.report(self.state(*job).clone()));
     }
 
@@ -248,7 +258,7 @@ impl Ensemble {
                 receipt.end(Err(Error::Conflict(address)))
             }
             Deed::Set(value) | Deed::Replace(_, Some(value)) => {
-                receipt.end(self.write(address, value, name))
+                receipt.end(self.write(address, value, name, None))
             }
             Deed::Replace(_, None) => receipt.end(
                 self.tuples.by_address.remove(&address).map(drop).ok_or(Error::NotFound(address)),

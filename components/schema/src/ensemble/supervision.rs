@@ -35,7 +35,11 @@ impl Ensemble {
             component: component.clone(),
             settings,
         });
-        self.write(switch, Value::text(if is_on { "on" } else { "off" }), supervisor)
+        self.write(switch, Value::text(if is_on { "on" } else { "off" }), supervisor, None)
+    }
+
+    pub(super) fn is_switch(&self, address: &Address) -> bool {
+        self.wards.iter().any(|it| it.switch == *address)
     }
 
     /// Does what a write asks for, and says whether it was to a `req-state`.
@@ -57,7 +61,7 @@ impl Ensemble {
         if request != "off" && self.member(&name).is_err() {
             self.add(name.as_str(), &component)?;
             for (key, value) in settings.0 {
-                self.write(format!("{name}:{key}").parse()?, value, &address.owner)?;
+                self.write(format!("{name}:{key}").parse()?, value, &address.owner, None)?;
             }
         }
         Ok(true)

@@ -20,9 +20,9 @@ pub(super) struct Write {
     pub(super) number: u64,
     pub(super) value: Value,
     pub(super) time: f64,
-    writer: Name,
+    pub(super) writer: Name,
     target: Option<Pattern>,
-    expires: f64,
+    pub(super) expires: f64,
 }
 
 impl Tuples {
@@ -69,6 +69,19 @@ impl Tuples {
                 None => (self.by_address.keys().filter(|address| target.covers(address)))
                     .find_map(|address| self.history(address, now)),
             }?;
+        }
+        None
+    }
+
+    /// The first address of a chain that holds no pointer, whether or not it holds a value.
+    pub(super) fn end_of_chain(&self, meta: &Address, now: f64) -> Option<Address> {
+        let mut hop = meta.clone();
+        for _ in 0..=limits::META_DEPTH {
+            let Some(target) = self.latest(&hop, now).and_then(|it| it.target.as_ref()) else {
+                return Some(hop);
+            };
+            let is_holder = |it: &&Address| target.covers(it) && self.history(it, now).is_some();
+            hop = target.address().or_else(|| self.by_address.keys().find(is_holder).cloned())?;
         }
         None
     }

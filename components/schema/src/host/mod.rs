@@ -54,6 +54,7 @@ impl Component {
         settings.check(self)?;
         let _guards =
             wiring::furnish(node, &Instance::new(self, node.name().clone()), settings).await?;
+        let _forwarding = node.forward_outputs()?;
         let lives = async {
             loop {
                 if let Err(error) = self.live(node).await {

@@ -9,7 +9,6 @@ use futures_core::Stream;
 use peis_kernel::{
     Error, Event, Follow, Guard, Node, Subscription, TaskServer, TaskState, Tuple, Value,
 };
-use tokio::task::JoinSet;
 
 use super::Settings;
 use super::clock::{CLOCK_INPUT, Clock};
@@ -60,29 +59,12 @@ pub(super) async fn furnish(
     Ok(guards)
 }
 
-/// Copies an output to wherever its meta tuple `out.NAME` leads.
-async fn forward(node: Node, name: String) -> Result<(), Error> {
-    let mut values = node.watch(&name)?;
-    while let Some(event) = values.next().await {
-        if let Event::Set(tuple) = event {
-            let write = node.set(format!("out.{name}"), tuple.value().clone()).follow();
-            let write = tuple.timestamp().into_iter().fold(write, |write, at| write.timestamp(at));
-            let _owner_may_be_absent =
-                tuple.expires_in().into_iter().fold(write, |write, ttl| write.ttl(ttl)).await;
-        }
-    }
-    Ok(())
-}
-
 pub(super) struct Wiring {
     node: Node,
     inputs: Vec<Follow>,
     params: Subscription,
     /// The parameters' first values, which a supervisor may write once more.
     first_params: BTreeMap<String, Value>,
-    redirections: Subscription,
-    /// Dropping a set ends its forwarder.
-    forwarders: BTreeMap<String, JoinSet<Result<(), Error>>>,
     servers: Vec<TaskServer>,
     jobs: BTreeMap<Job, peis_kernel::Job>,
     last_job: u64,
@@ -99,8 +81,6 @@ impl Wiring {
             inputs: inputs.collect::<Result<_, _>>()?,
             params: node.watch("param.**")?,
             first_params: BTreeMap::new(),
-            redirections: node.watch("out.**")?,
-            forwarders: BTreeMap::new(),
             servers: servers.collect::<Result<_, _>>()?,
             jobs: BTreeMap::new(),
             last_job: 0,
@@ -133,9 +113,6 @@ impl Wiring {
         self.outreach.prepare(instance);
         while let Some(event) = self.params.try_next() {
             self.receive_param(instance, event);
-        }
-        while let Some(event) = self.redirections.try_next() {
-            self.redirect(event);
         }
         for (task, server) in self.servers.iter_mut().enumerate() {
             while let Some(call) = server.try_next() {
@@ -172,20 +149,6 @@ impl Wiring {
             && let Ok(default) = default
         {
             drop(self.node.set(address, default).into_future());
-        }
-    }
-
-    fn redirect(&mut self, event: Event) {
-        let output = |key: &peis_kernel::Key| key.as_str().trim_start_matches("out.").to_owned();
-        match event {
-            Event::Set(tuple) if tuple.value().target().is_some() => {
-                let mut forwarder = JoinSet::new();
-                forwarder.spawn(forward(self.node.clone(), output(tuple.key())));
-                self.forwarders.insert(output(tuple.key()), forwarder);
-            }
-            Event::Set(tuple) => drop(self.forwarders.remove(&output(tuple.key()))),
-            Event::Removed { address, .. } => drop(self.forwarders.remove(&output(&address.key))),
-            _ => {}
         }
     }
 

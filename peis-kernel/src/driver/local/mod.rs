@@ -21,15 +21,22 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 impl Driver {
     pub(super) async fn accept_local(self: Arc<Self>, listener: UnixListener) {
+        let mut is_failing = false;
         loop {
             match listener.accept().await {
                 Ok((stream, _)) => {
+                    is_failing = false;
                     if let Some(link) = self.with(|engine| engine.accept(Medium::Local)) {
                         self.spawn_link(link, self.clone().run_local(link, stream));
                     }
                 }
                 Err(cause) => {
-                    tracing::warn!("cannot accept a link: {cause}");
+                    if !std::mem::replace(&mut is_failing, true) {
+                        let name = &self.identity.name;
+                        tracing::warn!(
+                            "{name} cannot accept links, so it may seem absent: {cause}"
+                        );
+                    }
                     tokio::time::sleep(ACCEPT_PAUSE).await;
                 }
             }
@@ -37,11 +44,18 @@ impl Driver {
     }
 
     pub(super) async fn dial_local(self: Arc<Self>, link: LinkId, name: Name) {
-        match UnixStream::connect(self.rendezvous.socket(&name)).await {
-            Ok(stream) => self.run_local(link, stream).await,
+        let rendezvous = self.rendezvous();
+        if !rendezvous.is_current() {
+            return;
+        }
+        match UnixStream::connect(rendezvous.socket(&name)).await {
+            Ok(stream) => {
+                drop(rendezvous);
+                self.run_local(link, stream).await;
+            }
             // Nobody listens there. Claiming the name removes what a crash left behind.
             Err(cause) if cause.kind() == io::ErrorKind::ConnectionRefused => {
-                drop(self.rendezvous.try_claim(&name));
+                drop(rendezvous.try_claim(&name));
             }
             Err(cause) => tracing::debug!("cannot dial {name}: {cause}"),
         }
@@ -57,7 +71,11 @@ impl Driver {
             if pause > 0 {
                 tokio::time::sleep(Duration::from_millis(pause)).await;
             }
-            if self.rendezvous.has_ended(&name, run) {
+            // A free lock proves nothing if the run's was in another directory, or was deleted.
+            if self.with(|engine| engine.mesh().shares_host_with(run))
+                && self.rendezvous().has_ended(&name, run)
+                && self.is_seated()
+            {
                 return self.with(|engine| engine.run_has_ended(run));
             }
         }

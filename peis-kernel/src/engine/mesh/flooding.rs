@@ -192,7 +192,8 @@ impl Mesh {
 
     /// Deals with other runs that use our name.
     pub(super) fn defend_name(&mut self) {
-        if !self.view.has_namesakes {
+        // A host's nodes check their seats together, so news of a rival can overtake our own check.
+        if !self.view.has_namesakes || self.awaits_seat_check {
             return;
         }
         let own = &self.own.identity;

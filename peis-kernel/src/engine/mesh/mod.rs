@@ -7,6 +7,7 @@ mod liveness;
 mod pacing;
 mod routing;
 mod search;
+mod seat;
 mod view;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
@@ -19,6 +20,7 @@ pub(crate) use link::{Endpoint, LinkId, Medium};
 pub(crate) use routing::{Destination, Route};
 use search::{Discovery, Search};
 pub(crate) use search::{Goal, SearchId};
+pub(crate) use seat::SeatCheck;
 use serde_json::json;
 use view::{Reach, View};
 
@@ -77,6 +79,8 @@ pub(crate) struct Mesh {
     is_stale: bool,
     /// When the claim to our name improves, unless it is challenged.
     established_at: Moment,
+    /// The driver is looking whether our name's lock is still ours.
+    awaits_seat_check: bool,
     alarm: Alarm,
     last_id: u64,
     random: fastrand::Rng,
@@ -112,6 +116,7 @@ impl Mesh {
             pacing: pacing::Pacing::default(),
             is_stale: false,
             established_at: Moment::NEVER,
+            awaits_seat_check: false,
             alarm: Alarm::default(),
             last_id: 0,
             random,

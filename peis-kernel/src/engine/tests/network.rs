@@ -9,7 +9,7 @@ use uuid::Uuid;
 
 use super::calls::Records;
 use super::wires::End;
-use crate::engine::mesh::{Goal, LinkId};
+use crate::engine::mesh::{Goal, LinkId, SeatCheck};
 use crate::engine::{Engine, Output, Signal};
 use crate::time::{Moment, micros};
 use crate::wire::Identity;
@@ -225,6 +225,33 @@ impl Network {
         self.announce();
     }
 
+    /// Deletes a host's runtime directory, which is then made anew.
+    pub(super) fn delete_runtime_dir(&mut self, host: usize) {
+        self.hosts[host].id = Uuid::from_u128(self.random.u128(..));
+        self.hosts[host].names.clear();
+    }
+
+    fn is_seated(&self, process: usize) -> bool {
+        let (Process { identity, host, .. }, mesh) =
+            (&self.processes[process], self.engine(process).mesh());
+        let host = &self.hosts[*host];
+        mesh.identity().host == host.id
+            && (mesh.is_leaf() || host.names.get(&identity.name) == Some(&process))
+    }
+
+    fn check_seat(&mut self, process: usize) -> SeatCheck {
+        if self.is_seated(process) {
+            return SeatCheck::Kept;
+        }
+        let is_leaf = self.engine(process).mesh().is_leaf();
+        let Process { identity, host, .. } = &self.processes[process];
+        let host = &mut self.hosts[*host];
+        match is_leaf || *host.names.entry(identity.name.clone()).or_insert(process) == process {
+            true => SeatCheck::Regained(host.id),
+            false => SeatCheck::Taken,
+        }
+    }
+
     pub(super) fn freeze(&mut self, process: usize) {
         self.processes[process].is_frozen = true;
     }
@@ -295,14 +322,20 @@ impl Network {
                     .into_iter()
                     .for_each(|end| self.close(end, true));
             }
+            Output::CheckName { .. } | Output::CheckSeat
+                if self.processes[process].engine.is_none() => {}
             Output::CheckName { name, run } => {
-                if host
-                    .names
-                    .get(&name)
-                    .is_none_or(|holder| self.processes[*holder].identity.run != run)
+                let is_other = |holder: &usize| self.processes[*holder].identity.run != run;
+                if self.engine(process).mesh().shares_host_with(run)
+                    && host.names.get(&name).is_none_or(is_other)
+                    && self.is_seated(process)
                 {
                     self.with(process, |engine| engine.run_has_ended(run));
                 }
+            }
+            Output::CheckSeat => {
+                let outcome = self.check_seat(process);
+                self.with(process, |engine| engine.seat_checked(outcome));
             }
             Output::ListHost => {
                 let names = host.names.keys().cloned().collect();

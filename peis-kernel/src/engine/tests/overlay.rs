@@ -254,3 +254,30 @@ fn a_node_quits_when_asked_and_the_rest_of_kernel_is_read_only() {
     net.until(ms(200), |net| !sees(net, a, "b") && net.processes[b].stopped.is_some());
     assert_eq!(net.processes[b].stopped, Some(Stopped::AskedToQuit { by: "a".parse().unwrap() }));
 }
+
+#[test]
+fn after_the_runtime_directory_is_deleted_all_are_back_in_seconds_and_copies_have_stopped() {
+    for seed in 0..300 {
+        let mut net = Network::new(seed, 1 + seed as usize % 2);
+        let first = crowd(&mut net, 2 + seed as usize % 11);
+        let age = net.random.u64(0..7000);
+        net.run(ms(age));
+        net.delete_runtime_dir(0);
+        let names = first.iter().filter(|it| net.processes[**it].host == 0);
+        let names = Vec::from_iter(names.map(|it| net.processes[*it].identity.name.clone()));
+        let copied = Vec::from_iter(names.iter().filter(|_| net.random.bool()));
+        let copies = Vec::from_iter(copied.iter().map(|it| net.launch(0, it.as_str(), false)));
+        let newcomer = net.launch(0, "newcomer", false);
+        net.run(ms(3100));
+
+        assert!(first.iter().all(|it| net.processes[*it].stopped.is_none()), "seed {seed}");
+        let has_yielded =
+            |copy: &usize| matches!(net.processes[*copy].stopped, Some(Stopped::NameTaken { .. }));
+        assert!(copies.iter().all(has_yielded), "seed {seed}");
+        assert!(net.is_whole(), "seed {seed}: {}", net.describe());
+
+        // They are one host again, so a crash is known at once.
+        net.kill(first[0]);
+        net.until(ms(200), |net| !sees(net, newcomer, "n0"));
+    }
+}

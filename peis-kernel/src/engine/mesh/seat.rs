@@ -1,0 +1,52 @@
+//! What follows when a node loses its files in the runtime directory.
+//!
+//! An advert's host id stands for the directory in which the run holds its name's lock. Others rely
+//! on that to dial it, and to conclude from a free lock that it has ended. So the id changes with
+//! the directory, and a run that holds no lock counts as a host of its own.
+
+use super::{Endpoint, Mesh};
+use crate::engine::Output;
+use crate::wire::{HostId, Standing};
+
+/// The answer to [`Output::CheckSeat`].
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum SeatCheck {
+    /// Nothing has changed.
+    Kept,
+    /// The node has new files, in the directory with this id.
+    Regained(HostId),
+    /// Its files are gone, and the directory cannot be used.
+    Missing,
+    /// Its files are gone, and a later run has locked its name.
+    Taken,
+}
+
+impl Mesh {
+    pub(crate) fn check_seat(&mut self) {
+        if !std::mem::replace(&mut self.awaits_seat_check, true) {
+            self.outputs.push_back(Output::CheckSeat);
+        }
+    }
+
+    pub(crate) fn seat_checked(&mut self, outcome: SeatCheck) {
+        self.awaits_seat_check = false;
+        self.is_stale |= self.view.has_namesakes;
+        let before = (self.own.identity.host, self.own.standing);
+        match outcome {
+            SeatCheck::Kept => {}
+            SeatCheck::Regained(host) => self.own.identity.host = host,
+            SeatCheck::Missing => self.own.identity.host = self.own.run().0,
+            SeatCheck::Taken => {
+                // We had the name first. The other run stops as soon as it hears of our claim.
+                self.own.identity.host = self.own.run().0;
+                self.own.standing = Standing::Established;
+            }
+        }
+        if (self.own.identity.host, self.own.standing) != before {
+            self.advertise();
+        }
+        if outcome == SeatCheck::Taken {
+            self.dial_neighbour(Endpoint::Local(self.own.identity.name.clone()));
+        }
+    }
+}
