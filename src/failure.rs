@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use peis_files::FileError;
 use peis_gateway::GatewayError;
 use peis_init::InitError;
-use peis_kernel::{Error, JoinError, Stopped};
+use peis_kernel::{Error, JoinError, KeyError, Stopped};
 use peis_record::RecordError;
 use peis_schema::HostError;
 use tupleview::ViewError;
@@ -29,7 +29,7 @@ impl Failure {
         Self { status: 1, message: cause.to_string() }
     }
 
-    /// Bad usage or a bad file. Status 2.
+    /// Bad usage or a bad file. Status 2, after which no supervisor tries again.
     pub(crate) fn usage(cause: impl Display) -> Self {
         Self { status: 2, message: cause.to_string() }
     }
@@ -58,7 +58,13 @@ impl Failure {
 
 impl From<FileError> for Failure {
     fn from(error: FileError) -> Self {
-        Self::usage(error)
+        if error.may_pass() { Self::operation(error) } else { Self::usage(error) }
+    }
+}
+
+impl From<KeyError> for Failure {
+    fn from(error: KeyError) -> Self {
+        JoinError::Key(error).into()
     }
 }
 
@@ -83,7 +89,8 @@ impl From<JoinError> for Failure {
 impl From<HostError> for Failure {
     fn from(error: HostError) -> Self {
         match error {
-            HostError::Setting { .. } | HostError::BadFile(_) => Self::usage(error),
+            HostError::Setting { .. } => Self::usage(error),
+            HostError::BadFile(error) => error.into(),
             HostError::Join(error) => error.into(),
             _ => Self::operation(error),
         }
@@ -93,7 +100,8 @@ impl From<HostError> for Failure {
 impl From<GatewayError> for Failure {
     fn from(error: GatewayError) -> Self {
         match error {
-            GatewayError::Setting(_) | GatewayError::File(_) => Self::usage(error),
+            GatewayError::Setting(_) => Self::usage(error),
+            GatewayError::File(error) => error.into(),
             GatewayError::Kernel(error) => error.into(),
             _ => Self::operation(error),
         }

@@ -23,6 +23,11 @@ pub(crate) fn tool(flags: &JoinFlags, command: &str) -> NodeBuilder {
     flags.name().map_or_else(|| flags.builder().unique_name(command), |_| flags.builder())
 }
 
+/// A node that can be a component: it has the name of `--name` or `PEIS_NAME`, or else a unique one.
+pub(crate) fn member(flags: &JoinFlags, command: &str) -> NodeBuilder {
+    if is_named(flags) { flags.builder() } else { flags.builder().unique_name(command) }
+}
+
 /// Joins, does the work, and leaves in good order however it went.
 pub(crate) async fn with_node<T>(
     joining: NodeBuilder,
@@ -54,13 +59,14 @@ pub(crate) fn until_stopped(
     work: impl AsyncFnOnce(&Node) -> Outcome,
 ) -> Outcome {
     block_on(async {
-        let signal = peis_init::stop_signal().map_err(Failure::operation)?;
+        let signal = peis_console::stop_signal().map_err(Failure::operation)?;
         with_node(joining, async |node| {
             tokio::select! {
                 biased;
                 () = signal => Ok(()),
                 reason = node.stopped() => Err(peis_kernel::Error::Stopped(reason).into()),
-                outcome = work(node) => outcome,
+                // Work that was cut short in the middle of its output fails, which is no fault.
+                outcome = work(node) => if peis_console::is_stopping() { Ok(()) } else { outcome },
             }
         })
         .await

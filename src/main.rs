@@ -7,6 +7,7 @@ mod help;
 mod joining;
 mod output;
 mod tuples;
+mod verbosity;
 
 use std::process::ExitCode;
 
@@ -14,6 +15,7 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use peis_kernel::JoinFlags;
 
 use crate::failure::Outcome;
+use crate::verbosity::Verbosity;
 
 /// Middleware that lets a home's robots, appliances and sensors cooperate.
 #[derive(Parser)]
@@ -23,6 +25,8 @@ struct Cli {
     command: Command,
     #[command(flatten)]
     joining: JoinFlags,
+    #[command(flatten)]
+    verbosity: Verbosity,
 }
 
 #[derive(Subcommand)]
@@ -135,5 +139,6 @@ fn main() -> ExitCode {
     let command = arguments::with_negative_numbers(Cli::command());
     let matches = help::with_examples(command, "peis").get_matches();
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    cli.verbosity.start_log();
     run(cli).map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
 }

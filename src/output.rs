@@ -1,10 +1,11 @@
 //! Printing that neither panics on a closed pipe nor lets a value steer the terminal.
 
 use std::fmt::Display;
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, ErrorKind};
 use std::os::fd::AsFd;
 
-use peis_files::printable;
+pub(crate) use peis_console::note;
+use peis_files::printable_lines;
 use tokio::io::Interest;
 use tokio::net::unix::pipe::Sender;
 
@@ -12,7 +13,7 @@ use crate::failure::{Failure, Outcome};
 
 /// Prints a result to standard output, with control characters other than newlines spelled out.
 pub(crate) fn print(result: impl Display) -> Outcome {
-    print_bytes(harmless_lines(result).as_bytes())
+    print_bytes(printable_lines(&result.to_string()).as_bytes())
 }
 
 /// Prints a result as one line of JSON.
@@ -22,10 +23,9 @@ pub(crate) fn print_json(result: &impl serde::Serialize) -> Outcome {
     print_bytes(&line)
 }
 
-/// Writes bytes to standard output as they are, and flushes them.
+/// Writes bytes to standard output as they are, at once.
 pub(crate) fn print_bytes(bytes: &[u8]) -> Outcome {
-    let mut out = io::stdout().lock();
-    out.write_all(bytes).and_then(|()| out.flush()).map_err(|error| match error.kind() {
+    peis_console::write_output(bytes).map_err(|error| match error.kind() {
         ErrorKind::BrokenPipe => Failure::output_closed(),
         _ => Failure::operation(format_args!("cannot write the output: {error}")),
     })
@@ -40,15 +40,4 @@ pub(crate) async fn closed() -> Failure {
         return Failure::output_closed();
     }
     std::future::pending().await
-}
-
-/// Prints a message or progress to standard error.
-pub(crate) fn note(message: impl Display) {
-    let _ = io::stderr().write_all(harmless_lines(message).as_bytes());
-}
-
-fn harmless_lines(text: impl Display) -> String {
-    let text = text.to_string();
-    let text = text.strip_suffix('\n').unwrap_or(&text);
-    text.split('\n').map(|line| printable(line) + "\n").collect()
 }

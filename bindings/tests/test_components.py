@@ -47,6 +47,14 @@ def test_the_api_compiles_as_cpp_and_links_statically():
     subprocess.run([build("bindings/c/tests/api.c", "c++ -std=c++11 -x c++", static)], check=True)
 
 
+def test_rust_log_shows_the_kernels_log_in_c(monkeypatch):
+    program = build("tests/released/0.1/program.c")
+    for setting, is_shown in [("", False), ("peis=debug", True)]:
+        monkeypatch.setenv("RUST_LOG", setting)
+        said = subprocess.run([program], check=True, capture_output=True, text=True).stderr
+        assert ("joined the ecology" in said) == is_shown
+
+
 def test_the_programs_of_the_first_release_run():
     subprocess.run([build("tests/released/0.1/program.c")], check=True)
     subprocess.run([sys.executable, ROOT / "tests/released/0.1/program.py"], check=True)

@@ -1,6 +1,7 @@
 //! The error of every file reader.
 
 use std::fmt;
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
 /// What is wrong with a file, and where. Displays as `path:line: cause`.
@@ -9,12 +10,35 @@ pub struct FileError {
     path: PathBuf,
     line: Option<usize>,
     cause: String,
+    pub(crate) may_pass: bool,
 }
 
 impl FileError {
     /// An error that concerns the file as a whole.
     pub fn new(path: impl Into<PathBuf>, cause: impl fmt::Display) -> Self {
-        Self { path: path.into(), line: None, cause: abridged(cause.to_string()) }
+        Self { path: path.into(), line: None, cause: abridged(cause.to_string()), may_pass: false }
+    }
+
+    /// The system refused an operation. `what` leads the message, as in "cannot be read".
+    pub fn from_io(path: impl Into<PathBuf>, what: &str, cause: &io::Error) -> Self {
+        use ErrorKind::*;
+        let is_bad_path = matches!(
+            cause.kind(),
+            NotFound
+                | PermissionDenied
+                | NotADirectory
+                | IsADirectory
+                | AlreadyExists
+                | InvalidFilename
+                | InvalidInput
+        );
+        Self { may_pass: !is_bad_path, ..Self::new(path, format_args!("{what}: {cause}")) }
+    }
+
+    /// Whether the system is at fault and not the file, as with a full disk or a lack of
+    /// descriptors, so that trying again may help.
+    pub fn may_pass(&self) -> bool {
+        self.may_pass
     }
 
     /// Narrows the error to a line, counted from 1.

@@ -10,5 +10,5 @@ mod write;
 
 pub use error::FileError;
 pub use spelling::suggestion;
-pub use text::{TextFile, printable, read_bytes};
+pub use text::{TextFile, printable, printable_lines, read_bytes};
 pub use write::{spare_inputs, write_whole};

@@ -19,7 +19,7 @@ pub fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>, FileError> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(limit.saturating_add(1)).read_to_end(&mut bytes))
-        .map_err(|error| FileError::new(path, format!("cannot be read: {error}")))?;
+        .map_err(|error| FileError::from_io(path, "cannot be read", &error))?;
     if bytes.len() as u64 > limit {
         let limit = match limit % (1 << 20) {
             0 => format!("{} MiB", limit >> 20),
@@ -80,6 +80,13 @@ impl TextFile {
         self.error(cause).at_line(self.line_at(offset))
     }
 
+    /// The error of another file, which this one names at this byte offset.
+    pub fn nested_error_at(&self, offset: usize, nested: &FileError) -> FileError {
+        let mut error = self.error_at(offset, nested);
+        error.may_pass = nested.may_pass;
+        error
+    }
+
     /// The line, counted from 1, that holds this byte offset.
     pub fn line_at(&self, offset: usize) -> usize {
         line_after(&self.text.as_bytes()[..offset.min(self.text.len())])
@@ -92,6 +99,12 @@ impl TextFile {
             None => self.error(error.message().trim_end()),
         })
     }
+}
+
+/// The text as whole lines, each of them [`printable`].
+pub fn printable_lines(text: &str) -> String {
+    let lines = text.strip_suffix('\n').unwrap_or(text).split('\n');
+    lines.map(|line| printable(line) + "\n").collect()
 }
 
 /// Spells out control characters, so that a terminal shows them and does not obey them.

@@ -21,7 +21,7 @@ pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<(), FileError> {
         Err(_) if !path.is_symlink() => replace(path, bytes, None),
         _ => fs::write(path, bytes),
     };
-    written.map_err(|error| FileError::new(path, format!("cannot be written: {error}")))
+    written.map_err(|error| FileError::from_io(path, "cannot be written", &error))
 }
 
 /// Refuses outputs that are one of `inputs`, under any name or link.

@@ -1,14 +1,15 @@
 //! Finding, before anything starts, what would keep a component from running.
 
+use std::fmt::Display;
+use std::io::{self, ErrorKind};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
-use peis_files::FileError;
 use serde::Deserialize;
 use serde_json::json;
 
-use crate::{ComponentConfig, Config, Program};
+use crate::{ComponentConfig, Config, InitError, Program};
 
 /// What `peis component NAME --check` prints.
 #[derive(Deserialize)]
@@ -44,7 +45,7 @@ pub(crate) fn settings_json(component: &ComponentConfig) -> String {
 pub(crate) async fn describe_all(
     config: &Config,
     peis: &Path,
-) -> Result<Vec<serde_json::Value>, FileError> {
+) -> Result<Vec<serde_json::Value>, InitError> {
     let mut descriptions = Vec::new();
     for component in &config.components {
         descriptions.push(describe(config, component, peis).await?);
@@ -56,8 +57,8 @@ async fn describe(
     config: &Config,
     component: &ComponentConfig,
     peis: &Path,
-) -> Result<serde_json::Value, FileError> {
-    let fault = |key: &str, cause: String| config.error_at(component, key, &cause);
+) -> Result<serde_json::Value, InitError> {
+    let fault = |key: &str, cause: String| config.error_at(component, key, &cause).into();
     let description = match &component.program {
         Program::Command(command) => {
             let program = &command[0];
@@ -85,9 +86,14 @@ async fn describe(
             check
                 .args(["component", "--check", "--", builtin])
                 .env("PEIS_SETTINGS", settings_json(component));
-            let output = check.stdin(Stdio::null()).output().await;
-            let output = output.map_err(|cause| {
-                fault("builtin", format!("cannot run {}: {cause}", peis.display()))
+            let output = check.stdin(Stdio::null()).kill_on_drop(true).output().await;
+            let cannot_run =
+                |cause: &dyn Display| format!("cannot run {}: {cause}", peis.display());
+            let output = output.map_err(|cause| match cause.kind() {
+                ErrorKind::NotFound | ErrorKind::PermissionDenied => {
+                    fault("builtin", cannot_run(&cause))
+                }
+                _ => InitError::System(io::Error::other(cannot_run(&cause))),
             })?;
             match serde_json::from_slice(&output.stdout) {
                 Ok(Verdict::Description(description)) => description,
@@ -96,6 +102,12 @@ async fn describe(
                 }
                 Ok(Verdict::Fault { key, cause }) => {
                     return Err(fault(&key, format!("{key}: {cause}")));
+                }
+                // It was killed, or could not start: that says nothing about the file.
+                Err(_) if output.status.code() != Some(2) => {
+                    let said = String::from_utf8_lossy(&output.stderr);
+                    let cause = format!("{}\n{said}", output.status);
+                    return Err(io::Error::other(cannot_run(&cause.trim())).into());
                 }
                 Err(_) => {
                     return Err(fault(

@@ -1,10 +1,9 @@
 //! The command line that `peis-init` and `peis init` share.
 
-use std::io::{self, Write};
 use std::path::PathBuf;
 
+use peis_console::{note, stop_signal};
 use peis_kernel::{JoinError, JoinFlags};
-use tokio::signal::unix::{SignalKind, signal};
 
 use crate::{Config, InitError, Supervisor};
 
@@ -25,7 +24,6 @@ impl InitCommand {
         joining: &JoinFlags,
         builtins: Option<PathBuf>,
     ) -> Result<(), InitError> {
-        let stop = stop_signal()?;
         let mut config = Config::read(&self.file)?;
         if let Some(name) =
             joining.name().map(String::from).or_else(|| std::env::var("PEIS_NAME").ok())
@@ -39,24 +37,9 @@ impl InitCommand {
         );
         if self.check {
             supervisor.check().await?;
-            let _closed =
-                writeln!(io::stderr(), "{}: {count} components, no faults", self.file.display());
+            note(format_args!("{}: {count} components, no faults", self.file.display()));
             return Ok(());
         }
-        supervisor.on_notice(|notice| drop(writeln!(io::stderr(), "{notice}"))).run(stop).await
+        supervisor.on_notice(note).run(stop_signal()?).await
     }
-}
-
-/// Catches TERM, INT and HUP from now on. The future ends at the first of them.
-pub fn stop_signal() -> io::Result<impl Future<Output = ()>> {
-    let mut terminate = signal(SignalKind::terminate())?;
-    let (mut interrupt, mut hangup) =
-        (signal(SignalKind::interrupt())?, signal(SignalKind::hangup())?);
-    Ok(async move {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-            _ = hangup.recv() => {}
-        }
-    })
 }

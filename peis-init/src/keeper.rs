@@ -2,17 +2,24 @@
 //!
 //! A parent-death signal misses grandchildren. A keeper adopts all of a component's orphans, and
 //! kills them when the component ends or the supervisor's end of its socket closes, however it did.
+//! Only when the component was asked to stop do they get time to finish, since the program that has
+//! work to save is often the child of a shell, which ends at once.
 
+use std::collections::HashSet;
 use std::io;
 use std::os::fd::AsFd;
 use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
 
-use rustix::process::{Pid, Signal, WaitOptions, getpid, kill_process, kill_process_group, wait};
+use rustix::process::{
+    Pid, Signal, WaitOptions, getpgid, getpid, kill_process, kill_process_group, wait,
+};
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::UnixStream;
 use tokio::signal::unix::{SignalKind, signal};
+
+use crate::leftovers::{KillOnExit, processes};
 
 /// The one argument that makes a program a keeper.
 pub(crate) const ARGUMENT: &str = "--keep-one-component";
@@ -57,11 +64,7 @@ async fn keep() -> io::Result<()> {
     #[cfg(target_os = "linux")]
     rustix::process::set_child_subreaper(Some(getpid()))?;
     // Caught and not acted on: the supervisor says when to stop, or is gone.
-    let _ignored = [
-        signal(SignalKind::terminate())?,
-        signal(SignalKind::interrupt())?,
-        signal(SignalKind::hangup())?,
-    ];
+    let _ignored = peis_console::stop_signal()?;
     let mut deaths = signal(SignalKind::child())?;
 
     let socket = std::os::unix::net::UnixStream::from(io::stdin().as_fd().try_clone_to_owned()?);
@@ -76,19 +79,35 @@ async fn keep() -> io::Result<()> {
         Ok(component) => component,
         Err(cause) => return send(&mut reports, &Report::Unstartable(cause.to_string())).await,
     };
+    // Where a sandbox refuses this, the supervisor still cleans up after a killed keeper.
+    let _if_killed = KillOnExit::new(component);
     send(&mut reports, &Report::Started { pid: component.as_raw_pid() }).await?;
+    let (mut end, mut told_to_stop) = (None, HashSet::new());
     loop {
         tokio::select! {
             order = orders.next_line() => match order {
-                // A stopped process acts on no signal until it is continued.
-                Ok(Some(_terminate)) => [Signal::TERM, Signal::CONT].into_iter().for_each(|signal| {
-                    let _gone_already = kill_process_group(component, signal);
-                }),
+                Ok(Some(_terminate)) => terminate_once(component, &mut told_to_stop),
                 _ => return Ok(kill_process_group(component, Signal::KILL)?),
             },
-            _ = deaths.recv() => if let Some(end) = reap(component) {
-                return send(&mut reports, &end).await;
-            },
+            _ = deaths.recv() => {}
+        }
+        let has_children = reap(component, &mut end);
+        match &end {
+            Some(_) if has_children && !told_to_stop.is_empty() => children()
+                .filter_map(|orphan| getpgid(Some(orphan)).ok())
+                .for_each(|group| terminate_once(group, &mut told_to_stop)),
+            Some(end) => return send(&mut reports, end).await,
+            None => {}
+        }
+    }
+}
+
+/// A second TERM would cut many a program's clean-up short.
+fn terminate_once(group: Pid, told: &mut HashSet<Pid>) {
+    if told.insert(group) {
+        // A stopped process acts on no signal until it is continued.
+        for signal in [Signal::TERM, Signal::CONT] {
+            let _gone_already = kill_process_group(group, signal);
         }
     }
 }
@@ -101,11 +120,19 @@ fn spawn(command: &[String]) -> io::Result<Pid> {
     ))
 }
 
-/// Reaps the children that have ended, and says how the component did if it is one of them.
-fn reap(component: Pid) -> Option<Report> {
-    let ended = std::iter::from_fn(|| wait(WaitOptions::NOHANG).ok()?);
-    let (_, status) = ended.into_iter().find(|(pid, _)| *pid == component)?;
-    status.exit_status().map(Report::Exited).or(status.terminating_signal().map(Report::Signalled))
+/// Reaps the children that have ended, notes how the component did, and says whether any is left.
+fn reap(component: Pid, end: &mut Option<Report>) -> bool {
+    loop {
+        match wait(WaitOptions::NOHANG) {
+            Ok(Some((pid, status))) if pid == component => {
+                let signalled = status.terminating_signal().map(Report::Signalled);
+                *end = status.exit_status().map(Report::Exited).or(signalled);
+            }
+            Ok(Some(_orphan)) => {}
+            Ok(None) => return true,
+            Err(_) => return false,
+        }
+    }
 }
 
 /// Each child that is killed leaves its own children to us, so this goes on until there is none.
@@ -120,9 +147,8 @@ fn kill_descendants() {
 
 fn children() -> impl Iterator<Item = Pid> {
     let own = getpid().as_raw_pid().to_string();
-    std::fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(move |entry| {
-        let pid = Pid::from_raw(entry.file_name().to_str()?.parse().ok()?)?;
-        let status = std::fs::read(entry.path().join("stat")).ok()?;
+    processes().filter_map(move |(pid, folder)| {
+        let status = std::fs::read(folder.join("stat")).ok()?;
         let parent = String::from_utf8_lossy(&status)
             .rsplit_once(')')?
             .1

@@ -6,7 +6,9 @@
 mod check;
 mod command;
 mod config;
+mod join_limit;
 mod keeper;
+mod leftovers;
 mod lifecycle;
 mod notices;
 mod process;
@@ -16,9 +18,10 @@ mod run;
 mod supervisor;
 mod unit;
 
-pub use command::{InitCommand, stop_signal};
+pub use command::InitCommand;
 pub use config::{ComponentConfig, Config, Program, Ready, Restart};
 pub use keeper::become_keeper_if_asked;
 pub use lifecycle::State;
 pub use notices::Notice;
+pub use peis_console::stop_signal;
 pub use supervisor::{InitError, Supervisor};

@@ -51,6 +51,8 @@ pub(crate) enum Ending {
     Badly,
     /// Badly, in a way that trying again cannot mend.
     Hopelessly,
+    /// Badly, through a fault of the host that may pass.
+    Hindered,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -75,6 +77,8 @@ pub(crate) struct Lifecycle {
     was_told_to_stop: bool,
     /// Short lives in a row.
     streak: u32,
+    /// Those of them since the host last hindered it.
+    own_streak: u32,
     pub(crate) retry_at: Option<Instant>,
 }
 
@@ -91,6 +95,7 @@ impl Lifecycle {
             must_stop: false,
             was_told_to_stop: false,
             streak: 0,
+            own_streak: 0,
             retry_at: None,
         }
     }
@@ -108,12 +113,17 @@ impl Lifecycle {
         self.started.is_some()
     }
 
+    /// Whether it has been restarted as often as it may be.
+    pub(crate) fn is_on_last_try(&self) -> bool {
+        self.own_streak > 0 && self.own_streak >= self.max_restarts
+    }
+
     pub(crate) fn request(&mut self, request: Request) {
         self.is_wanted = request != Request::Off;
         if self.has_process() {
             self.must_stop |= request != Request::On;
         } else {
-            (self.streak, self.retry_at, self.satisfies) = (0, None, false);
+            (self.streak, self.own_streak, self.retry_at, self.satisfies) = (0, 0, None, false);
             self.state = if self.is_wanted { State::Waiting } else { State::Off };
         }
     }
@@ -146,13 +156,15 @@ impl Lifecycle {
             self.request(if self.is_wanted { Request::On } else { Request::Off });
             return false;
         }
-        self.streak = if was_stable { 1 } else { self.streak.saturating_add(1) };
+        let count = |streak: u32| if was_stable { 1 } else { streak.saturating_add(1) };
+        self.streak = count(self.streak);
+        self.own_streak = if ending == Ending::Hindered { 1 } else { count(self.own_streak) };
         self.state = match (ending, self.policy) {
             (Ending::Well, Restart::Always) => State::Backoff,
             (Ending::Well, _) => State::Off,
-            (Ending::Hopelessly, _) | (Ending::Badly, Restart::Never) => State::Failed,
-            (Ending::Badly, _) if self.streak > self.max_restarts => State::Failed,
-            (Ending::Badly, _) => State::Backoff,
+            (Ending::Hopelessly, _) | (_, Restart::Never) => State::Failed,
+            _ if self.own_streak > self.max_restarts => State::Failed,
+            _ => State::Backoff,
         };
         let back_off = FIRST_BACK_OFF
             .saturating_mul(2u32.saturating_pow(self.streak - 1))
@@ -240,6 +252,16 @@ mod tests {
     fn no_sequence_of_requests_gives_two_processes_or_overrides_off() {
         for policy in [Restart::OnFailure, Restart::Always, Restart::Never] {
             explore(&Lifecycle::new(policy, 1, true), Instant::now(), false, None, &mut Vec::new());
+        }
+    }
+
+    #[test]
+    fn a_component_is_never_given_up_while_the_host_hinders_it() {
+        let (mut unit, mut now) = (Lifecycle::new(Restart::OnFailure, 7, true), Instant::now());
+        for _ in 0..100 {
+            assert_eq!(unit.next_action(now, true), Some(Action::Start));
+            unit.ended(if unit.is_on_last_try() { Ending::Hindered } else { Ending::Badly }, now);
+            now = unit.retry_at.unwrap();
         }
     }
 

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::future::pending;
+use std::pin::pin;
 use std::time::Duration;
 
 use peis_kernel::{Error, Event, Node, RunId, Value};
@@ -22,6 +23,8 @@ pub(crate) struct Watch {
     pub(crate) earlier_run: Option<RunId>,
     /// Whether other components come after it.
     pub(crate) is_awaited: bool,
+    /// How long it may take to join, if it has to.
+    pub(crate) join_limit: Option<Duration>,
     pub(crate) messenger: Messenger,
     /// The component as its file has it now.
     pub(crate) reloads: watch::Receiver<ComponentConfig>,
@@ -30,12 +33,13 @@ pub(crate) struct Watch {
 impl Watch {
     /// Ends only with a cause to kill the component.
     pub(crate) async fn run(self) -> String {
-        let needs_node = self.is_awaited || self.component.settings().next().is_some();
+        let needs_node = self.is_awaited || self.component.has_own_settings();
         let ready_without_node = async {
             match &self.component.ready {
                 Ready::Started => {}
                 Ready::Tuple(address)
-                    if address.owner != self.component.name && !self.has_settings() =>
+                    if address.owner != self.component.name
+                        && !self.component.has_own_settings() =>
                 {
                     drop(self.node.get(address).wait(Duration::MAX).await);
                 }
@@ -51,14 +55,13 @@ impl Watch {
         }
     }
 
-    fn has_settings(&self) -> bool {
-        self.component.settings().next().is_some()
-    }
-
     async fn follow_node(&self) -> Result<String, Error> {
         let mut runs = self.node.watch(format!("{}:kernel.run", self.component.name))?;
         let (mut set_up, mut is_missed, mut is_ready) = (None, false, false);
         let (mut reloads, mut written) = (self.reloads.clone(), BTreeMap::new());
+        let (mut has_joined, mut is_listed) = (false, false);
+        let join_limit = self.join_limit.unwrap_or(Duration::MAX);
+        let mut too_late = pin!(tokio::time::sleep(join_limit));
         loop {
             let named_tuple = async {
                 if let Ready::Tuple(address) = &self.component.ready {
@@ -74,8 +77,12 @@ impl Watch {
                 }
                 Ok(()) = reloads.changed(), if set_up.is_some() => {
                     // Subscribing afresh brings the node's run again, and with it the writing.
-                    runs = self.node.watch(runs.pattern())?;
+                    (runs, is_listed) = (self.node.watch(runs.pattern())?, false);
                     continue;
+                }
+                () = &mut too_late, if !has_joined => {
+                    let seconds = join_limit.as_secs_f64();
+                    return Ok(format!("frozen: it did not join within {seconds:.1} s; see `join_timeout`"));
                 }
                 () = tokio::time::sleep(ABSENCE), if is_missed && self.component.watchdog => {
                     return Ok("frozen: its node stopped answering".into());
@@ -84,17 +91,22 @@ impl Watch {
             match event {
                 Some(Event::Set(tuple)) if Some(tuple.version().run()) != self.earlier_run => {
                     let run = Some(tuple.version().run());
-                    is_missed = false;
+                    (is_missed, is_listed) = (false, true);
+                    if !std::mem::replace(&mut has_joined, true) {
+                        self.messenger.tell(News::Joined).await;
+                    }
                     if set_up != run {
                         written.clear();
                     }
                     match self.write_settings(&mut written).await {
                         Ok(()) => set_up = run,
                         Err(refusal @ Error::Refused { .. }) => return Ok(refusal.to_string()),
-                        Err(_) => runs = self.node.watch(runs.pattern())?,
+                        Err(_) => (runs, is_listed) = (self.node.watch(runs.pattern())?, false),
                     }
                 }
-                Some(Event::Removed { .. }) => is_missed = set_up.is_some(),
+                Some(Event::Removed { .. }) => is_missed = has_joined,
+                // A fresh subscription reports no removal of a node that went before it.
+                Some(Event::Synced) => is_missed |= has_joined && !is_listed,
                 Some(_) => {}
                 None => return pending().await,
             }
@@ -106,7 +118,11 @@ impl Watch {
         let component = self.reloads.borrow().clone();
         for (key, value) in component.settings() {
             if written.get(&key) != Some(value) {
-                self.node.set(format!("{}:{key}", component.name), value.clone()).await?;
+                match self.node.set(format!("{}:{key}", component.name), value.clone()).await {
+                    // A gateway keeps real time, and takes no clock.
+                    Err(Error::Refused { .. }) if !component.requires(&key) => {}
+                    outcome => drop(outcome?),
+                }
                 written.insert(key, value.clone());
             }
         }

@@ -225,7 +225,8 @@ impl Run {
             .chain(component.env.iter().map(|(name, value)| (name.into(), value.into())))
             .collect();
         let (keeper, folder) = (self.keeper.clone(), self.config.folder.clone());
-        let launch = Launch { keeper, command, folder, environment, grace: component.grace };
+        let probe = self.units[index].life.is_on_last_try().then(|| self.joining.clone());
+        let launch = Launch { keeper, command, folder, environment, grace: component.grace, probe };
 
         let messenger = Messenger { name: component.name.clone(), sender: self.sender.clone() };
         let watch = Watch {
@@ -237,6 +238,7 @@ impl Run {
                 .find(|peer| peer.name == component.name)
                 .map(|peer| peer.run),
             is_awaited: self.units.iter().any(|other| other.config.after.contains(&component.name)),
+            join_limit: self.units[index].join_limit.start(&component, Instant::now()),
             messenger: messenger.clone(),
             reloads: self.units[index].reloads.subscribe(),
             component,

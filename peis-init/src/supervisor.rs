@@ -2,6 +2,7 @@
 
 use std::io;
 use std::path::PathBuf;
+use std::pin::pin;
 
 use peis_files::FileError;
 use peis_kernel::{JoinError, Name, NodeBuilder};
@@ -39,7 +40,7 @@ pub enum InitError {
     /// The supervisor lost its name.
     #[error(transparent)]
     Node(#[from] peis_kernel::Error),
-    /// The supervisor cannot find its own program, or catch signals.
+    /// The supervisor cannot find or run its own program, or catch signals.
     #[error(transparent)]
     System(#[from] io::Error),
 }
@@ -48,7 +49,8 @@ impl InitError {
     /// 2 for a bad file, otherwise 1.
     pub fn exit_status(&self) -> u8 {
         match self {
-            Self::File(_) | Self::BadInput { .. } => 2,
+            Self::File(error) if !error.may_pass() => 2,
+            Self::BadInput { .. } => 2,
             Self::Join(error) if error.is_bad_option() => 2,
             _ => 1,
         }
@@ -93,13 +95,17 @@ impl Supervisor {
 
     /// Finds missing programs, and settings that a built-in lacks. It starts no component.
     pub async fn check(&mut self) -> Result<(), InitError> {
-        Ok(check::describe_all(&self.config, &self.peis()?).await.map(drop)?)
+        check::describe_all(&self.config, &self.peis()?).await.map(drop)
     }
 
     /// Checks the file, and runs until `stop` ends or `kernel.do-quit` is written. Then it stops
     /// each component before those that it comes after.
     pub async fn run(self, stop: impl Future<Output = ()>) -> Result<(), InitError> {
-        let descriptions = check::describe_all(&self.config, &self.peis()?).await?;
+        let (mut stop, peis) = (pin!(stop), self.peis()?);
+        let descriptions = tokio::select! {
+            descriptions = check::describe_all(&self.config, &peis) => descriptions?,
+            () = &mut stop => return Ok(()),
+        };
         let node = self.joining.clone().name(self.config.name.as_str()).join().await?;
         Run::new(node, self, descriptions)?.supervise(stop).await
     }

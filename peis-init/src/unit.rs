@@ -6,6 +6,7 @@ use peis_kernel::{IntoValue, Node, Value};
 use tokio::sync::{oneshot, watch};
 use tokio::time::Instant;
 
+use crate::join_limit::JoinLimit;
 use crate::lifecycle::{Ending, Lifecycle};
 use crate::notices::Notices;
 use crate::process::{End, News};
@@ -18,6 +19,7 @@ const FAILURE_LINES: usize = 10;
 pub(crate) struct Unit {
     pub(crate) config: ComponentConfig,
     pub(crate) life: Lifecycle,
+    pub(crate) join_limit: JoinLimit,
     /// Dropped to stop the process.
     pub(crate) keep_running: Option<oneshot::Sender<()>>,
     pub(crate) failure: String,
@@ -45,6 +47,7 @@ impl Unit {
     ) -> Self {
         let unit = Self {
             life: Lifecycle::new(config.restart, config.max_restarts, config.autostart),
+            join_limit: JoinLimit::default(),
             reloads: watch::Sender::new(config.clone()),
             is_retired: false,
             config,
@@ -67,6 +70,9 @@ impl Unit {
 
     pub(crate) fn reconfigure(&mut self, config: ComponentConfig, description: serde_json::Value) {
         self.life.set_policy(config.restart, config.max_restarts);
+        if config.program != self.config.program {
+            self.join_limit = JoinLimit::default();
+        }
         self.set("description", description);
         self.reloads.send_replace(config.clone());
         self.config = config;
@@ -90,6 +96,7 @@ impl Unit {
     pub(crate) fn hear(&mut self, news: News, notices: &mut Notices) {
         match news {
             News::Started { pid } => self.set("pid", pid),
+            News::Joined => self.join_limit.joined(Instant::now()),
             News::Ready => self.life.ready(),
             News::Output(line) => {
                 self.log.drain(..(self.log.len() + 1).saturating_sub(LOG_LINES));
@@ -103,17 +110,27 @@ impl Unit {
 
     fn end(&mut self, end: End, notices: &mut Notices) {
         let is_builtin = matches!(self.config.program, Program::Builtin(_));
+        let is_overdue = matches!(end, End::Overdue);
         let (ending, cause) = match end {
             End::Exited(0) => (Ending::Well, String::new()),
             End::Exited(2) if is_builtin => (Ending::Hopelessly, "exit status 2".into()),
             End::Exited(status) => (Ending::Badly, format!("exit status {status}")),
             End::Failed(cause) => (Ending::Badly, cause),
+            End::Hindered(cause) => (Ending::Hindered, cause),
+            End::Overdue => {
+                let grace = self.config.grace.as_secs_f64();
+                (
+                    Ending::Badly,
+                    format!("killed, as it did not stop within its `grace` of {grace} s"),
+                )
+            }
         };
+        self.join_limit.stop_waiting(Instant::now());
         self.keep_running = None;
         drop(self.node.delete(self.key("pid")).into_future());
         self.publish_log();
         let lines = std::mem::take(&mut self.lines_of_this_life).min(FAILURE_LINES);
-        if self.life.ended(ending, Instant::now()) {
+        if self.life.ended(ending, Instant::now()) || is_overdue {
             let last_lines = self.log.iter().skip(self.log.len() - lines);
             self.failure = last_lines.fold(cause.clone(), |failure, line| failure + "\n" + line);
             self.has_bad_input =

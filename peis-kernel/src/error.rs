@@ -146,16 +146,30 @@ pub enum JoinError {
 
 impl JoinError {
     /// Whether an option or a file is at fault, so that trying again cannot help.
+    /// A fault that may pass, such as a full disk or a lack of descriptors, is not.
     pub fn is_bad_option(&self) -> bool {
-        !matches!(
-            self,
-            Self::NameTaken { .. }
-                | Self::Listen { .. }
-                | Self::Thread(_)
-                | Self::OpenFiles(_)
-                | Self::Stopped(_)
-        )
+        match self {
+            Self::Parse(_) | Self::NoKey | Self::Address(_) => true,
+            Self::RuntimeDir { cause, .. } => is_bad_path(cause),
+            Self::Key(error) => !error.may_pass(),
+            _ => false,
+        }
     }
+}
+
+/// Whether the path is at fault, and not the state of the system. A missing one is left to the
+/// caller: a runtime directory can be deleted at any moment, and is made again.
+pub(crate) fn is_bad_path(cause: &io::Error) -> bool {
+    use io::ErrorKind::*;
+    matches!(
+        cause.kind(),
+        PermissionDenied
+            | NotADirectory
+            | IsADirectory
+            | AlreadyExists
+            | InvalidFilename
+            | InvalidInput
+    )
 }
 
 impl From<Stopped> for JoinError {

@@ -9,6 +9,8 @@ use std::{env, fmt};
 use ring::hkdf::{HKDF_SHA256, Salt};
 use ring::rand::{SecureRandom, SystemRandom};
 
+use crate::error::is_bad_path;
+
 const PREFIX: &str = "peis-key-v";
 const VERSION: &str = "1";
 /// More than a key takes in any encoding.
@@ -26,6 +28,14 @@ pub struct EcologyKey([u8; 32]);
 pub struct KeyError {
     path: PathBuf,
     cause: String,
+    may_pass: bool,
+}
+
+impl KeyError {
+    /// Whether the system could not read the file just now, so that trying again may help.
+    pub fn may_pass(&self) -> bool {
+        self.may_pass
+    }
 }
 
 impl EcologyKey {
@@ -40,7 +50,7 @@ impl EcologyKey {
 
     /// Makes a key, and writes it to a file that only this user can read. It never overwrites one.
     pub fn create(path: &Path) -> Result<Self, KeyError> {
-        let failed = |cause: String| KeyError { path: path.into(), cause };
+        let failed = |cause: String| KeyError { path: path.into(), cause, may_pass: false };
         let mut secret = [0; 32];
         SystemRandom::new()
             .fill(&mut secret)
@@ -70,16 +80,17 @@ impl EcologyKey {
 
     /// Reads a key's file.
     pub fn read(path: &Path) -> Result<Self, KeyError> {
-        let failed = |cause: String| KeyError { path: path.into(), cause };
+        let failed = |cause: String| KeyError { path: path.into(), cause, may_pass: false };
         let mut bytes = Vec::new();
         File::open(path).and_then(|file| file.take(FILE_BYTES).read_to_end(&mut bytes)).map_err(
-            |cause| {
-                failed(match cause.kind() {
-                    ErrorKind::NotFound => {
-                        "no such key file; copy it from another host, or run `peis key new`".into()
-                    }
-                    _ => format!("the key cannot be read: {cause}"),
-                })
+            |cause| match cause.kind() {
+                ErrorKind::NotFound => failed(
+                    "no such key file; copy it from another host, or run `peis key new`".into(),
+                ),
+                _ => KeyError {
+                    may_pass: !is_bad_path(&cause),
+                    ..failed(format!("the key cannot be read: {cause}"))
+                },
             },
         )?;
         Self::parse(&bytes).map_err(failed)

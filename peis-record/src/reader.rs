@@ -41,8 +41,8 @@ const FOREIGN: &str = "not a recording of peis";
 
 impl Reader {
     pub(crate) fn open(path: &Path) -> Result<Self, FileError> {
-        let file = File::open(path)
-            .map_err(|cause| FileError::new(path, format!("cannot be read: {cause}")))?;
+        let file =
+            File::open(path).map_err(|cause| FileError::from_io(path, "cannot be read", &cause))?;
         let options = LinearReaderOptions::default()
             .with_record_length_limit(RECORD_BYTES)
             .with_prevalidate_chunk_crcs(true);

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::fs::File;
 use std::io::BufWriter;
+use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 
 use mcap::records::{MessageHeader, Metadata};
@@ -24,11 +25,10 @@ pub(crate) struct Writer {
 }
 
 fn unwritable(path: &Path, cause: impl Into<McapError>) -> FileError {
-    let cause = match cause.into() {
-        McapError::Io(cause) => cause.to_string(),
-        other => other.to_string(),
-    };
-    FileError::new(path, format!("cannot be written: {cause}"))
+    match cause.into() {
+        McapError::Io(cause) => FileError::from_io(path, "cannot be written", &cause),
+        other => FileError::new(path, format!("cannot be written: {other}")),
+    }
 }
 
 impl Writer {
@@ -36,6 +36,10 @@ impl Writer {
     pub(crate) fn create(path: &Path) -> Result<Self, FileError> {
         if path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0) {
             return Err(FileError::new(path, "exists already; remove it, or choose another name"));
+        }
+        // Opening one would wait for a reader, deaf to signals, and writing fail all the same.
+        if path.metadata().is_ok_and(|found| found.file_type().is_fifo()) {
+            return Err(FileError::new(path, "is a pipe; a recording needs a file"));
         }
         let file = File::options()
             .append(true)

@@ -1,6 +1,8 @@
 //! The supervisor as a program of its own. It does what `peis init` does.
 
-use std::io::Write;
+#[path = "../verbosity.rs"]
+mod verbosity;
+
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -14,19 +16,20 @@ struct Cli {
     command: InitCommand,
     #[command(flatten)]
     joining: JoinFlags,
+    #[command(flatten)]
+    verbosity: verbosity::Verbosity,
 }
 
 fn main() -> ExitCode {
     peis_init::become_keeper_if_asked();
-    let Cli { command, joining } = Cli::parse();
+    let Cli { command, joining, verbosity } = Cli::parse();
+    verbosity.start_log();
     let runtime = peis_kernel::runtime();
     let Err(error) =
         runtime.map_err(InitError::from).and_then(|it| it.block_on(command.run(&joining, None)))
     else {
         return ExitCode::SUCCESS;
     };
-    for line in format!("error: {error}").lines() {
-        let _closed = writeln!(std::io::stderr(), "{}", peis_files::printable(line));
-    }
+    peis_console::note(format_args!("error: {error}"));
     ExitCode::from(error.exit_status())
 }

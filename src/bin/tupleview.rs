@@ -1,6 +1,8 @@
 //! The inspector as a program of its own. It does what `peis view` does.
 
-use std::io::Write;
+#[path = "../verbosity.rs"]
+mod verbosity;
+
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -13,10 +15,14 @@ use tupleview::{Inspector, ViewError};
 struct Cli {
     #[command(flatten)]
     joining: JoinFlags,
+    #[command(flatten)]
+    verbosity: verbosity::Verbosity,
 }
 
 async fn view(cli: Cli) -> Result<(), ViewError> {
-    Inspector::new(cli.joining.builder())?.run(peis_init::stop_signal()?).await
+    cli.verbosity.start_log();
+    peis_console::limit_stopping()?;
+    Inspector::new(cli.joining.builder())?.run(peis_console::stop_signal()?).await
 }
 
 fn main() -> ExitCode {
@@ -24,7 +30,6 @@ fn main() -> ExitCode {
     let runtime = peis_kernel::runtime().map_err(|cause| JoinError::OpenFiles(cause).into());
     let outcome = runtime.and_then(|runtime| runtime.block_on(view(cli)));
     let Err(error) = outcome else { return ExitCode::SUCCESS };
-    let _closed =
-        writeln!(std::io::stderr(), "error: {}", peis_files::printable(&error.to_string()));
+    peis_console::note(format_args!("error: {error}"));
     ExitCode::from(error.exit_status())
 }

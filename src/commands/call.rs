@@ -35,7 +35,7 @@ fn json(text: &str) -> Result<Value, String> {
 
 pub(crate) fn run(args: Call, flags: &JoinFlags) -> Outcome {
     let result = joining::once(flags, "call", async |node| {
-        let signal = peis_init::stop_signal().map_err(Failure::operation)?;
+        let signal = peis_console::stop_signal().map_err(Failure::operation)?;
         // Dropping the call cancels the task.
         tokio::select! {
             result = perform(node, &args) => result,

@@ -63,7 +63,8 @@ fn eval(file: &Path, inputs: &[(String, f64)], json: bool) -> Outcome {
 }
 
 fn export(dir: &Path) -> Outcome {
-    std::fs::create_dir_all(dir).map_err(|error| FileError::new(dir, error))?;
+    std::fs::create_dir_all(dir)
+        .map_err(|error| FileError::from_io(dir, "cannot be made", &error))?;
     for (name, text) in peis_table::rule_files() {
         let path = dir.join(name);
         if path.exists() {

@@ -101,7 +101,7 @@ fn secret(path: &std::path::Path) -> Outcome {
         EcologyKey::create(path).map_err(Failure::operation)?;
         output::note(format_args!("made the key {}", path.display()));
     }
-    let secret = EcologyKey::read(path).map_err(Failure::usage)?.device_secret();
+    let secret = EcologyKey::read(path)?.device_secret();
     output::print(secret.map(|byte| format!("{byte:02x}")).concat())
 }
 
@@ -116,15 +116,13 @@ fn tiny(args: Tiny, flags: &JoinFlags) -> Outcome {
                     path.display()
                 )));
             }
-            Port::udp(address, &EcologyKey::read(&path).map_err(Failure::usage)?)
+            Port::udp(address, &EcologyKey::read(&path)?)
         }
         None => {
             Port::serial(args.serial.unwrap_or_default(), args.baud, args.dtr.map(|it| it == "on"))
         }
     };
-    let joining =
-        if joining::is_named(flags) { flags.builder() } else { joining::tool(flags, "gateway") };
-    serve(joining, async |_, stop| {
+    serve(joining::member(flags, "gateway"), async |_, stop| {
         let gateway = TinyGateway::open(port, flags.builder(), log()).await?;
         let _nobody_listens = output::print("ready");
         gateway.run(stop).await;
@@ -165,7 +163,7 @@ fn serve(
     work: impl AsyncFnOnce(&peis_kernel::Node, Stop<'_>) -> Outcome,
 ) -> Outcome {
     joining::block_on(async {
-        let signal = peis_init::stop_signal().map_err(Failure::operation)?;
+        let signal = peis_console::stop_signal().map_err(Failure::operation)?;
         joining::with_node(joining, async |node| {
             let mut stopped = None;
             let stop = async {

@@ -147,7 +147,8 @@ impl Printer<'_> {
             Event::Set(_) | Event::Removed { .. } => true,
             _ => false,
         };
-        if self.remaining == Some(0) {
+        // Behind a slow reader the next event is always there, so the runtime never sees a signal.
+        if self.remaining == Some(0) || peis_console::is_stopping() {
             return Ok(true);
         }
         match (&event, self.json) {

@@ -50,8 +50,8 @@ fn speed(text: &str) -> Result<f64, &'static str> {
 
 pub(crate) fn record(args: &Record, flags: &JoinFlags) -> Outcome {
     let (changes, missed) = joining::block_on(async {
-        let stop = peis_init::stop_signal().map_err(Failure::operation)?;
-        joining::with_node(joining::tool(flags, "record").on_own_thread(), async |node| {
+        let stop = peis_console::stop_signal().map_err(Failure::operation)?;
+        joining::with_node(joining::member(flags, "record").on_own_thread(), async |node| {
             let recorder = Recorder::start(node, &args.file, &args.patterns).await?;
             output::note(format_args!("recording to {} until stopped", args.file.display()));
             Ok(recorder.run(stop).await?)
@@ -92,7 +92,7 @@ pub(crate) fn replay(args: &Play, flags: &JoinFlags) -> Outcome {
         ))
     };
     joining::block_on(async {
-        let stop = peis_init::stop_signal().map_err(Failure::operation)?;
+        let stop = peis_console::stop_signal().map_err(Failure::operation)?;
         let play = async {
             replay.play(&flags.builder().ecology(ecology), args.speed, announce).await?;
             if args.hold {

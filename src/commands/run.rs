@@ -20,17 +20,13 @@ pub(crate) fn run(args: &Args, flags: &JoinFlags) -> Outcome {
     joining::block_on(async {
         let stop = interruption()?;
         let work = async |node: &_| Ok(script.run_live(node, narrate, stop).await?);
-        let joining = match joining::is_named(flags) {
-            true => flags.builder(),
-            false => flags.builder().unique_name("script"),
-        };
-        joining::with_node(joining, work).await
+        joining::with_node(joining::member(flags, "script"), work).await
     })
 }
 
 /// Catches TERM, INT and HUP from now on, and gives the cause with which a script then ends.
 pub(super) fn interruption() -> Outcome<impl Future<Output = String>> {
-    let signal = peis_init::stop_signal().map_err(Failure::operation)?;
+    let signal = peis_console::stop_signal().map_err(Failure::operation)?;
     Ok(async {
         signal.await;
         "interrupted".into()

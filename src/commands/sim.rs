@@ -80,7 +80,7 @@ pub(crate) struct DriveArgs {
 impl From<RunError> for Failure {
     fn from(error: RunError) -> Self {
         match error {
-            RunError::BadFile(_) => Self::usage(error),
+            RunError::BadFile(error) => error.into(),
             RunError::Supervisor(error) => error.into(),
             _ => Self::operation(error),
         }

@@ -235,3 +235,19 @@ fn it_subscribes_only_to_what_is_on_screen_and_copes_with_10000_tuples() {
     pane.keys("5");
     eventually("the subscription ends", || !is_watched());
 }
+
+#[test]
+#[ignore = "needs tmux"]
+fn the_log_goes_to_the_status_bar_and_not_across_the_screen() {
+    for program in ["peis view", "tupleview"] {
+        let host = Host::new();
+        let node = host.serve("a");
+        let pane = Pane::open(&host, &format!("{program} -v"));
+        // A socket that is a loop of links cannot be dialled, which the kernel reports.
+        let ecology = std::fs::read_dir(host.path("run")).unwrap().next().unwrap().unwrap().path();
+        std::os::unix::fs::symlink("odd.sock", ecology.join("odd.sock")).unwrap();
+        drop(node);
+        assert!(pane.see("cannot dial odd") > 20);
+        assert_eq!(pane.see("1 Tuples"), 1);
+    }
+}

@@ -4,8 +4,15 @@ use std::process::Command;
 
 const ALGORITHMS: [&str; 6] =
     ["peis-files", "peis-fuzzy", "peis-laser", "peis-navigation", "peis-pddl", "peis-vision"];
-const MIDDLEWARE: [&str; 6] =
-    ["peis-binding", "peis-gateway", "peis-init", "peis-kernel", "peis-record", "peis-schema"];
+const MIDDLEWARE: [&str; 7] = [
+    "peis-binding",
+    "peis-console",
+    "peis-gateway",
+    "peis-init",
+    "peis-kernel",
+    "peis-record",
+    "peis-schema",
+];
 const COMPONENTS: [&str; 5] =
     ["peis-home", "peis-perception", "peis-planner", "peis-table", "peis-team"];
 

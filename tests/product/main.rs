@@ -4,6 +4,7 @@
 
 mod commands;
 mod components;
+mod console;
 mod delivery;
 mod doctor;
 mod examples;
@@ -18,4 +19,5 @@ mod released;
 mod resources;
 mod shared_memory;
 mod supervisor;
+mod supervisor_faults;
 mod support;

@@ -4,14 +4,14 @@ use rustix::process::Signal;
 
 use crate::support::{Host, Running, eventually, is_alive, signal};
 
-fn supervise(file: &str) -> (Host, Running) {
+pub(crate) fn supervise(file: &str) -> (Host, Running) {
     let host = Host::new();
     host.write("ecology.toml", file);
     let init = host.start("peis init ecology.toml");
     (host, init)
 }
 
-fn about(host: &Host, component: &str, what: &str) -> String {
+pub(crate) fn about(host: &Host, component: &str, what: &str) -> String {
     host.ok(&format!("peis get init:components.{component}.{what} --wait 60"))
 }
 
@@ -44,7 +44,7 @@ ready = "started"
 grace = 0.2
 "#;
 
-fn family(host: &Host, life: usize) -> Vec<String> {
+pub(crate) fn family(host: &Host, life: usize) -> Vec<String> {
     eventually("it wrote its pids", || host.read("pids").lines().count() > life);
     host.read("pids").lines().nth(life).unwrap().split(' ').map(String::from).collect()
 }

@@ -15,6 +15,7 @@ mod values;
 
 use std::io::{self, IsTerminal};
 
+use peis_console::log::{Diversion, Level};
 use peis_kernel::{JoinError, NodeBuilder, Stopped};
 pub use session::Messenger;
 
@@ -74,6 +75,14 @@ impl Inspector {
     pub async fn run(self, stop: impl Future<Output = ()>) -> Result<(), ViewError> {
         // A terminal can block for long, and the node must not seem frozen meanwhile.
         let node = self.joining.unique_name("view").leaf().on_own_thread().join().await?;
+        // The log would be written across the screen.
+        let messenger = self.messenger.clone();
+        let _log = io::stderr().is_terminal().then(|| {
+            Diversion::to(move |line| match line.level {
+                Level::ERROR | Level::WARN => messenger.complain(line),
+                _ => messenger.say(line),
+            })
+        });
         let app = app::App::new(session::Session::new(node.clone(), self.messenger));
         let outcome = tokio::select! {
             outcome = app.run(self.messages) => outcome.map_err(ViewError::from),

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ffi::{CString, c_char};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, Once, PoisonError};
 use std::thread::JoinHandle;
 
 use peis_binding::Ports;
@@ -40,9 +40,11 @@ pub unsafe extern "C" fn peis_join(
     default_name: *const c_char,
     out: *mut *mut peis_node,
 ) -> peis_status {
+    static LOG: Once = Once::new();
     unsafe {
         making(out, || {
             let name = text(default_name, "default_name")?.to_owned();
+            LOG.call_once(|| peis_console::log::start(0));
             let ((keep, dropped), (tell, told)) = (oneshot::channel(), oneshot::channel());
             let run = move || match peis_kernel::runtime() {
                 Ok(runtime) => runtime.block_on(async {

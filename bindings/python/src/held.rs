@@ -1,6 +1,6 @@
 //! Kernel objects that a forked child must neither use nor drop.
 //!
-//! The child lacks the node's thread, may find its locks held, and shares its sockets with the parent.
+//! The child lacks the node's thread and its sockets, and may find its locks held.
 
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Mutex, PoisonError};

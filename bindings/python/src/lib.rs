@@ -4,6 +4,7 @@
 
 mod errors;
 mod held;
+mod log;
 mod node;
 mod operation;
 mod streams;
@@ -15,6 +16,7 @@ mod _native {
     #[pymodule_export]
     use crate::{
         held::note_fork,
+        log::{LogLines, close_log},
         node::{Node, join},
         operation::{Bell, Operation},
         streams::Stream,

@@ -1,11 +1,17 @@
 """Signals, exits and forks; and Rust nodes, through the `peis` on the PATH."""
 
+import os
 import signal
+import socket
 import subprocess
 import sys
 from importlib.metadata import files
 
+import peis
 import pytest
+
+# The pair on which tokio would hear signals, and a copy of one end for the node's runtime.
+SIGNAL_SOCKETS = 3
 
 
 @pytest.mark.parametrize(
@@ -64,6 +70,110 @@ def test_a_forked_child_gets_a_clear_error_and_can_join_by_itself(python):
             print(next(event.value for event in events if event.tuple))
     """)
     assert "make a new peis.Node" in process.communicate(timeout=60)[0]
+
+
+def test_a_forked_child_does_not_hold_the_name_or_port_of_a_parent_that_crashed(python):
+    subprocess.run(["peis", "key", "new", "--out", "key"], check=True)
+    with socket.socket(type=socket.SOCK_DGRAM) as free:
+        free.bind(("127.0.0.1", 0))
+        options = {"key_file": "key", "listen": f"127.0.0.1:{free.getsockname()[1]}"}
+    parent = python(f"""
+        import os, time
+        node = peis.Node("parent", **{options})
+        node.wait_for("other")
+        if os.fork() == 0:
+            sockets = [it for it in os.scandir("/proc/self/fd") if "socket:" in os.path.realpath(it)]
+            print(os.getpid(), len(sockets))
+        time.sleep(600)
+    """)
+    with peis.Node("other", key_file="key", listen="127.0.0.1:0"):
+        child, sockets = map(int, parent.stdout.readline().split())
+        try:
+            parent.kill()
+            parent.wait()
+            peis.Node("parent", **options).leave()
+            assert sockets <= SIGNAL_SOCKETS
+        finally:
+            os.kill(child, signal.SIGKILL)
+
+
+@pytest.mark.parametrize(
+    "program",
+    [
+        """
+        with peis.Node("a") as node:
+            try:
+                print("up")
+                node.stopped()
+            finally:
+                node.set("x", 1)
+                print("cleaned")
+        """,
+        """
+        import atexit, time
+        atexit.register(print, "cleaned")
+        node = peis.Node("a")
+        print("up")
+        time.sleep(600)
+        """,
+        """
+        import asyncio
+        async def main():
+            async with peis.aio.Node("a") as node:
+                try:
+                    print("up")
+                    await node.stopped()
+                finally:
+                    await node.set("x", 1)
+                    print("cleaned")
+        asyncio.run(main())
+        """,
+        """
+        import threading, time
+        node = peis.Node("a")
+        threading.Thread(target=time.sleep, args=[600]).start()
+        try:
+            print("up")
+            node.stopped()
+        finally:
+            print("cleaned")
+        """,
+    ],
+    ids=["with", "atexit", "asyncio", "thread"],
+)
+def test_term_runs_the_clean_up_and_ends_the_program(python, program):
+    process = python(program)
+    assert process.stdout.readline() == "up\n"
+    process.terminate()
+    assert (process.communicate(timeout=60), process.returncode) == (("cleaned\n", ""), 143)
+
+
+def test_a_programs_own_term_handler_stays_and_a_forked_child_gets_none_of_ours(python):
+    process = python("""
+        import os, signal
+        first = peis.Node("first")
+        if os.fork() == 0:
+            os._exit(signal.getsignal(signal.SIGTERM) != signal.SIG_DFL)
+        assert os.wait()[1] == 0
+        signal.signal(signal.SIGTERM, lambda *_: print("mine"))
+        second = peis.Node("second")
+        signal.raise_signal(signal.SIGTERM)
+    """)
+    assert (process.communicate(timeout=60), process.returncode) == (("mine\n", ""), 0)
+
+
+def test_the_kernels_log_goes_to_logging_in_a_forked_child_too(python):
+    process = python("""
+        import logging, os, sys
+        logging.basicConfig(stream=sys.stdout, level=logging.DEBUG)
+        with peis.Node("parent"):
+            if os.fork() == 0:
+                peis.Node("child")
+            else:
+                os.wait()
+    """)
+    said = process.communicate(timeout=60)[0]
+    assert "DEBUG:peis.kernel:parent joined" in said and "DEBUG:peis.kernel:child joined" in said
 
 
 def test_it_talks_to_rust_nodes(start, node):

@@ -159,5 +159,5 @@ pub fn write_example(folder: &Path) -> Result<(), FileError> {
 }
 
 pub(crate) fn make_folder(folder: &Path) -> Result<(), FileError> {
-    fs::create_dir_all(folder).map_err(|it| FileError::new(folder, format!("cannot be made: {it}")))
+    fs::create_dir_all(folder).map_err(|it| FileError::from_io(folder, "cannot be made", &it))
 }

@@ -198,8 +198,7 @@ impl Source {
             let scene =
                 Home::read(Path::new(&world))?.scene_of(step.param(story), step.param(seed));
             let created = (!trace.is_empty()).then(|| File::create(&trace)).transpose();
-            *file =
-                created.map_err(|it| FileError::new(&trace, format!("cannot be written: {it}")))?;
+            *file = created.map_err(|it| FileError::from_io(&trace, "cannot be written", &it))?;
             Ok(Physics::new(scene))
         })
     }

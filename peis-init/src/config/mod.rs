@@ -49,6 +49,10 @@ pub struct ComponentConfig {
     pub watchdog: bool,
     /// From asking it to stop to killing it.
     pub grace: Duration,
+    /// How long it may take to join, if the file says so.
+    pub(crate) join_timeout: Option<Duration>,
+    /// Its input `clock` comes from the file's `clock` line, and not from its own table.
+    has_shared_clock: bool,
     /// What it does, in a line.
     pub description: Option<String>,
     /// Variables for its environment.
@@ -139,6 +143,22 @@ impl ComponentConfig {
     pub fn settings(&self) -> impl Iterator<Item = (String, &Value)> {
         let params = self.params.iter().map(|(key, value)| (format!("param.{key}"), value));
         params.chain(self.inputs.iter().map(|(key, value)| (format!("in.{key}"), value)))
+    }
+
+    /// Whether a setting comes from its own table. It may do without the one that all are given.
+    pub(crate) fn requires(&self, setting: &str) -> bool {
+        !(self.has_shared_clock && setting == "in.clock")
+    }
+
+    pub(crate) fn has_own_settings(&self) -> bool {
+        self.settings().any(|(key, _)| self.requires(&key))
+    }
+
+    /// Whether the file shows that its program makes a node.
+    pub(crate) fn must_join(&self) -> bool {
+        matches!(self.program, Program::Builtin(_))
+            || matches!(&self.ready, Ready::Tuple(address) if address.owner == self.name)
+            || self.has_own_settings() && self.ready != Ready::Started
     }
 
     fn error_at(&self, what: &str, cause: &str) -> FileError {

@@ -46,6 +46,7 @@ struct RawComponent {
     critical: bool,
     watchdog: Option<bool>,
     grace: Option<Spanned<f64>>,
+    join_timeout: Option<Spanned<f64>>,
     description: Option<String>,
     #[serde(default)]
     env: BTreeMap<String, String>,
@@ -81,8 +82,8 @@ impl Config {
         let raw: RawConfig = file.toml()?;
         let base = raw.extends.as_ref().map(|path| {
             let at = path.span().start;
-            let base =
-                read(&file.beside(path.get_ref())).map_err(|cause| file.error_at(at, cause))?;
+            let base = read(&file.beside(path.get_ref()))
+                .map_err(|cause| file.nested_error_at(at, &cause))?;
             Self::parse_with(&base, &|it| {
                 Err(FileError::new(it, "a file that is extended cannot extend another"))
             })
@@ -182,6 +183,13 @@ impl ComponentConfig {
             let cause = |_| file.error_at(seconds.span().start, "`grace` is a number of seconds");
             Duration::try_from_secs_f64(*seconds.get_ref()).map_err(cause)
         })?;
+        let join_timeout = raw.join_timeout.as_ref().map(|seconds| {
+            let time = Duration::try_from_secs_f64(*seconds.get_ref()).ok();
+            time.filter(|time| !time.is_zero()).ok_or_else(|| {
+                file.error_at(seconds.span().start, "`join_timeout` is a number of seconds above 0")
+            })
+        });
+        let join_timeout = join_timeout.transpose()?;
         if let Some(cost) = raw.cost.as_ref().filter(|it| !(0.0..=1e6).contains(it.get_ref())) {
             return Err(file.error_at(cost.span().start, "`cost` is a number from 0 to 1000000"));
         }
@@ -196,6 +204,8 @@ impl ComponentConfig {
             critical: raw.critical,
             watchdog: raw.watchdog.unwrap_or(true),
             grace,
+            join_timeout,
+            has_shared_clock: false,
             description: raw.description.clone(),
             env: raw.env.clone(),
             device: raw.device.clone(),
@@ -240,6 +250,7 @@ fn share_clock(components: &mut [ComponentConfig], clock: &str) -> Result<(), St
     let target = pointer.target().and_then(Result::ok);
     let owner = target.as_ref().and_then(|target| target.owner());
     for component in components.iter_mut().filter(|component| Some(&component.name) != owner) {
+        component.has_shared_clock |= !component.inputs.contains_key(&key);
         component.inputs.entry(key.clone()).or_insert_with(|| pointer.clone());
     }
     Ok(())
@@ -281,6 +292,7 @@ mod tests {
             (format!("{a}[component.A]\nbuiltin = 'x'"), "e.toml:3: the name a is used twice"),
             (format!("{a}command = ['y']"), "e.toml:1: a needs either"),
             ("[component.a]\ncommand = []".into(), "e.toml:2: `command` names no program"),
+            (format!("{a}join_timeout = 0"), "e.toml:3: `join_timeout` is a number"),
             ("version = 2".into(), "e.toml:1: this release reads version 1"),
         ] {
             let error = parse(&text).unwrap_err().to_string();

@@ -80,6 +80,8 @@ impl Options {
             engine.stopped().cloned().map(Err).or(engine.has_joined().then_some(Ok(())))
         };
         driver.until(joined).await?;
+        let (ecology, directory) = (&self.label.ecology, self.runtime_dir.path());
+        tracing::debug!("{} joined the ecology {ecology} in {}", self.name, directory.display());
         Ok(node)
     }
 

@@ -181,8 +181,15 @@ fn listening_address(text: &str) -> Result<SocketAddr, JoinError> {
     if let Ok(port) = text.strip_prefix(':').unwrap_or(text).parse() {
         return Ok(SocketAddr::new(Ipv6Addr::UNSPECIFIED.into(), port));
     }
-    let found = text.to_socket_addrs().ok().and_then(|found| found.min_by_key(SocketAddr::is_ipv6));
-    found.ok_or_else(|| JoinError::Address(text.into()))
+    let malformed = || JoinError::Address(text.into());
+    match text.to_socket_addrs() {
+        Ok(found) => found.min_by_key(SocketAddr::is_ipv6).ok_or_else(malformed),
+        // The name may resolve later, as when the network is not up yet.
+        Err(cause) if dialled_address(text).is_ok() => {
+            Err(JoinError::Listen { address: text.into(), cause })
+        }
+        Err(_) => Err(malformed()),
+    }
 }
 
 #[cfg(test)]

@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use super::Driver;
+use super::fork::CloseOnFork;
 use super::mdns::Mdns;
 use super::quic::Quic;
 use super::rendezvous::Label;
@@ -156,12 +157,12 @@ impl Discovery {
         }
     }
 
-    fn try_duty(&self, duty: &str) -> Option<File> {
+    fn try_duty(&self, duty: &str) -> Option<(CloseOnFork, File)> {
         let path = self.driver.rendezvous().duty(duty)?;
         let mut lock = File::options().write(true).create(true).truncate(false).open(path).ok()?;
         lock.try_lock().ok()?;
         write!(lock, "{}", self.driver.identity.run).ok()?;
-        Some(lock)
+        Some((CloseOnFork::new(&lock), lock))
     }
 
     fn herald(&self) -> Option<RunId> {

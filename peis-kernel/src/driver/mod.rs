@@ -4,6 +4,7 @@
 //! would double a round trip. No user code runs under that lock.
 
 pub(crate) mod discovery;
+mod fork;
 mod gathering;
 mod link;
 mod local;

@@ -17,6 +17,7 @@ use tokio::runtime::Handle;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::task::JoinSet;
 
+use super::fork::CloseOnFork;
 use super::{Driver, tls};
 use crate::api::options::NetworkOptions;
 use crate::engine::mesh::{LinkId, Medium};
@@ -34,6 +35,7 @@ const SOCKET_BUFFER: usize = 4 << 20;
 const UNSENT_BYTES: u64 = 32 << 10;
 
 pub(crate) struct Quic {
+    _unshared: CloseOnFork,
     pub(crate) endpoint: Endpoint,
     pub(crate) bound: SocketAddr,
 }
@@ -51,6 +53,7 @@ impl Quic {
 
     fn try_open(options: &NetworkOptions, accepts: bool) -> io::Result<Self> {
         let socket = bind(options.listen)?;
+        let unshared = CloseOnFork::new(&socket);
         let (client, server) = tls::configure(&options.key).map_err(io::Error::other)?;
         let mut transport = TransportConfig::default();
         transport
@@ -75,7 +78,7 @@ impl Quic {
         let mut endpoint =
             Endpoint::new(Default::default(), accepts.then_some(server), socket, tokio)?;
         endpoint.set_default_client_config(client);
-        Ok(Self { bound: endpoint.local_addr()?, endpoint })
+        Ok(Self { _unshared: unshared, bound: endpoint.local_addr()?, endpoint })
     }
 
     /// Where others can dial this node now. Loopback counts only if there is nothing else.

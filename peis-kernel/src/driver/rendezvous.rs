@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use uuid::Uuid;
 
+use super::fork::CloseOnFork;
 use crate::wire::{HostId, Identity};
 use crate::{Name, RunId};
 
@@ -232,7 +233,13 @@ impl Rendezvous {
         }
         lock.set_len(0)?;
         let _ = fs::remove_file(self.socket(name));
-        Ok(Some(Claim { lock, id, name: name.clone(), rendezvous: self.clone() }))
+        Ok(Some(Claim {
+            _unshared: CloseOnFork::new(&lock),
+            lock,
+            id,
+            name: name.clone(),
+            rendezvous: self.clone(),
+        }))
     }
 
     /// The run and the process that a name's lock file tells of.
@@ -254,6 +261,7 @@ impl Rendezvous {
 
 /// A name's lock. Dropping it removes the name's files.
 pub(crate) struct Claim {
+    _unshared: CloseOnFork,
     lock: File,
     id: FileId,
     name: Name,

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, Generic
 
 from . import _native
-from ._common import Common, Input, JoinOptions, T, WriteOptions, fail_job, log, read_state
+from ._common import Common, Input, JoinOptions, T, WriteOptions, fail_job, join, log, read_state
 from ._native import Event, Job, Proposal, Tuple
 from .errors import Cycle, Forked, Invalid
 
@@ -123,7 +123,7 @@ class Node(Common):
     """
 
     def __init__(self, default_name: str | None = None, **options: Unpack[JoinOptions]) -> None:
-        self._adopt(_native.join({"default_name": default_name, **options}).wait())
+        self._adopt(join({"default_name": default_name, **options}).wait())
 
     def set(self, address: str, value: Any, **options: Unpack[WriteOptions]) -> str:
         """Writes a value, and gives its version once the owner has committed it.

@@ -1,31 +1,20 @@
 """What the blocking and the asyncio node share: everything that never waits."""
 
-import atexit
 import contextlib
 import dataclasses
 import json
 import logging
 import os
-import weakref
 from typing import Any, Generic, TypedDict, TypeVar
 
-from . import _native
-from .errors import Cycle, Forked, Invalid, TaskCancelled, TaskFailed
+from . import _native, _process
+from .errors import Cycle, Invalid, TaskCancelled, TaskFailed
 
 T = TypeVar("T")
 log = logging.getLogger("peis")
 
 # A schema's names for plain types, so that the configurator can match ports across languages.
 _TYPE_NAMES: dict[object, str] = {float: "f64", int: "i64", str: "String"}
-_open_nodes: weakref.WeakSet[_native.Node] = weakref.WeakSet()
-os.register_at_fork(after_in_child=_native.note_fork)
-
-
-@atexit.register
-def _leave_all() -> None:
-    for node in list(_open_nodes):
-        with contextlib.suppress(Forked):
-            node.leave().wait()
 
 
 class JoinOptions(TypedDict, total=False):
@@ -126,7 +115,7 @@ class Common:
 
     def _adopt(self, node: _native.Node) -> None:
         self._joined = node
-        _open_nodes.add(node)
+        _process.open_nodes.add(node)
 
     @property
     def name(self) -> str:
@@ -178,6 +167,11 @@ class Common:
         if isinstance(what, Input):
             what, follow = what.key, True
         return self._joined.watch(what, every, follow, writer, mime)
+
+
+def join(options: dict[str, object]) -> "_native.Operation[_native.Node]":
+    _process.prepare()
+    return _native.join(options)
 
 
 def _type_name(kind: type | str) -> str:

@@ -5,8 +5,9 @@ from typing import Any, Generic, Literal, TypeAlias, TypeVar, final
 _T_co = TypeVar("_T_co", covariant=True)
 _Options: TypeAlias = Mapping[str, object]
 
-__all__ = ["Bell", "Call", "Event", "Job", "Lease", "Node", "Operation", "Proposal", "Stream", "Tuple", "join", "note_fork"]  # fmt: skip
+__all__ = ["Bell", "Call", "Event", "Job", "Lease", "LogLines", "Node", "Operation", "Proposal", "Stream", "Tuple", "close_log", "join", "note_fork"]  # fmt: skip
 
+def close_log() -> None: ...
 def join(options: _Options) -> Operation[Node]: ...
 def note_fork() -> None: ...
 
@@ -20,6 +21,10 @@ class Operation(Generic[_T_co]):
 class Bell:
     def fileno(self) -> int: ...
     def drain(self) -> list[int]: ...
+
+@final
+class LogLines:
+    def next(self) -> tuple[int, str] | None: ...
 
 @final
 class Stream:

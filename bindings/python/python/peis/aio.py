@@ -16,7 +16,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Gener
 from typing import TYPE_CHECKING, Any, Generic
 
 from . import _native
-from ._common import Common, Input, JoinOptions, T, WriteOptions, fail_job, log, read_state
+from ._common import Common, Input, JoinOptions, T, WriteOptions, fail_job, join, log, read_state
 from ._loop import finish
 from ._native import Event, Job, Proposal, Tuple
 from .errors import Cycle, Forked, Invalid
@@ -139,7 +139,7 @@ class Node(Common):
 
     async def __aenter__(self) -> Self:
         if not hasattr(self, "_joined"):
-            self._adopt(await finish(_native.join(self._options)))
+            self._adopt(await finish(join(self._options)))
         return self
 
     def __await__(self) -> Generator[Any, None, Self]:

@@ -148,7 +148,7 @@ impl WorldFile {
             )),
             Some(map) => load_map(&file.beside(map.get_ref()), Greys::Cautious)
                 .map(|loaded| (loaded.map, loaded.warnings))
-                .map_err(|cause| file.error_at(map.span().start, cause)),
+                .map_err(|cause| file.nested_error_at(map.span().start, &cause)),
             None if self.rooms.is_empty() => {
                 Err(file.error("has no walls: give `map = \"FILE.yaml\"`, or [rooms]").at_line(1))
             }

@@ -134,7 +134,7 @@ impl FleetSimulator {
         Ok(Run::new(
             fleet,
             Trace::default(),
-            file.map_err(|it| FileError::new(&trace, format!("cannot be written: {it}")))?,
+            file.map_err(|it| FileError::from_io(&trace, "cannot be written", &it))?,
         ))
     }
 }

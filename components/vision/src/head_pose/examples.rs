@@ -46,7 +46,7 @@ fn entries(folder: &Path) -> Result<Vec<PathBuf>, FileError> {
     let listed =
         std::fs::read_dir(folder).and_then(|all| all.map(|it| it.map(|it| it.path())).collect());
     let mut paths: Vec<PathBuf> =
-        listed.map_err(|cause| FileError::new(folder, format!("cannot be listed: {cause}")))?;
+        listed.map_err(|cause| FileError::from_io(folder, "cannot be listed", &cause))?;
     paths.retain(|it| !it.file_name().unwrap_or_default().as_encoded_bytes().starts_with(b"."));
     paths.sort();
     Ok(paths)

@@ -13,9 +13,11 @@ use tokio::io::{AsyncRead, ReadBuf};
 use tokio::net::UnixStream;
 
 use super::ring::{CAPACITY, End, Ring};
+use crate::driver::fork::CloseOnFork;
 
 pub(super) struct Lane {
     ring: Ring,
+    _unshared: CloseOnFork,
     bell: UnixStream,
     is_deserted: bool,
 }
@@ -33,7 +35,8 @@ impl Lane {
 
     fn new(ring: Ring, bell: net::UnixStream) -> io::Result<Self> {
         bell.set_nonblocking(true)?;
-        Ok(Self { ring, bell: UnixStream::from_std(bell)?, is_deserted: false })
+        let bell = UnixStream::from_std(bell)?;
+        Ok(Self { ring, _unshared: CloseOnFork::new(&bell), bell, is_deserted: false })
     }
 
     /// Says how many bytes it read: none once the writer has gone and all is read.

@@ -11,6 +11,7 @@ use std::time::Duration;
 use tokio::net::{UnixListener, UnixStream};
 
 use super::Driver;
+use super::fork::CloseOnFork;
 use crate::engine::mesh::{LinkId, Medium};
 use crate::{Name, RunId};
 
@@ -22,6 +23,7 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 impl Driver {
     pub(super) async fn accept_local(self: Arc<Self>, listener: UnixListener) {
         let mut is_failing = false;
+        let _unshared = CloseOnFork::new(&listener);
         loop {
             match listener.accept().await {
                 Ok((stream, _)) => {
@@ -62,6 +64,7 @@ impl Driver {
     }
 
     async fn run_local(self: Arc<Self>, link: LinkId, mut socket: UnixStream) {
+        let _unshared = CloseOnFork::new(&socket);
         let (reader, writer) = stream::split(&mut socket);
         self.run_link(link, reader, writer).await;
     }

@@ -1,4 +1,4 @@
-//! A queue of bytes in memory that two processes share. It holds the kernel's only unsafe code.
+//! A queue of bytes in memory that two processes share.
 //!
 //! Nothing that the other process does to it can harm this one: its size is sealed, positions are
 //! checked, and bytes are only ever copied in and out.
