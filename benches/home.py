@@ -40,7 +40,10 @@ def wait_until(is_so: Callable[[], bool]) -> float:
 
 
 def replace(file: str, old: str, new: str) -> None:
-    Path(file).write_text(Path(file).read_text().replace(old, new))
+    text = Path(file).read_text()
+    if old not in text:
+        raise RuntimeError(f"{file} does not hold {old}")
+    Path(file).write_text(text.replace(old, new))
 
 
 @contextmanager

@@ -7,6 +7,7 @@ import argparse
 import csv
 import os
 import subprocess
+import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -65,6 +66,7 @@ def main() -> None:
             if fault:
                 print(fault, flush=True)
     print(f"{clean} of {len(drives)} drives are clean")
+    sys.exit(not drives or clean < len(drives))
 
 
 if __name__ == "__main__":

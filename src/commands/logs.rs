@@ -5,7 +5,7 @@ use std::slice;
 
 use peis_files::{FileError, TextFile, spare_inputs};
 use peis_home::world::within;
-use peis_laser::{Localizer, build_map, read_log};
+use peis_laser::{Localizer, LoggedScan, build_map, load_log};
 use peis_navigation::{Map, save_map};
 
 use crate::failure::Outcome;
@@ -29,9 +29,15 @@ fn resolution(text: &str) -> Result<f64, String> {
     within(text.parse().map_err(|_| "expected a number")?, 0.01..=1.0, "the resolution")
 }
 
+fn scans_of(log: &Path) -> Outcome<Vec<LoggedScan>> {
+    let loaded = load_log(&TextFile::read_up_to(log, LOG_BYTES)?)?;
+    super::sim::warn(&loaded.warnings);
+    Ok(loaded.scans)
+}
+
 pub(super) fn build(args: &BuildArgs) -> Outcome {
     spare_inputs(&[&args.out, &args.out.with_extension("pgm")], slice::from_ref(&args.log))?;
-    let scans = read_log(&TextFile::read_up_to(&args.log, LOG_BYTES)?)?;
+    let scans = scans_of(&args.log)?;
     let fault = |cause: String| FileError::new(&args.log, cause);
     if scans.iter().all(|it| it.scan.points().is_empty()) {
         return Err(fault("none of its beams has an echo".into()).into());
@@ -49,7 +55,7 @@ pub(super) fn build(args: &BuildArgs) -> Outcome {
 }
 
 pub(super) fn localize(map: &Map, map_file: &Path, log: &Path) -> Outcome {
-    let scans = read_log(&TextFile::read_up_to(log, LOG_BYTES)?)?;
+    let scans = scans_of(log)?;
     let mut localizer = Localizer::new(map)
         .ok_or_else(|| FileError::new(map_file, "has no free cell, or is too large"))?;
     let mut last = None;

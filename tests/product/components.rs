@@ -27,6 +27,27 @@ fn parameters_are_live_and_typed_and_tasks_end_with_their_cause() {
 }
 
 #[test]
+fn text_that_reads_as_json_is_taken_in_quotes_and_every_refusal_says_so() {
+    const ADVICE: &str = r#"double quotes, as in "42", or '"42"' in a shell"#;
+    let host = Host::new();
+    let _lamp = host.start(r#"peis component lamp --param room='"101"'"#);
+    host.until("lamp:param.room", "101");
+    for text in ["2041E7", "-1.50", "true", "[1]"] {
+        host.fails(&format!("peis set lamp:param.room '{text}'"), 1, ADVICE);
+        host.fails(&format!("peis component lamp --param 'room={text}'"), 2, ADVICE);
+        host.write(
+            "e.toml",
+            format!("[component.a]\nbuiltin = 'lamp'\nparams = {{ room = {text} }}"),
+        );
+        host.fails("peis init e.toml --check", 2, ADVICE);
+        host.ok(&format!(r#"peis set lamp:param.room '"{text}"'"#));
+        assert_eq!(host.json("peis get lamp:param.room --json")["value"], text);
+    }
+    host.fails("peis component role-learner --param 'roles=[1,2]'", 2, ADVICE);
+    host.fails("peis set lamp:param.on 1", 1, "expected a boolean");
+}
+
+#[test]
 fn built_in_components_are_listed_and_an_unknown_one_is_bad_usage() {
     let host = Host::new();
     assert!(host.ok("peis component").contains("planner"));

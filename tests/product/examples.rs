@@ -56,5 +56,5 @@ fn the_thermostat_is_wired_and_tuned_while_it_runs() {
     host.fails("peis set thermostat:param.target warm", 1, "refused");
     drop(sensor);
     host.until("thermostat:status", "waiting");
-    host.until("thermostat:heat", "");
+    host.until_gone("thermostat:heat");
 }

@@ -205,7 +205,7 @@ fn a_reload_touches_only_what_changed_and_a_bad_file_nothing() {
     assert_eq!(host.json("peis call init:reload"), done);
     host.until("tuned:param.rate", "2");
     host.until("init:components.new.state", "running");
-    host.until("init:components.dropped.state", "");
+    host.until_gone("init:components.dropped.state");
     eventually("one is restarted", || pids()[2] != before[2]);
     assert!(pids()[..2] == before[..2] && !is_alive(&dropped));
     assert_eq!(host.ok("peis get tuned:param.gain"), "7");

@@ -94,6 +94,14 @@ impl Host {
         );
     }
 
+    /// Waits until a tuple is gone, though its owner is there.
+    #[track_caller]
+    pub(crate) fn until_gone(&self, address: &str) {
+        eventually(&format!("{address} is gone"), || {
+            self.run(&format!("peis get {address}")).err.contains("does not exist")
+        });
+    }
+
     /// Waits until a tuple has this value.
     #[track_caller]
     pub(crate) fn until(&self, address: &str, value: &str) {

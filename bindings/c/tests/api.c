@@ -86,6 +86,8 @@ int main(void) {
     assert(peis_join("a", &twin) == PEIS_JOIN_FAILED && strstr(peis_last_error(), "taken"));
     writes(a), tasks(a, b), bad_arguments(a);
     assert(!peis_param(b, "rate", "10", "Hz", "") && peis_set(a, "b:param.rate", "true", NULL) == PEIS_REFUSED);
+    assert(!peis_param(b, "tag", "\"\"", "", "") && peis_set(a, "b:param.tag", "2041E7", NULL) == PEIS_REFUSED);
+    assert(strstr(peis_last_error(), "double quotes") && !peis_set_text(a, "b:param.tag", "2041E7", NULL));
 
     peis_watch *watch = NULL;
     peis_tuple *event = NULL;

@@ -5,7 +5,7 @@ use std::pin::pin;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use peis_kernel::{Error, Forwarding, Key, Node, TaskServer, Value, Write};
-use peis_schema::Settings;
+use peis_schema::{QUOTING_ADVICE, Settings};
 use serde_json::{Value as Json, json};
 
 use crate::Waiter;
@@ -76,9 +76,10 @@ impl Ports {
                 .decode::<Json>()
                 .map_err(|it| it.to_string())?;
             let is_alike = usual.is_null() || discriminant(&json) == discriminant(&usual);
-            is_alike
-                .then_some(())
-                .ok_or_else(|| format!("expected {}, like {usual}", kind_of(&usual)))
+            is_alike.then_some(()).ok_or_else(|| match usual {
+                Json::String(_) => QUOTING_ADVICE.into(),
+                _ => format!("expected {}, like {usual}", kind_of(&usual)),
+            })
         };
         let guard = check.clone();
         self.node.check(key.as_str(), move |proposal| guard(proposal.value()))?.keep();

@@ -23,18 +23,51 @@ pub struct LoggedScan {
     pub odometry: Pose,
 }
 
-/// The front laser's scans in the file's order: its `FLASER` lines, or else its `ROBOTLASER1` lines.
+/// A log's scans, and what its reader has to say about it.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct LoadedLog {
+    /// In the file's order.
+    pub scans: Vec<LoggedScan>,
+    /// What the reader left out. Show these to the user.
+    pub warnings: Vec<FileError>,
+}
+
+/// The scans of [`load_log`], without its warnings.
+pub fn read_log(file: &TextFile) -> Result<Vec<LoggedScan>, FileError> {
+    Ok(load_log(file)?.scans)
+}
+
+/// The front laser's scans: the `FLASER` lines, or else the `ROBOTLASER1` lines.
 ///
 /// `FLASER` states no angles. They are those of a `ROBOTLASER1` line with as many beams, or else span
 /// the parameter `laser_front_laser_fov`, or else half a circle.
-pub fn read_log(file: &TextFile) -> Result<Vec<LoggedScan>, FileError> {
+///
+/// A logger that is stopped leaves its last line unfinished. That line is left out, with a warning.
+pub fn load_log(file: &TextFile) -> Result<LoadedLog, FileError> {
     let (mut old, mut new, mut mount) = (Vec::new(), Vec::new(), Pose::default());
-    let mut view = PI;
+    let (mut view, mut has_stamps, mut cut) = (PI, false, None);
+    let last_line = file.text().trim_end().lines().count();
+    let ends_in_a_word = !file.text().ends_with(char::is_whitespace);
     for (line, number) in file.text().lines().zip(1..) {
         let mut fields = Fields(line.split_whitespace());
+        // Most logs go on after the poses, with time stamps. If such a log ends right at a pose,
+        // that may have lost digits, and would read as another number.
+        let mut whole = |scan: LoggedScan, rest: &Fields| {
+            let had_stamps = std::mem::replace(&mut has_stamps, !rest.is_at_end());
+            match had_stamps && !has_stamps && ends_in_a_word && number == last_line {
+                true => Err("the line ends before its time stamp".to_owned()),
+                false => Ok(scan),
+            }
+        };
         let read = match fields.0.next().map(str::to_ascii_uppercase).as_deref() {
-            Some("FLASER") => fields.front_laser(mount, view).map(|scan| old.push(scan)),
-            Some("ROBOTLASER1") => fields.robot_laser().map(|scan| new.push(scan)),
+            Some("FLASER") => fields
+                .front_laser(mount, view)
+                .and_then(|it| whole(it, &fields))
+                .map(|it| old.push(it)),
+            Some("ROBOTLASER1") => {
+                fields.robot_laser().and_then(|it| whole(it, &fields)).map(|it| new.push(it))
+            }
             Some("PARAM") => match fields.0.next() {
                 Some("robot_frontlaser_offset") => {
                     fields.finite("the offset").map(|it| mount.x = it)
@@ -44,7 +77,13 @@ pub fn read_log(file: &TextFile) -> Result<Vec<LoggedScan>, FileError> {
             },
             _ => Ok(()),
         };
-        read.map_err(|cause| file.error(cause).at_line(number))?;
+        match read {
+            Ok(()) => {}
+            Err(_) if number == last_line && fields.is_at_end() && old.len() + new.len() > 0 => {
+                cut = Some(file.error("the last line is cut off, and is left out").at_line(number));
+            }
+            Err(cause) => return Err(file.error(cause).at_line(number)),
+        }
     }
     if let Some(LoggedScan { scan: stated, .. }) = new.first() {
         for it in old.iter_mut().filter(|it| it.scan.ranges.len() == stated.ranges.len()) {
@@ -52,12 +91,17 @@ pub fn read_log(file: &TextFile) -> Result<Vec<LoggedScan>, FileError> {
         }
     }
     let scans = [old, new].into_iter().find(|scans| !scans.is_empty());
-    scans.ok_or_else(|| file.error("has no laser scan: no line starts with FLASER or ROBOTLASER1"))
+    let none = || file.error("has no laser scan: no line starts with FLASER or ROBOTLASER1");
+    Ok(LoadedLog { scans: scans.ok_or_else(none)?, warnings: Vec::from_iter(cut) })
 }
 
 struct Fields<'a>(std::str::SplitWhitespace<'a>);
 
 impl Fields<'_> {
+    fn is_at_end(&self) -> bool {
+        self.0.clone().next().is_none()
+    }
+
     fn number(&mut self, what: &str) -> Result<f64, String> {
         let word = self.0.next().ok_or_else(|| format!("the line ends before {what}"))?;
         word.parse().map_err(|_| {
@@ -122,6 +166,39 @@ impl Fields<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    fn load(text: &str) -> Result<LoadedLog, FileError> {
+        load_log(&TextFile::new("a.log", text))
+    }
+
+    #[test]
+    fn a_log_cut_anywhere_in_its_last_line_gives_whole_scans_only() {
+        for (start, rest) in [
+            ("FLASER", " 2 1.25 2e0 -1.5 2.5 0.75 -1.5 2.5 -0.125"),
+            ("ROBOTLASER1", " 0 -1.5 3 3 80 0 0 2 1.25 2e0 0 -1.5 2.5 -0.125"),
+        ] {
+            let line = format!("{start}{rest} 17.5 host 0.5\n");
+            let scan = &load(&line).unwrap().scans[0];
+            for length in 0..=line.len() {
+                let log = load(&format!("{line}{}", &line[..length])).unwrap();
+                let is_whole = length > start.len() + rest.len();
+                assert_eq!(log.scans, vec![scan.clone(); 1 + usize::from(is_whole)], "{length}");
+                let warned = Vec::from_iter(log.warnings.iter().map(FileError::line));
+                assert_eq!(warned == [Some(2)], !is_whole && length >= start.len(), "{length}");
+            }
+        }
+    }
+
+    #[test]
+    fn only_the_end_of_a_log_can_be_a_cut() {
+        let line = "FLASER 1 2 0 0 0 0 0 0";
+        let plain = load(&format!("{line}\n{line}")).unwrap();
+        assert_eq!((plain.scans.len(), plain.warnings), (2, vec![]));
+        assert_eq!(load(&format!("{line}\nFLASER 1 2\n\n")).unwrap().warnings.len(), 1);
+        for damaged in [format!("FLASER 1 2\n{line}"), line.replace('2', "x")] {
+            assert_eq!(load(&format!("{line}\n{damaged}")).unwrap_err().line(), Some(2));
+        }
+    }
 
     #[test]
     fn a_front_laser_has_the_angles_that_its_log_states() {

@@ -11,7 +11,7 @@ mod sight;
 mod walls;
 
 pub use belief::Location;
-pub use carmen::{LoggedScan, read_log};
+pub use carmen::{LoadedLog, LoggedScan, load_log, read_log};
 pub use localizer::Localizer;
 pub use mapping::build_map;
 pub use scan::LaserScan;

@@ -48,6 +48,25 @@ fn a_pictures_crlf_and_a_closing_document_mark_change_nothing() {
 }
 
 #[test]
+fn a_bmp_reads_as_the_same_pgm_does() {
+    let clean = load("room.yaml", YAML, Greys::Cautious).unwrap().map;
+    let folder = tempfile::tempdir().unwrap();
+    let [yaml, bmp] = ["room.yaml", "room.bmp"].map(|name| folder.path().join(name));
+    fs::write(&yaml, YAML.replace("pgm", "bmp")).unwrap();
+    let grey = image::load_from_memory(PGM.as_bytes()).unwrap();
+    for picture in [grey.to_rgb8().into(), grey.to_rgba8().into(), grey] {
+        image::DynamicImage::save(&picture, &bmp).unwrap();
+        assert_eq!(load_map(&yaml, Greys::Cautious).unwrap().map, clean);
+    }
+    assert!(load_map(&bmp, Greys::Cautious).unwrap_err().cause().contains("give the YAML file"));
+    let whole = fs::read(&bmp).unwrap();
+    for length in 0..whole.len() {
+        fs::write(&bmp, &whole[..length]).unwrap();
+        assert!(load_map(&yaml, Greys::Cautious).is_err(), "{length} bytes");
+    }
+}
+
+#[test]
 fn the_origins_yaw_turns_the_map_and_survives_cropping() {
     let map = edited("0.0]", "1.5707963]").unwrap().map;
     for map in [&map, &map.known_area().unwrap()] {
@@ -90,7 +109,7 @@ fn errors_name_the_line_the_key_and_the_cause() {
         ("0.65", "65", Some(5), "`occupied_thresh` must be between 0 and 1"),
         ("0.196", "0.9", Some(6), "`free_thresh` must not be above"),
         ("room.pgm", "gone.pgm", Some(1), "no such file"),
-        ("room.pgm", "cut.pgm", Some(1), "not a whole PGM or PNG picture"),
+        ("room.pgm", "cut.pgm", Some(1), "not a whole PGM, PNG or BMP picture"),
     ] {
         let error = edited(old, new).unwrap_err();
         assert!(error.cause().contains(cause), "{new}: {error}");

@@ -165,6 +165,7 @@ fn formula(dice: &mut fastrand::Rng, depth: u32) -> (String, u64) {
 
 #[test]
 fn random_problems_cost_what_an_exhaustive_search_finds() {
+    let mut solved = 0;
     for seed in 0..3000 {
         let dice = &mut fastrand::Rng::with_seed(seed);
         let ((goal, goals), (more, also)) = (formula(dice, 3), formula(dice, 2));
@@ -226,5 +227,7 @@ fn random_problems_cost_what_an_exhaustive_search_finds() {
             any.iter().chain(&best).all(|plan| problem.is_solved_by(&plan.steps)),
             "seed {seed}"
         );
+        solved += usize::from(least.is_some());
     }
+    assert!((300..2700).contains(&solved), "{solved} problems have a plan");
 }

@@ -150,6 +150,7 @@ fn what_a_person_started_stays_and_what_an_earlier_configurator_started_goes() {
     let mut home = home();
     home.set("init:components.camera.req-state", "on").unwrap();
     ask(&mut home);
+    assert!(running(&home).len() > 1, "the configurator has started nothing");
     home.remove("configurator").unwrap();
     home.add("configurator", &peis_planner::components()[0]).unwrap();
     home.run_for(12.0);

@@ -8,7 +8,7 @@ use peis_kernel::{Value, ValueError};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::ports::{Decoded, Decoder, decoder};
+use crate::ports::{Decoded, Decoder, decoder, param_decoder};
 use crate::{Input, Media, Output, Param, Task};
 
 /// Collects a schema's ports. Each method returns the handle that steps use.
@@ -91,7 +91,7 @@ impl Declaration {
             default: Some(serde_json::to_value(&default).unwrap_or_default()),
             ..PortDescription::of::<T>(name, about)
         };
-        self.params.push((decoder::<T>, std::sync::Arc::new(default)));
+        self.params.push((param_decoder::<T>, std::sync::Arc::new(default)));
         Param { index: add(&mut self.description.params, port), of: PhantomData }
     }
 

@@ -57,5 +57,7 @@ pub use host::{HostError, Settings};
 pub use latch::Latch;
 pub use outreach::{Order, Seen};
 pub use peis_kernel::TaskState;
+#[doc(hidden)]
+pub use ports::QUOTING_ADVICE;
 pub use ports::{Input, Job, Media, Output, Param, Sample, Task};
 pub use step::Step;

@@ -1,20 +1,15 @@
 //! Where the broker is, and how to get in.
 
-use std::fmt;
 use std::path::Path;
-use std::sync::Arc;
 use std::time::Duration;
+use std::{fmt, io};
 
-use peis_files::TextFile;
-use peis_kernel::limits;
-use rumqttc::{
-    ConnectReturnCode, ConnectionError, MqttOptions, NetworkOptions, TlsConfiguration, TlsError,
-    Transport,
-};
-use rustls::pki_types::CertificateDer;
-use rustls::pki_types::pem::PemObject;
-use rustls::{ClientConfig, RootCertStore};
+use rumqttc::{ConnectReturnCode, ConnectionError, MqttOptions, NetworkOptions};
+use tokio::io::{AsyncRead, AsyncWrite};
 
+use super::oversize::Bounded;
+use super::pulse::Pulse;
+use super::tls::Trust;
 use crate::GatewayError;
 
 /// The broker gives up a silent bridge after one and a half times this.
@@ -25,11 +20,13 @@ pub(super) struct Broker {
     host: String,
     port: u16,
     uses_tls: bool,
-    trusted: Option<Arc<ClientConfig>>,
+    trusted: Option<Trust>,
     pub(super) login: Option<(String, Option<String>)>,
 }
 
 /// Why there is no connection.
+#[derive(Debug, thiserror::Error)]
+#[error("{cause}")]
 pub(super) struct Fault {
     pub(super) cause: String,
     /// Whether a setting is wrong, so that waiting will not help.
@@ -83,28 +80,14 @@ impl Broker {
                 "certificates are of use only with an mqtts:// URL".into(),
             ));
         }
-        let (file, mut roots) = (TextFile::read(path)?, RootCertStore::empty());
-        for certificate in CertificateDer::pem_slice_iter(file.text().as_bytes()) {
-            let damaged = |cause: &dyn fmt::Display| {
-                file.error(format_args!("a certificate is damaged: {cause}"))
-            };
-            roots.add(certificate.map_err(|it| damaged(&it))?).map_err(|it| damaged(&it))?;
-        }
-        if roots.is_empty() {
-            return Err(file.error("holds no PEM certificate").into());
-        }
-        #[allow(deprecated, reason = "ring builds for any small board")]
-        let versions =
-            ClientConfig::builder_with_provider(rustls::crypto::ring::default_provider().into())
-                .with_safe_default_protocol_versions()
-                .map_err(|cause| GatewayError::Link(cause.to_string()))?;
-        self.trusted = Some(versions.with_root_certificates(roots).with_no_client_auth().into());
+        self.trusted = Some(Trust::of_file(path)?);
         Ok(())
     }
 
     /// For a session that starts clean and ends with its connection, so that nothing is resent.
-    pub(super) fn options(&self, client: &str) -> Result<MqttOptions, Fault> {
-        let mut options = MqttOptions::new(client, (self.host.trim_matches(['[', ']']), self.port));
+    pub(super) fn options(&self, client: &str, pulse: &Pulse) -> Result<MqttOptions, Fault> {
+        let host = self.host.trim_matches(['[', ']']).to_owned();
+        let mut options = MqttOptions::new(client, (host.as_str(), self.port));
         let mut network = NetworkOptions::new();
         network.set_tcp_nodelay(true);
         options
@@ -113,30 +96,42 @@ impl Broker {
             .set_connect_timeout(CONNECT_TIMEOUT)
             .set_clean_start(true)
             .set_receive_maximum(Some(u16::MAX))
-            .set_max_packet_size(Some(limits::VALUE_BYTES as u32));
+            // `Bounded` is the limit.
+            .set_unlimited_incoming_packet_size();
         match self.login.clone() {
             Some((user, Some(password))) => options.set_credentials(user, password),
             Some((user, None)) => options.set_username(user),
             None => &mut options,
         };
-        if self.uses_tls {
-            let trusted = self.trusted.clone().map(TlsConfiguration::Rustls);
-            let tls =
-                trusted.map_or_else(TlsConfiguration::try_default_rustls, Ok).map_err(|cause| {
-                    Fault {
-                        cause: format!(
-                            "the system's certificates cannot be used, so give --ca-file: {cause}"
-                        ),
-                        is_lasting: true,
+        let trust = self.uses_tls.then(|| self.trusted.clone().map_or_else(Trust::of_system, Ok));
+        let (trust, pulse) = (trust.transpose()?, pulse.clone());
+        // The client could add TLS itself, but `Bounded` must see what is inside it.
+        options.set_socket_connector(move |address, network| {
+            let (host, trust, pulse) = (host.clone(), trust.clone(), pulse.clone());
+            async move {
+                let socket = pulse.connect(address, network).await?;
+                let stream: Box<dyn Stream> = match trust {
+                    Some(trust) => {
+                        Box::new(trust.connect(&host, socket).await.map_err(io::Error::other)?)
                     }
-                })?;
-            options.set_transport(Transport::tls_with_config(tls));
-        }
+                    None => Box::new(socket),
+                };
+                let (reader, writer) = tokio::io::split(stream);
+                Ok(tokio::io::join(Bounded::new(reader), writer))
+            }
+        });
         Ok(options)
     }
 }
 
+trait Stream: AsyncRead + AsyncWrite + Send + Sync + Unpin {}
+impl<T: AsyncRead + AsyncWrite + Send + Sync + Unpin> Stream for T {}
+
 impl Fault {
+    pub(super) fn lasting(cause: impl fmt::Display) -> Self {
+        Self { cause: cause.to_string(), is_lasting: true }
+    }
+
     pub(super) fn passing(cause: impl fmt::Display) -> Self {
         Self { cause: cause.to_string(), is_lasting: false }
     }
@@ -152,11 +147,7 @@ impl From<ConnectionError> for Fault {
             ConnectionError::ConnectionRefused(
                 RefusedProtocolVersion | UnsupportedProtocolVersion,
             ) => ("it does not speak MQTT 5".into(), true),
-            ConnectionError::Tls(TlsError::Io(cause)) => {
-                (format!("TLS failed: {cause}"), cause.kind() == std::io::ErrorKind::InvalidData)
-            }
-            ConnectionError::Tls(cause) => (format!("TLS failed: {cause}"), true),
-            ConnectionError::Io(cause) => (cause.to_string(), false),
+            ConnectionError::Io(cause) => return cause.downcast().unwrap_or_else(Self::passing),
             ConnectionError::MqttState(cause) => (cause.to_string(), false),
             ConnectionError::Timeout(_) => ("it does not answer".into(), false),
             other => (other.to_string(), false),

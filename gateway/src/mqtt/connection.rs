@@ -40,11 +40,12 @@ impl<'a> Connection<'a> {
         node: &'a Node,
         too_large: &'a Cell<usize>,
     ) -> Result<Self, Fault> {
-        // With the same id, a new connection ends the old one, whose will then comes first.
-        let mut options = bridge.broker.options(&format!("peis-{}", node.name()))?;
+        // With the same id, a new connection ends the old one, whose will then comes first. So the
+        // id must outlast a restart, yet differ from that of a namesake in another ecology.
+        let (id, pulse) = (format!("peis-{}-{}", node.name(), node.ecology_id()), Pulse::new());
+        let mut options = bridge.broker.options(&id, &pulse)?;
         let availability = topics::availability_topic(node.name().as_str(), None);
         options.set_last_will(LastWill::new(availability, "offline", QoS::AtLeastOnce, true, None));
-        let pulse = Pulse::of(&mut options);
         let (inner, mut events) = AsyncClient::builder(options).unbounded().build();
         let limits = match events.poll().await {
             Ok(Event::Incoming(Packet::ConnAck(accepted))) => accepted.properties,

@@ -3,7 +3,7 @@
 use std::pin::pin;
 use std::time::Duration;
 
-use rumqttc::{Event, EventLoop, Packet};
+use rumqttc::{Event, EventLoop, Outgoing, Packet};
 use rustix::time::{ClockId, clock_gettime};
 use tokio::time::{Instant, Interval, MissedTickBehavior};
 
@@ -17,17 +17,18 @@ const STALL: Duration = Duration::from_secs(2);
 /// A broker that is quiet for longer than the keep-alive is asked for an echo, and later given up.
 const QUIET: Duration = Duration::from_millis(3500);
 const SILENT: Duration = Duration::from_secs(6);
-/// While a message takes this long to arrive, an echo as often puts off the client's keep-alive.
-const SLOW: Duration = Duration::from_secs(1);
+/// The answer to a ping can wait behind a long message or a backlog, and the client hangs up if it
+/// is still missing when the next ping is due. Any write puts that off, so an echo goes out this often.
+const ECHO_PERIOD: Duration = Duration::from_millis(500);
 
 pub(super) struct Events {
     inner: EventLoop,
     pulse: Pulse,
     ticks: Interval,
     last_turn: Duration,
-    /// When the last whole packet came, and when the last echo was asked for.
-    heard: Instant,
+    /// When the last ping or echo was sent.
     asked: Instant,
+    is_ping_open: bool,
     unanswered: usize,
 }
 
@@ -40,7 +41,15 @@ impl Events {
     pub(super) fn new(inner: EventLoop, pulse: Pulse) -> Self {
         let (mut ticks, now) = (tokio::time::interval(TICK), Instant::now());
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        Self { inner, pulse, ticks, last_turn: uptime(), heard: now, asked: now, unanswered: 0 }
+        Self {
+            inner,
+            pulse,
+            ticks,
+            last_turn: uptime(),
+            asked: now,
+            is_ping_open: false,
+            unanswered: 0,
+        }
     }
 
     /// Without the answers to its own echoes. Not cancel-safe, as the client's future is not.
@@ -69,10 +78,14 @@ impl Events {
             if now - pulse > SILENT {
                 return Err(Fault::passing("it does not answer"));
             }
-            if let Some(Ok(Event::Incoming(_))) = event {
-                self.heard = now;
-            } else if (now - pulse > QUIET || pulse - self.heard > SLOW) && now - self.asked > SLOW
-            {
+            match event {
+                Some(Ok(Event::Outgoing(Outgoing::PingReq))) => {
+                    (self.is_ping_open, self.asked) = (true, now)
+                }
+                Some(Ok(Event::Incoming(Packet::PingResp))) => self.is_ping_open = false,
+                _ => {}
+            }
+            if (self.is_ping_open || now - pulse > QUIET) && now - self.asked > ECHO_PERIOD {
                 (self.asked, self.unanswered) = (now, self.unanswered + 1);
                 drop(client.echo());
             }

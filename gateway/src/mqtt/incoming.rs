@@ -1,14 +1,17 @@
 //! Messages from the broker: imported topics, and commands for writable tuples.
 
 use std::collections::{HashMap, HashSet};
+use std::pin::pin;
+use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
-use peis_kernel::{Node, Value, Write};
+use peis_kernel::{Error, Node, Value, Write};
 use rumqttc::Publish;
 use tokio::task::JoinSet;
 
 use super::exports::Texts;
 use super::filters::{Filter, is_second_copy};
+use super::oversize::excessive_size;
 use super::{MqttBridge, discovery, first_covering, topics};
 
 /// Commands that await their owners' answers. More are dropped, with a warning.
@@ -53,40 +56,56 @@ impl<'a> Incoming<'a> {
         if is_second_copy(self.filters, topic, ids) {
             return;
         }
-        let life = message.properties.as_ref().and_then(|it| it.message_expiry_interval);
         let is_discovery = |prefix: &String| discovery::is_a_bridges(prefix, topic);
         match topic.strip_suffix("/set") {
             Some(state) if topics::is_ours(topic) => self.obey(state, message),
             Some(_) => {}
             None if topics::is_ours(topic)
                 || self.bridge.discovery_prefix.iter().any(is_discovery) => {}
-            None => {
-                self.import(topic, &message.payload, life.map(|it| Duration::from_secs(it.into())))
-            }
+            None => self.import(topic, message),
         }
     }
 
-    fn import(&mut self, topic: &str, payload: &[u8], life: Option<Duration>) {
+    /// A topic whose newest message cannot be stored has no value, as the older one is no longer true.
+    fn import(&mut self, topic: &str, message: &Publish) {
         let key = topics::key_of(topic);
-        if payload.is_empty() {
-            self.keys.remove(&key);
-            self.long_topics.remove(&key);
-            return drop(self.node.delete(key).into_future());
-        }
-        let write = life
-            .into_iter()
-            .fold(self.node.set(key.as_str(), topics::value_of(payload)), Write::ttl);
+        let objection = match excessive_size(message) {
+            Some(bytes) => format!("its {bytes} bytes are too many for a tuple"),
+            None if message.payload.is_empty() => return self.remove(key),
+            None => match self.store(&key, message) {
+                Ok(()) => return self.remember(key, topic),
+                Err(cause) => cause.to_string(),
+            },
+        };
+        self.remove(key);
+        self.bridge.log.warn(format_args!("{topic} is not imported: {objection}"));
+    }
+
+    fn store(&self, key: &str, message: &Publish) -> Result<(), Error> {
+        let life = message.properties.as_ref().and_then(|it| it.message_expiry_interval);
+        let life = life.map(|seconds| Duration::from_secs(seconds.into()));
+        let write = self.node.set(key, topics::value_of(&message.payload));
+        let write = life.into_iter().fold(write, Write::ttl).into_future();
         // A node answers its own writes at once, unless tokio's budget is spent.
-        let mut write = std::pin::pin!(tokio::task::coop::unconstrained(write.into_future()));
-        let outcome =
-            write.as_mut().poll(&mut std::task::Context::from_waker(std::task::Waker::noop()));
-        if let std::task::Poll::Ready(Err(cause)) = outcome {
-            return self.bridge.log.warn(format_args!("{topic} is not imported: {cause}"));
+        match pin!(tokio::task::coop::unconstrained(write))
+            .poll(&mut Context::from_waker(Waker::noop()))
+        {
+            Poll::Ready(Err(cause)) => Err(cause),
+            _ => Ok(()),
         }
+    }
+
+    fn remember(&mut self, key: String, topic: &str) {
         if topics::is_hashed(&key) {
             self.long_topics.insert(key.clone(), topic.into());
         }
         self.keys.insert(key);
+    }
+
+    fn remove(&mut self, key: String) {
+        self.keys.remove(&key);
+        self.long_topics.remove(&key);
+        drop(self.node.delete(key).into_future());
     }
 
     fn obey(&mut self, state_topic: &str, message: &Publish) {
@@ -95,7 +114,9 @@ impl<'a> Incoming<'a> {
             return;
         };
         while self.commands.try_join_next().is_some() {}
-        let objection = if message.payload.is_empty() {
+        let objection = if excessive_size(message).is_some() {
+            "it is too large for a tuple"
+        } else if message.payload.is_empty() {
             return;
         } else if first_covering(&self.bridge.writable, &address, self.node.name()).is_none() {
             "the tuple is not listed as writable"

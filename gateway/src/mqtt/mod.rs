@@ -9,7 +9,9 @@ mod events;
 mod exports;
 mod filters;
 mod incoming;
+mod oversize;
 mod pulse;
+mod tls;
 mod topics;
 
 use std::cell::Cell;
@@ -105,7 +107,8 @@ impl MqttBridge {
 
     /// Guards the node's keys at once. The future then serves, through any outage, until `stop`.
     ///
-    /// It fails only if the broker rejects the login or the certificate before it has ever accepted them.
+    /// It fails only if the login or the broker's certificate is rejected before the first connection.
+    /// A certificate that is not valid yet, or no longer, is waited out.
     pub fn start(
         self,
         node: &Node,

@@ -7,7 +7,7 @@ use std::pin::Pin;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::task::{Context, Poll};
 
-use rumqttc::{MqttOptions, default_socket_connect};
+use rumqttc::{NetworkOptions, default_socket_connect};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::time::Instant;
@@ -21,20 +21,19 @@ const UNSENT_BYTES: u32 = 16 << 10;
 pub(super) struct Pulse(Arc<Mutex<Instant>>);
 
 impl Pulse {
-    /// Of the connection that is made with these options.
-    pub(super) fn of(options: &mut MqttOptions) -> Self {
-        let pulse = Self(Arc::new(Mutex::new(Instant::now())));
-        let shared = pulse.clone();
-        options.set_socket_connector(move |host, network| {
-            let pulse = shared.clone();
-            async move {
-                let stream = default_socket_connect(host, network).await?;
-                #[cfg(target_os = "linux")]
-                socket2::SockRef::from(&stream).set_tcp_notsent_lowat(UNSENT_BYTES)?;
-                Ok(Socket { stream, pulse, is_full: false })
-            }
-        });
-        pulse
+    pub(super) fn new() -> Self {
+        Self(Arc::new(Mutex::new(Instant::now())))
+    }
+
+    pub(super) async fn connect(
+        self,
+        address: String,
+        options: NetworkOptions,
+    ) -> io::Result<Socket> {
+        let stream = default_socket_connect(address, options).await?;
+        #[cfg(target_os = "linux")]
+        socket2::SockRef::from(&stream).set_tcp_notsent_lowat(UNSENT_BYTES)?;
+        Ok(Socket { stream, pulse: self, is_full: false })
     }
 
     pub(super) fn last(&self) -> Instant {
@@ -46,7 +45,7 @@ impl Pulse {
     }
 }
 
-struct Socket {
+pub(super) struct Socket {
     stream: TcpStream,
     pulse: Pulse,
     is_full: bool,

@@ -60,7 +60,7 @@ impl Options {
             runtime,
             keeps_thread.is_some(),
         );
-        let node = Node::new(driver.clone());
+        let node = Node::new(driver.clone(), self.ecology_id());
         if let Some(keep) = keeps_thread {
             let node = node.borrowed();
             driver.runtime.spawn(async move { (node.stopped().await, keep) });

@@ -16,6 +16,7 @@ const DISCOVERY_POLL: Duration = Duration::from_millis(10);
 #[derive(Clone)]
 pub struct Node {
     pub(crate) driver: Arc<Driver>,
+    ecology: u64,
     _membership: Option<Arc<Membership>>,
 }
 
@@ -54,13 +55,13 @@ impl Node {
         NodeBuilder::default()
     }
 
-    pub(crate) fn new(driver: Arc<Driver>) -> Self {
-        Self { _membership: Some(Arc::new(Membership(driver.clone()))), driver }
+    pub(crate) fn new(driver: Arc<Driver>, ecology: u64) -> Self {
+        Self { _membership: Some(Arc::new(Membership(driver.clone()))), driver, ecology }
     }
 
     /// A handle that does not keep the node from leaving.
     pub(crate) fn borrowed(&self) -> Self {
-        Self { driver: self.driver.clone(), _membership: None }
+        Self { driver: self.driver.clone(), ecology: self.ecology, _membership: None }
     }
 
     /// The node's name, which is its namespace.
@@ -71,6 +72,14 @@ impl Node {
     /// This run of the node.
     pub fn run(&self) -> RunId {
         self.driver.identity.run
+    }
+
+    /// Twelve hexadecimal digits that tell this node's ecology from others, and outlast a restart.
+    ///
+    /// They follow from the ecology's name and key, and are no secret. Without a key an ecology ends
+    /// at its host, so the host and the runtime directory count instead.
+    pub fn ecology_id(&self) -> String {
+        format!("{:012x}", self.ecology)
     }
 
     /// The other nodes that are present, by name.

@@ -5,8 +5,10 @@ use std::ffi::OsString;
 use std::net::{Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 
+use uuid::Uuid;
+
 use super::open_files;
-use crate::driver::rendezvous::{Label, RuntimeDir};
+use crate::driver::rendezvous::{self, Label, RuntimeDir};
 use crate::{EcologyKey, JoinError, Name, RunId};
 
 /// In place of a key file's path.
@@ -41,6 +43,24 @@ pub(crate) struct Options {
     pub(crate) is_time_master: bool,
     pub(crate) is_leaf: bool,
     pub(crate) has_own_thread: bool,
+}
+
+impl Options {
+    /// 48 bits; see [`Node::ecology_id`](crate::Node::ecology_id).
+    pub(crate) fn ecology_id(&self) -> u64 {
+        let Label { ecology, fingerprint } = &self.label;
+        let mut text = format!("{ecology}/{fingerprint}");
+        if self.network.is_none() {
+            let machine = std::fs::read_to_string("/etc/machine-id").unwrap_or_default();
+            let folder = match &self.runtime_dir {
+                RuntimeDir::Given(path) => path.canonicalize().unwrap_or_default(),
+                // The default moves at login and logout, but is one user's.
+                RuntimeDir::Default { .. } => rendezvous::in_tmp(),
+            };
+            text += &format!("/{}/{}/{}", machine.trim(), rendezvous::hostname(), folder.display());
+        }
+        Uuid::new_v5(&Uuid::NAMESPACE_OID, text.as_bytes()).as_u64_pair().0 >> 16
+    }
 }
 
 pub(crate) struct NetworkOptions {

@@ -49,7 +49,7 @@ impl RuntimeDir {
     }
 }
 
-fn in_tmp() -> PathBuf {
+pub(crate) fn in_tmp() -> PathBuf {
     format!("/tmp/peis-{}", rustix::process::geteuid().as_raw()).into()
 }
 

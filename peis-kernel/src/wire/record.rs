@@ -227,7 +227,8 @@ mod tests {
         for head in [head.clone(), TupleHead { writer: None, ..head }] {
             let tuple =
                 head.to_tuple(&"own".parse().unwrap(), RunId::random(), Bytes::new(), |at| at);
-            assert_eq!(postcard::to_stdvec(&SetOf(&tuple)), postcard::to_stdvec(&Tell::Set(head)));
+            let expected = postcard::to_stdvec(&Tell::Set(head)).unwrap();
+            assert_eq!(postcard::to_stdvec(&SetOf(&tuple)), Ok(expected));
         }
     }
 }

@@ -4,6 +4,7 @@ mod broker;
 mod firmware;
 mod mote;
 mod mqtt;
+mod mqtt_certificates;
 mod mqtt_limits;
 mod mqtt_security;
 mod serial;

@@ -1,3 +1,5 @@
+use std::collections::BTreeSet;
+
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
@@ -153,6 +155,36 @@ fn availability_is_true_after_a_crash_a_clean_stop_and_a_reconnect() {
     is("offline");
 }
 
+#[test]
+#[ignore = "needs root and Mosquitto"]
+fn namesakes_in_other_ecologies_get_other_client_ids_and_a_restart_gets_the_same() {
+    let host = lone_host();
+    let mut broker = host.broker(OPEN);
+    host.ok("peis key new --out a.key");
+    host.ok("peis key new --out b.key");
+    let mut connect = |flags: &str| {
+        let bridge = host.bridge(&format!("--import door {flags}"));
+        let line = broker.expect(" as peis-mqtt");
+        (line.split([' ', '(']).find(|it| it.starts_with("peis-")).unwrap().to_owned(), bridge)
+    };
+    let ecologies = [
+        "",
+        "--ecology garage",
+        "--runtime-dir elsewhere",
+        "--key-file a.key --listen 127.0.0.1:0",
+        "--key-file b.key --listen 127.0.0.1:0",
+    ];
+    let (ids, bridges): (Vec<_>, Vec<_>) = ecologies.into_iter().map(&mut connect).unzip();
+    assert_eq!(BTreeSet::from_iter(&ids).len(), ecologies.len(), "{ids:?}");
+    host.publish("-t door -m open");
+    ecologies.iter().for_each(|flags| host.until(&format!("mqtt:door {flags}"), "open"));
+
+    drop(bridges);
+    host.ok("rm -r run");
+    assert_eq!(connect("").0, ids[0]);
+    assert_eq!(connect(&format!("{} --runtime-dir elsewhere", ecologies[3])).0, ids[3]);
+}
+
 /// Report 26.
 #[test]
 #[ignore = "needs root and Mosquitto"]
@@ -161,10 +193,12 @@ fn both_directions_resume_when_the_broker_is_bounced_under_load() {
     let (mut broker, _meter) = (host.broker(OPEN), host.serve("meter"));
     let mut bridge = host.bridge("--import 'in/#' --export meter");
     let _writer = host.start("sh -c 'while peis set meter:load $((n += 1)); do :; done'");
+    host.subscribe("-t peis/meter/load").expect(">peis/meter/load");
     let mut watch = host.start("peis watch mqtt:in.round");
     for round in 0..3 {
         host.write("lines", "1\n".repeat(20_000));
         let _flood = host.start("mosquitto_pub -h 127.0.0.1 -q 1 -t in/load -l < lines");
+        host.until("mqtt:in.load", "1");
         host.publish(&format!("-t in/round -r -m {round}"));
         watch.expect(&format!("mqtt:in.round = {round}"));
         host.ok(&format!("peis set meter:round {round}"));

@@ -1,9 +1,10 @@
 //! Brokers that are frozen, far away or strict.
 
+use peis_kernel::limits::VALUE_BYTES;
 use rustix::process::Signal;
 
 use super::broker::{OPEN, lone_host, messages_until};
-use crate::support::Host;
+use crate::support::{Host, Running};
 
 /// Slows what the broker sends (`sport`), or what it is sent (`dport`).
 fn throttle(host: &Host, side: &str, rate: &str) {
@@ -40,6 +41,53 @@ fn a_message_may_take_longer_to_arrive_than_a_broker_may_be_silent() {
 
 #[test]
 #[ignore = "needs root and Mosquitto"]
+fn a_backlog_of_small_messages_arrives_on_one_connection_however_long_it_takes() {
+    let host = lone_host();
+    let _broker = host.broker(OPEN);
+    host.write("state", vec![7; 5000]);
+    // At QoS 0 the bridge acknowledges nothing, so it has no other reason to write.
+    host.ok("seq 300 | xargs -I N mosquitto_pub -h 127.0.0.1 -r -f state -t z/N");
+    throttle(&host, "sport", "1mbit");
+    let mut bridge = host.bridge("--import 'z/#'");
+    host.publish("-t z/last -m 1");
+    host.until("mqtt:z.last", "1");
+    assert_eq!(host.ok("peis ls 'mqtt:z.*' | wc -l"), "301");
+    bridge.signal(Signal::TERM);
+    assert_eq!(bridge.end(), Some(0));
+    assert_eq!(bridge.said, ["ready", "connected to mqtt://127.0.0.1:1883"]);
+}
+
+#[test]
+#[ignore = "needs root and Mosquitto"]
+fn a_message_too_large_for_a_tuple_takes_the_older_value_with_it_and_is_never_held() {
+    let host = lone_host();
+    let (_broker, _lamp) = (host.broker(OPEN), host.serve("lamp on=true"));
+    let mut bridge = host.bridge("--import camera --writable lamp:on");
+    let publish = |options: &str, bytes: usize| {
+        host.ok(&format!("truncate --size {bytes} picture"));
+        host.publish(&format!("{options} -f picture"));
+    };
+    let is_dropped = |bridge: &mut Running, bytes: usize| {
+        host.publish("-t camera -m old");
+        host.until("mqtt:camera", "old");
+        publish("-t camera", bytes);
+        bridge.expect("warning: camera is not imported");
+        assert!(!bridge.said.concat().contains("lost"), "{:?}", bridge.said);
+        host.fails("peis get mqtt:camera", 1, "does not exist");
+    };
+    is_dropped(&mut bridge, 100 << 20);
+    publish("-t peis/lamp/on/set", 2 * VALUE_BYTES);
+    bridge.expect("lamp:on is not obeyed: it is too large");
+    let peak = host.ok(&format!("awk '/VmHWM/ {{ print $2 }}' /proc/{}/status", bridge.pid()));
+    assert!(peak.parse::<u32>().unwrap() < 64 << 10, "{peak} KiB");
+
+    is_dropped(&mut bridge, VALUE_BYTES + 1);
+    publish("-t camera", VALUE_BYTES);
+    host.ok(&format!("peis get mqtt:camera --wait 60 | cmp -n {VALUE_BYTES} picture"));
+}
+
+#[test]
+#[ignore = "needs root and Mosquitto"]
 fn a_long_upload_is_not_taken_for_silence() {
     let host = lone_host();
     let (_broker, _camera) = (host.broker(OPEN), host.serve("camera"));
@@ -48,6 +96,7 @@ fn a_long_upload_is_not_taken_for_silence() {
     throttle(&host, "dport", "1mbit");
     let bridge = host.bridge("--export camera --no-discovery");
     assert!(!bridge.said.concat().contains("lost"), "{:?}", bridge.said);
+    host.ok("mosquitto_sub -h 127.0.0.1 -t peis/camera/picture -C 1 -N -W 60 | cmp picture");
 }
 
 #[test]

@@ -40,7 +40,8 @@ fn udp_needs_a_key_and_a_device_needs_its_secret() {
     Host::new().fails("peis gateway tiny --udp 127.0.0.1:0", 2, "`peis gateway secret` makes one");
     let mut site = Site::new();
     assert_eq!(site.host.ok("peis gateway secret"), site.secret);
-    assert!(!site.host.read("peis/devices.key").contains(&site.secret));
+    let key = site.host.read("peis/devices.key");
+    assert!(key.starts_with("peis-key-v1:") && !key.contains(&site.secret));
     let _stranger = Mote::start("stranger", 1, Udp::new(&site.address, &"0".repeat(64)));
     site.gateway.expect("127.0.0.1 does not hold the devices' secret");
     assert!(!site.host.ok("peis peers").contains("stranger"));

@@ -40,7 +40,7 @@ pub struct LoadedMap {
 /// Reads a MovingAI map if the name ends in `.map`, and otherwise a ROS map_server YAML file.
 pub fn load_map(path: &Path, greys: Greys) -> Result<LoadedMap, FileError> {
     let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
-    if extension == "pgm" || extension == "png" {
+    if ["pgm", "png", "bmp"].iter().any(|picture| extension == *picture) {
         return Err(FileError::new(path, "is a picture; give the YAML file that describes it"));
     }
     if extension == "map" {

@@ -136,7 +136,7 @@ fn find_picture(
 
 fn decode(path: &Path) -> Result<GrayAlphaImage, FileError> {
     let unreadable =
-        |cause| FileError::new(path, format!("is not a whole PGM or PNG picture: {cause}"));
+        |cause| FileError::new(path, format!("is not a whole PGM, PNG or BMP picture: {cause}"));
     let bytes = read_bytes(path, MAX_IMAGE_BYTES)?;
     // An editor may have marked a PGM that is text.
     let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);

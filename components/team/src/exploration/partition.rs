@@ -153,6 +153,7 @@ mod tests {
             grid.0.iter().zip(&polygons.0).all(|(a, b)| a.distance(*b) < 0.1),
             "{grid:?} {polygons:?}"
         );
+        assert_eq!((grid.0.len(), polygons.0.len()), (3, 3));
         assert!(grid.0[2].distance(start.0[2]) > 1.0);
     }
 }

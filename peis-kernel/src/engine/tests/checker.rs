@@ -32,6 +32,8 @@ pub(super) struct History {
     /// For each process, a subscription to every change in its own namespace since its birth.
     pub(super) ledgers: Vec<Watching>,
     pub(super) readers: Vec<Reader>,
+    /// The processes that were frozen at some time.
+    pub(super) frozen: BTreeSet<usize>,
 }
 
 /// A value in its owner's ledger.
@@ -129,6 +131,11 @@ impl Checker<'_> {
             let (landed, result) = (self.landed.get(&index), self.net.result(intent.asked));
             let is_alive = self.net.processes[intent.asked.process].engine.is_some();
             require!(result.is_some() || !is_alive, "request {index} got no answer");
+            let is_late = result.is_some_and(|(at, _)| *at > intent.after(intent.timeout));
+            require!(
+                !is_late || self.history.frozen.contains(&intent.asked.process),
+                "request {index} was answered after its deadline"
+            );
             let Some(edit) = intent.edit() else { continue };
             if let Some(Landed { over, .. }) = landed {
                 match edit.condition {

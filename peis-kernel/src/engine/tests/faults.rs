@@ -148,7 +148,10 @@ impl Chaos {
                 .filter(|other| *other != from)
                 .for_each(|other| self.net.cut(from, other)),
             3 => self.net.heal(),
-            4 => self.net.freeze(victim),
+            4 => {
+                self.history.frozen.insert(victim);
+                self.net.freeze(victim);
+            }
             5 => alive.into_iter().for_each(|process| self.net.thaw(process)),
             6 => self.net.kill(victim),
             7 if !self.net.processes[victim].is_frozen => {

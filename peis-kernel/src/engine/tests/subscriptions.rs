@@ -157,6 +157,9 @@ fn filters_select_by_writer_media_type_and_value() {
     assert_eq!(net.lines(by_writer), ["synced", "a:door = shut", "a:door removed (deleted)"]);
     assert_eq!(net.lines(by_type), ["synced"]);
     assert_eq!(net.lines(by_value), ["synced", "a:door = open", "a:door removed (unmatched)"]);
+    let photo = Edit { operation: Operation::Set("image/png".parse().unwrap()), ..text("x") };
+    net.write(a, "a:photo", photo).unwrap();
+    net.until_seen(ms(10), by_type, "a:photo = <1 bytes of image/png>");
 }
 
 #[test]
@@ -182,6 +185,7 @@ fn costly_entries_exist_only_while_they_are_watched() {
     assert!(net.lines(links)[0].contains(r#""peer":"b""#));
     assert!(net.get(b, "a:kernel.subscriptions").unwrap().contains("kernel.links"));
     assert_eq!(net.get(a, "a:kernel.name").unwrap(), "a");
+    net.until(ms(1100), is_computed);
     net.with(b, |engine| engine.unsubscribe(links.id));
     net.run(ms(1100));
     assert!(!is_computed(&net));

@@ -74,6 +74,8 @@ mod tests {
         let (first, second) = (receive(1), receive(2));
         let place = second.as_ptr();
         drop(second);
+        // Had the memory been freed, the allocator would hand it out here.
+        let _decoy = std::hint::black_box(Vec::<u8>::with_capacity(100_000));
         assert_eq!(receive(3).as_ptr(), place);
         assert!(first.iter().all(|&byte| byte == 1));
     }
