@@ -29,7 +29,7 @@ pub(crate) enum Command {
 
 #[derive(clap::Args)]
 pub(crate) struct EvalArgs {
-    /// dock, doorway, corridor, kidnap, drink, fetch, bedside, wake-up, vacuum, wave, people, omni, explore or roles
+    /// dock, doorway, corridor, kidnap, carry, drink, fetch, bedside, wake-up, vacuum, wave, people, omni, explore or roles
     suite: Suite,
     /// How many scenes
     #[arg(long, value_name = "N", default_value_t = 100, value_parser = value_parser!(u64).range(1..))]

@@ -146,3 +146,15 @@ fn a_table_driven_into_a_wall_has_a_contact_and_stays_outside_it() {
     let Pose { x, .. } = rig.trace.moments().last().unwrap().pose;
     assert!((0.25..0.29).contains(&x), "{x}");
 }
+
+#[test]
+fn the_table_stops_beside_each_seat() {
+    let home = Home::read(Path::new("examples/home/world.toml")).unwrap();
+    assert_eq!(home.world.seats.len(), 4);
+    for (name, seat) in &home.world.seats {
+        let mut rig = flat(1);
+        assert_eq!(ask(&mut rig, "table:navigate", json!({ "place": name })), Ok(()), "{name}");
+        let distance = rig.trace.moments().last().unwrap().pose.position().distance(*seat);
+        assert!((0.5..1.3).contains(&distance), "{name}: {distance}");
+    }
+}

@@ -94,7 +94,12 @@ fn sample(suite: &str, runs: u64, percent: u64) {
         };
         let truth = folder.truth(&format!("t/{run}.jsonl"));
         assert!(truth[0].pose.position().distance(point("from")) < 1e-5);
-        assert!(truth[truth.len() - 1].pose.position().distance(point("to")) < 0.1);
+        let last = truth.last().unwrap();
+        // A delivery's `to` is wherever the table stopped, so there the guest is the measure.
+        let (goal, within) =
+            if suite == "drink" { (last.disc(0).unwrap(), 1.3) } else { (point("to"), 0.1) };
+        assert!(last.pose.position().distance(goal) < within, "{suite} {run}");
+        assert_eq!(last.drink.is_some(), suite == "drink");
         let walls =
             peis_navigation::load_map(&folder.path(&format!("t/{run}.yaml")), Default::default());
         let walls = walls.unwrap().map;
@@ -119,7 +124,12 @@ fn the_table_passes_a_person_on_either_side() {
 
 #[test]
 fn the_table_recovers_when_carried_off() {
-    sample("kidnap", 40, 95);
+    sample("kidnap", 40, 99);
+}
+
+#[test]
+fn the_table_recovers_when_carried_slowly_or_moved_while_idle() {
+    sample("carry", 16, 99);
 }
 
 #[test]

@@ -1,6 +1,8 @@
 //! The simulated home as its users meet it: worlds, scripts, drives, suites, the demo and its page.
 
 mod bad_input;
+mod blindness;
+mod crashes;
 mod delivery;
 mod devices;
 mod drive;

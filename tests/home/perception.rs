@@ -128,19 +128,13 @@ fn bad_logs_pictures_and_models_are_named() {
 fn a_sample_of_each_camera_suite_succeeds() {
     let home = Folder::with_home();
     // In 1010 the arm passes before a neighbour's head; in 1029 the entropy is 60° off.
-    for (suite, runs, seed) in [("people", 3, 1008), ("omni", 2, 1028)] {
-        let score: Value = serde_json::from_str(
-            &home
-                .peis(&format!("sim eval {suite} --runs {runs} --seed {seed} --json"))
-                .succeeded()
-                .out,
-        )
-        .unwrap();
-        assert!(
-            score["succeeded"] == runs
-                && score["figures"]["degrees_off"]["mean"].as_f64() < Some(5.0),
-            "{suite}: {score}"
-        );
+    for (suite, runs, seed, figure, most) in
+        [("people", 3, 1008, "metres_off", 0.06), ("omni", 2, 1028, "degrees_off", 5.0)]
+    {
+        let ran = home.peis(&format!("sim eval {suite} --runs {runs} --seed {seed} --json"));
+        let score: Value = serde_json::from_str(&ran.succeeded().out).unwrap();
+        let error = score["figures"][figure]["mean"].as_f64().unwrap();
+        assert!(score["succeeded"] == runs && error > 0.0 && error < most, "{suite}: {score}");
     }
 }
 

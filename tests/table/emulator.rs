@@ -1,5 +1,10 @@
 //! An AmigoBot's firmware, written from the protocol's description. Its wheels and sonars are the
 //! simulator's.
+//!
+//! As on the real robot, the sonars fire one at a time, a status packet has only those that fired
+//! since the last, and every byte takes its time on the line.
+
+use std::collections::VecDeque;
 
 use peis_navigation::Pose;
 use peis_schema::Ensemble;
@@ -10,6 +15,24 @@ const STATUS_EVERY: f64 = 0.1;
 const WATCHDOG: f64 = 2.0;
 /// The counts start this near their wrap.
 const FIRST_COUNT: f64 = 32_000.0;
+/// Seconds that a byte takes at 9600 baud.
+const BYTE_TIME: f64 = 10.0 / 9600.0;
+/// The vendor's client takes the turn rate to be half the wheels' difference in mm/s, times this.
+const DIFFERENCE_FACTOR: f64 = 0.011;
+
+/// Where a stock robot's sonars sit: six ahead and to the sides, and two behind.
+pub(crate) fn sonar_mounts(subclass: &str) -> [Pose; 8] {
+    let x = match subclass {
+        "Amigo" => [76, 125, 150, 150, 125, 76, -140, -140],
+        _ => [70, 125, 144, 144, 120, 70, -146, -146],
+    };
+    let y = [100, 75, 30, -30, -75, -100, -58, 58];
+    let degrees = [90, 41, 15, -15, -41, -90, -145, 145];
+    std::array::from_fn(|sonar| {
+        let [x, y, degrees] = [x, y, degrees].map(|column| f64::from(column[sonar]));
+        Pose::new(x / 1000.0, y / 1000.0, degrees.to_radians())
+    })
+}
 
 pub(crate) struct Firmware {
     pub(crate) subclass: &'static str,
@@ -23,6 +46,15 @@ pub(crate) struct Firmware {
     received: Vec<u8>,
     pose: Pose,
     reported: (f64, Encoders),
+    /// The sonars that have fired since the last status, and the one that fired last.
+    firings: Vec<(u8, Reading)>,
+    last_fired: Option<usize>,
+    /// A sonar that is never reported.
+    pub(crate) dead_sonar: Option<usize>,
+    /// The step of the handshake whose answer is lost, once.
+    pub(crate) lost_answer: Option<u8>,
+    /// Packets on the line, each with the time at which its last byte arrives.
+    line: VecDeque<(f64, Vec<u8>)>,
 }
 
 impl Firmware {
@@ -37,6 +69,11 @@ impl Firmware {
             received: Vec::new(),
             pose: Pose::default(),
             reported: (0.0, Encoders { left: 0.0, right: 0.0 }),
+            firings: Vec::new(),
+            last_fired: None,
+            dead_sonar: None,
+            lost_answer: None,
+            line: VecDeque::new(),
         }
     }
 
@@ -46,9 +83,9 @@ impl Firmware {
         if runs { self.wanted } else { Velocity::STOP }
     }
 
-    /// Takes the driver's bytes, works the simulator, and returns the answer.
+    /// Takes the driver's bytes, works the simulator, and returns the next packet that has crossed the line.
     pub(crate) fn run(&mut self, bytes: &[u8], home: &mut Ensemble) -> Vec<u8> {
-        let (mut answer, now) = (Vec::new(), home.now());
+        let now = home.now();
         self.received.extend(bytes);
         while let [0xFA, 0xFB, count, rest @ ..] = &self.received[..]
             && rest.len() >= usize::from(*count)
@@ -58,17 +95,38 @@ impl Firmware {
             assert_eq!(frame(payload), packet, "the driver's checksum is wrong");
             let was_stopped = self.velocity(now) == Velocity::STOP;
             self.heard_at = now;
-            answer.extend(self.obey(payload).map(|reply| frame(&reply)).unwrap_or_default());
+            if let Some(answer) = self.obey(payload)
+                && self.lost_answer.take_if(|step| *step == answer[0]).is_none()
+            {
+                self.send(&answer, now);
+            }
             let has_resumed = was_stopped && self.velocity(now) != Velocity::STOP;
             assert!(!has_resumed || matches!(payload[0], 11 | 21), "an old speed was replayed");
         }
         let (left, right) = Body::default().wheel_speeds(self.velocity(now));
         home.set("sim:in.motors", Motors { left, right }).unwrap();
+        self.listen(home.read("sim:echoes").unwrap());
         if now - self.reported.0 > STATUS_EVERY - 1e-6 {
             let status = self.status(home);
-            answer.extend(if self.is_open { frame(&status) } else { Vec::new() });
+            if self.is_open {
+                self.send(&status, now);
+            }
         }
-        answer
+        self.line.pop_front_if(|(arrives, _)| *arrives <= now).unwrap_or_default().1
+    }
+
+    fn send(&mut self, payload: &[u8], now: f64) {
+        let (packet, free_at) = (frame(payload), self.line.back().map_or(now, |it| it.0.max(now)));
+        self.line.push_back((free_at + packet.len() as f64 * BYTE_TIME, packet));
+    }
+
+    fn listen(&mut self, scan: Sonar) {
+        let fired = scan.ages.unwrap()[..8].iter().position(|&age| age == 0.0);
+        if let Some(sonar) = fired.filter(|&sonar| self.last_fired.replace(sonar) != Some(sonar))
+            && self.dead_sonar != fired
+        {
+            self.firings.push((sonar as u8, scan.ring[sonar]));
+        }
     }
 
     fn obey(&mut self, payload: &[u8]) -> Option<Vec<u8>> {
@@ -115,11 +173,12 @@ impl Firmware {
                 .concat(),
         );
         payload.extend(word(self.pose.theta / 0.001534));
-        payload.extend(
-            [left, right].map(|it| word(1000.0 * it / (home.now() - then) / speed)).concat(),
-        );
-        payload.extend([124, 0, 0, 0, 0, 0, 0, 0, 8]);
-        for (index, reading) in (0..).zip(home.read::<Sonar>("sim:echoes").unwrap().ring) {
+        let seconds = home.now() - then;
+        let (forward, aside) = (1000.0 * left.midpoint(right), turn / DIFFERENCE_FACTOR);
+        let wheels = [forward - aside, forward + aside];
+        payload.extend(wheels.map(|millimetres| word(millimetres / seconds / speed)).concat());
+        payload.extend([124, 0, 0, 0, 0, 0, 0, 0, self.firings.len() as u8]);
+        for (index, reading) in self.firings.drain(..) {
             let metres = match reading {
                 Reading::Echo(range) => range,
                 Reading::TooClose => 0.1,

@@ -5,7 +5,9 @@ use peis_schema::Trouble;
 use peis_table::messages::Velocity;
 
 use crate::Floor;
-use crate::hardware::{GREETER_RADIUS, GREETER_SPEED, GREETER_TURN_RATE, GreeterSensors};
+use crate::hardware::{
+    GREETER_RADIUS, GREETER_SPEED, GREETER_TURN_RATE, GreeterSensors, all_round,
+};
 
 /// Metres from its centre that a planned way keeps from the map and from what the laser sees.
 pub(crate) const ROOM: f64 = GREETER_RADIUS + 0.08;
@@ -90,6 +92,12 @@ impl Trip {
         });
         ways.to(self.goal, self.furthest).unwrap_or_default().into()
     }
+}
+
+/// A laser that cannot see ahead hits nothing there, which must not pass for free space.
+pub(crate) fn check_laser(ranges: &[Option<f64>]) -> Result<(), Trouble> {
+    let blind = || Trouble::waiting("the laser has no valid readings ahead");
+    all_round(ranges).covers_ahead().then_some(()).ok_or_else(blind)
 }
 
 pub(crate) fn turn_to(pose: Pose, place: Point) -> Velocity {

@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use peis_navigation::{Map, Point, Pose};
-use peis_schema::{Declaration, Input, Job, Output, Schema, Step, Task, Trouble};
+use peis_schema::{Declaration, Input, Job, Output, Sample, Schema, Step, Task, Trouble};
 use peis_table::messages::Velocity;
 use serde::{Deserialize, Serialize};
 
-use crate::driving::{Trip, turn_to};
+use crate::driving::{Trip, check_laser, turn_to};
 use crate::hardware::{FaceFeatures, GreeterSensors, SENSOR_LIFETIME, enrolled_face};
 use crate::{Floor, NoArguments, Uptime, current};
 
@@ -108,11 +108,19 @@ impl Schema for Greeter {
             }
         }
         step.write(&self.velocity, &velocity);
-        current(step, &self.sensors).map(drop)
+        self.readings(step).map(drop)
     }
 }
 
 impl Greeter {
+    /// Its sensors' readings, if it can move by them.
+    fn readings(&self, step: &Step) -> Result<Sample<GreeterSensors>, Trouble> {
+        let sensors = current(step, &self.sensors)?;
+        check_laser(&sensors.laser)?;
+        let lost = || Trouble::waiting("its pose holds a number that is not finite");
+        sensors.pose.is_finite().then_some(sensors).ok_or_else(lost)
+    }
+
     fn accept_tasks(&mut self, step: &mut Step, now: f64) {
         let (job, errand) = if let Some((job, at)) = step.accept(&self.identify) {
             (job, Errand::Approach(Trip::to_face(Point::new(at.x, at.y))))
@@ -130,7 +138,7 @@ impl Greeter {
     }
 
     fn work(&self, step: &Step, errand: &mut Errand, now: f64) -> Result<Headway, Trouble> {
-        let sensors = current(step, &self.sensors)?;
+        let sensors = self.readings(step)?;
         let floor = self.floor.as_ref().ok_or_else(|| Trouble::waiting("no value on input map"))?;
         Ok(match errand {
             Errand::Park(trip) => {

@@ -5,6 +5,7 @@
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
 
+use peis_laser::LaserScan;
 use peis_navigation::{Point, Pose};
 use serde::{Deserialize, Serialize};
 
@@ -120,10 +121,13 @@ impl GreeterSensors {
 
     /// What the laser hit, in the greeter's frame.
     pub fn hits(&self) -> impl Iterator<Item = Point> {
-        let angle = |beam| Self::beam_angle(beam, self.laser.len());
-        let beams = self.laser.iter().enumerate();
-        beams.filter_map(move |(beam, range)| Some(Point::polar((*range)?, angle(beam))))
+        all_round(&self.laser).points().into_iter()
     }
+}
+
+/// The scan of a laser whose beams lie as [`GreeterSensors::laser`] says.
+pub(crate) fn all_round(ranges: &[Option<f64>]) -> LaserScan {
+    LaserScan::new(-PI, 2.0 * PI / ranges.len() as f64, ranges.to_vec())
 }
 
 /// One reading of the fridge's sensors.

@@ -1,10 +1,14 @@
 //! One sweep of a laser.
 
-use peis_navigation::Point;
+use peis_navigation::{Point, wrap_angle};
 use serde::{Deserialize, Serialize};
 
 /// Metres. Nearer readings are the robot itself, and further ones mean no echo on most lasers.
 const RANGES: std::ops::Range<f64> = 0.05..25.0;
+
+/// Radians: how far to each side a robot must see to drive ahead, and the widest gap in that view.
+const AHEAD: f64 = 60f64.to_radians();
+const WIDEST_GAP: f64 = 15f64.to_radians();
 
 /// One sweep of a laser, in its own frame.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -24,6 +28,20 @@ impl LaserScan {
         Self { first, step, ranges }
     }
 
+    /// Whether valid beams cover the way ahead, so that a lack of hits there means free space.
+    ///
+    /// A beam with no echo is valid. One that is NaN, negative or all but zero is not: lasers that
+    /// are covered or broken give those.
+    pub fn covers_ahead(&self) -> bool {
+        let beams = self.ranges.iter().enumerate();
+        let valid = beams.filter(|(_, range)| range.is_none_or(|range| range >= RANGES.start));
+        let angles = valid.map(|(beam, _)| wrap_angle(self.first + self.step * beam as f64));
+        let mut angles = Vec::from_iter(angles.filter(|angle| angle.abs() < AHEAD));
+        angles.extend([-AHEAD, AHEAD]);
+        angles.sort_by(f64::total_cmp);
+        angles.windows(2).all(|pair| pair[1] - pair[0] <= WIDEST_GAP)
+    }
+
     /// What the beams hit, in their order.
     pub fn points(&self) -> Vec<Point> {
         let hit = |(beam, range): (usize, &Option<f64>)| {
@@ -33,5 +51,29 @@ impl LaserScan {
             ))
         };
         self.ranges.iter().enumerate().filter_map(hit).filter(|it| it.is_finite()).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A beam for each degree from straight ahead, with this range in some of them.
+    fn with(range: f64, beams: impl IntoIterator<Item = usize>) -> LaserScan {
+        let mut ranges = vec![None; 360];
+        beams.into_iter().for_each(|beam| ranges[beam] = Some(range));
+        LaserScan::new(0.0, 1f64.to_radians(), ranges)
+    }
+
+    #[test]
+    fn invalid_beams_blind_a_laser_only_if_they_leave_a_gap_ahead() {
+        for invalid in [0.0, -1.0, f64::NAN] {
+            assert!(!with(invalid, 330..350).covers_ahead());
+            assert!(with(invalid, 90..270).covers_ahead());
+            assert!(with(invalid, (0..360).step_by(3)).covers_ahead());
+        }
+        assert!(with(f64::INFINITY, 0..360).covers_ahead());
+        assert!(!LaserScan::new(0.0, 0.1, Vec::new()).covers_ahead());
+        assert!(!LaserScan::new(0.0, f64::NAN, vec![None; 360]).covers_ahead());
     }
 }

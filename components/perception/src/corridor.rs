@@ -2,13 +2,15 @@
 
 use peis_schema::{Declaration, Input, Output, Param, Schema, Step, Trouble};
 use peis_table::messages::Velocity;
-use peis_vision::{Mirror, OmniView};
+use peis_vision::{Mirror, OmniView, RgbImage};
 
 use crate::Image;
 use crate::image::Display;
 
 /// Seconds for which a picture is driven by.
 const LIFETIME: f64 = 0.3;
+/// A picture whose levels stray from their mean by less than this, of 255, shows nothing.
+const LEAST_CONTRAST: f64 = 5.0;
 
 pub(crate) struct Corridor {
     image: Input<Image>,
@@ -17,6 +19,8 @@ pub(crate) struct Corridor {
     view: Output<OmniView>,
     velocity: Output<Velocity>,
     display: Display,
+    /// Why the last picture could not be driven by, if it could not.
+    sight: Result<(), Trouble>,
 }
 
 impl Schema for Corridor {
@@ -35,6 +39,7 @@ impl Schema for Corridor {
             view: it.output("view", "the corridor's heading, and what the visual sonars met"),
             velocity: it.output("velocity", "how to follow the corridor").expiring(LIFETIME),
             display: Display::declare(it, "the visual sonars in yellow, and the heading in green"),
+            sight: Ok(()),
         }
     }
 
@@ -49,8 +54,14 @@ impl Schema for Corridor {
             ));
         }
         let Some(image) = step.fresh(&self.image).filter(|it| it.age() < LIFETIME) else {
-            return step.require(&self.image).map(drop);
+            return step.require(&self.image).and(self.sight.clone());
         };
+        // To the visual sonars a blank picture is all floor.
+        self.sight = check_contrast(&image.0);
+        if self.sight.is_err() {
+            step.write(&self.velocity, &Velocity::STOP);
+            return self.sight.clone();
+        }
         let view = mirror.look(&image.0);
         let (direction, free) = view.way(mirror.body);
         let facing = 1.0 - direction.abs() / 50f64.to_radians();
@@ -64,4 +75,13 @@ impl Schema for Corridor {
         });
         Ok(())
     }
+}
+
+fn check_contrast(picture: &RgbImage) -> Result<(), Trouble> {
+    let levels = || picture.pixels().step_by(7).map(|pixel| f64::from(pixel[1]));
+    let count = levels().count() as f64;
+    let mean = levels().sum::<f64>() / count;
+    let contrast = levels().map(|level| (level - mean).abs()).sum::<f64>() / count;
+    let blank = || Trouble::waiting("the picture is blank: the camera is covered, or it is dark");
+    (contrast >= LEAST_CONTRAST).then_some(()).ok_or_else(blank)
 }

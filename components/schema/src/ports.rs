@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use std::ops::Deref;
 use std::sync::Arc;
 
-use peis_kernel::{Value, ValueError};
+use peis_kernel::{Name, Value, ValueError};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value as Json;
@@ -113,6 +113,7 @@ pub struct Sample<T> {
     pub(crate) value: Arc<T>,
     pub(crate) time: f64,
     pub(crate) age: f64,
+    pub(crate) writer: Name,
 }
 
 impl<T> Sample<T> {
@@ -126,6 +127,11 @@ impl<T> Sample<T> {
         self.age
     }
 
+    /// The node that wrote it.
+    pub fn writer(&self) -> &Name {
+        &self.writer
+    }
+
     /// The value, to keep beyond this step without a copy.
     pub fn shared(&self) -> Arc<T> {
         Arc::clone(&self.value)
@@ -134,7 +140,7 @@ impl<T> Sample<T> {
 
 impl<T> Clone for Sample<T> {
     fn clone(&self) -> Self {
-        Self { value: self.shared(), time: self.time, age: self.age }
+        Self { value: self.shared(), time: self.time, age: self.age, writer: self.writer.clone() }
     }
 }
 

@@ -55,6 +55,7 @@ pub(crate) struct InputSlot {
 
 struct Arrival {
     value: Value,
+    writer: Name,
     time: f64,
     decoded: OnceCell<Result<Decoded, ValueError>>,
 }
@@ -64,8 +65,8 @@ impl InputSlot {
         Self { decoder, values: VecDeque::new(), new: 0 }
     }
 
-    pub(crate) fn push(&mut self, value: Value, time: f64) {
-        self.values.push_back(Arrival { value, time, decoded: OnceCell::new() });
+    pub(crate) fn push(&mut self, value: Value, writer: Name, time: f64) {
+        self.values.push_back(Arrival { value, writer, time, decoded: OnceCell::new() });
         self.new = (self.new + 1).min(ARRIVALS);
         self.keep_last(self.new);
     }
@@ -92,7 +93,8 @@ impl InputSlot {
     fn sample<T: Send + Sync + 'static>(&self, arrival: &Arrival, now: f64) -> Option<Sample<T>> {
         let decoded = arrival.decoded.get_or_init(|| (self.decoder)(&arrival.value));
         let value = decoded.as_ref().ok()?.clone().downcast().ok()?;
-        Some(Sample { value, time: arrival.time, age: (now - arrival.time).max(0.0) })
+        let (time, writer) = (arrival.time, arrival.writer.clone());
+        Some(Sample { value, time, age: (now - time).max(0.0), writer })
     }
 }
 

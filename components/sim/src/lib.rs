@@ -8,6 +8,7 @@
 
 #![doc(hidden)]
 
+mod carrying;
 mod chores;
 mod clutter;
 mod dice;

@@ -7,6 +7,7 @@ use peis_navigation::{Map, Planner, Point, Pose};
 use peis_table::body::Body;
 
 use crate::Settings;
+use crate::carrying::Carrying;
 use crate::clutter::{self, Route};
 use crate::dice::{Dice, Stream};
 use crate::household::{FridgeBody, GreeterBody, Guest, House, Parcel, Story, Views};
@@ -51,8 +52,11 @@ pub struct Scene {
     pub(crate) covered: Vec<Disc>,
     pub(crate) clutter: Vec<Disc>,
     pub(crate) walkers: Vec<Walker>,
-    /// After how many metres the table is carried off, and where to.
-    pub(crate) kidnap: Option<(f64, Pose)>,
+    pub(crate) carrying: Option<Carrying>,
+    /// After how many metres an obstacle appears ahead of the table, and how far from its edge.
+    pub(crate) sudden_obstacle: Option<(f64, f64)>,
+    /// Where the ring's sonars sit, if they are not the table's own. They then fire in turn.
+    pub(crate) sonars_in_turn: Option<[Pose; 8]>,
     pub(crate) guest: Option<Guest>,
     pub(crate) greeter: Option<GreeterBody>,
     pub(crate) vacuum: Option<GreeterBody>,
@@ -84,7 +88,9 @@ impl Scene {
             covered: vec![Disc { centre: start.position(), radius: COVERED }],
             clutter: Vec::new(),
             walkers: Vec::new(),
-            kidnap: None,
+            carrying: None,
+            sudden_obstacle: None,
+            sonars_in_turn: None,
             guest: None,
             greeter: None,
             vacuum: None,
@@ -119,6 +125,18 @@ impl Scene {
                 .ok_or(SceneError::NoRoomForPeople)?;
         }
         Ok(self.covering(goal, COVERED))
+    }
+
+    /// Replaces the ring with sonars at these mounts, which fire one at a time, 40 ms apart.
+    #[must_use]
+    pub fn with_sonars_in_turn(self, mounts: [Pose; 8]) -> Self {
+        Self { sonars_in_turn: Some(mounts), ..self }
+    }
+
+    /// Puts something of a person's size `gap` metres ahead of the table, once that has driven `after` metres.
+    #[must_use]
+    pub fn with_sudden_obstacle(self, after: f64, gap: f64) -> Self {
+        Self { sudden_obstacle: Some((after, gap)), ..self }
     }
 
     /// The table's shape.

@@ -155,8 +155,8 @@ impl Schema for Simulator {
         if is_due(30) {
             write_any(step, &self.tags, physics.look_for_tags(now));
         }
+        write_any(step, &self.echoes, physics.fire_sonars(steps * 1000 / RATE));
         if is_due(10) {
-            step.write(&self.echoes, &physics.fire_sonars());
             write_any(step, &self.blobs, physics.film());
             write_any(step, &self.greeter, physics.sense_for_greeter());
             write_any(step, &self.fridge, physics.sense_for_fridge());

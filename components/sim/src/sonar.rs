@@ -14,6 +14,9 @@ use crate::space::Surroundings;
 const RAYS_A_SIDE: i32 = 4;
 /// Sound that meets a flat surface further from head-on than some angle in this range is lost.
 const LOST_BEYOND: Range<f64> = 25f64.to_radians()..50f64.to_radians();
+/// Milliseconds between scans, and between the firings of a ring whose sonars take turns.
+const SCAN_EVERY: u64 = 100;
+const TURN_EVERY: u64 = 40;
 
 pub(crate) struct Sonars {
     body: Body,
@@ -21,21 +24,59 @@ pub(crate) struct Sonars {
     ring_noise: f64,
     proximity_noise: f64,
     false_readings: f64,
+    /// If the ring's sonars take turns: their mounts, and the latest readings.
+    turns: Option<([Pose; 8], Sonar)>,
 }
 
 impl Sonars {
     pub(crate) fn new(body: Body, settings: &Settings, seed: u64) -> Self {
         let Settings { ring_noise, proximity_noise, false_readings, .. } = *settings;
         let dice = Dice::new(seed, Stream::Sonar);
-        Self { body, dice, ring_noise, proximity_noise, false_readings }
+        Self { body, dice, ring_noise, proximity_noise, false_readings, turns: None }
     }
 
-    pub(crate) fn fire(&mut self, table: Pose, around: &Surroundings) -> Sonar {
+    pub(crate) fn in_turn(self, mounts: Option<[Pose; 8]>) -> Self {
+        let unfired = Sonar::new([Reading::Fault; 8], [Reading::Fault; 4]);
+        Self { turns: mounts.map(|mounts| (mounts, unfired)), ..self }
+    }
+
+    pub(crate) fn fire_due<'a>(
+        &mut self,
+        millisecond: u64,
+        table: Pose,
+        around: impl Fn() -> Surroundings<'a>,
+    ) -> Option<Sonar> {
+        let is_due = |every| millisecond.is_multiple_of(every);
+        let Some((mounts, mut scan)) = self.turns else {
+            return is_due(SCAN_EVERY).then(|| self.fire(table, &around()));
+        };
+        if is_due(TURN_EVERY) {
+            let sonar = (millisecond / TURN_EVERY % 8) as usize;
+            scan.ring[sonar] =
+                self.ping(table.compose(mounts[sonar]), RING, self.ring_noise, &around());
+        }
+        if is_due(SCAN_EVERY) {
+            scan.proximity = self.fire_proximity(table, &around());
+        }
+        let age = |sonar: usize| match sonar as u64 {
+            turn @ ..8 => (millisecond + (8 - turn) * TURN_EVERY) % (8 * TURN_EVERY),
+            _ => millisecond % SCAN_EVERY,
+        };
+        scan.ages = Some(std::array::from_fn(|sonar| age(sonar) as f64 / 1000.0));
+        scan.mounts = Some(mounts.map(Some));
+        self.turns = Some((mounts, scan));
+        (is_due(TURN_EVERY) || is_due(SCAN_EVERY)).then_some(scan)
+    }
+
+    fn fire(&mut self, table: Pose, around: &Surroundings) -> Sonar {
         let ring = (self.body.ring_mounts())
             .map(|mount| self.ping(table.compose(mount), RING, self.ring_noise, around));
-        let proximity = (self.body.proximity_mounts())
-            .map(|mount| self.ping(table.compose(mount), PROXIMITY, self.proximity_noise, around));
-        Sonar::new(ring, proximity)
+        Sonar::new(ring, self.fire_proximity(table, around))
+    }
+
+    fn fire_proximity(&mut self, table: Pose, around: &Surroundings) -> [Reading; 4] {
+        (self.body.proximity_mounts())
+            .map(|mount| self.ping(table.compose(mount), PROXIMITY, self.proximity_noise, around))
     }
 
     fn ping(&mut self, from: Pose, kind: SonarKind, noise: f64, around: &Surroundings) -> Reading {

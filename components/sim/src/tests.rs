@@ -8,6 +8,7 @@ use peis_home::Floor;
 use peis_navigation::{Planner, Point, Pose};
 use peis_table::body::Body;
 
+use crate::carrying::{Carrying, Cue};
 use crate::clutter::distance_to;
 use crate::physics::Physics;
 use crate::space::tests::bare;
@@ -85,7 +86,11 @@ fn in_the_corridor_a_person_keeps_to_the_middle() {
 fn a_table_is_carried_two_metres_or_more_to_where_it_can_turn() {
     let home = flat();
     for scene in (0..30).map(|seed| Trial::kidnap(&home, seed).unwrap().scene) {
-        let (driven, landing) = scene.kidnap.map(|(after, pose)| (after, pose.position())).unwrap();
+        let Some(Carrying { cue: Cue::Driven(driven), landing, speed: None }) = scene.carrying
+        else {
+            panic!("{:?}", scene.carrying)
+        };
+        let landing = landing.position();
         assert!(landing.distance(scene.start.position()) - driven >= 2.0);
         assert!(scene.floor.clearance(landing) > scene.body.turning_radius());
         assert!(scene.covered.iter().any(|disc| disc.gap_to(landing) < 0.0));

@@ -27,6 +27,9 @@ pub struct Truth {
     /// The first contact that a moving robot has made, if there has been one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub contact: Option<String>,
+    /// Whether the table is being carried.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub lifted: bool,
     /// Whether the table has been picked up and set down elsewhere.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub carried: bool,

@@ -7,9 +7,11 @@ use peis_navigation::{Frame, Map, Occupancy, Planner, Point, Pose};
 use peis_table::body::Body;
 use peis_table::messages::Dock;
 
+use crate::carrying::{Carrying, Cue};
 use crate::dice::{Dice, Stream};
 use crate::people::{Person, WALKING_SPEED};
 use crate::scene::COVERED;
+use crate::space::Disc;
 use crate::walkers::Walker;
 use crate::{Home, Scene, Settings, Story};
 
@@ -18,6 +20,8 @@ const CELL: f64 = 0.05;
 /// Metres between a docked table and the dock, in front and at a side.
 const FRONT_GAP: f64 = 0.1;
 const SIDE_GAP: f64 = 0.12;
+/// Seconds by which an idle table has been picked up.
+const IDLE_FOR: f64 = 6.0;
 /// How many times the places of a kidnapping are drawn before a home counts as too small.
 const DRAWS: usize = 2000;
 
@@ -114,10 +118,39 @@ impl Trial {
             (is_far && landing.distance(goal) >= 1.0).then(|| {
                 let mut trial = Self::new(walls.clone(), Pose::at(start, dice.angle()), goal, seed);
                 trial.scene = trial.scene.covering(landing, 0.5);
-                trial.scene.kidnap = Some((after, Pose::at(landing, dice.angle())));
+                let (cue, landing) = (Cue::Driven(after), Pose::at(landing, dice.angle()));
+                trial.scene.carrying = Some(Carrying { cue, landing, speed: None });
                 trial
             })
         })
+    }
+
+    /// The same drive with another kind of move, in turn. The table is carried at 0.05 to 0.5 m/s
+    /// in mid-drive; or while it is idle it is carried so, is set down elsewhere at once, or is
+    /// shoved by 0.15 to 0.3 m. The flag says whether it must be left idle until it has been moved.
+    pub fn carry(home: &Home, seed: u64) -> Option<(Self, bool)> {
+        let (mut trial, mut dice) = (Self::kidnap(home, seed)?, Dice::new(seed, Stream::People));
+        let (start, floor) = (trial.scene.start, &trial.scene.floor);
+        let Carrying { cue, landing, .. } = trial.scene.carrying?;
+        let (idle, speed) = (Cue::Time(dice.between(1.0..IDLE_FOR)), Some(dice.between(0.05..0.5)));
+        let carrying = match seed % 4 {
+            0 => Carrying { cue, landing, speed },
+            1 => Carrying { cue: idle, landing, speed },
+            2 => Carrying { cue: idle, landing, speed: None },
+            _ => {
+                let shoves =
+                    (0..DRAWS).map(|_| Point::polar(dice.between(0.15..0.3), dice.angle()));
+                let room = Body::default().turning_radius();
+                let to = shoves
+                    .map(|by| start.position() + by)
+                    .find(|&to| floor.clearance(to) > room)?;
+                let landing = Pose::at(to, start.theta + dice.up_to(0.3));
+                Carrying { cue: idle, landing, speed: None }
+            }
+        };
+        trial.scene.covered.push(Disc { centre: carrying.landing.position(), radius: COVERED });
+        trial.scene.carrying = Some(carrying);
+        Some((trial, !seed.is_multiple_of(4)))
     }
 
     /// A story with one or two pieces of clutter, and a guest who changes seats two times in five.

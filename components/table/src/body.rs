@@ -112,11 +112,17 @@ impl Body {
     }
 
     /// All twelve readings of a scan, each with its sonar's mount and kind; the ring comes first.
+    /// A sonar that is not fitted reads as [`Reading::Fault`].
     pub fn readings(
         self,
         scan: &Sonar,
     ) -> impl Iterator<Item = (Pose, SonarKind, Reading)> + use<> {
-        let ring = self.ring_mounts().into_iter().zip(scan.ring);
+        let own = self.ring_mounts();
+        let (given, readings) = (scan.mounts.unwrap_or(own.map(Some)), scan.ring);
+        let ring = (0..own.len()).map(move |sonar| match given[sonar] {
+            Some(mount) => (mount, readings[sonar]),
+            None => (own[sonar], Reading::Fault),
+        });
         let proximity = self.proximity_mounts().into_iter().zip(scan.proximity);
         ring.map(|(mount, reading)| (mount, RING, reading))
             .chain(proximity.map(|(mount, reading)| (mount, PROXIMITY, reading)))

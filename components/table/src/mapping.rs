@@ -9,7 +9,7 @@ use peis_navigation::{
 use peis_schema::{Declaration, Input, Output, Param, Sample, Schema, Step, Task, Trouble};
 
 use crate::body::{Body, RING};
-use crate::echoes::{self, EchoFilter};
+use crate::echoes::{EchoFilter, Pings};
 use crate::messages::{Estimate, NoArguments, Places, Reading, Sonar};
 use crate::shared_ports::{Size, age, current, pose_then};
 
@@ -90,13 +90,14 @@ impl Mapping {
         let recalled = grids.recall(file);
         grids.map.fade(step.elapsed());
         let estimate = current(step, &self.pose);
+        let velocity = estimate.as_ref().map(|it| it.odometry.velocity).unwrap_or_default();
         for scan in step.arrivals(&self.sonar) {
-            let confirmed = self.filter.confirm(&scan);
+            let pings = self.filter.listen(body, &scan, velocity);
             if let Ok(estimate) = &estimate
                 && estimate.position_sigma < WORST_SIGMA
-                && !estimate.lost
+                && !(estimate.lost || estimate.in_doubt)
             {
-                add_scan(&mut grids.map, body, &confirmed, estimate, age(&scan));
+                add_scan(&mut grids.map, body, &pings, estimate, age(&scan));
             }
         }
         let (mut empty, mut occupied) = (grids.map.empty(), grids.map.occupied());
@@ -162,19 +163,19 @@ impl Grids {
     }
 }
 
-fn add_scan(map: &mut FuzzyMap, body: Body, scan: &Sonar, estimate: &Sample<Estimate>, age: f64) {
+fn add_scan(map: &mut FuzzyMap, body: Body, pings: &Pings, estimate: &Sample<Estimate>, age: f64) {
     let pose = pose_then(estimate, age);
     let is_standing = estimate.odometry.velocity.forward.abs() < STANDING;
-    for (mount, kind, reading) in body.readings(scan) {
-        let beam = Beam { pose: pose.compose(mount), width: kind.cone };
-        if let Some(range) = echoes::range(reading, kind) {
+    for ping in pings.iter().filter(|ping| ping.news().is_some()) {
+        let beam = Beam { pose: pose.compose(ping.fired_from), width: ping.kind.cone };
+        if let Some(range) = ping.range() {
             let doubt = estimate.position_sigma + range * estimate.heading_sigma;
             map.add_echo(beam, range, WALL_TOLERANCE + 2.0 * doubt);
-            if is_standing && kind == RING {
+            if is_standing && ping.kind == RING {
                 map.doubt_shadow(beam, range);
             }
-        } else if reading == Reading::NoEcho {
-            map.add_silence(beam, kind.max_range);
+        } else if ping.reading == Reading::NoEcho {
+            map.add_silence(beam, ping.kind.max_range);
         }
     }
     map.add_footprint(pose, body.size());

@@ -14,6 +14,8 @@ pub(crate) const CONTROL_PERIOD: f64 = 0.04;
 pub(crate) const COMMAND_LIFETIME: f64 = 0.2;
 /// Seconds for which a measurement is trusted.
 pub(crate) const MEASUREMENT_LIFETIME: f64 = 0.4;
+/// The same for one reading of sonars that take turns. It allows for one lost turn.
+pub(crate) const READING_LIFETIME: f64 = 1.0;
 
 /// The sizes, in metres, that the parameter `size` may have.
 const SIZES: RangeInclusive<f64> = 0.1..=2.0;
@@ -57,7 +59,7 @@ pub(crate) fn age<T: Perishable>(sample: &Sample<T>) -> f64 {
 /// The input's value, unless it is absent, stale or not finite.
 pub(crate) fn current<T: Perishable>(step: &Step, input: &Input<T>) -> Result<Sample<T>, Trouble> {
     let sample = step.require(input)?;
-    if !sample.is_finite() {
+    if !sample.is_finite() || sample.delay().is_nan() {
         Err(Trouble::failed(format!("the {} holds a number that is not finite", T::NAME)))
     } else if age(&sample) > T::LIFETIME {
         Err(Trouble::waiting(format!("the {} is older than {} s", T::NAME, T::LIFETIME)))
@@ -127,6 +129,7 @@ impl Perishable for Sonar {
 
     /// A bad range spoils only its own reading: see [`EchoFilter`](crate::echoes::EchoFilter).
     fn is_finite(&self) -> bool {
-        true
+        self.mounts.iter().flatten().flatten().all(|mount| mount.is_finite())
+            && self.ages.iter().flatten().all(|age| age.is_finite())
     }
 }

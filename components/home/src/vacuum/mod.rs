@@ -7,13 +7,15 @@ use std::collections::BTreeMap;
 use peis_navigation::{Map, Pose};
 use peis_planner::{Spec, word};
 use peis_schema::{
-    Declaration, Input, Job, Latch, Order, Output, Param, Schema, Step, Task, TaskState, Trouble,
+    Declaration, Input, Job, Latch, Order, Output, Param, Sample, Schema, Step, Task, TaskState,
+    Trouble,
 };
 use peis_table::messages::{Fix, Velocity};
 use serde::Deserialize;
 use serde_json::json;
 
 use self::lanes::Lanes;
+use crate::driving::check_laser;
 use crate::hardware::{FIX_LIFETIME, GreeterSensors, SENSOR_LIFETIME, VacuumSensors};
 use crate::{Floor, Layout, current};
 
@@ -115,11 +117,17 @@ impl Schema for Vacuum {
         self.cleaned.retain(|_, then| step.now() - *then < STAYS_CLEAN);
         self.cleaned.keys().for_each(|room| _ = spec.fact(&["clean", room]));
         self.spec.show(step, Some(spec));
-        current(step, &self.sensors).map(drop)
+        self.readings(step).map(drop)
     }
 }
 
 impl Vacuum {
+    /// Its laser's readings, if it can move by them.
+    fn readings(&self, step: &Step) -> Result<Sample<VacuumSensors>, Trouble> {
+        let sensors = current(step, &self.sensors)?;
+        check_laser(&sensors.laser).map(|()| sensors)
+    }
+
     /// Between fixes it goes by what it told its wheels.
     fn locate(&mut self, step: &Step) {
         let fix =
@@ -152,7 +160,7 @@ impl Vacuum {
     /// How to move; none when the room is done.
     fn work(&self, step: &Step, cleaning: &mut Cleaning) -> Result<Option<Velocity>, Trouble> {
         if let (Some(pose), Some(floor), Ok(sensors)) =
-            (self.pose, &self.floor, current(step, &self.sensors))
+            (self.pose, &self.floor, self.readings(step))
         {
             cleaning.located_at = step.now();
             let sensors = GreeterSensors { pose, laser: sensors.laser.clone(), face: None };

@@ -132,6 +132,8 @@ impl WorldFile {
             (world.fridge, world.stock) = (Some(site), fridge.stock.clone());
         }
         world.places.places.extend(points(&self.places));
+        let is_still_a_seat = |name: &&String| world.places.places[*name] == world.seats[*name];
+        world.places.seats = world.seats.keys().filter(is_still_a_seat).cloned().collect();
         let docks = self.docks.iter().map(|(name, dock)| (name.clone(), dock.get_ref().dock()));
         world.places.docks.extend(docks);
         let zones = self.keep_out.iter().map(|(name, zone)| (name.clone(), zone.0.clone()));

@@ -2,9 +2,11 @@
 
 use peis_navigation::Point;
 use peis_sim::{Trace, Trial, Truth};
+use peis_table::messages::Estimate;
 use serde_json::json;
 
 use super::Suite;
+use crate::rig::TICK;
 use crate::{HomeFiles, Rig, RunError, Scenario};
 
 /// Metres from its goal within which the table has arrived.
@@ -17,6 +19,8 @@ const TRY_BEGINS: f64 = 0.3;
 const TRY_ENDS: f64 = 0.4;
 /// Seconds after it is set down by which the table must have reported that it is lost, and stand.
 const STANDS_WITHIN: f64 = 1.0;
+/// Metres that a table which has been set down may drive while its pose is so many metres wrong.
+const ASTRAY: (f64, f64) = (0.3, 0.25);
 
 type Judgement = Result<(), String>;
 
@@ -29,11 +33,17 @@ pub(super) struct Verdict {
 
 pub(super) fn try_once(suite: Suite, files: &HomeFiles, seed: u64) -> Result<Verdict, RunError> {
     let cramped = || files.world_file.error("has too little room to carry the table 2 m away");
+    let mut starts_idle = false;
     let trial = match suite {
         Suite::Dock => Trial::dock(seed),
         Suite::Doorway => Trial::doorway(seed),
         Suite::Corridor => Trial::corridor(seed),
         Suite::Kidnap => Trial::kidnap(&files.home, seed).ok_or_else(cramped)?,
+        Suite::Carry => {
+            let trial;
+            (trial, starts_idle) = Trial::carry(&files.home, seed).ok_or_else(cramped)?;
+            trial
+        }
         _ => Trial::story(&files.home, files.scenario.story(), seed),
     };
     let rig = Rig::wired(&files.ecology, trial.world.clone(), trial.scene.clone())?;
@@ -44,6 +54,7 @@ pub(super) fn try_once(suite: Suite, files: &HomeFiles, seed: u64) -> Result<Ver
         Suite::Doorway => verdict.drive(rig, |_| {}),
         Suite::Corridor => verdict.corridor(rig, seed.is_multiple_of(2)),
         Suite::Kidnap => verdict.kidnap(rig),
+        Suite::Carry => verdict.carry(rig, starts_idle),
         _ => verdict.story(rig, files)?,
     };
     verdict.outcome = verdict.trace.contact().map_or(outcome, Err);
@@ -61,6 +72,7 @@ impl Verdict {
         let metres = pose.x.abs().max(if has_side { pose.y.abs() } else { 0.0 });
         let degrees = pose.theta.to_degrees().abs();
         self.measures.extend([("metres_off", metres), ("degrees_off", degrees)]);
+        self.measures.extend((!has_side).then_some(("metres_along_the_wall", pose.y.abs())));
 
         let (mut tries, mut is_trying) = (0, false);
         for distance in self.trace.moments().iter().map(|it| it.pose.position().length()) {
@@ -112,6 +124,25 @@ impl Verdict {
         ensure(late <= STANDS_WITHIN + 1e-6, || {
             format!("it reported lost and stood only {late:.1} s after it was set down")
         })
+    }
+
+    fn carry(&mut self, mut rig: Rig, starts_idle: bool) -> Judgement {
+        while starts_idle && !self.last().carried {
+            rig.ensemble.run_for(TICK);
+        }
+        let (trace, mut astray) = (self.trace.clone(), 0.0);
+        let arrived = self.drive(rig, |ensemble| {
+            let estimate = ensemble.read::<Estimate>("localization:pose");
+            if let (Some(estimate), Some([before, now])) = (estimate, trace.moments().last_chunk())
+                && before.carried
+                && estimate.pose.position().distance(now.pose.position()) > ASTRAY.1
+            {
+                astray += before.pose.position().distance(now.pose.position());
+            }
+        });
+        self.measures.push(("metres_astray", astray));
+        ensure(astray <= ASTRAY.0, || format!("it drove {astray:.2} m by a wrong pose"))
+            .and(arrived)
     }
 
     fn story(&mut self, rig: Rig, files: &HomeFiles) -> Result<Judgement, RunError> {

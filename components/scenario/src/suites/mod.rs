@@ -31,6 +31,8 @@ pub enum Suite {
     Corridor,
     /// Is carried elsewhere, says so, stops, and arrives all the same.
     Kidnap,
+    /// The same when it is carried slowly, or moved while it is idle.
+    Carry,
     /// Brings a guest their drink.
     Drink,
     /// The same from a goal alone.
@@ -60,11 +62,12 @@ struct Run {
     measures: Vec<(&'static str, f64)>,
 }
 
-const SUITES: [(&str, Suite); 14] = [
+const SUITES: [(&str, Suite); 15] = [
     ("dock", Suite::Dock),
     ("doorway", Suite::Doorway),
     ("corridor", Suite::Corridor),
     ("kidnap", Suite::Kidnap),
+    ("carry", Suite::Carry),
     ("drink", Suite::Drink),
     ("fetch", Suite::Fetch),
     ("bedside", Suite::Bedside),
@@ -131,7 +134,8 @@ impl Suite {
 
     /// Whether it takes place in a home's world, and not in one that it draws itself.
     pub fn has_home(self) -> bool {
-        matches!(self, Self::Kidnap | Self::Drink) || self.scenario() != Scenario::Drink
+        matches!(self, Self::Kidnap | Self::Carry | Self::Drink)
+            || self.scenario() != Scenario::Drink
     }
 
     fn once(

@@ -302,7 +302,7 @@ impl Member {
             // A source that is new to this input gives its current value only.
             let known = history.iter().position(|write| write.number == *delivered);
             for write in history.iter().skip(known.map_or(history.len() - 1, |known| known + 1)) {
-                slot.push(write.value.clone(), write.time);
+                slot.push(write.value.clone(), write.writer.clone(), write.time);
                 *delivered = write.number;
             }
         }

@@ -99,7 +99,8 @@ impl Wiring {
             while let Poll::Ready(Some(event)) = Pin::new(&mut *input).poll_next(context) {
                 match event {
                     Ok(Event::Set(tuple)) => {
-                        instance.input(index).push(tuple.value().clone(), clock.time_of(&tuple))
+                        let (value, writer) = (tuple.value().clone(), tuple.writer().clone());
+                        instance.input(index).push(value, writer, clock.time_of(&tuple))
                     }
                     Ok(Event::Removed { .. }) | Err(_) => instance.input(index).clear(),
                     Ok(_) => {}

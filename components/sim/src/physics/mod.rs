@@ -2,10 +2,11 @@
 
 mod sensing;
 
-use peis_home::hardware::{Actuator, ENOUGH_LIGHT, FridgeMotors};
-use peis_navigation::Pose;
+use peis_home::hardware::{Actuator, ENOUGH_LIGHT, FridgeMotors, PERSON_RADIUS};
+use peis_navigation::{Point, Pose};
 use peis_table::messages::Velocity;
 
+use crate::carrying::Lifted;
 use crate::dice::{Dice, Stream};
 use crate::household::{FridgeBody, GreeterBody, House};
 use crate::people::Traffic;
@@ -43,6 +44,7 @@ pub(crate) struct Physics {
     pub(crate) push_announced_at: f64,
     /// Metres that the table has driven.
     driven: f64,
+    lifted: Option<Lifted>,
     was_carried: bool,
     contact: Option<String>,
 }
@@ -52,7 +54,7 @@ impl Physics {
         let Scene { seed, body, ref settings, .. } = scene;
         Self {
             wheels: Wheels::new(body, settings, seed),
-            sonars: Sonars::new(body, settings, seed),
+            sonars: Sonars::new(body, settings, seed).in_turn(scene.sonars_in_turn),
             ceiling: Ceiling::new(&scene.floor, &scene.covered, settings, seed),
             people_dice: Dice::new(seed, Stream::People),
             device_dice: Dice::new(seed, Stream::Devices),
@@ -61,6 +63,7 @@ impl Physics {
             camera_dice: Dice::new(seed, Stream::Cameras),
             push_announced_at: f64::NEG_INFINITY,
             driven: 0.0,
+            lifted: None,
             was_carried: false,
             contact: None,
             scene,
@@ -98,11 +101,14 @@ impl Physics {
     /// Moves everything from `now` on by `seconds`.
     pub(crate) fn advance(&mut self, now: f64, seconds: f64) {
         let (distance, turn) = self.wheels.roll(now, seconds);
-        if distance != 0.0 || turn != 0.0 {
+        if self.lifted.is_none() && (distance != 0.0 || turn != 0.0) {
             self.drive(distance, turn, now, seconds);
         }
-        if let Some((_, pose)) = self.scene.kidnap.take_if(|(after, _)| self.driven >= *after) {
-            (self.table.pose, self.was_carried) = (pose, true);
+        self.carry(now, seconds);
+        if let Some((_, gap)) = self.scene.sudden_obstacle.take_if(|it| self.driven >= it.0) {
+            let ahead = Point::new(self.table.half + gap + PERSON_RADIUS, 0.0);
+            let centre = self.table.pose.to_world(ahead);
+            self.scene.clutter.push(Disc { centre, radius: PERSON_RADIUS });
         }
         if let Some(mut greeter) = self.scene.greeter.take() {
             if greeter.drive(now, seconds, &around(&self.scene, self.table, Machine::Greeter)) {
@@ -144,7 +150,8 @@ impl Physics {
             pose: Pose::new(round(x), round(y), round(theta)),
             discs: around(&self.scene, self.table, Machine::Table).discs.iter().map(disc).collect(),
             contact: self.contact.clone(),
-            carried: self.was_carried,
+            lifted: self.lifted.is_some(),
+            carried: self.was_carried && self.lifted.is_none(),
             door: fridge.map(|fridge| round(fridge.door)),
             drink: fridge.and_then(|fridge| fridge.served.clone()),
             rooms: (self.scene.house.iter())
@@ -154,6 +161,30 @@ impl Physics {
                 .flat_map(House::rooms)
                 .collect(),
             asleep: self.scene.guest.as_ref().is_some_and(|it| it.is_asleep),
+        }
+    }
+
+    /// Picks the table up when that is due, and carries it on.
+    fn carry(&mut self, now: f64, seconds: f64) {
+        if let Some(carrying) = self.scene.carrying.take_if(|it| it.is_due(self.driven, now)) {
+            let (from, to) = (self.table.pose, carrying.landing);
+            self.was_carried = true;
+            match carrying.speed {
+                None => self.table.pose = to,
+                Some(speed) => {
+                    let ways = self
+                        .scene
+                        .floor
+                        .ways_from(from.position(), |_, room| room >= self.table.half);
+                    let between = ways.to(to.position(), self.table.half).unwrap_or_default();
+                    let way = [vec![from.position()], between, vec![to.position()]].concat();
+                    self.lifted = Some(Lifted::new(way.into(), from, to, speed));
+                }
+            }
+        }
+        match self.lifted.as_mut().and_then(|lifted| lifted.advance(seconds)) {
+            Some(pose) => self.table.pose = pose,
+            None => self.lifted = None,
         }
     }
 

@@ -22,8 +22,10 @@ const MISSED_MARKERS: f64 = 0.05;
 const LASER: (u32, f64, f64) = (181, 8.0, 0.01);
 
 impl Physics {
-    pub(crate) fn fire_sonars(&mut self) -> Sonar {
-        self.sonars.fire(self.table.pose, &around(&self.scene, self.table, Machine::Table))
+    /// Fires the sonars whose turn it is at this millisecond, if there are any.
+    pub(crate) fn fire_sonars(&mut self, millisecond: u64) -> Option<Sonar> {
+        let around = || around(&self.scene, self.table, Machine::Table);
+        self.sonars.fire_due(millisecond, self.table.pose, around)
     }
 
     pub(crate) fn look_for_tags(&mut self, now: f64) -> Option<TagSighting> {

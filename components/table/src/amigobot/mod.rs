@@ -6,6 +6,7 @@
 mod line;
 mod packet;
 mod session;
+mod sonars;
 mod status;
 
 use std::io;
@@ -15,6 +16,7 @@ use peis_schema::{Declaration, Input, Latch, Output, Param, Schema, Step, Troubl
 
 use self::line::Line;
 use self::session::{Model, Phase, Session};
+use self::sonars::Sonars;
 use self::status::{Reckoner, Status, Units};
 use crate::body::Body;
 use crate::messages::{Command, Odometry, Reading, Sonar, Velocity};
@@ -22,6 +24,8 @@ use crate::shared_ports::{MEASUREMENT_LIFETIME, Size, current};
 
 /// Two commands a step take under half of the line's 9600 baud.
 const PERIOD: f64 = 0.05;
+/// Seconds that a status packet takes on the line, at 9600 baud.
+const LINE_TIME: f64 = 0.04;
 /// Seconds between attempts to open the port.
 const RETRY_EVERY: f64 = 1.0;
 
@@ -45,6 +49,7 @@ struct Connection {
     session: Session,
     /// Absent until the session's first status.
     reckoner: Option<Reckoner>,
+    sonars: Sonars,
     /// The last status, and when it came.
     heard: Option<(f64, Status)>,
 }
@@ -102,13 +107,9 @@ impl AmigoBot {
         let mut link = self.connection.take().map_or_else(|| Connection::open(port), Ok)?;
         let statuses = link.session.receive(&link.line.read()?, step.now());
         if let Phase::Open(model) = *link.session.phase() {
-            for status in statuses {
-                let reckoner = link.reckoner.get_or_insert_with(|| Reckoner::new(new_epoch()));
-                self.publish(step, reckoner, &status, self.units(step, model), body);
-                link.heard = Some((step.now(), status));
-            }
+            self.publish(step, &mut link, statuses, model);
         } else {
-            (link.reckoner, link.heard) = (None, None);
+            (link.reckoner, link.sonars, link.heard) = (None, Sonars::default(), None);
         }
 
         let command = link.health(step.now()).and_then(|()| current(step, &self.velocity));
@@ -122,19 +123,37 @@ impl AmigoBot {
     fn publish(
         &mut self,
         step: &mut Step,
-        reckoner: &mut Reckoner,
-        status: &Status,
-        units: Units,
-        body: Body,
+        link: &mut Connection,
+        mut statuses: Vec<Status>,
+        model: Model,
     ) {
-        step.write(&self.odometry, &reckoner.odometry(status, units, body.wheelbase()));
-        if let Some(ring) = reckoner.ring(status, units, step.now()) {
-            let proximity =
-                step.latest(&self.proximity).filter(|it| it.age() < MEASUREMENT_LIFETIME);
-            let proximity = proximity.map_or([Reading::Fault; 4], |it| *it);
-            step.write(&self.sonar, &Sonar::new(ring, proximity));
+        let units = self.units(step, model);
+        let firings = Vec::from_iter(statuses.iter().flat_map(|status| status.ranges.clone()));
+        let Some(newest) = statuses.pop() else { return };
+        let reckoner = link.reckoner.get_or_insert_with(|| Reckoner::new(new_epoch()));
+        for status in &statuses {
+            reckoner.odometry(status, units);
         }
-        self.battery.show(step, Some(status.volts));
+        // The packets came at some time since the last step. After a stall that may be long ago.
+        let delay = LINE_TIME + (step.elapsed() - PERIOD / 2.0).max(0.0);
+        step.write(&self.odometry, &Odometry { delay, ..reckoner.odometry(&newest, units) });
+
+        link.sonars.note(&firings, units.range, step.now() - delay);
+        let ring = link.sonars.latest(step.now() - delay);
+        let proximity = step.latest(&self.proximity).filter(|it| it.age() < MEASUREMENT_LIFETIME);
+        let proximity_age = proximity.as_ref().map_or(0.0, |it| (it.age() - delay).max(0.0));
+        let scan = Sonar {
+            delay,
+            ring: ring.map(|(reading, _)| reading),
+            proximity: proximity.map_or([Reading::Fault; 4], |it| *it),
+            ages: Some(std::array::from_fn(|sonar| {
+                ring.get(sonar).map_or(proximity_age, |it| it.1)
+            })),
+            mounts: Some(sonars::mounts(model).map(Some)),
+        };
+        step.write(&self.sonar, &scan);
+        self.battery.show(step, Some(newest.volts));
+        link.heard = Some((step.now(), newest));
     }
 
     fn units(&self, step: &Step, model: Model) -> Units {
@@ -153,7 +172,13 @@ impl AmigoBot {
 
 impl Connection {
     fn open(port: &str) -> io::Result<Self> {
-        Ok(Self { line: Line::open(port)?, session: Session::new(), reckoner: None, heard: None })
+        Ok(Self {
+            line: Line::open(port)?,
+            session: Session::new(),
+            reckoner: None,
+            sonars: Sonars::default(),
+            heard: None,
+        })
     }
 
     /// Why the robot must not move, if it must not.

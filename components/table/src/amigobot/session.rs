@@ -8,6 +8,8 @@ use crate::messages::Velocity;
 
 /// Seconds of silence after which the handshake starts again.
 const PATIENCE: f64 = 1.0;
+/// Seconds that the robot is given to end a session, before the next handshake.
+const CLOSING_TIME: f64 = 0.1;
 /// The last step of the handshake, whose answer names the robot.
 const LAST_SYNC: u8 = 2;
 /// After a pause of so many seconds in the commands, the robot's watchdog may have stopped it. It
@@ -23,6 +25,8 @@ pub(super) enum Model {
 
 #[derive(Debug, Clone, PartialEq)]
 pub(super) enum Phase {
+    /// Waiting for any earlier session to end.
+    Closing,
     /// Waiting for the answer to this step of the handshake.
     Sync(u8),
     Open(Model),
@@ -58,10 +62,11 @@ impl Session {
     pub(super) fn receive(&mut self, bytes: &[u8], time: f64) -> Vec<Status> {
         let payloads = self.deframer.feed(bytes);
         let statuses = payloads.iter().filter_map(|payload| self.take(payload, time)).collect();
-        if time - self.answered_at > PATIENCE {
-            // The first step is also a pulse, which would set an abandoned session moving again.
-            self.outgoing.extend(Command::Stop.with(0));
+        let silence = time - self.answered_at;
+        if self.phase == Phase::Closing && silence >= CLOSING_TIME {
             self.sync(0, time);
+        } else if silence > PATIENCE {
+            self.start_again(time);
         }
         statuses
     }
@@ -97,11 +102,9 @@ impl Session {
                 self.answered_at = time;
                 return Some(status);
             }
+            (Phase::Closing, _) => {}
             // An old session is still open.
-            (_, Some(_)) => {
-                self.close();
-                self.sync(0, time);
-            }
+            (_, Some(_)) => self.start_again(time),
             (&Phase::Sync(LAST_SYNC), _) if payload[0] == LAST_SYNC => {
                 self.open(&payload[1..], time)
             }
@@ -109,6 +112,14 @@ impl Session {
             _ => {}
         }
         None
+    }
+
+    /// The robot may have a session though we have none, as when its last answer in the handshake
+    /// was lost. It would then take the first step for a pulse: it would not answer, and would
+    /// resume its old speed. So every handshake begins with a stop and a close.
+    fn start_again(&mut self, time: f64) {
+        self.close();
+        (self.phase, self.answered_at) = (Phase::Closing, time);
     }
 
     fn sync(&mut self, step: u8, time: f64) {

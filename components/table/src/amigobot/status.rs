@@ -1,9 +1,8 @@
-//! The robot's status packets, and the odometry and sonar scans that they add up to.
+//! The robot's status packets, and the odometry that they add up to.
 
 use peis_navigation::{Point, Pose, wrap_angle};
 
-use crate::body::RING;
-use crate::messages::{Odometry, Reading, Velocity};
+use crate::messages::{Odometry, Velocity};
 
 /// The packet types: standing, and moving.
 const TYPES: [u8; 2] = [0x32, 0x33];
@@ -11,8 +10,10 @@ const TYPES: [u8; 2] = [0x32, 0x33];
 const WRAP: i32 = 0x8000;
 /// The table cannot move further than this between two packets, in metres: the count was reset.
 const LONGEST_STEP: f64 = 1.0;
-/// Seconds after which a scan is given out though some sonars have not fired.
-const LONGEST_SCAN: f64 = 0.35;
+/// Radians a second for each metre a second by which the right wheel outruns the left.
+const TURN_PER_DIFFERENCE: f64 = 5.5;
+/// Bytes from the sonars' ranges to the turn rate, which only later robots send.
+const BEFORE_TURN_RATE: usize = 8;
 
 /// What one step of each count is worth.
 #[derive(Debug, Clone, Copy)]
@@ -32,10 +33,12 @@ pub(super) struct Status {
     position: [i32; 2],
     heading: i16,
     wheel_speeds: [i16; 2],
+    /// Tenths of a degree a second.
+    turn_rate: Option<i16>,
     pub(super) volts: f64,
     pub(super) is_stalled: bool,
-    /// The index and range of each sonar that has fired since the last packet.
-    ranges: Vec<(u8, u16)>,
+    /// The index and range of each sonar that has fired since the last packet, oldest first.
+    pub(super) ranges: Vec<(u8, u16)>,
 }
 
 impl Status {
@@ -44,11 +47,14 @@ impl Status {
         let (head, rest) =
             payload.split_first_chunk::<20>().filter(|_| TYPES.contains(&payload[0]))?;
         let word = |at: usize| u16::from_le_bytes([head[at], head[at + 1]]);
-        let ranges = rest.as_chunks().0.get(..usize::from(head[19]))?.iter();
+        let (ranges, rest) = rest.split_at_checked(3 * usize::from(head[19]))?;
+        let ranges = ranges.as_chunks().0.iter();
+        let turn_rate = rest.get(BEFORE_TURN_RATE..).and_then(<[u8]>::first_chunk);
         Some(Self {
             position: [word(1), word(3)].map(|count| i32::from(count) % WRAP),
             heading: word(5).cast_signed(),
             wheel_speeds: [word(7), word(9)].map(u16::cast_signed),
+            turn_rate: turn_rate.copied().map(i16::from_le_bytes),
             volts: f64::from(head[11]) / 10.0,
             is_stalled: word(12) & 0x0101 != 0,
             ranges: ranges
@@ -64,16 +70,14 @@ pub(super) struct Reckoner {
     pose: Pose,
     /// The last packet's position and heading.
     last: Option<([i32; 2], f64)>,
-    ring: [Option<Reading>; 8],
-    scan_began: Option<f64>,
 }
 
 impl Reckoner {
     pub(super) fn new(epoch: i64) -> Self {
-        Self { epoch, pose: Pose::default(), last: None, ring: [None; 8], scan_began: None }
+        Self { epoch, pose: Pose::default(), last: None }
     }
 
-    pub(super) fn odometry(&mut self, status: &Status, units: Units, wheelbase: f64) -> Odometry {
+    pub(super) fn odometry(&mut self, status: &Status, units: Units) -> Odometry {
         let heading = f64::from(status.heading) * units.heading;
         if let Some((before, old_heading)) = self.last.replace((status.position, heading)) {
             let [x, y] = [0, 1].map(|axis| {
@@ -90,30 +94,9 @@ impl Reckoner {
             }
         }
         let [left, right] = status.wheel_speeds.map(|speed| f64::from(speed) * units.speed);
-        let velocity = Velocity { forward: left.midpoint(right), turn: (right - left) / wheelbase };
-        Odometry::new(self.epoch, self.pose, velocity)
-    }
-
-    /// The ring's readings, once every sonar has fired. Those that stay silent too long are faults.
-    pub(super) fn ring(
-        &mut self,
-        status: &Status,
-        units: Units,
-        time: f64,
-    ) -> Option<[Reading; 8]> {
-        for &(index, range) in &status.ranges {
-            let Some(slot) = self.ring.get_mut(usize::from(index)) else { continue };
-            *slot = Some(match f64::from(range) * units.range {
-                range if range < RING.min_range => Reading::TooClose,
-                range if range > RING.max_range => Reading::NoEcho,
-                range => Reading::Echo(range),
-            });
-        }
-        let is_late = time - *self.scan_began.get_or_insert(time) > LONGEST_SCAN;
-        (is_late || self.ring.iter().all(Option::is_some)).then(|| {
-            self.scan_began = None;
-            std::mem::take(&mut self.ring).map(|reading| reading.unwrap_or(Reading::Fault))
-        })
+        let told = status.turn_rate.map(|tenths| (f64::from(tenths) / 10.0).to_radians());
+        let turn = told.unwrap_or((right - left) * TURN_PER_DIFFERENCE);
+        Odometry::new(self.epoch, self.pose, Velocity { forward: left.midpoint(right), turn })
     }
 }
 
@@ -132,7 +115,7 @@ mod tests {
         let mut reckoner = Reckoner::new(0);
         let travel = [0x7FF0, 0x8010, 0x0030, 0xFFE0].map(|x| {
             let status = Status::parse(&packet(x, &[])).unwrap();
-            (reckoner.odometry(&status, UNITS, 0.28).pose.x * 1000.0).round()
+            (reckoner.odometry(&status, UNITS).pose.x * 1000.0).round()
         });
         assert_eq!(travel, [0.0, 32.0, 64.0, -16.0]);
     }
@@ -144,15 +127,13 @@ mod tests {
     }
 
     #[test]
-    fn far_near_and_silent_sonars_are_told_apart() {
-        let status =
-            Status::parse(&packet(0, &[0, 0xF4, 1, 1, 0x88, 0x13, 2, 9, 0, 77, 1, 1])).unwrap();
-        let mut reckoner = Reckoner::new(0);
-        assert_eq!(reckoner.ring(&status, UNITS, 0.0), None);
-        let ring = reckoner.ring(&status, UNITS, 0.4).unwrap();
-        assert_eq!(
-            ring[..4],
-            [Reading::Echo(0.5), Reading::NoEcho, Reading::TooClose, Reading::Fault]
-        );
+    fn the_turn_rate_is_the_robots_own_or_else_that_of_its_wheels() {
+        let mut short = packet(0, &[0, 1, 1]);
+        short[9] = 100;
+        let long = [&short[..], &[0; 8], &(-900i16).to_le_bytes()].concat();
+        let turns = [short, long].map(|packet| {
+            Reckoner::new(0).odometry(&Status::parse(&packet).unwrap(), UNITS).velocity.turn
+        });
+        assert!((turns[0] - 0.55).abs() < 1e-9 && (turns[1].to_degrees() + 90.0).abs() < 1e-9);
     }
 }

@@ -6,7 +6,6 @@
 use peis_navigation::{Footprint, Obstacles, Point};
 
 use super::situation::Situation;
-use crate::echoes;
 use crate::messages::Velocity;
 use crate::safety::stoppable;
 
@@ -34,12 +33,10 @@ impl Caution {
         self.suspects.retain(|(heard, _)| now.time - heard < MEMORY);
         let Some(table) = now.scanned_from else { return };
         let walls = now.evidence.walls_near(table, now.body.size() + NEAR);
-        for (mount, kind, reading) in now.body.readings(now.scan) {
-            let Some(range) = echoes::range(reading, kind).filter(|&range| range < NEAR) else {
-                continue;
-            };
-            let sonar = table.compose(mount);
-            let arc = ACROSS.map(|share| sonar.to_world(Point::polar(range, share * kind.cone)));
+        for ping in now.pings {
+            let Some(range) = ping.range().filter(|&range| range < NEAR) else { continue };
+            let (sonar, cone) = (table.compose(ping.fired_from), ping.kind.cone);
+            let arc = ACROSS.map(|share| sonar.to_world(Point::polar(range, share * cone)));
             if arc.iter().all(|&point| walls.clearance(point) > WALL_TOLERANCE) {
                 self.suspects.extend(arc.map(|point| (now.time, point)));
             }

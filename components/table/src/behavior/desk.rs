@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use peis_navigation::Pose;
-use peis_schema::{Declaration, Input, Job, Step, Task};
+use peis_schema::{Declaration, Input, Job, Sample, Step, Task};
 
 use super::drive::Drive;
+use super::emergency_stop::EmergencyStop;
 use super::mission::{Errand, Mission};
 use super::requests;
 use super::situation::Wish;
@@ -13,6 +14,7 @@ use crate::messages::{
     Activity, Arrival, Dock, DockRequest, Estimate, FollowRequest, NavigateRequest, NoArguments,
     Places, Progress, PushRequest, RoamRequest, State, Velocity,
 };
+use crate::safety::STOP_IS_ON;
 
 /// Seconds for which a request that names a place waits for the places, as just after the start.
 const PLACES_PATIENCE: f64 = 5.0;
@@ -32,8 +34,7 @@ pub(super) struct Desk {
     dock: Task<DockRequest>,
     undock: Task<NoArguments>,
     cancel: Task<NoArguments>,
-    stop: Task<NoArguments>,
-    resume: Task<NoArguments>,
+    emergency_stop: EmergencyStop,
 
     pub(super) mission: Option<Mission>,
     known_places: Option<Arc<Places>>,
@@ -45,7 +46,6 @@ pub(super) struct Desk {
     reported: Option<Progress>,
     docked: Option<String>,
     failure: Option<String>,
-    is_stopped: bool,
 }
 
 impl Desk {
@@ -59,8 +59,7 @@ impl Desk {
             dock: it.task("dock", r#"go to {"dock"} and dock there"#),
             undock: it.task("undock", "back out of the dock"),
             cancel: it.task("cancel", "end the running task, whoever called it"),
-            stop: it.task("stop", "emergency stop: stand, and refuse to move until resume"),
-            resume: it.task("resume", "lift the emergency stop"),
+            emergency_stop: EmergencyStop::declare(it),
             mission: None,
             known_places: None,
             early: None,
@@ -70,12 +69,11 @@ impl Desk {
             reported: None,
             docked: None,
             failure: None,
-            is_stopped: false,
         }
     }
 
     pub(super) fn is_stopped(&self) -> bool {
-        self.is_stopped
+        self.emergency_stop.is_on()
     }
 
     pub(super) fn is_pushing(&self) -> bool {
@@ -88,22 +86,20 @@ impl Desk {
     }
 
     /// Begins a step: takes in what callers want.
-    pub(super) fn open(&mut self, step: &mut Step, estimate: Option<&Estimate>) {
+    pub(super) fn open(
+        &mut self,
+        step: &mut Step,
+        estimate: Option<&Estimate>,
+        hold: Option<&Sample<Option<String>>>,
+    ) {
         self.estimate = estimate.copied().or(self.estimate);
         self.known_places =
             step.latest(&self.places).map(|it| it.shared()).or(self.known_places.take());
         self.note_dock();
         self.mission.take_if(|mission| step.is_cancelled(mission.job));
 
-        // A stop comes after a resume, so that it wins when both arrive in one step.
-        while let Some((job, _)) = step.accept(&self.resume) {
-            self.is_stopped = false;
-            step.finish(job, self.arrival());
-        }
-        while let Some((job, _)) = step.accept(&self.stop) {
-            self.is_stopped = true;
-            self.abort(step, "emergency stop");
-            step.finish(job, self.arrival());
+        if let Some(cause) = self.emergency_stop.step(step, hold, self.arrival()) {
+            self.abort(step, cause);
         }
         while let Some((job, _)) = step.accept(&self.cancel) {
             self.abort(step, "cancelled");
@@ -112,7 +108,7 @@ impl Desk {
         // A good request replaces the running task; a bad one fails and disturbs nothing.
         while let Some((job, errand)) = self.next_request(step) {
             match errand {
-                _ if self.is_stopped => step.fail(job, "the emergency stop is on: call resume"),
+                _ if self.is_stopped() => step.fail(job, STOP_IS_ON),
                 Ok(errand) => {
                     self.abort(step, "a newer task took over");
                     self.mission = Some(Mission::new(job, errand, step.now()));
@@ -138,7 +134,7 @@ impl Desk {
             (None, _) => (Activity::Idle, Velocity::STOP),
         };
         let activity = match self.estimate {
-            _ if self.is_stopped => Activity::Stopped,
+            _ if self.is_stopped() => Activity::Stopped,
             Some(estimate) if estimate.lost => Activity::Lost,
             _ => activity,
         };
@@ -217,7 +213,7 @@ impl Desk {
         let (job, destination) = navigate
             .or_else(|| step.accept(&self.dock).map(|(job, it)| (job, Destination::Dock(it))))?;
         let is_nameless = matches!(&destination, Destination::Navigate(it) if it.place.is_none());
-        if has_places || is_nameless || self.is_stopped {
+        if has_places || is_nameless || self.is_stopped() {
             return Some((job, destination));
         }
         if let Some((older, ..)) =

@@ -18,8 +18,8 @@ const STOP_WITHIN: f64 = 0.02;
 const ARRIVED_WITHIN: f64 = 0.045;
 /// How much further than was asked, in metres, the nearest place beside a goal may be.
 const BESIDE_SLACK: f64 = 0.3;
-/// The distance kept from a tracked person, in metres, unless the request gives one.
-const POLITE_DISTANCE: f64 = 1.0;
+/// The distance kept from a tracked person or a seat, in metres, unless the request gives one.
+pub(super) const POLITE_DISTANCE: f64 = 1.0;
 /// Seconds for which the planner must find no way before the drive fails.
 const NO_WAY_PATIENCE: f64 = 3.0;
 /// Seconds for which a person who is followed may be out of sight.

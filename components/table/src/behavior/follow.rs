@@ -6,7 +6,6 @@ use peis_schema::Bid;
 use super::rulebook::Behaviour;
 use super::situation::Situation;
 use super::tree::{Part, Tree};
-use crate::echoes;
 use crate::messages::Velocity;
 
 /// How far along the path the table aims, in metres, where it is narrow and where it is wide.
@@ -96,7 +95,7 @@ struct Gaps {
 impl Gaps {
     fn heard(now: &Situation) -> Self {
         let mut gaps = Self { front: f64::INFINITY, left: SIDE_RANGE, right: SIDE_RANGE };
-        for echo in echoes::points(now.body, now.scan) {
+        for echo in now.echoes() {
             let nearest = match echo.y {
                 aside if aside.abs() < now.body.half() => &mut gaps.front,
                 0.0.. => &mut gaps.left,

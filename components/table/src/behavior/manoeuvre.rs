@@ -6,7 +6,6 @@ use peis_navigation::{Footprint, Manoeuvre, Move, Point, Polyline, Pose, wrap_an
 
 use super::rulebook::Behaviour;
 use super::situation::{Situation, Wish};
-use crate::echoes;
 use crate::messages::Velocity;
 
 /// A turn is complete within this many radians, and a straight move within this many metres.
@@ -113,7 +112,7 @@ fn search(now: &Situation, path: &Polyline, rejoin: (f64, f64), reverse: f64) ->
     let mut obstacles = now.obstacles_within(reverse.max(rejoin.1) + 0.5);
     if now.hold.is_some() {
         // The safety stage goes by these, even where the grids know better.
-        let heard = echoes::points(now.body, now.scan).map(|echo| now.pose.to_world(echo));
+        let heard = now.echoes().map(|echo| now.pose.to_world(echo));
         obstacles = obstacles.and(heard, 0.0);
     }
     let obstacles = now.with_people_behind(obstacles);

@@ -9,6 +9,7 @@ mod caution;
 mod desk;
 mod dock;
 mod drive;
+mod emergency_stop;
 mod follow;
 mod give_way;
 mod manoeuvre;
@@ -36,7 +37,7 @@ use self::rulebook::Rulebook;
 pub use self::rulebook::rule_files;
 use self::situation::{Situation, Wish};
 use self::tree::{Part, Tree};
-use crate::echoes::EchoFilter;
+use crate::echoes::{EchoFilter, Pings};
 use crate::messages::{Activity, Command, Estimate, Goal, Path, Person, Sonar, State, Velocity};
 use crate::shared_ports::{
     COMMAND_LIFETIME, CONTROL_PERIOD, Size, age, current, evidence, pose_then,
@@ -75,7 +76,7 @@ pub(crate) struct Behavior {
     backing: Backing,
     rules: Rulebook,
     echo_filter: EchoFilter,
-    scan: Option<Sonar>,
+    pings: Option<Pings>,
     pose_copied_at: f64,
 }
 
@@ -105,7 +106,7 @@ impl Schema for Behavior {
             backing: Backing::default(),
             rules: Rulebook::built_in(),
             echo_filter: EchoFilter::default(),
-            scan: None,
+            pings: None,
             pose_copied_at: f64::NEG_INFINITY,
         }
     }
@@ -113,17 +114,21 @@ impl Schema for Behavior {
     fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
         self.tree.begin(step);
         self.rules.refresh(&step.param(&self.rules_folder), step.now());
-        for scan in step.arrivals(&self.sonar) {
-            self.scan = Some(self.echo_filter.confirm(&scan));
-        }
         let estimate = current(step, &self.pose).ok();
+        if let Ok(body) = self.size.body(step) {
+            let velocity = estimate.as_ref().map(|it| it.odometry.velocity).unwrap_or_default();
+            for scan in step.arrivals(&self.sonar) {
+                self.pings = Some(self.echo_filter.listen(body, &scan, velocity));
+            }
+        }
         if let Some(estimate) = &estimate
             && step.now() - self.pose_copied_at >= POSE_EVERY
         {
             step.write(&self.pose_copy, &Estimate { delay: age(estimate), ..**estimate });
             self.pose_copied_at = step.now();
         }
-        self.desk.open(step, estimate.as_deref());
+        let hold = step.latest(&self.hold);
+        self.desk.open(step, estimate.as_deref(), hold.as_ref());
 
         let manual = by_hand::wanted(step, &self.manual).filter(|_| !self.desk.is_stopped());
         if manual.is_some() {
@@ -135,7 +140,6 @@ impl Schema for Behavior {
             }
             (wish, _) => wish,
         };
-        let hold = step.latest(&self.hold);
         let hold = hold.as_ref().map_or(Some("the safety stage is absent"), |it| it.as_deref());
         let stand = |trouble: Trouble| Wish::Wait(trouble.to_string());
         let (state, velocity) = self.desk.close(step, wish.clone().unwrap_or_else(stand), hold);
@@ -155,7 +159,9 @@ impl Behavior {
     /// What the winning schema wants, if every input that it needs is there.
     fn wish(&mut self, step: &Step, manual: Option<Velocity>) -> Result<Wish, Trouble> {
         let body = self.size.body(step)?;
-        let (estimate, scan) = (current(step, &self.pose)?, current(step, &self.sonar)?);
+        let estimate = current(step, &self.pose)?;
+        current(step, &self.sonar)?;
+        let pings = self.pings.as_ref().ok_or_else(|| Trouble::waiting("no scan has come yet"))?;
         let (empty, occupied) = (step.require(&self.empty)?, step.require(&self.occupied)?);
         if occupied.age() > PLAN_LIFETIME {
             return Err(Trouble::waiting(format!("the grids are older than {PLAN_LIFETIME} s")));
@@ -166,6 +172,9 @@ impl Behavior {
         if estimate.lost {
             self.desk.mission.iter_mut().for_each(Mission::start_afresh);
             return Ok(Wish::wait("the table is lost"));
+        }
+        if estimate.in_doubt && manual.is_none() {
+            return Ok(Wish::STAND);
         }
         if !self.tree.perceives(Part::Surroundings) {
             return Ok(Wish::wait("the schema surroundings is asleep"));
@@ -181,7 +190,7 @@ impl Behavior {
             rules: &self.rules,
             pose,
             estimate: &estimate,
-            scan: self.scan.as_ref().unwrap_or(&scan),
+            pings,
             scanned_from: step.fresh(&self.sonar).map(|scan| pose_then(&estimate, age(&scan))),
             evidence,
             obstacles: evidence.obstacles_near(pose, body.turning_radius() + SIGHT),

@@ -6,10 +6,11 @@ use std::ops::RangeInclusive;
 use peis_navigation::Point;
 
 use super::situation::Situation;
+use crate::echoes::RING_SONARS;
 use crate::messages::Reading;
 
-/// The two sonars of the ring that look most nearly ahead.
-const AHEAD: [usize; 2] = [3, 4];
+/// A sonar of the ring that looks less than this far aside, in radians, looks ahead.
+const AHEAD: f64 = 20f64.to_radians();
 /// So many scans in a row must show the approach.
 const SCANS: usize = 4;
 /// How fast a person comes nearer, in metres a second over the floor.
@@ -20,7 +21,7 @@ const STEADY: f64 = 0.35;
 #[derive(Default)]
 pub(super) struct Oncoming {
     /// When and where each sonar's last echoes came from, newest last.
-    echoes: [VecDeque<(f64, Point)>; 2],
+    echoes: [VecDeque<(f64, Point)>; RING_SONARS],
 }
 
 impl Oncoming {
@@ -29,16 +30,17 @@ impl Oncoming {
         let table = now.scanned_from?;
         let is_steady = now.estimate.odometry.velocity.turn.abs() < STEADY;
         let mut person = None;
-        for (sonar, echoes) in AHEAD.into_iter().zip(&mut self.echoes) {
-            let range = match now.scan.ring[sonar] {
-                Reading::Echo(range) if is_steady => range,
-                Reading::Fault => continue,
+        let sonars = now.pings.iter().zip(&mut self.echoes);
+        for (ping, echoes) in sonars.filter(|(ping, _)| ping.mount.theta.abs() < AHEAD) {
+            let range = match ping.news() {
+                Some(Reading::Echo(range)) if is_steady => range,
+                None => continue,
                 _ => {
                     echoes.clear();
                     continue;
                 }
             };
-            let beam = table.compose(now.body.ring_mounts()[sonar]);
+            let beam = table.compose(ping.fired_from);
             let echo = beam.to_world(Point::new(range, 0.0));
             let approach = |&(then, there): &(f64, Point)| {
                 (beam.to_local(there).x - range) / (now.time - then)

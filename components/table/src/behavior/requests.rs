@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use peis_navigation::{Point, Polyline, Pose};
 
 use super::dock::Docking;
-use super::drive::{Drive, Target};
+use super::drive::{Drive, POLITE_DISTANCE, Target};
 use super::manoeuvre::Manoeuvring;
 use super::mission::{Errand, Finale};
 use super::push::Pushing;
@@ -32,7 +32,9 @@ pub(super) fn navigate(
         return Err("`x`, `y` and `heading` must be finite".to_owned());
     }
     let finale = heading.map(|it| Finale::Face(Pose::at(point, it), Manoeuvring::default()));
-    let drive = Drive::new(Target::Place(point), within(request.within)?, ticket);
+    let is_seat = request.place.as_ref().is_some_and(|name| places.seats.contains(name));
+    let within = within(request.within)?.or(is_seat.then_some(POLITE_DISTANCE));
+    let drive = Drive::new(Target::Place(point), within, ticket);
     Ok(Errand { drive: Some(drive), finale })
 }
 

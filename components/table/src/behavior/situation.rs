@@ -1,10 +1,11 @@
 //! What the behaviours know in one step, and what they answer.
 
-use peis_navigation::{Evidence, Footprint, Obstacles, Pose, Side};
+use peis_navigation::{Evidence, Footprint, Obstacles, Point, Pose, Side};
 
 use super::rulebook::Rulebook;
 use crate::body::Body;
-use crate::messages::{Estimate, Path, Person, Sonar, Velocity};
+use crate::echoes::{Ping, Pings};
+use crate::messages::{Estimate, Path, Person, Velocity};
 use crate::safety::stoppable;
 
 /// Metres.
@@ -26,9 +27,9 @@ pub(super) struct Situation<'a> {
     /// The estimate, carried forward to now.
     pub(super) pose: Pose,
     pub(super) estimate: &'a Estimate,
-    /// The latest believed readings.
-    pub(super) scan: &'a Sonar,
-    /// Where the table stood when they were taken, if that was since the last step.
+    /// Each sonar's latest firing.
+    pub(super) pings: &'a Pings,
+    /// Where the table stood at that scan, if that was since the last step.
     pub(super) scanned_from: Option<Pose>,
     pub(super) evidence: Evidence<'a>,
     /// What the grids show around the table.
@@ -42,6 +43,11 @@ pub(super) struct Situation<'a> {
 impl Situation<'_> {
     pub(super) fn footprint(&self) -> Footprint {
         Footprint { half: self.body.half(), margin: MARGIN }
+    }
+
+    /// The believed echoes, in the table's frame.
+    pub(super) fn echoes(&self) -> impl Iterator<Item = Point> {
+        self.pings.iter().filter_map(Ping::point)
     }
 
     /// What the grids show to a table that moves up to so many metres.

@@ -4,6 +4,7 @@ use peis_navigation::{Point, Pose};
 
 use super::situation::Situation;
 use crate::body::PROXIMITY;
+use crate::echoes::RING_SONARS;
 use crate::kalman::Kalman;
 use crate::messages::{Dock, Reading};
 
@@ -61,7 +62,7 @@ impl Sounding {
         let (position, heading) = (JITTER.0 + DRIFT.0 * travel, JITTER.1 + DRIFT.1 * travel);
         self.error.blur([position, position, heading]);
         for sonar in 0..SONARS.len() {
-            if let Reading::Echo(range) = now.scan.proximity[sonar] {
+            if let Some(Reading::Echo(range)) = now.pings[RING_SONARS + sonar].news() {
                 self.hear(now, table, sonar, range);
             }
         }
@@ -96,7 +97,7 @@ impl Sounding {
     fn hear_end_of_side(&mut self, now: &Situation, pose: Pose, mount: Pose, range: f64) {
         let (side, other) = if mount.y > 0.0 { (0, FRONT[1]) } else { (3, FRONT[0]) };
         let is_across =
-            matches!(now.scan.proximity[other], Reading::Echo(it) if (it - range).abs() < 0.1);
+            now.pings[RING_SONARS + other].range().is_some_and(|it| (it - range).abs() < 0.1);
         let Some(gap) = self.gaps()[side].filter(|_| !is_across) else { return };
         let outward = Point::new(0.0, mount.y.signum());
         let edge =

@@ -98,12 +98,11 @@ impl Filter {
         }
     }
 
-    /// By how many standard deviations a measured pose misses the estimate, in its worst part.
-    pub(super) fn surprise(&self, measured: Pose, noise: Spread) -> f64 {
-        let sigmas = |(part, miss, sigma): (usize, f64, f64)| {
-            miss.abs() / (self.kalman.covariance[part][part] + sigma * sigma).sqrt()
-        };
-        self.misses(measured, noise).map(sigmas).into_iter().fold(0.0, f64::max)
+    /// By how many standard deviations a measured pose misses the estimate in x, y and heading.
+    pub(super) fn surprise(&self, measured: Pose, noise: Spread) -> [f64; 3] {
+        self.misses(measured, noise).map(|(part, miss, sigma)| {
+            miss / (self.kalman.covariance[part][part] + sigma * sigma).sqrt()
+        })
     }
 
     pub(super) fn observe_pose(&mut self, measured: Pose, noise: Spread) {

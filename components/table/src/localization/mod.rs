@@ -1,16 +1,20 @@
 //! Fuses odometry with position fixes, and with echoes from walls while there is no fix.
 
-mod bearings;
+mod drift;
 mod filter;
+mod fit;
+mod trust;
 mod walls;
 
 use peis_navigation::{Grid, Map, Pose};
 use peis_schema::{Declaration, Input, Output, Schema, Step, Trouble};
 
-use self::bearings::Bearings;
+use self::drift::{Drift, Verdict};
 use self::filter::{Filter, Spread};
-use crate::body::Body;
-use crate::echoes::EchoFilter;
+use self::fit::Heard;
+use self::trust::Trust;
+use crate::body::{Body, RING};
+use crate::echoes::{EchoFilter, Health, Pings, SONARS};
 use crate::messages::{Estimate, Fix, Odometry, Sonar};
 use crate::shared_ports::{CONTROL_PERIOD, MEASUREMENT_LIFETIME, Perishable, Size, age, current};
 
@@ -18,14 +22,17 @@ use crate::shared_ports::{CONTROL_PERIOD, MEASUREMENT_LIFETIME, Perishable, Size
 const FIX_NOISE: Spread = Spread { position: 0.04, heading: 1.2f64.to_radians() };
 /// How well the table is put on its start.
 const START_SPREAD: Spread = Spread { position: 0.02, heading: 1f64.to_radians() };
-/// How far the table may have rolled unmeasured while the base or this component was down.
-const RESTART_SPREAD: Spread = Spread { position: 0.07, heading: 6f64.to_radians() };
+/// How far the table may have rolled while the base or this component was down, or
+/// have slipped.
+const UNMEASURED: Spread = Spread { position: 0.07, heading: 6f64.to_radians() };
 /// A fix that misses by more standard deviations than this is set aside.
 const FIX_GATE: f64 = 5.0;
 /// After so many such fixes in a row it is the estimate that is wrong.
 const DISSENTING_FIXES: usize = 10;
 /// A position less sure than this, in metres, is no position.
 const LOST_SIGMA: f64 = 0.25;
+/// A fix that is at most so many seconds older than a scan counts as made with it.
+const SIMULTANEOUS: f64 = 0.005;
 /// Seconds without a fix before walls are used.
 const WALLS_AFTER: f64 = 0.2;
 /// Metres that a corner of the table must move between two scans for the second to tell anything new.
@@ -53,7 +60,10 @@ struct Track {
     dissenting: usize,
     /// The odometry's pose when walls were last used.
     last_view: Pose,
-    bearings: Bearings,
+    /// The readings that have come since every sonar of the ring last had fired.
+    round: [Option<Heard>; SONARS],
+    trust: Trust,
+    drift: Drift,
 }
 
 impl Schema for Localization {
@@ -99,17 +109,14 @@ impl Schema for Localization {
             }
         }
         for scan in step.arrivals(&self.sonar) {
-            let confirmed = self.echo_filter.confirm(&scan);
+            let pings = self.echo_filter.listen(body, &scan, odometry.velocity);
             let Some(free) = &self.free else { continue };
-            let (travelled, fix_age) = (travelled_since(age(&scan)), step.now() - track.last_fix);
-            let scanned_from = track.filter.pose().compose(travelled.relative(Pose::default()));
-            track.bearings.listen(
-                walls::compare(free, body, &scan, scanned_from),
-                fix_age,
-                step.now(),
-            );
-            if fix_age > WALLS_AFTER && !track.bearings.is_lost() && track.has_new_view(body) {
-                walls::correct(&mut track.filter, free, body, &confirmed, travelled);
+            let travelled = travelled_since(age(&scan));
+            let scanned_at = step.now() - age(&scan);
+            track.check_against(free, &pings, travelled, scanned_at);
+            let is_trusted = !track.trust.is_lost() && !track.trust.is_in_doubt();
+            if step.now() - track.last_fix > WALLS_AFTER && is_trusted && track.has_new_view(body) {
+                walls::correct(&mut track.filter, free, &pings, travelled);
             }
         }
 
@@ -120,7 +127,8 @@ impl Schema for Localization {
             position_sigma: spread.position,
             heading_sigma: spread.heading,
             fix_age: step.now() - track.last_fix,
-            lost: track.bearings.is_lost() || spread.position > LOST_SIGMA,
+            lost: track.trust.is_lost() || spread.position > LOST_SIGMA,
+            in_doubt: track.trust.is_in_doubt(),
             odometry: *odometry,
         };
         if !estimate.is_finite() {
@@ -139,23 +147,35 @@ impl Localization {
         let fix = step.latest(&self.fix).filter(|fix| fix.age() < MEASUREMENT_LIFETIME);
         let has_not_moved = now.pose == Pose::default() && (now.epoch == 0 || fix.is_none());
         let start = step.latest(&self.start).filter(|_| has_not_moved);
+        let was_lost = remembered.as_ref().is_some_and(|estimate| estimate.lost);
         let (pose, spread, odometry) = if let Some(estimate) = remembered {
-            (estimate.pose, RESTART_SPREAD, estimate.odometry)
+            (estimate.pose, UNMEASURED, estimate.odometry)
         } else if let Some(start) = start.filter(|start| start.is_finite()) {
             (*start, START_SPREAD, *now)
         } else {
             (fix?.pose, FIX_NOISE, *now)
         };
-        let filter = Filter::new(pose, spread);
-        let (last_fix, bearings) = (step.now(), Bearings::default());
-        Some(Track { filter, odometry, last_fix, dissenting: 0, last_view: now.pose, bearings })
+        let mut trust = Trust::default();
+        if was_lost {
+            trust.lose(step.now());
+        }
+        Some(Track {
+            filter: Filter::new(pose, spread),
+            odometry,
+            last_fix: step.now(),
+            dissenting: 0,
+            last_view: now.pose,
+            round: [None; SONARS],
+            trust,
+            drift: Drift::default(),
+        })
     }
 }
 
 impl Track {
     fn follow(&mut self, body: Body, odometry: &Odometry) {
         if odometry.epoch != self.odometry.epoch {
-            self.filter.blur(RESTART_SPREAD);
+            self.filter.blur(UNMEASURED);
             self.odometry.pose = Pose::default();
         }
         let moved = self.odometry.pose.relative(odometry.pose);
@@ -166,19 +186,46 @@ impl Track {
     }
 
     fn take_fix(&mut self, measured: Pose, time: f64) {
-        if self.filter.surprise(measured, FIX_NOISE) <= FIX_GATE {
+        let surprise = self.filter.surprise(measured, FIX_NOISE);
+        if surprise.iter().all(|sigmas| sigmas.abs() <= FIX_GATE) {
+            match self.drift.note(surprise) {
+                Verdict::Noise => {}
+                Verdict::Slipped => self.filter.blur(UNMEASURED),
+                Verdict::Carried => {
+                    // The wheels' sizes are forgotten too, as the filter has blamed them.
+                    self.filter = Filter::new(measured, UNMEASURED);
+                    self.trust.lose(time);
+                }
+            }
             self.filter.observe_pose(measured, FIX_NOISE);
         } else if self.dissenting < DISSENTING_FIXES {
             self.dissenting += 1;
             if self.dissenting > DISSENTING_FIXES / 2 {
-                self.bearings.lose(time);
+                self.trust.lose(time);
             }
             return;
         } else {
             self.filter = Filter::new(measured, FIX_NOISE);
         }
-        self.bearings.note_fix();
+        self.trust.note_fix();
         (self.last_fix, self.dissenting) = (time, 0);
+    }
+
+    /// Sets a scan against the map. `travelled` is the table's move since `time`, when it was made.
+    fn check_against(&mut self, free: &Grid<bool>, pings: &Pings, travelled: Pose, time: f64) {
+        let table = self.filter.pose().compose(travelled.relative(Pose::default()));
+        for (ping, heard) in pings.iter().zip(&mut self.round) {
+            if ping.health != Health::Working {
+                *heard = Some(Heard::NOTHING);
+            } else if ping.is_new || ping.kind != RING {
+                *heard = Some(Heard::of(ping, free, table, self.filter.spread()));
+            }
+        }
+        if self.round.iter().all(Option::is_some) {
+            let round =
+                std::mem::take(&mut self.round).map(|heard| heard.unwrap_or(Heard::NOTHING));
+            self.trust.listen(round, time - self.last_fix - SIMULTANEOUS, time);
+        }
     }
 
     fn has_new_view(&mut self, body: Body) -> bool {

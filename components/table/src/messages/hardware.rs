@@ -36,7 +36,9 @@ pub enum Reading {
     Fault,
 }
 
-/// One reading from each sonar.
+/// The latest reading of each sonar.
+///
+/// Sonars that fire together, where the table has them, need only `ring` and `proximity`.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Sonar {
@@ -46,13 +48,23 @@ pub struct Sonar {
     /// The long-range ring, from left to right.
     pub ring: [Reading; 8],
     /// The short-range sonars: left side, front left, front right, right side.
+    ///
+    /// One that has only ever given [`Reading::Fault`] counts as not fitted.
     pub proximity: [Reading; 4],
+    /// For sonars that take turns: the seconds by which each reading is older than `delay` says,
+    /// the ring first. A reading is repeated, with a growing age, until its sonar fires again.
+    #[serde(default)]
+    pub ages: Option<[f64; 12]>,
+    /// For a ring that is not the table's own: where each sonar sits and looks, in the table's
+    /// frame. `None` stands for one that is not fitted.
+    #[serde(default)]
+    pub mounts: Option<[Option<Pose>; 8]>,
 }
 
 impl Sonar {
     /// Readings that were made just now.
     pub const fn new(ring: [Reading; 8], proximity: [Reading; 4]) -> Self {
-        Self { ring, proximity, delay: 0.0 }
+        Self { ring, proximity, delay: 0.0, ages: None, mounts: None }
     }
 }
 

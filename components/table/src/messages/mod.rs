@@ -13,5 +13,5 @@ pub use navigation::{Dock, Estimate, Goal, Path, Person, Places};
 pub use peis_navigation::FuzzyGrid;
 pub use tasks::{
     Activity, Arrival, DockRequest, FollowRequest, NavigateRequest, NoArguments, Progress,
-    PushRequest, RoamRequest, State,
+    PushRequest, RoamRequest, State, StopReport,
 };

@@ -1,6 +1,6 @@
 //! Where the table is, what it knows of the home, and where it is going.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use peis_navigation::{Point, Pose, Zone};
 use serde::{Deserialize, Serialize};
@@ -29,6 +29,9 @@ pub struct Estimate {
     /// Whether the pose is not to be trusted at all, as after the table was carried elsewhere.
     #[serde(default)]
     pub lost: bool,
+    /// Whether the sonars have just hinted at that. The table brakes until they have made sure.
+    #[serde(default)]
+    pub in_doubt: bool,
     /// The odometry of the same moment, by which a reader can carry the pose forward.
     pub odometry: Odometry,
 }
@@ -101,6 +104,8 @@ impl Person {
 pub struct Places {
     /// Places to go to.
     pub places: BTreeMap<String, Point>,
+    /// Those of them on which people sit. The table stops beside these.
+    pub seats: BTreeSet<String>,
     /// Places to dock at.
     pub docks: BTreeMap<String, Dock>,
     /// Areas that no part of the table is to enter.

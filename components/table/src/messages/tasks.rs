@@ -17,7 +17,7 @@ pub struct NavigateRequest {
     /// Degrees, counter-clockwise from the x axis: turn to this heading at the goal.
     pub heading: Option<f64>,
     /// Stop once the table's centre is this many metres from the goal. Give it when the goal is a
-    /// person or a piece of furniture; without it the table drives onto the goal.
+    /// person or a piece of furniture. Without it the table drives onto the goal, or to 1 m from a seat.
     pub within: Option<f64>,
 }
 
@@ -94,6 +94,19 @@ pub struct Progress {
 pub struct Arrival {
     /// Where the table believes it has come to rest.
     pub pose: Pose,
+}
+
+/// The result of `stop`.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct StopReport {
+    /// Where the table believes it is.
+    pub pose: Pose,
+    /// Whether the emergency stop is on, which it always is after this call.
+    pub stopped: bool,
+    /// Whether the safety stage has confirmed that it holds the stop too. If not, the stage is
+    /// absent or frozen, and is told as soon as it is back.
+    pub confirmed: bool,
 }
 
 /// What the table is doing.

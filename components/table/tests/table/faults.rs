@@ -1,7 +1,7 @@
 //! Components that die, and tuples that lie.
 
 use peis_kernel::Value;
-use peis_table::messages::{Activity, Command, State, Velocity};
+use peis_table::messages::{Activity, Command, Estimate, State, Velocity};
 use serde_json::json;
 
 use crate::rig::Rig;
@@ -112,4 +112,34 @@ fn a_named_place_waits_a_while_for_the_places_but_not_through_a_stop() {
         let state = format!("{:?}", rig.home.state(job));
         assert!(state.contains(expected), "{meanwhile}: {state}");
     }
+}
+
+#[test]
+fn the_estimate_follows_an_idle_table_that_is_shoved_or_carried_slowly() {
+    for (metres, is_lost_meanwhile) in [(0.15, false), (1.0, true)] {
+        let (mut rig, mut was_lost) = (Rig::new(), false);
+        rig.run_for(60.0);
+        for _ in 0..100 {
+            rig.pose.y += metres / 100.0;
+            rig.run_for(0.1);
+            let estimate: Estimate = rig.home.read("localization:pose").unwrap();
+            assert!(rig.distance_to(estimate.pose.x, estimate.pose.y) < 0.11, "{estimate:?}");
+            was_lost |= estimate.lost;
+        }
+        assert_eq!(was_lost, is_lost_meanwhile);
+        assert_eq!(rig.perform("navigate", json!({"x": 1.8, "y": 1.5})), Ok(()));
+        assert!(rig.distance_to(1.8, 1.5) < 0.05);
+    }
+}
+
+#[test]
+fn a_restart_of_the_localization_does_not_find_a_lost_table() {
+    let mut rig = Rig::new();
+    rig.pose.x += 3.0;
+    rig.run_for(0.6);
+    rig.has_fix = false;
+    rig.home.remove("localization").unwrap();
+    rig.start("localization");
+    rig.run_for(1.0);
+    assert_eq!(rig.home.read::<State>("table:state").unwrap().activity, Activity::Lost);
 }

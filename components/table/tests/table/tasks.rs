@@ -1,6 +1,5 @@
-//! Headings, following, roaming and the emergency stop.
+//! Headings, following, roaming and driving by hand.
 
-use peis_table::messages::{Activity, Light, State};
 use serde_json::json;
 
 use crate::rig::{Rig, START};
@@ -28,23 +27,6 @@ fn it_follows_a_person_into_the_next_room_and_fails_when_they_are_gone() {
     }
     assert!(rig.distance_to(4.5, 2.2) > 0.8 && rig.motors() == (0.0, 0.0));
     assert!(rig.outcome(job).unwrap_err().contains("the person to follow"));
-}
-
-#[test]
-fn the_emergency_stop_holds_until_it_is_lifted() {
-    let mut rig = Rig::new();
-    let job = rig.call("navigate", json!({"place": "window"}));
-    rig.run_for(3.0);
-    rig.perform("stop", json!({})).unwrap();
-    assert_eq!(rig.outcome(job), Err("driving: emergency stop".into()));
-    rig.set("table:param.awake", &["wander"]);
-    assert!(rig.perform("navigate", json!({"place": "window"})).unwrap_err().contains("resume"));
-    rig.run_for(1.0);
-    assert_eq!(rig.motors(), (0.0, 0.0));
-    assert_eq!(rig.home.read::<State>("table:state").unwrap().activity, Activity::Stopped);
-    assert_eq!(rig.home.read("lights:colour"), Some(Light::Red));
-    rig.perform("resume", json!({})).unwrap();
-    assert_eq!(rig.perform("navigate", json!({"place": "window"})), Ok(()));
 }
 
 #[test]

@@ -117,6 +117,8 @@ impl ExplorerSchema {
             ));
         } else if scan.age() > LIFETIME {
             return Err(Trouble::waiting("the laser has stopped"));
+        } else if !scan.covers_ahead() {
+            return Err(Trouble::waiting("the laser has no valid readings ahead"));
         }
         let surveyor = match self.surveyor.take().filter(|it| it.is_for(area, radius)) {
             Some(surveyor) => self.surveyor.insert(surveyor),

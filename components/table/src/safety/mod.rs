@@ -1,13 +1,16 @@
 //! The last stage before the motors. It trusts neither the map nor the pose: only sonars and wheels.
 
+mod coverage;
+
 use std::collections::VecDeque;
 
 use peis_navigation::{Footprint, Obstacles, Point, Pose};
-use peis_schema::{Declaration, Input, Latch, Output, Schema, Step, Trouble};
+use peis_schema::{Declaration, Input, Latch, Output, Param, Schema, Step, Trouble};
 
+use self::coverage::Coverage;
 use crate::body::{Body, MAX_ACCELERATION, PUSHING_SPEED};
-use crate::echoes::{self, EchoFilter};
-use crate::messages::{Command, Odometry, Reading, Sonar, Velocity};
+use crate::echoes::{EchoFilter, SONARS};
+use crate::messages::{Command, Odometry, Sonar, Velocity};
 use crate::shared_ports::{COMMAND_LIFETIME, CONTROL_PERIOD, Size, age, current};
 
 /// The gap, in metres, that is left when the table has stopped for an echo.
@@ -16,19 +19,30 @@ const MARGIN: f64 = 0.02;
 const REACTION_TIME: f64 = 0.2;
 /// The braking that is counted on, in metres a second squared.
 const BRAKING: f64 = 0.8 * MAX_ACCELERATION;
-/// Echoes are remembered for this many scans, which bridges a lost one.
-const SCANS_KEPT: usize = 3;
+/// A sonar's echoes are remembered for this many of its firings, which bridges a lost one.
+const FIRINGS_KEPT: usize = 3;
+/// Seconds for which a stage that has just started holds the table. In that time the behaviour
+/// tells it of an emergency stop that was on before.
+const START_PAUSE: f64 = 0.4;
+
+/// The parameter that holds the emergency stop, and what `hold` says while it does.
+pub(crate) const STOP_PARAM: &str = "stopped";
+pub(crate) const STOP_IS_ON: &str = "the emergency stop is on: call resume";
 
 pub(crate) struct Safety {
     size: Size,
+    is_stopped: Param<bool>,
     wanted: Input<Command>,
     sonar: Input<Sonar>,
     odometry: Input<Odometry>,
     allowed: Output<Command>,
     hold: Latch<Option<String>>,
     filter: EchoFilter,
-    /// The echoes of the last scans, in the frame of the odometry's epoch.
-    echoes: VecDeque<(i64, Vec<Point>)>,
+    coverage: Coverage,
+    /// What each sonar heard in its last firings, in the frame of the odometry's `epoch`.
+    echoes: [VecDeque<Option<Point>>; SONARS],
+    epoch: i64,
+    started_at: Option<f64>,
 }
 
 impl Schema for Safety {
@@ -37,6 +51,12 @@ impl Schema for Safety {
         it.period(CONTROL_PERIOD);
         Self {
             size: Size::declare(it),
+            is_stopped: it.param(
+                STOP_PARAM,
+                false,
+                "",
+                "the emergency stop; table:resume lifts it",
+            ),
             wanted: it.input("velocity", "how the behaviour wants to move"),
             sonar: it.input("sonar", "one reading from each sonar"),
             odometry: it.input("odometry", "the pose by dead reckoning"),
@@ -45,7 +65,10 @@ impl Schema for Safety {
                 .expiring(2.0 * COMMAND_LIFETIME),
             hold: Latch::new(it.output("hold", "why the table is being held, or null")),
             filter: EchoFilter::default(),
-            echoes: VecDeque::new(),
+            coverage: Coverage::default(),
+            echoes: Default::default(),
+            epoch: 0,
+            started_at: None,
         }
     }
 
@@ -60,41 +83,57 @@ impl Schema for Safety {
 
 impl Safety {
     fn judge(&mut self, step: &Step) -> Result<Command, Trouble> {
-        let body = self.size.body(step)?;
-        let odometry = current(step, &self.odometry)?;
-        let pose_then = |ago: f64| odometry.velocity.carry(odometry.pose, age(&odometry) - ago);
-        self.echoes.retain(|(epoch, _)| *epoch == odometry.epoch);
-        for scan in step.arrivals(&self.sonar) {
-            let (pose, scan) = (pose_then(age(&scan)), self.filter.confirm(&scan));
-            let points = echoes::points(body, &scan).map(|it| pose.to_world(outside(body, it)));
-            self.echoes.push_front((odometry.epoch, points.collect()));
-            self.echoes.truncate(SCANS_KEPT);
+        let started_at = *self.started_at.get_or_insert(step.now());
+        let sensed = self.listen(step);
+        if step.param(&self.is_stopped) {
+            return Err(Trouble::waiting(STOP_IS_ON));
         }
-        let scan = current(step, &self.sonar)?;
-        if scan.ring.iter().all(|&reading| reading == Reading::Fault) {
-            return Err(Trouble::failed("every sonar of the ring reports a fault"));
-        }
-        if self.echoes.len() < SCANS_KEPT {
+        let (body, pose) = sensed?;
+        self.coverage.check_ring()?;
+        let has_looked = |sonar: usize| self.echoes[sonar].len() == FIRINGS_KEPT;
+        if step.now() - started_at < START_PAUSE || !self.coverage.working().all(has_looked) {
             return Err(Trouble::waiting("the sonars have not looked around yet"));
         }
 
         let command = current(step, &self.wanted)?;
-        let points = self.echoes.iter().flat_map(|(_, points)| points).copied();
+        let points = self.echoes.iter().flatten().flatten().copied();
         let is_the_load =
-            |echo: &Point| command.pushing && pose_then(0.0).to_local(*echo).x > body.half() / 2.0;
+            |echo: &Point| command.pushing && pose.to_local(*echo).x > body.half() / 2.0;
         let obstacles = Obstacles::new(points.filter(|echo| !is_the_load(echo)), 0.0);
         let footprint = Footprint { half: body.half(), margin: MARGIN };
-        let mut wanted = body.limited(command.velocity);
+        let mut wanted = self.coverage.allowed(body, command.velocity)?;
         if command.pushing {
             let excess =
                 wanted.forward.abs().max(wanted.turn.abs() * body.turning_radius()) / PUSHING_SPEED;
             wanted = wanted.scaled(excess.max(1.0).recip());
         }
-        let velocity = stoppable(wanted, &obstacles, footprint, pose_then(0.0));
+        let velocity = stoppable(wanted, &obstacles, footprint, pose);
         if velocity == Velocity::STOP && wanted != Velocity::STOP {
             return Err(Trouble::waiting("a sonar hears something right in the way"));
         }
         Ok(Command { delay: age(&command), velocity, ..*command })
+    }
+
+    /// Takes in the new scans. Returns the table's shape, and its pose in the odometry's frame.
+    fn listen(&mut self, step: &Step) -> Result<(Body, Pose), Trouble> {
+        let body = self.size.body(step)?;
+        let odometry = current(step, &self.odometry)?;
+        let pose_then = |ago: f64| odometry.velocity.carry(odometry.pose, age(&odometry) - ago);
+        if std::mem::replace(&mut self.epoch, odometry.epoch) != odometry.epoch {
+            self.echoes.iter_mut().for_each(VecDeque::clear);
+        }
+        for scan in step.arrivals(&self.sonar) {
+            let pings = self.filter.listen(body, &scan, odometry.velocity);
+            for (ping, echoes) in pings.iter().zip(&mut self.echoes).filter(|(ping, _)| ping.is_new)
+            {
+                let echo = ping.point().map(|echo| outside(body, echo));
+                echoes.push_front(echo.map(|echo| pose_then(age(&scan)).to_world(echo)));
+                echoes.truncate(FIRINGS_KEPT);
+            }
+            self.coverage.note_scan(pings);
+        }
+        self.coverage.note_age(age(&current(step, &self.sonar)?), step.elapsed());
+        Ok((body, pose_then(0.0)))
     }
 }
 
@@ -120,6 +159,11 @@ pub(crate) fn stoppable(
     if share == 0.0 {
         return Velocity::STOP;
     }
-    let (room, lag) = (share * speed * seconds, BRAKING * REACTION_TIME);
-    wanted.scaled(((lag * lag + 2.0 * BRAKING * room).sqrt() - lag) / speed)
+    wanted.scaled(speed_to_stop_within(share * speed * seconds, REACTION_TIME) / speed)
+}
+
+/// The speed from which the table stops within `room` metres, if the brakes bite after `seconds`.
+fn speed_to_stop_within(room: f64, seconds: f64) -> f64 {
+    let lag = BRAKING * seconds;
+    (lag * lag + 2.0 * BRAKING * room).sqrt() - lag
 }
