@@ -108,7 +108,7 @@ fn the_kernels_warnings_are_shown_by_default() {
         host.write("e.toml", "");
         let mut running = host.start(&format!("env -u RUST_LOG {program} --name a"));
         let _link = connect_with_no_descriptor_left(&host, "a");
-        running.expect("warning: cannot accept a link");
+        running.expect("warning: a cannot accept links");
     }
 }
 

@@ -58,6 +58,8 @@ impl Bench {
     fn of(subclass: &'static str, world: World, scene: Scene, goal: Point) -> Self {
         let mut rig = Rig::new(world, scene.with_sonars_in_turn(sonar_mounts(subclass))).unwrap();
         rig.ensemble.remove("base").unwrap();
+        // It has heard the simulated base's proximity sonars, and would miss them.
+        rig.ensemble.set("init:components.safety.req-state", "restart").unwrap();
         let mut bench = Self {
             rig,
             goal,
@@ -132,7 +134,7 @@ impl Bench {
     fn run_until(&mut self, holds: impl Fn(&Self) -> bool) -> f64 {
         let began = self.rig.ensemble.now();
         while !holds(self) {
-            assert!(self.rig.ensemble.now() < began + 120.0, "{}", self.cause());
+            assert!(self.rig.ensemble.now() < began + 120.0, "{} {}", self.cause(), self.hold());
             self.tick();
         }
         self.rig.ensemble.now() - began

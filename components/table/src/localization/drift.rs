@@ -11,7 +11,7 @@ const SMOOTHING: f64 = 0.1;
 /// Standard deviations of one fix by which the mean may miss. Noise leaves it near a quarter.
 const GREATEST_MEAN: f64 = 1.75;
 /// Standard deviations that the estimate may be dragged, and the share of that forgotten at each fix.
-const GREATEST_DRAG: f64 = 5.0;
+const GREATEST_DRAG: f64 = 4.0;
 const FORGETTING: f64 = 0.005;
 
 #[derive(Debug, PartialEq)]

@@ -192,19 +192,24 @@ impl Mesh {
 
     /// Deals with other runs that use our name.
     pub(super) fn defend_name(&mut self) {
-        // A host's nodes check their seats together, so news of a rival can overtake our own check.
+        self.has_checked_for_rival &= self.view.has_namesakes;
         if !self.view.has_namesakes || self.awaits_seat_check {
             return;
         }
         let own = &self.own.identity;
         let rivals = self.view.members.values().filter(|it| it.advert.identity.name == own.name);
-        let mut predecessors = Vec::new();
+        let (mut predecessors, mut needs_check) = (Vec::new(), false);
         for rival in rivals {
             let identity = &rival.advert.identity;
             if identity.host == own.host && !self.is_leaf {
                 // We hold the name's lock on this host, so that run cannot be alive.
                 predecessors.push(identity.run);
             } else if rival.is_reachable() && claim(&rival.advert) > claim(&self.own) {
+                // A copy that got our name because our lock was deleted must not displace us.
+                if self.own.standing == Standing::Joined && !self.has_checked_for_rival {
+                    needs_check = true;
+                    continue;
+                }
                 let (name, holder) = (own.name.clone(), identity.process());
                 self.events.push_back(MeshEvent::Displaced(Stopped::NameTaken { name, holder }));
             } else if rival.is_reachable() {
@@ -212,5 +217,9 @@ impl Mesh {
             }
         }
         predecessors.into_iter().for_each(|run| self.end_run(run, None));
+        if needs_check {
+            self.has_checked_for_rival = true;
+            self.check_seat();
+        }
     }
 }

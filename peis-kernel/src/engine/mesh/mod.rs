@@ -81,6 +81,8 @@ pub(crate) struct Mesh {
     established_at: Moment,
     /// The driver is looking whether our name's lock is still ours.
     awaits_seat_check: bool,
+    /// It has looked since another run of our name appeared.
+    has_checked_for_rival: bool,
     alarm: Alarm,
     last_id: u64,
     random: fastrand::Rng,
@@ -117,6 +119,7 @@ impl Mesh {
             is_stale: false,
             established_at: Moment::NEVER,
             awaits_seat_check: false,
+            has_checked_for_rival: false,
             alarm: Alarm::default(),
             last_id: 0,
             random,
