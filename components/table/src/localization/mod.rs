@@ -6,6 +6,8 @@ mod fit;
 mod trust;
 mod walls;
 
+use std::ops::Range;
+
 use peis_navigation::{Grid, Map, Pose};
 use peis_schema::{Declaration, Input, Output, Schema, Step, Trouble};
 
@@ -33,6 +35,9 @@ const DISSENTING_FIXES: usize = 10;
 const LOST_SIGMA: f64 = 0.25;
 /// A fix that is at most so many seconds older than a scan counts as made with it.
 const SIMULTANEOUS: f64 = 0.005;
+/// Frequent fixes have ended once the last is as old as the start of this range, in seconds. Until
+/// its end no scan may have told an outage from a carried table, so the table begins to brake.
+const JUST_ENDED: Range<f64> = 0.05..0.13;
 /// Seconds without a fix before walls are used.
 const WALLS_AFTER: f64 = 0.2;
 /// Metres that a corner of the table must move between two scans for the second to tell anything new.
@@ -57,6 +62,7 @@ struct Track {
     /// The odometry up to which the filter has been moved.
     odometry: Odometry,
     last_fix: f64,
+    are_fixes_frequent: bool,
     dissenting: usize,
     /// The odometry's pose when walls were last used.
     last_view: Pose,
@@ -120,15 +126,16 @@ impl Schema for Localization {
             }
         }
 
-        let spread = track.filter.spread();
+        let (spread, fix_age) = (track.filter.spread(), step.now() - track.last_fix);
+        let have_fixes_ended = track.are_fixes_frequent && JUST_ENDED.contains(&fix_age);
         let estimate = Estimate {
             delay: age(&odometry),
             pose: track.filter.pose(),
             position_sigma: spread.position,
             heading_sigma: spread.heading,
-            fix_age: step.now() - track.last_fix,
+            fix_age,
             lost: track.trust.is_lost() || spread.position > LOST_SIGMA,
-            in_doubt: track.trust.is_in_doubt(),
+            in_doubt: track.trust.is_in_doubt() || have_fixes_ended,
             odometry: *odometry,
         };
         if !estimate.is_finite() {
@@ -163,6 +170,7 @@ impl Localization {
             filter: Filter::new(pose, spread),
             odometry,
             last_fix: step.now(),
+            are_fixes_frequent: false,
             dissenting: 0,
             last_view: now.pose,
             round: [None; SONARS],
@@ -208,6 +216,7 @@ impl Track {
             self.filter = Filter::new(measured, FIX_NOISE);
         }
         self.trust.note_fix();
+        self.are_fixes_frequent = time - self.last_fix < JUST_ENDED.start;
         (self.last_fix, self.dissenting) = (time, 0);
     }
 

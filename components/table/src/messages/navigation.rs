@@ -29,7 +29,7 @@ pub struct Estimate {
     /// Whether the pose is not to be trusted at all, as after the table was carried elsewhere.
     #[serde(default)]
     pub lost: bool,
-    /// Whether the sonars have just hinted at that. The table brakes until they have made sure.
+    /// Whether that may just have happened. The table brakes until its sonars have made sure.
     #[serde(default)]
     pub in_doubt: bool,
     /// The odometry of the same moment, by which a reader can carry the pose forward.
