@@ -4,11 +4,15 @@
 //! encodings and report mistakes alike.
 
 mod error;
+#[cfg(feature = "pictures")]
+mod picture;
 mod spelling;
 mod text;
 mod write;
 
 pub use error::FileError;
+#[cfg(feature = "pictures")]
+pub use picture::decode_picture;
 pub use spelling::suggestion;
 pub use text::{TextFile, printable, printable_lines, read_bytes};
 pub use write::{spare_inputs, write_whole};

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use clap::Subcommand;
 use peis_files::spare_inputs;
+use peis_messages::body::STANDARD_SIZE;
 use peis_navigation::{Greys, LoadedMap, Occupancy, Planner, Point, load_map, save_picture};
-use peis_table::body::STANDARD_SIZE;
 use serde_json::json;
 
 use super::logs;

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use clap::{Subcommand, value_parser};
 use peis_files::{FileError, spare_inputs};
 use peis_home::world::{World, within};
+use peis_messages::body::{Body, STANDARD_SIZE};
 use peis_navigation::{Greys, Point, Pose, load_map};
 use peis_scenario::{Figure, HomeFiles, Rig, RunError, Score, Suite};
 use peis_sim::{Scene, Trace};
-use peis_table::body::{Body, STANDARD_SIZE};
 
 use super::teams;
 use crate::arguments::{numbers, point, pose};

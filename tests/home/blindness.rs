@@ -4,9 +4,9 @@ use peis_home::hardware::{GreeterSensors, VacuumSensors};
 use peis_home::{Layout, world::World};
 use peis_kernel::Value;
 use peis_laser::LaserScan;
+use peis_messages::{Fix, Velocity};
 use peis_navigation::{Point, Pose};
 use peis_schema::Ensemble;
-use peis_table::messages::{Fix, Velocity};
 use serde_json::json;
 
 const HERE: Pose = Pose::new(2.0, 2.0, 0.0);

@@ -1,52 +1,92 @@
-//! The directions of dependence in docs/architecture.md.
+//! The directions of dependence, which the folders show and docs/architecture.md explains.
 
+use std::path::Path;
 use std::process::Command;
 
-const ALGORITHMS: [&str; 6] =
-    ["peis-files", "peis-fuzzy", "peis-laser", "peis-navigation", "peis-pddl", "peis-vision"];
-const MIDDLEWARE: [&str; 7] = [
-    "peis-binding",
-    "peis-console",
-    "peis-gateway",
-    "peis-init",
-    "peis-kernel",
-    "peis-record",
-    "peis-schema",
-];
-const COMPONENTS: [&str; 5] =
-    ["peis-home", "peis-perception", "peis-planner", "peis-table", "peis-team"];
+use serde_json::Value as Json;
+
+const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Layer {
+    Files,
+    Kernel,
+    Algorithm,
+    Messages,
+    /// The supervisor, the inspector, gateways and the like.
+    Tool,
+    /// What a component is, for Rust and for other languages.
+    Hosting,
+    Component,
+    Simulation,
+    Program,
+}
+
+fn folder_of(path: &Json) -> &str {
+    let folder = path.as_str().unwrap().trim_end_matches("/Cargo.toml");
+    folder.strip_prefix(ROOT).unwrap().trim_start_matches('/')
+}
+
+fn layer(folder: &str) -> Layer {
+    match (folder, folder.split('/').next().unwrap()) {
+        ("", _) => Layer::Program,
+        ("peis-files", _) => Layer::Files,
+        ("peis-kernel" | "gateway/tiny", _) => Layer::Kernel,
+        ("components/messages", _) => Layer::Messages,
+        ("components/schema", _) | (_, "bindings") => Layer::Hosting,
+        (_, "algorithms") => Layer::Algorithm,
+        (_, "components") => Layer::Component,
+        (_, "simulation") => Layer::Simulation,
+        _ => Layer::Tool,
+    }
+}
+
+fn may_use(user: Layer, used: Layer) -> bool {
+    use Layer::*;
+    let allowed: &[Layer] = match user {
+        Files | Kernel => &[],
+        Algorithm | Messages => &[Files, Algorithm],
+        Tool => &[Files, Kernel, Messages, Tool],
+        Hosting => &[Files, Kernel, Messages, Tool, Hosting],
+        Component => &[Files, Kernel, Algorithm, Messages, Hosting],
+        Simulation | Program => return used != Program,
+    };
+    allowed.contains(&used)
+}
+
+fn packages() -> Vec<Json> {
+    let arguments = ["metadata", "--no-deps", "--offline", "--format-version=1"];
+    let output = Command::new(env!("CARGO")).args(arguments).output().unwrap();
+    let workspace: Json = serde_json::from_slice(&output.stdout).unwrap();
+    workspace["packages"].as_array().unwrap().clone()
+}
 
 #[test]
 fn dependencies_point_one_way() {
-    let arguments = ["metadata", "--no-deps", "--offline", "--format-version=1"];
-    let output = Command::new(env!("CARGO")).args(arguments).output().unwrap();
-    let workspace: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
     let mut edges = 0;
-    for package in workspace["packages"].as_array().unwrap() {
-        let user = package["name"].as_str().unwrap();
-        for used in
-            package["dependencies"].as_array().unwrap().iter().filter(|it| it["kind"].is_null())
-        {
-            let (is_ours, used) = (used["path"].is_string(), used["name"].as_str().unwrap());
-            assert!(may_use(user, used, is_ours), "{user} must not depend on {used}");
-            edges += usize::from(is_ours);
+    for package in packages() {
+        let user = folder_of(&package["manifest_path"]);
+        let dependencies = package["dependencies"].as_array().unwrap();
+        for used in dependencies.iter().filter(|it| it["kind"].is_null()) {
+            let is_allowed = if used["path"].is_string() {
+                edges += 1;
+                may_use(layer(user), layer(folder_of(&used["path"])))
+            } else {
+                let has_no_io = [Layer::Algorithm, Layer::Messages].contains(&layer(user));
+                used["name"] != "tokio" || !(has_no_io || user == "gateway/tiny")
+            };
+            assert!(is_allowed, "{user} must not depend on {}", used["name"]);
         }
     }
     assert!(edges > 50);
 }
 
-fn may_use(user: &str, used: &str, is_ours: bool) -> bool {
-    let [is_algorithm, is_middleware, is_component] =
-        [&ALGORITHMS[..], &MIDDLEWARE, &COMPONENTS].map(|layer| layer.contains(&used));
-    match user {
-        _ if !is_ours => used != "tokio" || !(ALGORITHMS.contains(&user) || user == "peis-tiny"),
-        "peis" | "peis-scenario" => true,
-        "peis-kernel" | "peis-tiny" => false,
-        "peis-planner" => is_algorithm || is_middleware,
-        _ if ALGORITHMS.contains(&user) => is_algorithm,
-        _ if MIDDLEWARE.contains(&user) => {
-            is_middleware || ["peis-files", "peis-tiny"].contains(&used)
-        }
-        _ => is_algorithm || is_middleware || is_component,
+#[test]
+fn the_architecture_page_names_every_crates_folder() {
+    let page = std::fs::read_to_string(Path::new(ROOT).join("docs/architecture.md")).unwrap();
+    for package in packages() {
+        let folder = Some(folder_of(&package["manifest_path"])).filter(|it| !it.is_empty());
+        let folder = folder.unwrap_or("src");
+        assert!(page.contains(&format!("`{folder}`")), "{folder}");
     }
 }

@@ -12,6 +12,7 @@ mod gateway;
 mod inspector;
 mod lab;
 mod layers;
+mod messages;
 mod network;
 mod planning;
 mod recording;

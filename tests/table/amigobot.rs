@@ -7,12 +7,12 @@ use std::os::fd::OwnedFd;
 use std::os::unix::fs::symlink;
 
 use peis_home::world::World;
+use peis_messages::body::Body;
+use peis_messages::{Command, Sonar, Velocity};
 use peis_navigation::{Frame, Map, Occupancy, Point, Pose};
 use peis_scenario::Rig;
 use peis_schema::{Job, TaskState};
 use peis_sim::{Scene, Trial};
-use peis_table::body::Body;
-use peis_table::messages::{Command, Sonar, Velocity};
 use rustix::fs::{OFlags, fcntl_setfl};
 use rustix::pty::{self, OpenptFlags};
 use rustix::termios::{self, OptionalActions};

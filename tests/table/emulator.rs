@@ -6,10 +6,10 @@
 
 use std::collections::VecDeque;
 
+use peis_messages::body::Body;
+use peis_messages::{Encoders, Motors, Reading, Sonar, Velocity};
 use peis_navigation::Pose;
 use peis_schema::Ensemble;
-use peis_table::body::Body;
-use peis_table::messages::{Encoders, Motors, Reading, Sonar, Velocity};
 
 const STATUS_EVERY: f64 = 0.1;
 const WATCHDOG: f64 = 2.0;

@@ -5,6 +5,7 @@
 use std::collections::BTreeMap;
 
 use peis_navigation::{Point, Pose};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// Metres a cell.
@@ -26,7 +27,7 @@ pub(crate) struct Hypothesis {
 }
 
 /// Where the robot is, as far as its scans tell.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Location {
     /// The centre of gravity of the plausible places. It may lie between them.

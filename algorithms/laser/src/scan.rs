@@ -1,6 +1,7 @@
 //! One sweep of a laser.
 
 use peis_navigation::{Point, wrap_angle};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// Metres. Nearer readings are the robot itself, and further ones mean no echo on most lasers.
@@ -11,7 +12,7 @@ const AHEAD: f64 = 60f64.to_radians();
 const WIDEST_GAP: f64 = 15f64.to_radians();
 
 /// One sweep of a laser, in its own frame.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct LaserScan {
     /// The first beam's direction, in radians counter-clockwise from straight ahead.

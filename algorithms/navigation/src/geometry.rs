@@ -3,6 +3,7 @@
 use std::f64::consts::{PI, TAU};
 use std::ops::{Add, Mul, Sub};
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// The same angle between -π and π.
@@ -11,7 +12,7 @@ pub fn wrap_angle(radians: f64) -> f64 {
 }
 
 /// A position or a displacement.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Point {
     /// Metres.
     pub x: f64,
@@ -102,7 +103,7 @@ impl Mul<f64> for Point {
 }
 
 /// A position with a heading; also the frame of whatever stands there.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Pose {
     /// Metres.
     pub x: f64,

@@ -1,7 +1,9 @@
 //! Rectangular grids that know where they lie in the world.
 
+use std::borrow::Cow;
 use std::ops::{Index, IndexMut};
 
+use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::{Point, Pose};
@@ -245,13 +247,28 @@ impl<T> IndexMut<Cell> for Grid<T> {
     }
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 struct Runs<T> {
+    /// The outer corner of the first cell, and the direction of the rows.
     origin: Pose,
+    /// The side of a cell, in metres.
     resolution: f64,
+    /// Cells in a row.
     width: usize,
+    /// Rows.
     height: usize,
+    /// The cells, row by row from the bottom, as pairs of a count and the value that so many have.
     runs: Vec<(usize, T)>,
+}
+
+impl<T: JsonSchema> JsonSchema for Grid<T> {
+    fn schema_name() -> Cow<'static, str> {
+        format!("Grid<{}>", T::schema_name()).into()
+    }
+
+    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+        Runs::<T>::json_schema(generator)
+    }
 }
 
 impl<T: Serialize + PartialEq> Serialize for Grid<T> {

@@ -1,5 +1,6 @@
 //! The lane method (Ko and Simmons, 1998), with a preferred side.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{Disc, Footprint, Obstacles, Pose};
@@ -16,7 +17,7 @@ const SAME_LENGTH: f64 = 0.15;
 const WEIGHTS: [f64; 5] = [6.0, 1.0, -1.5, -1.0, 9.0];
 
 /// The side that a robot keeps to when it meets someone.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Side {
     /// Its own right.

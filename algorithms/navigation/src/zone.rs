@@ -1,11 +1,12 @@
 //! Areas of the floor.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{Cell, Frame, Point};
 
 /// A polygon, serialized as the list of its corners.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "Vec<Point>")]
 pub struct Zone(Vec<Point>);
 

@@ -10,6 +10,7 @@ mod stereo;
 pub use head_pose::{Example, HeadModel, read_examples};
 pub use image::{GrayImage, Rgb, RgbImage, imageops};
 pub use omni::{Mirror, OmniView};
+pub use peis_files::decode_picture;
 pub use people::{Answer, Calibration, HEAD_CROP, HeadPose, Observed, PeopleTracker, rule_files};
-pub use pictures::{decode_picture, draw_line, read_picture, save_grey};
+pub use pictures::{draw_line, read_picture, save_grey};
 pub use stereo::{Disparities, disparities};

@@ -3,34 +3,13 @@
 use std::io::Cursor;
 use std::path::Path;
 
-use image::metadata::Orientation;
-use image::{GrayImage, ImageDecoder, ImageFormat, ImageReader, Rgb, RgbImage};
-use peis_files::{FileError, read_bytes, write_whole};
+use image::{GrayImage, ImageFormat, Rgb, RgbImage};
+use peis_files::{FileError, decode_picture, read_bytes, write_whole};
 use peis_navigation::Point;
 
 const MOST_BYTES: u64 = 256 << 20;
-const LONGEST_SIDE: u32 = 8192;
 
-/// Decodes a PNG, JPEG, PGM or PPM of up to 8,192 pixels a side, and turns it upright.
-pub fn decode_picture(bytes: &[u8]) -> Result<RgbImage, String> {
-    // An editor may have marked a PGM that is text.
-    let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
-    let format =
-        image::guess_format(bytes).map_err(|_| "it is no PNG, JPEG, PGM or PPM picture")?;
-    let reader = || ImageReader::with_format(Cursor::new(bytes), format);
-    let mut header = reader().into_decoder().map_err(|cause| cause.to_string())?;
-    let (width, height) = header.dimensions();
-    if ![width, height].iter().all(|side| (1..=LONGEST_SIDE).contains(side)) {
-        return Err(format!(
-            "a picture may have 1 to {LONGEST_SIDE} pixels a side, not {width} by {height}"
-        ));
-    }
-    let mut picture = reader().decode().map_err(|cause| cause.to_string())?;
-    picture.apply_orientation(header.orientation().unwrap_or(Orientation::NoTransforms));
-    Ok(picture.into_rgb8())
-}
-
-/// Reads such a file.
+/// Reads a file as [`decode_picture`] does.
 pub fn read_picture(path: &Path) -> Result<RgbImage, FileError> {
     decode_picture(&read_bytes(path, MOST_BYTES)?).map_err(|cause| FileError::new(path, cause))
 }
@@ -83,22 +62,4 @@ pub(crate) fn grey(picture: &RgbImage) -> Vec<u8> {
             ((77 * u32::from(*r) + 151 * u32::from(*g) + 28 * u32::from(*b)) >> 8) as u8
         })
         .collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use image::ImageEncoder;
-    use image::codecs::jpeg::JpegEncoder;
-
-    use super::*;
-
-    #[test]
-    fn a_photograph_is_turned_as_its_camera_says() {
-        let quarter_turn = b"II*\0\x08\0\0\0\x01\0\x12\x01\x03\0\x01\0\0\0\x06\0\0\0\0\0\0\0";
-        let mut jpeg = Vec::new();
-        let mut encoder = JpegEncoder::new(&mut jpeg);
-        encoder.set_exif_metadata(quarter_turn.into()).unwrap();
-        encoder.encode_image(&RgbImage::new(16, 8)).unwrap();
-        assert_eq!(decode_picture(&jpeg).unwrap().dimensions(), (8, 16));
-    }
 }

@@ -2,6 +2,7 @@
 
 use peis_navigation::Point;
 use peis_schema::{Declaration, Input, Output, Schema, Step, Trouble};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::hardware::Blob;
@@ -20,7 +21,7 @@ const SEATED_HEIGHT: f64 = 1.45;
 const SETTLING_TIME: f64 = 0.8;
 
 /// A tracked person. Its `x` and `y` make it a goal for the table's planner.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Person {
     pub(crate) id: u64,
     pub(crate) x: f64,
@@ -46,6 +47,7 @@ pub(crate) struct Camera {
 
 impl Schema for Camera {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<Person>();
         it.summary("Tracks people from the ceiling");
         Self {
             blobs: it.input("blobs", "what is of a person's size in one frame"),

@@ -1,13 +1,11 @@
 //! How a small round robot gets to a place: it plans around the map and what its laser sees.
 
+use peis_messages::{LaserScan, Velocity};
 use peis_navigation::{Point, Polyline, Pose};
 use peis_schema::Trouble;
-use peis_table::messages::Velocity;
 
 use crate::Floor;
-use crate::hardware::{
-    GREETER_RADIUS, GREETER_SPEED, GREETER_TURN_RATE, GreeterSensors, all_round,
-};
+use crate::hardware::{GREETER_RADIUS, GREETER_SPEED, GREETER_TURN_RATE, GreeterSensors};
 
 /// Metres from its centre that a planned way keeps from the map and from what the laser sees.
 pub(crate) const ROOM: f64 = GREETER_RADIUS + 0.08;
@@ -95,9 +93,9 @@ impl Trip {
 }
 
 /// A laser that cannot see ahead hits nothing there, which must not pass for free space.
-pub(crate) fn check_laser(ranges: &[Option<f64>]) -> Result<(), Trouble> {
+pub(crate) fn check_laser(scan: &LaserScan) -> Result<(), Trouble> {
     let blind = || Trouble::waiting("the laser has no valid readings ahead");
-    all_round(ranges).covers_ahead().then_some(()).ok_or_else(blind)
+    scan.covers_ahead().then_some(()).ok_or_else(blind)
 }
 
 pub(crate) fn turn_to(pose: Pose, place: Point) -> Velocity {

@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
+use peis_messages::Places;
+use peis_messages::Spec;
 use peis_navigation::{Map, Pose};
-use peis_planner::Spec;
 use peis_schema::{Component, Declaration, Output, Param, Schema, Step, Trouble};
-use peis_table::messages::Places;
 
 use crate::Layout;
 use crate::world::World;
@@ -36,6 +36,7 @@ pub(crate) struct Floorplan {
 
 impl Schema for Floorplan {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<Layout>();
         it.summary("Publishes the map, the places and the guest list of a world file").period(0.5);
         Self {
             file: it.param("world", String::new(), "", "the world file; set it again to reload"),

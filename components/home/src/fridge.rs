@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use peis_planner::Spec;
+use peis_messages::Spec;
 use peis_schema::{Declaration, Input, Job, Latch, Output, Schema, Step, Task, Trouble};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
@@ -18,14 +19,14 @@ const DOCKED_WITHIN: f64 = 0.05;
 /// Seconds after which a chore has jammed.
 const CHORE_LIMIT: f64 = 15.0;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct ServeRequest {
     drink: String,
 }
 
 /// A drink that the gripper has just put on the table.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Handover {
     pub(crate) drink: String,
 }
@@ -56,6 +57,7 @@ pub(crate) struct Fridge {
 
 impl Schema for Fridge {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<Handover>().uses::<ServeRequest>();
         it.summary("Opens its door, and hands drinks to the docked table");
         Self {
             sensors: it.input("sensors", "door, gripper, shelves and range finders"),
@@ -85,8 +87,8 @@ impl Schema for Fridge {
         self.show(step, &sensors);
 
         // Left alone, the gripper comes in and puts back what it holds.
-        let grip = sensors.holding.clone().filter(|_| sensors.arm > 0.0);
-        let mut motors = FridgeMotors { grip, ..FridgeMotors::default() };
+        let mut motors = FridgeMotors::default();
+        motors.grip = sensors.holding.clone().filter(|_| sensors.arm > 0.0);
         if let Some((job, mut chore, began)) = self.chore.take() {
             match chore.work(&sensors, &mut motors) {
                 Ok(true) => {
@@ -152,7 +154,7 @@ fn spec(name: &str, door: &str, stock: &BTreeMap<String, u32>) -> Spec {
         spec.fact(&[door, name]);
     }
     for (drink, count) in stock {
-        let action = format!("hand-over {name} {}", peis_planner::word(drink));
+        let action = format!("hand-over {name} {}", peis_messages::word(drink));
         spec.object(drink, "drink").task(
             &action,
             format!("{name}:serve"),

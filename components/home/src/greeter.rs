@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use peis_messages::Velocity;
 use peis_navigation::{Map, Point, Pose};
 use peis_schema::{Declaration, Input, Job, Output, Sample, Schema, Step, Task, Trouble};
-use peis_table::messages::Velocity;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::driving::{Trip, check_laser, turn_to};
@@ -21,14 +22,14 @@ const TASK_LIMIT: f64 = 120.0;
 
 type Guests = BTreeMap<String, String>;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct IdentifyRequest {
     x: f64,
     y: f64,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 struct Guest {
     name: String,
     drink: String,
@@ -63,6 +64,7 @@ pub(crate) struct Greeter {
 
 impl Schema for Greeter {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<Guest>().uses::<IdentifyRequest>();
         it.summary("Drives to a person and identifies them by their face");
         Self {
             sensors: it.input("sensors", "its pose, its laser and the face in front of it"),
@@ -116,7 +118,7 @@ impl Greeter {
     /// Its sensors' readings, if it can move by them.
     fn readings(&self, step: &Step) -> Result<Sample<GreeterSensors>, Trouble> {
         let sensors = current(step, &self.sensors)?;
-        check_laser(&sensors.laser)?;
+        check_laser(&sensors.scan())?;
         let lost = || Trouble::waiting("its pose holds a number that is not finite");
         sensors.pose.is_finite().then_some(sensors).ok_or_else(lost)
     }

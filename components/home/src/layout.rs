@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 use std::f64::consts::{FRAC_PI_2, PI};
 
+use peis_messages::{Spec, word};
 use peis_navigation::{Point, Pose, wrap_angle};
-use peis_planner::{Spec, word};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::world::{Area, FRIDGE, World};
@@ -13,7 +14,7 @@ use crate::world::{Area, FRIDGE, World};
 const BEYOND: f64 = 0.05;
 
 /// The rooms, doors and named places of a home. Names are as PDDL has them.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Layout {
     /// A home that is only a map has one room, `home`.
@@ -27,7 +28,7 @@ pub struct Layout {
 }
 
 /// An opening between two rooms.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Doorway {
     /// What the world file calls it, with `-door` added.

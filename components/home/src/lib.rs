@@ -22,9 +22,8 @@ pub mod world;
 pub use floor::{Floor, Ways};
 pub use floorplan::floorplan_of;
 pub use layout::{Doorway, Layout};
-use peis_planner::Spec;
+use peis_messages::{NoArguments, Spec};
 use peis_schema::{Component, Declaration, Input, Latch, Sample, Step, Trouble};
-use serde::Deserialize;
 
 /// Every component of the home.
 pub fn components() -> Vec<Component> {
@@ -45,11 +44,6 @@ pub fn components() -> Vec<Component> {
 fn declare_spec(it: &mut Declaration) -> Latch<Spec> {
     Latch::new(it.output("spec", "its objects, facts and actions, for the planner"))
 }
-
-/// The request of a task that takes no arguments.
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct NoArguments {}
 
 /// Seconds for which a device has been at work. Those in which it had no clock, as when it is cut
 /// off from the simulator, do not count against its tasks' time limits.

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use peis_messages::Spec;
 use peis_navigation::Point;
-use peis_planner::Spec;
 use peis_schema::{
     Declaration, Input, Job, Latch, Order, Param, Schema, Step, Task, TaskState, Trouble,
 };
@@ -52,6 +52,7 @@ pub(crate) struct Reception {
 
 impl Schema for Reception {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<Person>().uses::<Layout>();
         it.summary("Tells the planner where the guest is, and has the greeter identify them")
             .period(0.2);
         Self {

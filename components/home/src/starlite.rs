@@ -4,9 +4,9 @@
 
 use std::ops::Range;
 
+use peis_messages::{Estimate, Fix};
 use peis_navigation::Point;
 use peis_schema::{Declaration, Input, Output, Sample, Schema, Step, Trouble};
-use peis_table::messages::{Estimate, Fix};
 
 use crate::hardware::{FIX_LIFETIME, TagSighting};
 

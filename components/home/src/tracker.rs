@@ -1,7 +1,7 @@
 //! Overhead tracking: the pose of one robot, from its marker in the ceiling camera's picture.
 
+use peis_messages::Fix;
 use peis_schema::{Declaration, Input, Output, Param, Schema, Step, Trouble};
-use peis_table::messages::Fix;
 
 use crate::hardware::{FIX_LIFETIME, Markers};
 

@@ -1,7 +1,7 @@
 //! Driving along a corridor by an omnidirectional camera alone.
 
+use peis_messages::Velocity;
 use peis_schema::{Declaration, Input, Output, Param, Schema, Step, Trouble};
-use peis_table::messages::Velocity;
 use peis_vision::{Mirror, OmniView, RgbImage};
 
 use crate::Image;
@@ -25,6 +25,7 @@ pub(crate) struct Corridor {
 
 impl Schema for Corridor {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<Mirror>().uses::<OmniView>();
         it.summary("Finds a corridor's direction and its obstacles in omnidirectional pictures")
             .period(0.05);
         Self {

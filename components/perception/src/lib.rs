@@ -5,7 +5,7 @@ mod image;
 mod localization;
 mod people;
 
-pub use image::Image;
+pub use peis_messages::Image;
 use peis_schema::Component;
 
 /// The components `fuzzy-localization`, `people` and `corridor`.

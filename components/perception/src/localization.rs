@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use peis_laser::{LaserScan, Localizer, Location};
+use peis_messages::{Fix, Odometry};
 use peis_navigation::{Frame, Map, Point, Pose};
 use peis_schema::{Declaration, Input, Output, Param, Schema, Step, Trouble};
-use peis_table::messages::{Fix, Odometry};
 use peis_vision::{Rgb, RgbImage, draw_line};
 
 use crate::image::Display;
@@ -29,6 +29,7 @@ pub(crate) struct FuzzyLocalization {
 
 impl Schema for FuzzyLocalization {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<Location>();
         it.summary("Finds the robot on the map by its laser, with no first guess").period(0.05);
         Self {
             scan: it.input("scan", "one sweep of the laser"),

@@ -31,6 +31,7 @@ pub(crate) struct People {
 
 impl Schema for People {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<Calibration>().uses::<HeadModel>().uses::<Observed>();
         it.summary("Tracks people in stereo pictures, and reads their interest and gestures")
             .period(0.05);
         Self {

@@ -5,10 +5,9 @@
 
 mod configurator;
 mod monitor;
-mod spec;
 
+pub use peis_messages::{Spec, word};
 use peis_schema::Component;
-pub use spec::{Spec, word};
 
 /// The components `configurator` and `goals`.
 pub fn components() -> Vec<Component> {

@@ -1,28 +1,48 @@
-//! Declaring a schema's ports, and the description that results.
+//! Declaring a component's ports, from which its description follows.
 
-use std::any::type_name;
-use std::fmt;
 use std::marker::PhantomData;
+use std::ops::RangeBounds;
+use std::sync::Arc;
 
-use peis_kernel::{Value, ValueError};
+use peis_kernel::Value;
+use peis_messages::{Description, PortDescription, PortType, Types};
+use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::ports::{Decoded, Decoder, decoder, param_decoder};
+use crate::decoding::{Decoded, Decoder, ParamReader, decoder};
 use crate::{Input, Media, Output, Param, Task};
 
-/// Collects a schema's ports. Each method returns the handle that steps use.
+/// Collects a component's ports. Each method returns the handle that steps use.
+///
+/// A port can have any serde type. Messages and plain values come with a JSON Schema, by which
+/// others check their links; for a type of your own, call [`Declaration::uses`] first.
 pub struct Declaration {
     pub(crate) description: Description,
     pub(crate) input_decoders: Vec<Decoder>,
-    pub(crate) params: Vec<(Decoder, Decoded)>,
+    pub(crate) params: Vec<(ParamReader, Decoded)>,
     pub(crate) keeps_time: bool,
+    types: Types,
 }
 
 impl Declaration {
     pub(crate) fn new(name: &str) -> Self {
-        let description = Description { name: name.into(), period: 0.1, ..Description::default() };
-        Self { description, input_decoders: Vec::new(), params: Vec::new(), keeps_time: false }
+        let mut description = Description::new(name);
+        description.period = 0.1;
+        Self {
+            description,
+            input_decoders: Vec::new(),
+            params: Vec::new(),
+            keeps_time: false,
+            types: Types::default(),
+        }
+    }
+
+    /// Gives the ports of this type, and of lists, options and maps of it, their JSON Schema.
+    /// Call it before declaring them.
+    pub fn uses<T: JsonSchema>(&mut self) -> &mut Self {
+        self.types.add::<T>();
+        self
     }
 
     /// Says in a line what the component does.
@@ -55,30 +75,32 @@ impl Declaration {
     where
         T: DeserializeOwned + Send + Sync + 'static,
     {
-        self.input_decoders.push(decoder::<T>);
-        let index = add(&mut self.description.inputs, PortDescription::of::<T>(name, about));
-        Input { index, of: PhantomData }
+        self.add_input(name, about, decoder::<T>)
     }
 
     /// An output, published as JSON in the tuple `NAME`.
     pub fn output<T: Serialize>(&mut self, name: &str, about: &str) -> Output<T> {
-        let index = add(&mut self.description.outputs, PortDescription::of::<T>(name, about));
-        Output { index, encode: Value::json::<T>, lifetime: None }
+        let port = self.port::<T>(name, about);
+        Output {
+            index: add(&mut self.description.outputs, port),
+            encode: Value::json::<T>,
+            lifetime: None,
+        }
     }
 
     /// An input in a format of its own.
     pub fn media_input<T: Media>(&mut self, name: &str, about: &str) -> Input<T> {
-        self.input_decoders.push(|value| Ok(std::sync::Arc::new(T::from_value(value)?)));
-        Input {
-            index: add(&mut self.description.inputs, PortDescription::of::<T>(name, about)),
-            of: PhantomData,
-        }
+        self.add_input(name, about, |value| Ok(Arc::new(T::from_value(value)?)))
     }
 
     /// An output in a format of its own.
     pub fn media_output<T: Media>(&mut self, name: &str, about: &str) -> Output<T> {
-        let index = add(&mut self.description.outputs, PortDescription::of::<T>(name, about));
-        Output { index, encode: T::to_value, lifetime: None }
+        let port = self.port::<T>(name, about);
+        Output {
+            index: add(&mut self.description.outputs, port),
+            encode: T::to_value,
+            lifetime: None,
+        }
     }
 
     /// A live parameter, the tuple `param.NAME`. A write of another type is refused.
@@ -86,113 +108,56 @@ impl Declaration {
     where
         T: Serialize + DeserializeOwned + Clone + Send + Sync + 'static,
     {
-        let port = PortDescription {
-            unit: unit.into(),
-            default: Some(serde_json::to_value(&default).unwrap_or_default()),
-            ..PortDescription::of::<T>(name, about)
-        };
-        self.params.push((param_decoder::<T>, std::sync::Arc::new(default)));
+        let port_type = self.types.of::<T>();
+        let mut port = PortDescription::new(name, &port_type, about);
+        port.unit = unit.into();
+        port.default = Some(serde_json::to_value(&default).unwrap_or_default());
+        self.params.push((ParamReader::new::<T>(port_type), Arc::new(default)));
         Param { index: add(&mut self.description.params, port), of: PhantomData }
+    }
+
+    /// Refuses writes to a parameter that are outside a range, such as `5.0..=30.0`.
+    pub fn range<T>(&mut self, param: &Param<T>, range: impl RangeBounds<f64>) -> &mut Self {
+        self.limit(param.index, |port_type| port_type.within(range))
+    }
+
+    /// Refuses writes to a parameter that are none of these values.
+    pub fn choices<T>(
+        &mut self,
+        param: &Param<T>,
+        choices: impl IntoIterator<Item = impl Serialize>,
+    ) -> &mut Self {
+        let choices = choices.into_iter().filter_map(|choice| serde_json::to_value(choice).ok());
+        self.limit(param.index, |port_type| port_type.among(choices))
     }
 
     /// A task that others can call with a JSON request. A call with none sends `{}`.
     pub fn task<R: DeserializeOwned>(&mut self, name: &str, about: &str) -> Task<R> {
-        let index = add(&mut self.description.tasks, PortDescription::of::<R>(name, about));
-        Task { index, of: PhantomData }
+        let port = self.port::<R>(name, about);
+        Task { index: add(&mut self.description.tasks, port), of: PhantomData }
+    }
+
+    fn port<T>(&self, name: &str, about: &str) -> PortDescription {
+        PortDescription::new(name, &self.types.of::<T>(), about)
+    }
+
+    fn add_input<T>(&mut self, name: &str, about: &str, decoder: Decoder) -> Input<T> {
+        let mut port = self.port::<T>(name, about);
+        port.optional = about.starts_with("optional:");
+        self.input_decoders.push(decoder);
+        Input { index: add(&mut self.description.inputs, port), of: PhantomData }
+    }
+
+    fn limit(&mut self, param: usize, narrow: impl FnOnce(PortType) -> PortType) -> &mut Self {
+        let port = &mut self.description.params[param];
+        let narrower = narrow(port.port_type());
+        port.schema = narrower.schema().clone();
+        self.params[param].0.limit(narrower);
+        self
     }
 }
 
 fn add(ports: &mut Vec<PortDescription>, port: PortDescription) -> usize {
     ports.push(port);
     ports.len() - 1
-}
-
-/// What a component says about itself, in its help text and its tuple `description`.
-#[derive(Debug, Clone, Default, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Description {
-    /// The kind of component.
-    pub name: String,
-    /// What it does, in a line.
-    pub summary: String,
-    /// Seconds between steps.
-    pub period: f64,
-    /// Read through the meta tuples `in.NAME`.
-    pub inputs: Vec<PortDescription>,
-    /// Published as `NAME`.
-    pub outputs: Vec<PortDescription>,
-    /// Set through `param.NAME`.
-    pub params: Vec<PortDescription>,
-    /// Called as `NAME`.
-    pub tasks: Vec<PortDescription>,
-}
-
-/// One input, output, parameter or task.
-#[derive(Debug, Clone, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct PortDescription {
-    /// The port's name.
-    pub name: String,
-    /// The name of its Rust type, without module paths.
-    #[serde(rename = "type")]
-    pub type_name: String,
-    /// What it carries.
-    pub about: String,
-    /// Whether the component works without this input.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    pub optional: bool,
-    /// A parameter's unit; empty if it has none.
-    #[serde(skip_serializing_if = "String::is_empty")]
-    pub unit: String,
-    /// A parameter's default.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub default: Option<serde_json::Value>,
-}
-
-impl PortDescription {
-    fn of<T>(name: &str, about: &str) -> Self {
-        let type_name = type_name::<T>()
-            .split_inclusive(['<', ' ', '(', '['])
-            .filter_map(|path| path.rsplit("::").next())
-            .collect();
-        let name = name.to_ascii_lowercase();
-        Self {
-            name,
-            type_name,
-            about: about.into(),
-            optional: about.starts_with("optional:"),
-            unit: String::new(),
-            default: None,
-        }
-    }
-
-    pub(crate) fn default_value(&self) -> Result<Value, ValueError> {
-        Value::json(&self.default)
-    }
-}
-
-/// The help text.
-impl fmt::Display for Description {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "{}: {} (a step every {:.3} s)", self.name, self.summary, self.period)?;
-        let sections = [
-            ("Inputs", &self.inputs),
-            ("Outputs", &self.outputs),
-            ("Parameters", &self.params),
-            ("Tasks", &self.tasks),
-        ];
-        for (title, ports) in sections.into_iter().filter(|(_, ports)| !ports.is_empty()) {
-            writeln!(f, "\n{title}:")?;
-            for port in ports {
-                write!(f, "  {:<14} {:<16} {}", port.name, port.type_name, port.about)?;
-                match &port.default {
-                    Some(default) => {
-                        writeln!(f, " [{}]", format!("{default} {}", port.unit).trim())
-                    }
-                    None => writeln!(f),
-                }?;
-            }
-        }
-        Ok(())
-    }
 }

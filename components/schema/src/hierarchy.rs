@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use crate::{Declaration, Output, Param, Step, Trouble};
@@ -10,7 +11,7 @@ use crate::{Declaration, Output, Param, Step, Trouble};
 const CYCLES_EVERY: f64 = 1.0;
 
 /// How active a schema is.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Activation {
     /// Nobody has woken it.
@@ -94,7 +95,7 @@ pub struct Hierarchy<S> {
     cycles_since: Option<f64>,
 }
 
-#[derive(Clone, Serialize)]
+#[derive(Clone, Serialize, JsonSchema)]
 struct Branch {
     name: &'static str,
     parent: Option<&'static str>,
@@ -116,6 +117,7 @@ struct Member<S> {
 impl<S: Copy + PartialEq> Hierarchy<S> {
     /// Declares the ports of a tree whose root is the component itself.
     pub fn declare(it: &mut Declaration) -> Self {
+        it.uses::<Branch>().uses::<BTreeMap<&str, Activation>>().uses::<BTreeMap<&str, f64>>();
         Self {
             members: Vec::new(),
             asleep: it.param("asleep", Vec::new(), "", "schemas that stay asleep"),

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use peis_kernel::{Name, TaskState, Value, ValueError};
 
+use crate::decoding::ParamReader;
 use crate::outreach::{SURVEY_LIFE, Survey};
-use crate::ports::Decoder;
 use crate::step::{Effect, InputSlot, ParamSlot};
 use crate::{Component, Description, Job, Schema, Step, Trouble};
 
@@ -31,7 +31,7 @@ impl Instance {
         let (schema, declaration) = component.make();
         let params = &declaration.description.params;
         let speed = params.iter().position(|port| declaration.keeps_time && port.name == "speed");
-        let param = |(decoder, value)| ParamSlot { decoder, value, changed: true };
+        let param = |(reader, value)| ParamSlot { reader, value, changed: true };
         let step = Step {
             name,
             description: declaration.description,
@@ -67,8 +67,8 @@ impl Instance {
         asked.map_or(1.0, |speed| speed.max(SLOWEST))
     }
 
-    pub(crate) fn param_decoders(&self) -> impl Iterator<Item = Decoder> {
-        self.step.params.iter().map(|param| param.decoder)
+    pub(crate) fn param_readers(&self) -> impl Iterator<Item = ParamReader> {
+        self.step.params.iter().map(|param| param.reader.clone())
     }
 
     pub(crate) fn trouble(&self) -> Option<&Trouble> {
@@ -85,7 +85,7 @@ impl Instance {
 
     pub(crate) fn set_param(&mut self, index: usize, value: &Value) -> Result<(), ValueError> {
         let slot = &mut self.step.params[index];
-        slot.value = (slot.decoder)(value)?;
+        slot.value = slot.reader.read(value)?;
         slot.changed = true;
         Ok(())
     }
@@ -126,10 +126,7 @@ impl Instance {
     }
 
     fn port_trouble(&mut self) -> Option<Trouble> {
-        let mut inputs = self.step.inputs.iter().zip(&self.step.description.inputs);
-        let mistyped = inputs.find_map(|(slot, port)| {
-            Some(format!("input {} is not a {}: {}", port.name, port.type_name, slot.error()?))
-        });
+        let mistyped = (0..self.step.inputs.len()).find_map(|input| self.step.wrong_type(input));
         self.step.unwritable.take().or(mistyped).map(Trouble::Failed)
     }
 

@@ -40,24 +40,28 @@
 
 mod component;
 mod declaration;
+mod decoding;
 mod ensemble;
 mod hierarchy;
 mod host;
 mod instance;
 mod latch;
+mod media;
 mod outreach;
 mod ports;
 mod step;
 
 pub use component::{Component, Schema, Trouble};
-pub use declaration::{Declaration, Description, PortDescription};
+pub use declaration::Declaration;
+#[doc(hidden)]
+pub use decoding::QUOTING_ADVICE;
 pub use ensemble::{Ensemble, EnsembleError};
 pub use hierarchy::{Activation, Bid, Hierarchy};
 pub use host::{HostError, Settings};
 pub use latch::Latch;
+pub use media::Media;
 pub use outreach::{Order, Seen};
 pub use peis_kernel::TaskState;
-#[doc(hidden)]
-pub use ports::QUOTING_ADVICE;
-pub use ports::{Input, Job, Media, Output, Param, Sample, Task};
+pub use peis_messages::{Description, PortDescription};
+pub use ports::{Input, Job, Output, Param, Sample, Task};
 pub use step::Step;

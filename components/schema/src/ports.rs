@@ -1,62 +1,11 @@
 //! The typed handles by which a step reaches its ports.
 
-use std::any::Any;
 use std::marker::PhantomData;
 use std::ops::Deref;
 use std::sync::Arc;
 
 use peis_kernel::{Name, Value, ValueError};
 use serde::Serialize;
-use serde::de::DeserializeOwned;
-use serde_json::Value as Json;
-
-pub(crate) type Decoded = Arc<dyn Any + Send + Sync>;
-pub(crate) type Decoder = fn(&Value) -> Result<Decoded, ValueError>;
-
-pub(crate) fn decoder<T>(value: &Value) -> Result<Decoded, ValueError>
-where
-    T: DeserializeOwned + Send + Sync + 'static,
-{
-    Ok(Arc::new(value.decode::<T>()?))
-}
-
-/// What to tell someone whose text, such as `2041E7`, was taken for JSON.
-#[doc(hidden)]
-pub const QUOTING_ADVICE: &str = r#"expected text, but this reads as a number or other JSON; put the text in double quotes, as in "42", or '"42"' in a shell"#;
-
-/// For what people type. It never guesses, as a supervisor's file does not keep a number's spelling.
-pub(crate) fn param_decoder<T>(value: &Value) -> Result<Decoded, ValueError>
-where
-    T: DeserializeOwned + Send + Sync + 'static,
-{
-    decoder::<T>(value).map_err(|cause| {
-        let Ok(json) = value.decode::<Json>() else { return cause };
-        let is_taken = |quoted: Json| serde_json::from_value::<T>(quoted).is_ok();
-        match is_taken(value.to_string().into()) || is_taken(with_quotes(json)) {
-            true => ValueError::new(QUOTING_ADVICE),
-            false => cause,
-        }
-    })
-}
-
-fn with_quotes(json: Json) -> Json {
-    match json {
-        Json::Array(items) => items.into_iter().map(with_quotes).collect(),
-        Json::Object(fields) => {
-            fields.into_iter().map(|(name, it)| (name, with_quotes(it))).collect()
-        }
-        Json::String(_) => json,
-        other => other.to_string().into(),
-    }
-}
-
-/// A type with a media type of its own, such as a picture, in place of JSON.
-pub trait Media: Sized + Send + Sync + 'static {
-    /// Reads one.
-    fn from_value(value: &Value) -> Result<Self, ValueError>;
-    /// Writes one.
-    fn to_value(&self) -> Result<Value, ValueError>;
-}
 
 /// An input of type `T`.
 pub struct Input<T> {

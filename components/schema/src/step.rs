@@ -8,8 +8,8 @@ use peis_kernel::{Address, Name, TaskState, Value, ValueError};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::decoding::{Decoded, Decoder, ParamReader, explain};
 use crate::outreach::{Deed, Receipt, Survey};
-use crate::ports::{Decoded, Decoder};
 use crate::{Description, Input, Job, Output, Param, Sample, Task, Trouble};
 
 /// How many values of one input are kept between steps.
@@ -39,7 +39,7 @@ pub(crate) enum Effect {
 }
 
 pub(crate) struct ParamSlot {
-    pub(crate) decoder: Decoder,
+    pub(crate) reader: ParamReader,
     pub(crate) value: Decoded,
     pub(crate) changed: bool,
 }
@@ -81,9 +81,10 @@ impl InputSlot {
         self.keep_last(1);
     }
 
-    /// Why the newest value could not be read, if a step tried.
-    pub(crate) fn error(&self) -> Option<&ValueError> {
-        self.values.back()?.decoded.get()?.as_ref().err()
+    /// The newest value and why it could not be read, if a step tried.
+    fn error(&self) -> Option<(&Value, &ValueError)> {
+        let newest = self.values.back()?;
+        Some((&newest.value, newest.decoded.get()?.as_ref().err()?))
     }
 
     fn keep_last(&mut self, count: usize) {
@@ -123,8 +124,17 @@ impl Step {
         &self,
         input: &Input<T>,
     ) -> Result<Sample<T>, Trouble> {
-        let name = &self.description.inputs[input.index].name;
-        self.latest(input).ok_or_else(|| Trouble::Waiting(format!("no value on input {name}")))
+        self.latest(input).ok_or_else(|| {
+            let name = &self.description.inputs[input.index].name;
+            let absent = || format!("no value on input {name}");
+            Trouble::Waiting(self.wrong_type(input.index).unwrap_or_else(absent))
+        })
+    }
+
+    /// What came on an input and what was expected, if a step could not read its newest value.
+    pub(crate) fn wrong_type(&self, input: usize) -> Option<String> {
+        let ((value, cause), port) = (self.inputs[input].error()?, &self.description.inputs[input]);
+        Some(format!("input {}: {}", port.name, explain(&port.port_type(), value, cause)))
     }
 
     /// The input's value, if it came since the last step.

@@ -3,9 +3,9 @@
 use peis_navigation::Pose;
 use peis_schema::{Declaration, Input, Output, Sample, Schema, Step, Trouble};
 
-use crate::body::Body;
-use crate::messages::{Command, Encoders, Motors, Odometry, Sonar, Velocity};
 use crate::shared_ports::{COMMAND_LIFETIME, Size, age, current};
+use peis_messages::body::Body;
+use peis_messages::{Command, Encoders, Motors, Odometry, Sonar, Velocity};
 
 const PERIOD: f64 = 0.02;
 /// No wheel rolls faster than this, in metres a second. A faster one means reset encoders.
@@ -47,7 +47,7 @@ impl Schema for Base {
         step.write(&self.motors, &Motors { left, right });
 
         if let Some(scan) = step.fresh(&self.echoes) {
-            step.write(&self.sonar, &Sonar { delay: age(&scan), ..*scan });
+            step.write(&self.sonar, &scan.delayed(age(&scan)));
         }
         if let Some(encoders) = step.fresh(&self.encoders) {
             let odometry = self.reckon(body, &encoders);
@@ -68,12 +68,12 @@ impl Base {
                 let (distance, turn) = (left.midpoint(right), (right - left) / body.wheelbase());
                 let velocity = Velocity { forward: distance / seconds, turn: turn / seconds };
                 let pose = odometry.pose.advanced(distance, turn);
-                return Odometry { delay, pose, velocity, ..*odometry };
+                return Odometry::new(odometry.epoch, pose, velocity).delayed(delay);
             }
         }
         // The wheels' travel in micrometres names the epoch: it differs after any restart that
         // followed a move, with no need for a clock or a random number.
         let epoch = ((now.left + 2.0 * now.right) * 1e6) as i64;
-        Odometry { delay, epoch, pose: Pose::default(), velocity: Velocity::STOP }
+        Odometry::new(epoch, Pose::default(), Velocity::STOP).delayed(delay)
     }
 }

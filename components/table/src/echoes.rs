@@ -3,9 +3,9 @@
 
 use peis_navigation::{Point, Pose};
 
-use crate::body::{Body, RING, SonarKind};
-use crate::messages::{Reading, Sonar, Velocity};
 use crate::shared_ports::{Perishable, READING_LIFETIME};
+use peis_messages::body::{Body, RING, SonarKind};
+use peis_messages::{Reading, Sonar, Velocity};
 
 /// How many sonars a scan has: the ring's, then the proximity sonars.
 pub(crate) const SONARS: usize = 12;
@@ -154,7 +154,8 @@ mod tests {
     fn pings<const N: usize>(readings: [(Reading, f64); N], velocity: Velocity) -> [Ping; N] {
         let mut filter = EchoFilter::default();
         readings.map(|(reading, age)| {
-            let scan = Sonar { ages: Some([age; 12]), ..Sonar::new([reading; 8], [NoEcho; 4]) };
+            let mut scan = Sonar::new([reading; 8], [NoEcho; 4]);
+            scan.ages = Some([age; 12]);
             filter.listen(Body::default(), &scan, velocity)[0]
         })
     }

@@ -7,12 +7,11 @@
 //! path + pose + sonar -> behavior -> safety -> velocity -> base
 //! ```
 //!
-//! They meet only through the tuples of [`messages`], so any of them can be replaced.
+//! They meet only through the tuples of [`peis_messages`], so any of them can be replaced.
 
 mod amigobot;
 mod base;
 mod behavior;
-pub mod body;
 mod echoes;
 mod kalman;
 mod lights;
@@ -23,6 +22,7 @@ mod planner;
 mod safety;
 mod shared_ports;
 
+pub use peis_messages::body;
 use peis_schema::Component;
 
 pub use crate::behavior::rule_files;

@@ -2,7 +2,7 @@
 
 use peis_schema::{Declaration, Input, Latch, Schema, Step, Trouble};
 
-use crate::messages::{Activity, Light, State};
+use peis_messages::{Activity, Light, State};
 
 pub(crate) struct Lights {
     state: Input<State>,
@@ -36,7 +36,7 @@ fn colour(state: &State, held: bool) -> Light {
         Activity::Idle => Light::White,
         Activity::Waiting => Light::Amber,
         _ if held => Light::Amber,
-        Activity::Driving => Light::Green,
         Activity::Docking | Activity::Undocking | Activity::Pushing => Light::Blue,
+        _ => Light::Green,
     }
 }

@@ -8,10 +8,10 @@ use peis_navigation::{
 };
 use peis_schema::{Declaration, Input, Output, Param, Sample, Schema, Step, Task, Trouble};
 
-use crate::body::{Body, RING};
 use crate::echoes::{EchoFilter, Pings};
-use crate::messages::{Estimate, NoArguments, Places, Reading, Sonar};
 use crate::shared_ports::{Size, age, current, pose_then};
+use peis_messages::body::{Body, RING};
+use peis_messages::{Estimate, NoArguments, Places, Reading, Sonar};
 
 const PERIOD: f64 = 0.2;
 /// How far from a wall, in metres, its echo may seem to come even when the pose is sure.

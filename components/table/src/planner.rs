@@ -3,8 +3,8 @@
 use peis_navigation::{FuzzyGrid, Grid, Map, PlanError, Planner, Point, Polyline};
 use peis_schema::{Declaration, Input, Output, Schema, Step, Trouble};
 
-use crate::messages::{Estimate, Goal, Path};
 use crate::shared_ports::{Size, current, evidence};
+use peis_messages::{Estimate, Goal, Path};
 
 /// Seconds between plans for one goal.
 const REPLAN_EVERY: f64 = 1.0;
@@ -111,10 +111,7 @@ impl Schema for PathPlanner {
             };
             self.hope.length = planned.as_ref().ok().map(Polyline::length);
             let blocked = planned.as_ref().err().map(PlanError::to_string);
-            step.write(
-                &self.path,
-                &Path { goal, points: planned.unwrap_or_default().points, blocked },
-            );
+            step.write(&self.path, &Path::new(goal, planned.unwrap_or_default().points, blocked));
         }
         (self.planned_at, self.answered) = (step.now(), goal);
         Ok(())

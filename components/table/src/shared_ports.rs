@@ -5,8 +5,8 @@ use std::ops::RangeInclusive;
 use peis_navigation::{Evidence, FuzzyGrid, Pose};
 use peis_schema::{Declaration, Input, Param, Sample, Step, Trouble};
 
-use crate::body::{Body, STANDARD_SIZE};
-use crate::messages::{Command, Estimate, Odometry, Sonar};
+use peis_messages::body::{Body, STANDARD_SIZE};
+use peis_messages::{Command, Estimate, Odometry, Sonar};
 
 /// Seconds between the steps of the control loop: localization, behaviour and safety.
 pub(crate) const CONTROL_PERIOD: f64 = 0.04;

@@ -16,6 +16,7 @@ struct RenderedHeads(Option<Output<HeadModel>>);
 
 impl Schema for RenderedHeads {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<HeadModel>();
         it.summary("Trains a model of head poses on rendered heads; it suits no real face")
             .period(1.0);
         Self(Some(it.output("model", "for the input heads of the component people")))

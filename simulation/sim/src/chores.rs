@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 
 use peis_schema::{Component, Declaration, Latch, Param, Schema, Step, Trouble};
 use peis_team::{Outcome, Role};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::dice::{Dice, Stream};
@@ -15,7 +16,7 @@ const GUESTS: u32 = 12;
 const ERRANDS: u32 = 20;
 const FLOOR: f64 = 400.0;
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Build {
     /// Metres a second.
@@ -40,6 +41,7 @@ struct Chores {
 
 impl Schema for Chores {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<Build>().uses::<Outcome>();
         it.summary(
             "Simulates an hour of fetching, greeting and cleaning whenever every robot has a role",
         )

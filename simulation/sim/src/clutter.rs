@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use peis_home::Floor;
+use peis_messages::body::Body;
 use peis_navigation::{Point, Polyline};
-use peis_table::body::Body;
 
 use crate::dice::Dice;
 use crate::space::Disc;

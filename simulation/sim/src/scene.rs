@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use peis_home::Floor;
+use peis_messages::body::Body;
 use peis_navigation::{Map, Planner, Point, Pose};
-use peis_table::body::Body;
 
 use crate::Settings;
 use crate::carrying::Carrying;

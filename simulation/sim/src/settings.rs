@@ -7,7 +7,7 @@ use peis_files::{FileError, TextFile};
 use peis_home::Layout;
 use peis_home::hardware::GREETER_RADIUS;
 use peis_home::world::{Position, World, within};
-use peis_table::body::Body;
+use peis_messages::body::Body;
 use serde::Deserialize;
 use toml::Spanned;
 

@@ -10,9 +10,9 @@ use peis_home::hardware::{
     VacuumSensors,
 };
 use peis_laser::LaserScan;
+use peis_messages::{Command, Encoders, Motors, Sonar, Velocity};
 use peis_perception::Image;
 use peis_schema::{Component, Declaration, Input, Latch, Output, Param, Schema, Step, Trouble};
-use peis_table::messages::{Command, Encoders, Motors, Sonar, Velocity};
 use peis_vision::Calibration;
 
 use crate::physics::Physics;
@@ -78,6 +78,7 @@ struct Simulator {
 
 impl Schema for Simulator {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<Story>().uses::<Calibration>();
         it.summary("Simulates the home, the robots' bodies and every sensor");
         it.period(1.0 / RATE as f64).keeps_time();
         Self {

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
+use peis_messages::body::{Body, PROXIMITY, RING, SonarKind};
+use peis_messages::{Reading, Sonar};
 use peis_navigation::Pose;
-use peis_table::body::{Body, PROXIMITY, RING, SonarKind};
-use peis_table::messages::{Reading, Sonar};
 
 use crate::Settings;
 use crate::dice::{Dice, Stream};

@@ -5,8 +5,8 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 use peis_home::Floor;
+use peis_messages::body::Body;
 use peis_navigation::{Planner, Point, Pose};
-use peis_table::body::Body;
 
 use crate::carrying::{Carrying, Cue};
 use crate::clutter::distance_to;

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use peis_home::world::{World, paint};
+use peis_messages::Dock;
+use peis_messages::body::Body;
 use peis_navigation::{Frame, Map, Occupancy, Planner, Point, Pose};
-use peis_table::body::Body;
-use peis_table::messages::Dock;
 
 use crate::carrying::{Carrying, Cue};
 use crate::dice::{Dice, Stream};

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use peis_home::Floor;
 use peis_home::hardware::PERSON_RADIUS;
+use peis_messages::body::{Body, MAX_SPEED};
 use peis_navigation::{Point, Polyline};
-use peis_table::body::{Body, MAX_SPEED};
 
 use crate::clutter::{Route, SPARE, distance_to};
 use crate::dice::Dice;

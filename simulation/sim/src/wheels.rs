@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use peis_table::body::{Body, MAX_ACCELERATION};
-use peis_table::messages::{Encoders, Motors, Velocity};
+use peis_messages::body::{Body, MAX_ACCELERATION};
+use peis_messages::{Encoders, Motors, Velocity};
 
 use crate::Settings;
 use crate::dice::{Dice, Stream};

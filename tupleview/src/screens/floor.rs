@@ -1,8 +1,8 @@
 //! Drawing a floor: grids as blocks and shades, and all that moves as fine lines over them.
 
-use peis_navigation::{FuzzyGrid, Grid, Point};
-use peis_table::body::Body;
-use peis_table::messages::{Estimate, Path, Person, Places, Reading, Sonar};
+use peis_messages::body::Body;
+use peis_messages::{Estimate, Path, Person, Places, Reading, Sonar};
+use peis_messages::{FuzzyGrid, Grid, Point};
 use ratatui::Frame;
 use ratatui::layout::Rect;
 use ratatui::style::{Color, Stylize};

@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use peis_kernel::Name;
-use peis_navigation::Point;
-use peis_table::body::{Body, STANDARD_SIZE};
-use peis_table::messages::{Estimate, State, Velocity};
+use peis_messages::Point;
+use peis_messages::body::{Body, STANDARD_SIZE};
+use peis_messages::{Estimate, State, Velocity};
 use ratatui::Frame;
 use ratatui::crossterm::event::{KeyCode, KeyEvent};
 use ratatui::layout::{Constraint, Layout, Position, Rect};

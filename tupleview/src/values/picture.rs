@@ -4,7 +4,7 @@ use std::io::Cursor;
 
 use image::{GrayImage, ImageReader, Limits, Pixel, RgbImage, imageops};
 use peis_kernel::Value;
-use peis_navigation::Grid;
+use peis_messages::Grid;
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Rect};
 use ratatui::style::Color;

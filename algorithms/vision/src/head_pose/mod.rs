@@ -11,6 +11,7 @@ use features::{FEATURES, features};
 use image::RgbImage;
 use peis_files::{FileError, TextFile, write_whole};
 use peis_navigation::Point;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// The version of the model's format, and of the features that it weighs.
@@ -31,14 +32,14 @@ const PENALTY: f32 = 0.05;
 const ROUNDS: usize = 15;
 
 /// Tells the pose of a head from a picture of it, framed as its examples were.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "Stored")]
 pub struct HeadModel {
     version: u32,
     poses: Vec<(String, Vec<f32>)>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 struct Stored {
     version: u32,
     #[serde(default)]

@@ -7,6 +7,7 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use image::{Rgb, RgbImage};
 use peis_navigation::Point;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::draw_line;
@@ -23,7 +24,7 @@ const COMFORT: f64 = 0.35;
 
 /// A camera that looks up into a mirror. Ahead is at the top of its picture, and left at the left.
 /// The elevation rises evenly from the middle of the picture to its edge.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Mirror {
@@ -96,7 +97,7 @@ impl Mirror {
 }
 
 /// What an omnidirectional picture says, in the robot's frame.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct OmniView {
     /// Radians to the left in which the corridor runs, by entropy and sonars together.

@@ -1,13 +1,14 @@
 //! From pixels and disparities to the room, and back.
 
 use peis_navigation::{Point, Pose};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// Metres from the camera from which people are seen.
 const NEAREST: f64 = 1.1;
 
 /// Where a rectified stereo camera is, and how it sees. Its axis meets the middle of the picture.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Calibration {

@@ -13,6 +13,7 @@ use image::RgbImage;
 use pathfinding::prelude::{Matrix, kuhn_munkres_min};
 use peis_files::{FileError, TextFile};
 use peis_fuzzy::Rules;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use track::Track;
 
@@ -43,7 +44,7 @@ impl HeadPose {
 }
 
 /// What a head's movement says.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Answer {
@@ -54,7 +55,7 @@ pub enum Answer {
 }
 
 /// A tracked person.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Observed {
     /// Stays the same while the person is tracked.

@@ -1,10 +1,10 @@
 //! Something in a doorway: noticing it, finding out what it is, and where to push it.
 
 use peis_kernel::Name;
+use peis_messages::body::Body;
+use peis_messages::{FuzzyGrid, Person};
 use peis_navigation::{Point, Pose};
 use peis_schema::Seen;
-use peis_table::body::Body;
-use peis_table::messages::{FuzzyGrid, Person};
 
 use crate::Floor;
 use crate::house::Label;

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use peis_messages::State;
+use peis_messages::{Spec, word};
 use peis_navigation::Point;
-use peis_planner::{Spec, word};
-use peis_table::messages::State;
 use serde_json::json;
 
 use super::Errand;

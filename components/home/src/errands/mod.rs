@@ -5,12 +5,13 @@ mod facts;
 
 use std::collections::BTreeMap;
 
+use peis_messages::{Estimate, FuzzyGrid, Person, State};
+use peis_messages::{Spec, word};
 use peis_navigation::{Map, Point};
-use peis_planner::{Spec, word};
 use peis_schema::{
     Declaration, Input, Job, Latch, Order, Param, Schema, Step, Task, TaskState, Trouble,
 };
-use peis_table::messages::{Estimate, FuzzyGrid, Person, State};
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value as Json, json};
 
@@ -26,7 +27,7 @@ const INSIDE: f64 = 0.35;
 /// Metres from a person or a seat at which the table stops.
 const POLITE: f64 = 1.0;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(tag = "errand", rename_all = "kebab-case", deny_unknown_fields)]
 enum Errand {
     Go { place: String },
@@ -62,6 +63,7 @@ pub(crate) struct Errands {
 
 impl Schema for Errands {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<Layout>().uses::<Handover>().uses::<Errand>();
         it.summary("Tells the planner what the table can do, and runs its errands").period(0.2);
         Self {
             layout: it.input("layout", "the rooms, doors and places"),

@@ -1,6 +1,6 @@
 //! Motorized blinds.
 
-use peis_planner::{Spec, word};
+use peis_messages::{Spec, word};
 use peis_schema::{Declaration, Input, Latch, Param, Schema, Step, Trouble};
 
 use super::named;

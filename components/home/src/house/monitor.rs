@@ -1,8 +1,8 @@
 //! The home monitor: looks after the plant, and knows whether the resident is up.
 
-use peis_planner::Spec;
+use peis_messages::Person;
+use peis_messages::Spec;
 use peis_schema::{Declaration, Input, Latch, Order, Param, Schema, Step, TaskState, Trouble};
-use peis_table::messages::Person;
 
 pub(super) struct HomeMonitor {
     lux: Input<f64>,

@@ -2,6 +2,7 @@
 
 use peis_navigation::Point;
 use peis_schema::{Declaration, Input, Latch, Output, Schema, Step, Trouble};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::named;
@@ -11,7 +12,7 @@ use crate::hardware::HouseSensors;
 const GAIN: f64 = 0.3;
 
 /// What a parcel says of itself, in its tuple `label`.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Label {
     /// Kilograms.
     pub(crate) weight: f64,
@@ -30,6 +31,7 @@ pub(super) struct Parcel {
 
 impl Schema for Parcel {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<Label>();
         it.summary("Tells the weight, size and rough place of the parcel that it is named after")
             .period(0.5);
         Self {

@@ -1,7 +1,8 @@
 //! The table's voice.
 
-use peis_planner::Spec;
+use peis_messages::Spec;
 use peis_schema::{Declaration, Job, Latch, Schema, Step, Task, Trouble};
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::json;
 
@@ -12,7 +13,7 @@ const PDDL: &str = "\
   :precondition (and (sleeps-in ?person ?bed) (at table ?bed)) :effect (woken-up ?person))";
 const SECONDS_A_WORD: f64 = 0.4;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct SayRequest {
     text: String,
@@ -28,6 +29,7 @@ pub(super) struct Speaker {
 
 impl Schema for Speaker {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<SayRequest>();
         it.summary("Speaks from the table, one sentence at a time");
         Self {
             say: it.task("say", r#"speak {"text"}"#),

@@ -1,8 +1,8 @@
 //! Covering a room: parallel lanes and one along the walls, each cut wherever the laser finds something, nearest end first.
 
+use peis_messages::Velocity;
 use peis_navigation::Point;
 use peis_schema::Trouble;
-use peis_table::messages::Velocity;
 
 use crate::Floor;
 use crate::driving::{ROOM, Trip, steer};

@@ -4,13 +4,14 @@ mod lanes;
 
 use std::collections::BTreeMap;
 
+use peis_messages::{Fix, Velocity};
+use peis_messages::{Spec, word};
 use peis_navigation::{Map, Pose};
-use peis_planner::{Spec, word};
 use peis_schema::{
     Declaration, Input, Job, Latch, Order, Output, Param, Sample, Schema, Step, Task, TaskState,
     Trouble,
 };
-use peis_table::messages::{Fix, Velocity};
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::json;
 
@@ -31,7 +32,7 @@ const GAIN: f64 = 0.4;
 const PATIENCE: f64 = 15.0;
 const STAYS_CLEAN: f64 = 3600.0;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct CleanRequest {
     room: String,
@@ -64,6 +65,7 @@ pub(crate) struct Vacuum {
 
 impl Schema for Vacuum {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<Layout>().uses::<CleanRequest>();
         it.summary("Cleans a room in lanes, by a pose that the configurator finds for it");
         Self {
             sensors: it.input("sensors", "its short-range laser"),
@@ -125,7 +127,7 @@ impl Vacuum {
     /// Its laser's readings, if it can move by them.
     fn readings(&self, step: &Step) -> Result<Sample<VacuumSensors>, Trouble> {
         let sensors = current(step, &self.sensors)?;
-        check_laser(&sensors.laser).map(|()| sensors)
+        check_laser(&sensors.scan()).map(|()| sensors)
     }
 
     /// Between fixes it goes by what it told its wheels.
@@ -163,7 +165,7 @@ impl Vacuum {
             (self.pose, &self.floor, self.readings(step))
         {
             cleaning.located_at = step.now();
-            let sensors = GreeterSensors { pose, laser: sensors.laser.clone(), face: None };
+            let sensors = GreeterSensors::new(pose, sensors.laser.clone(), None);
             return cleaning.lanes.step(floor, &sensors, step.now());
         }
         match cleaning.configuration.state() {

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use peis_files::{FileError, TextFile};
+use peis_messages::Dock;
 use peis_navigation::{Greys, Map, Occupancy, Point, Pose, load_map};
-use peis_table::messages::Dock;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use toml::Spanned;

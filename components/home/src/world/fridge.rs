@@ -2,9 +2,9 @@
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
+use peis_messages::Dock;
+use peis_messages::body::Body;
 use peis_navigation::{Point, Pose};
-use peis_table::body::Body;
-use peis_table::messages::Dock;
 use serde::Serialize;
 
 /// Metres from the docked table to where it lines up, clear of the swinging door.

@@ -10,8 +10,9 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use peis_files::{FileError, TextFile};
+use peis_messages::Places;
 use peis_navigation::{Map, Occupancy, Point, Pose};
-use peis_table::messages::Places;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use drawing::paint;
@@ -58,7 +59,7 @@ pub struct World {
 }
 
 /// A named rectangle with its sides along the axes.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Area {
     /// What the file calls it.

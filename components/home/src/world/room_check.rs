@@ -3,9 +3,9 @@
 //! Whether one place can be reached from another is not checked: a blocked way is a possible world.
 
 use peis_files::{FileError, TextFile};
+use peis_messages::Dock;
+use peis_messages::body::Body;
 use peis_navigation::{Point, Pose};
-use peis_table::body::Body;
-use peis_table::messages::Dock;
 
 use super::{Area, FridgeSite, World};
 use crate::Floor;

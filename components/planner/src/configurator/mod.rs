@@ -12,13 +12,15 @@ use peis_kernel::Address;
 use peis_schema::{Declaration, Job, Latch, Param, Schema, Step, Task, Trouble};
 use pulse::Pulse;
 use rigging::Rigging;
+use schemars::JsonSchema;
 use search::{Configuration, Need, Search};
 use serde::{Deserialize, Serialize};
 
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 struct Request {
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<String>")]
     input: Option<Address>,
     #[serde(rename = "type", skip_serializing_if = "Option::is_none")]
     kind: Option<String>,
@@ -27,7 +29,7 @@ struct Request {
 }
 
 /// How one request stands.
-#[derive(Debug, Clone, Default, PartialEq, Serialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, JsonSchema)]
 struct Service {
     request: Request,
     #[serde(flatten)]
@@ -38,7 +40,7 @@ struct Service {
 
 pub(crate) struct Configurator {
     provide: Task<Request>,
-    serve: Param<Vec<Address>>,
+    serve: Param<Vec<InputAddress>>,
     configurations: Latch<Vec<Service>>,
     catalogue: Option<Catalogue>,
     /// The parameter's requests come first, and have no job.
@@ -49,6 +51,7 @@ pub(crate) struct Configurator {
 
 impl Schema for Configurator {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<InputAddress>().uses::<Request>().uses::<Service>();
         it.summary("Starts and wires the cheapest components that give what is asked for");
         Self {
             provide: it.task(
@@ -124,7 +127,7 @@ impl Configurator {
         if let Some(inputs) = step.changed(&self.serve) {
             let standing = inputs
                 .into_iter()
-                .map(|it| (None, service(Request { input: Some(it), ..Request::default() })));
+                .map(|it| (None, service(Request { input: Some(it.0), ..Request::default() })));
             self.services =
                 standing.chain(self.services.drain(..).filter(|it| it.0.is_some())).collect();
         }
@@ -155,3 +158,8 @@ impl Request {
         Ok(Need { kind, subject: self.of.clone().or(subject.flatten()), input, consumers })
     }
 }
+
+/// The meta tuple of an input, such as `localization:in.fix`.
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "Address")]
+struct InputAddress(#[schemars(with = "String")] Address);

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::catalogue::{Catalogue, Entry, Port, target};
@@ -24,7 +25,7 @@ pub(super) struct Need {
     pub(super) consumers: Vec<String>,
 }
 
-#[derive(Debug, Clone, Default, PartialEq, Serialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, JsonSchema)]
 pub(super) struct Configuration {
     /// The output that gives what was asked for.
     pub(super) source: Option<String>,

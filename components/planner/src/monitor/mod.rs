@@ -33,6 +33,7 @@ pub(crate) struct Monitor {
 
 impl Schema for Monitor {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<Report>();
         it.summary("Plans for a goal from every device's spec, and carries the plan out")
             .period(0.2);
         Self {

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use peis_pddl::{Change, PlanError, Planner, Problem, Step as Action};
 use peis_schema::{Order, Step, TaskState};
+use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::world::World;
@@ -24,7 +25,7 @@ const OPTIMAL_MEMORY: usize = 8 << 20;
 const PLANNING_TIME: Duration = Duration::from_secs(10);
 
 /// What the monitor publishes.
-#[derive(Debug, Clone, Default, PartialEq, Serialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, JsonSchema)]
 pub(super) struct Report {
     goal: String,
     /// `planning`, `acting`, `achieved`, `failed` or `cancelled`.
@@ -77,7 +78,7 @@ impl Pursuit {
     pub(super) fn see(&mut self, world: &World) {
         self.problem = world.problem(&self.report.goal);
         self.stuck.iter_mut().for_each(|(_, cause)| *cause = None);
-        let facts = world.specs.values().flat_map(|spec| &spec.facts).cloned().collect();
+        let facts = world.specs.values().flat_map(|spec| spec.facts()).cloned().collect();
         let before = std::mem::replace(&mut self.facts, facts);
         let is_expected = |fact: &String| {
             self.underway.iter().flat_map(|it| &it.changes).any(|it| it.to_string() == *fact)

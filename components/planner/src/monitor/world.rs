@@ -8,7 +8,7 @@ use peis_pddl::{Problem, Step as Action};
 use peis_schema::{Order, Seen, Step};
 use serde_json::Value as Json;
 
-use crate::spec::{Means, Spec};
+use peis_messages::{Means, Spec};
 
 pub(super) struct World {
     pub(super) source: Arc<[Seen]>,
@@ -49,13 +49,13 @@ impl World {
 
     /// What may explain that there is no plan.
     pub(super) fn remarks(&self) -> impl Iterator<Item = &String> {
-        self.specs.values().flat_map(|spec| &spec.notes).chain(&self.faults)
+        self.specs.values().flat_map(|spec| spec.notes()).chain(&self.faults)
     }
 
     /// None if no spec says how.
     pub(super) fn carry_out(&self, action: &Action, step: &mut Step) -> Option<Order> {
         let find = |key: &str| {
-            let mut all = self.specs.values().flat_map(|spec| &spec.actions);
+            let mut all = self.specs.values().flat_map(|spec| spec.actions());
             all.find(|(name, _)| name.to_lowercase() == key).map(|(_, means)| means)
         };
         Some(

@@ -91,7 +91,7 @@ impl Ensemble {
         }
         for port in &instance.description().params {
             let address = format!("{name}:param.{}", port.name).parse()?;
-            self.tuples.write(address, port.default_value()?, &name, self.now, None);
+            self.tuples.write(address, Value::json(&port.default)?, &name, self.now, None);
         }
         let description = Value::json(instance.description())?;
         self.tuples.write(

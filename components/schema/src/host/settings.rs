@@ -61,7 +61,7 @@ impl Settings {
                 Some(("out", name)) => find("output", &description.outputs, name).map(drop),
                 Some(("param", name)) => {
                     find("parameter", &description.params, name).and_then(|index| {
-                        params[index].0(value).map(drop).map_err(|cause| cause.to_string())
+                        params[index].0.read(value).map(drop).map_err(|cause| cause.to_string())
                     })
                 }
                 _ => Err("a setting starts with in., out. or param.".into()),

@@ -29,14 +29,14 @@ pub(super) async fn furnish(
     let mut guards = own_keys.map(|key| node.protect(key)).collect::<Result<Vec<_>, _>>()?;
 
     let keys = description.params.iter().map(|port| format!("param.{}", port.name));
-    let decoders: BTreeMap<String, _> = keys.zip(instance.param_decoders()).collect();
+    let readers: BTreeMap<String, _> = keys.zip(instance.param_readers()).collect();
     let known =
         description.params.iter().map(|port| port.name.as_str()).collect::<Vec<_>>().join(", ");
     guards.push(node.check("param.**", move |proposal| {
         let unknown = || format!("there is no such parameter; there are: {known}");
-        let decode = decoders.get(proposal.key().as_str()).ok_or_else(unknown)?;
+        let reader = readers.get(proposal.key().as_str()).ok_or_else(unknown)?;
         let value = proposal.value().ok_or("a parameter cannot be removed")?;
-        decode(value).map(drop).map_err(|cause| cause.to_string())
+        reader.read(value).map(drop).map_err(|cause| cause.to_string())
     })?);
 
     let inputs = Vec::from_iter(description.inputs.iter().map(|port| port.name.clone()));
@@ -53,7 +53,7 @@ pub(super) async fn furnish(
     }
     for port in &description.params {
         let _set_already =
-            node.set(format!("param.{}", port.name), port.default_value()?).if_absent().await;
+            node.set(format!("param.{}", port.name), Value::json(&port.default)?).if_absent().await;
     }
     node.set("description", description).await?;
     Ok(guards)
@@ -137,7 +137,7 @@ impl Wiring {
         let name = address.key.as_str().strip_prefix("param.").unwrap_or_default();
         let ports = &instance.description().params;
         let Some(index) = ports.iter().position(|port| port.name == name) else { return };
-        let default = ports[index].default_value();
+        let default = Value::json(&ports[index].default);
         let first = self.first_params.remove(name);
         let value = tuple.map(Tuple::value);
         if instance.due().is_none() {

@@ -18,9 +18,9 @@ use self::line::Line;
 use self::session::{Model, Phase, Session};
 use self::sonars::Sonars;
 use self::status::{Reckoner, Status, Units};
-use crate::body::Body;
-use crate::messages::{Command, Odometry, Reading, Sonar, Velocity};
 use crate::shared_ports::{MEASUREMENT_LIFETIME, Size, current};
+use peis_messages::body::Body;
+use peis_messages::{Command, Odometry, Reading, Sonar, Velocity};
 
 /// Two commands a step take under half of the line's 9600 baud.
 const PERIOD: f64 = 0.05;
@@ -56,6 +56,7 @@ struct Connection {
 
 impl Schema for AmigoBot {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<[Reading; 4]>();
         it.summary("Drives a real AmigoBot, and stops it when commands grow old").period(PERIOD);
         Self {
             size: Size::declare(it),
@@ -136,21 +137,17 @@ impl AmigoBot {
         }
         // The packets came at some time since the last step. After a stall that may be long ago.
         let delay = LINE_TIME + (step.elapsed() - PERIOD / 2.0).max(0.0);
-        step.write(&self.odometry, &Odometry { delay, ..reckoner.odometry(&newest, units) });
+        step.write(&self.odometry, &reckoner.odometry(&newest, units).delayed(delay));
 
         link.sonars.note(&firings, units.range, step.now() - delay);
         let ring = link.sonars.latest(step.now() - delay);
         let proximity = step.latest(&self.proximity).filter(|it| it.age() < MEASUREMENT_LIFETIME);
         let proximity_age = proximity.as_ref().map_or(0.0, |it| (it.age() - delay).max(0.0));
-        let scan = Sonar {
-            delay,
-            ring: ring.map(|(reading, _)| reading),
-            proximity: proximity.map_or([Reading::Fault; 4], |it| *it),
-            ages: Some(std::array::from_fn(|sonar| {
-                ring.get(sonar).map_or(proximity_age, |it| it.1)
-            })),
-            mounts: Some(sonars::mounts(model).map(Some)),
-        };
+        let proximity = proximity.map_or([Reading::Fault; 4], |sample| *sample);
+        let mut scan = Sonar::new(ring.map(|(reading, _)| reading), proximity).delayed(delay);
+        let age_of = |sonar: usize| ring.get(sonar).map_or(proximity_age, |&(_, age)| age);
+        scan.ages = Some(std::array::from_fn(age_of));
+        scan.mounts = Some(sonars::mounts(model).map(Some));
         step.write(&self.sonar, &scan);
         self.battery.show(step, Some(newest.volts));
         link.heard = Some((step.now(), newest));

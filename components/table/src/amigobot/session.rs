@@ -3,8 +3,8 @@
 
 use super::packet::{Command, Deframer, frame};
 use super::status::Status;
-use crate::body::MAX_ACCELERATION;
-use crate::messages::Velocity;
+use peis_messages::Velocity;
+use peis_messages::body::MAX_ACCELERATION;
 
 /// Seconds of silence after which the handshake starts again.
 const PATIENCE: f64 = 1.0;

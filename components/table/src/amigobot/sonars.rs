@@ -5,9 +5,9 @@
 use peis_navigation::Pose;
 
 use super::session::Model;
-use crate::body::RING;
-use crate::messages::Reading;
 use crate::shared_ports::READING_LIFETIME;
+use peis_messages::Reading;
+use peis_messages::body::RING;
 
 /// Seconds from one sonar's firing to the next one's.
 const FIRING_INTERVAL: f64 = 0.04;

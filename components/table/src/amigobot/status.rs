@@ -2,7 +2,7 @@
 
 use peis_navigation::{Point, Pose, wrap_angle};
 
-use crate::messages::{Odometry, Velocity};
+use peis_messages::{Odometry, Velocity};
 
 /// The packet types: standing, and moving.
 const TYPES: [u8; 2] = [0x32, 0x33];

@@ -2,7 +2,7 @@
 
 use peis_schema::{Input, Step};
 
-use crate::messages::Velocity;
+use peis_messages::Velocity;
 
 /// Seconds for which one write is obeyed, if it does not expire sooner.
 const LIFETIME: f64 = 0.5;

@@ -6,8 +6,8 @@
 use peis_navigation::{Footprint, Obstacles, Point};
 
 use super::situation::Situation;
-use crate::messages::Velocity;
 use crate::safety::stoppable;
+use peis_messages::Velocity;
 
 /// Metres a second at the corners.
 const CREEP: f64 = 0.07;

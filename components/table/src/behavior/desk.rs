@@ -10,11 +10,11 @@ use super::emergency_stop::EmergencyStop;
 use super::mission::{Errand, Mission};
 use super::requests;
 use super::situation::Wish;
-use crate::messages::{
+use crate::safety::STOP_IS_ON;
+use peis_messages::{
     Activity, Arrival, Dock, DockRequest, Estimate, FollowRequest, NavigateRequest, NoArguments,
     Places, Progress, PushRequest, RoamRequest, State, Velocity,
 };
-use crate::safety::STOP_IS_ON;
 
 /// Seconds for which a request that names a place waits for the places, as just after the start.
 const PLACES_PATIENCE: f64 = 5.0;
@@ -138,7 +138,7 @@ impl Desk {
             Some(estimate) if estimate.lost => Activity::Lost,
             _ => activity,
         };
-        (State { activity, docked: self.docked.clone(), failure: self.failure.clone() }, velocity)
+        (State::new(activity, self.docked.clone(), self.failure.clone()), velocity)
     }
 
     fn carry_on(
@@ -168,8 +168,7 @@ impl Desk {
             }
         };
         let remaining = mission.drive().and_then(Drive::remaining);
-        let progress =
-            Progress { activity, remaining: remaining.map(|it| (it * 2.0).ceil() / 2.0) };
+        let progress = Progress::new(activity, remaining.map(|metres| (metres * 2.0).ceil() / 2.0));
         if self.reported.replace(progress) != Some(progress) {
             step.progress(mission.job, progress);
         }
@@ -248,6 +247,6 @@ impl Desk {
     }
 
     fn arrival(&self) -> Arrival {
-        Arrival { pose: self.estimate.map(|estimate| estimate.pose).unwrap_or_default() }
+        Arrival::new(self.estimate.map(|estimate| estimate.pose).unwrap_or_default())
     }
 }

@@ -10,7 +10,7 @@ use super::situation::{Situation, Wish};
 use super::sounding::Sounding;
 use super::tree::{Part, Tree};
 use super::undock::back_out;
-use crate::messages::{Dock, Velocity};
+use peis_messages::{Dock, Velocity};
 
 const ATTEMPTS: usize = 3;
 /// The table stops when the front gap is within this many metres of its goal, and the heading

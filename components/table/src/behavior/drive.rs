@@ -10,7 +10,7 @@ use super::manoeuvre::Manoeuvring;
 use super::oncoming::Oncoming;
 use super::situation::{Situation, Wish};
 use super::tree::{Part, Tree};
-use crate::messages::{Goal, Path, Person};
+use peis_messages::{Goal, Path, Person};
 
 /// The table stops when the end of its path is this near, in metres.
 const STOP_WITHIN: f64 = 0.02;
@@ -58,7 +58,7 @@ impl Drive {
         };
         Self {
             target,
-            goal: Goal { x, y, ticket: Some(ticket), beside: within.is_some() },
+            goal: Goal::new(Point::new(x, y), Some(ticket), within.is_some()),
             within,
             remaining: None,
             stopping: false,

@@ -6,8 +6,8 @@
 
 use peis_schema::{Declaration, Job, Order, Sample, Step, Task, TaskState};
 
-use crate::messages::{Arrival, NoArguments, StopReport};
 use crate::safety::{STOP_IS_ON, STOP_PARAM};
+use peis_messages::{Arrival, NoArguments, StopReport};
 
 /// Seconds for which a call waits for the safety stage to follow.
 const PATIENCE: f64 = 2.0;
@@ -119,7 +119,7 @@ impl EmergencyStop {
     fn answer(&mut self, step: &mut Step, hold: Hold, confirmed: bool, here: Arrival) {
         let jobs = self.waiting.drain(..);
         if self.state == State::On {
-            let report = StopReport { pose: here.pose, stopped: true, confirmed };
+            let report = StopReport::new(here.pose, confirmed);
             return jobs.for_each(|job| step.finish(job, report));
         }
         if shows_stop(hold) {

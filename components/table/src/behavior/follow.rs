@@ -6,7 +6,7 @@ use peis_schema::Bid;
 use super::rulebook::Behaviour;
 use super::situation::Situation;
 use super::tree::{Part, Tree};
-use crate::messages::Velocity;
+use peis_messages::Velocity;
 
 /// How far along the path the table aims, in metres, where it is narrow and where it is wide.
 const AIM_AHEAD: (f64, f64) = (0.22, 0.4);

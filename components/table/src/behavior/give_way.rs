@@ -5,8 +5,8 @@ use peis_navigation::{
 };
 
 use super::situation::{PERSON_RADIUS, Situation, Wish};
-use crate::body::MAX_SPEED;
-use crate::messages::Velocity;
+use peis_messages::Velocity;
+use peis_messages::body::MAX_SPEED;
 
 /// The road runs from the table to the point this many metres along its path.
 const ROAD_AHEAD: f64 = 1.5;

@@ -6,7 +6,7 @@ use peis_navigation::{Footprint, Manoeuvre, Move, Point, Polyline, Pose, wrap_an
 
 use super::rulebook::Behaviour;
 use super::situation::{Situation, Wish};
-use crate::messages::Velocity;
+use peis_messages::Velocity;
 
 /// A turn is complete within this many radians, and a straight move within this many metres.
 const HEADING_TOLERANCE: f64 = 1f64.to_radians();

@@ -12,7 +12,7 @@ use super::roam;
 use super::situation::{Situation, Wish};
 use super::tree::{Part, Tree};
 use super::undock::Undocking;
-use crate::messages::{Activity, Dock, RoamRequest};
+use peis_messages::{Activity, Dock, RoamRequest};
 
 /// What is still to do once the table is out of any dock.
 #[derive(Default)]

@@ -38,10 +38,10 @@ pub use self::rulebook::rule_files;
 use self::situation::{Situation, Wish};
 use self::tree::{Part, Tree};
 use crate::echoes::{EchoFilter, Pings};
-use crate::messages::{Activity, Command, Estimate, Goal, Path, Person, Sonar, State, Velocity};
 use crate::shared_ports::{
     COMMAND_LIFETIME, CONTROL_PERIOD, Size, age, current, evidence, pose_then,
 };
+use peis_messages::{Activity, Command, Estimate, Goal, Path, Person, Sonar, State, Velocity};
 
 /// Seconds for which a path or a grid is used.
 const PLAN_LIFETIME: f64 = 2.5;
@@ -82,6 +82,7 @@ pub(crate) struct Behavior {
 
 impl Schema for Behavior {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<Side>();
         it.summary("Navigates, docks and undocks the table by fuzzy rules").period(CONTROL_PERIOD);
         Self {
             size: Size::declare(it),
@@ -124,7 +125,7 @@ impl Schema for Behavior {
         if let Some(estimate) = &estimate
             && step.now() - self.pose_copied_at >= POSE_EVERY
         {
-            step.write(&self.pose_copy, &Estimate { delay: age(estimate), ..**estimate });
+            step.write(&self.pose_copy, &estimate.delayed(age(estimate)));
             self.pose_copied_at = step.now();
         }
         let hold = step.latest(&self.hold);
@@ -144,10 +145,9 @@ impl Schema for Behavior {
         let stand = |trouble: Trouble| Wish::Wait(trouble.to_string());
         let (state, velocity) = self.desk.close(step, wish.clone().unwrap_or_else(stand), hold);
 
-        step.write(
-            &self.velocity,
-            &Command { delay: 0.0, velocity, pushing: self.desk.is_pushing() },
-        );
+        let mut command = Command::new(velocity);
+        command.pushing = self.desk.is_pushing();
+        step.write(&self.velocity, &command);
         self.goal.show(step, self.desk.mission.as_ref().and_then(Mission::drive).map(Drive::goal));
         self.state.show(step, Some(state));
         self.rules_report.show(step, Some(self.rules.report()));

@@ -7,7 +7,7 @@ use peis_navigation::Point;
 
 use super::situation::Situation;
 use crate::echoes::RING_SONARS;
-use crate::messages::Reading;
+use peis_messages::Reading;
 
 /// A sonar of the ring that looks less than this far aside, in radians, looks ahead.
 const AHEAD: f64 = 20f64.to_radians();

@@ -4,9 +4,9 @@ use peis_navigation::{Point, Polyline, Pose};
 
 use super::manoeuvre::Manoeuvring;
 use super::situation::{PERSON_RADIUS, Situation, Wish};
-use crate::body::PUSHING_SPEED;
-use crate::messages::Velocity;
 use crate::safety::stoppable;
+use peis_messages::Velocity;
+use peis_messages::body::PUSHING_SPEED;
 
 /// Metres along the path to the point that it steers for, and that it backs off at the end.
 const LOOK_AHEAD: f64 = 0.3;

@@ -9,7 +9,7 @@ use super::drive::{Drive, POLITE_DISTANCE, Target};
 use super::manoeuvre::Manoeuvring;
 use super::mission::{Errand, Finale};
 use super::push::Pushing;
-use crate::messages::{FollowRequest, NavigateRequest, Places, PushRequest, RoamRequest};
+use peis_messages::{FollowRequest, NavigateRequest, Places, PushRequest, RoamRequest};
 
 /// The largest gap and approach of a dock, in metres.
 const LONGEST_GAP: f64 = 0.4;
@@ -48,6 +48,7 @@ pub(super) fn roam(request: RoamRequest) -> Result<Errand, String> {
         RoamRequest::GoToGoal { x, y } => Point::new(x, y).is_finite(),
         RoamRequest::FollowDirection { heading } => heading.is_finite(),
         RoamRequest::FollowWall {} | RoamRequest::Wander {} => true,
+        _ => return Err("the table has no such rules".to_owned()),
     };
     let errand = Errand { drive: None, finale: Some(Finale::Roam(request)) };
     is_finite.then_some(errand).ok_or_else(|| "every number must be finite".to_owned())

@@ -6,7 +6,7 @@ use peis_schema::Bid;
 use super::rulebook::Behaviour;
 use super::situation::{Situation, Wish};
 use super::tree::{Part, Tree};
-use crate::messages::RoamRequest;
+use peis_messages::RoamRequest;
 
 /// go-to-goal ends this many metres from its goal.
 const ARRIVED_WITHIN: f64 = 0.05;
@@ -20,7 +20,7 @@ pub(super) fn part(request: RoamRequest) -> Part {
         RoamRequest::GoToGoal { .. } => Part::GoToGoal,
         RoamRequest::FollowDirection { .. } => Part::FollowDirection,
         RoamRequest::FollowWall {} => Part::FollowWall,
-        RoamRequest::Wander {} => Part::Wander,
+        _ => Part::Wander,
     }
 }
 
@@ -43,7 +43,7 @@ pub(super) fn step(request: RoamRequest, now: &Situation) -> Wish {
             (Behaviour::FollowDirection, bearing, f64::INFINITY)
         }
         RoamRequest::FollowWall {} => (Behaviour::FollowWall, 0.0, f64::INFINITY),
-        RoamRequest::Wander {} => (Behaviour::Wander, 0.0, f64::INFINITY),
+        _ => (Behaviour::Wander, 0.0, f64::INFINITY),
     };
     if remaining < ARRIVED_WITHIN {
         return now.come_to_rest();

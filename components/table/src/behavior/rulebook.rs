@@ -6,7 +6,7 @@ use peis_files::{FileError, TextFile};
 use peis_fuzzy::Rules;
 use peis_schema::Trouble;
 
-use crate::messages::Velocity;
+use peis_messages::Velocity;
 
 /// Lengths are capped at this many metres, so that the outermost sets can end a little further out.
 const FAR: f64 = 8.0;

@@ -3,10 +3,10 @@
 use peis_navigation::{Evidence, Footprint, Obstacles, Point, Pose, Side};
 
 use super::rulebook::Rulebook;
-use crate::body::Body;
 use crate::echoes::{Ping, Pings};
-use crate::messages::{Estimate, Path, Person, Velocity};
 use crate::safety::stoppable;
+use peis_messages::body::Body;
+use peis_messages::{Estimate, Path, Person, Velocity};
 
 /// Metres.
 pub(super) const PERSON_RADIUS: f64 = 0.22;

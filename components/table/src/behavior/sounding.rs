@@ -3,10 +3,10 @@
 use peis_navigation::{Point, Pose};
 
 use super::situation::Situation;
-use crate::body::PROXIMITY;
 use crate::echoes::RING_SONARS;
 use crate::kalman::Kalman;
-use crate::messages::{Dock, Reading};
+use peis_messages::body::PROXIMITY;
+use peis_messages::{Dock, Reading};
 
 /// One standard deviation of where the dock is, in metres and radians, before anything is heard.
 const FIRST_DOUBT: (f64, f64) = (0.045, 4f64.to_radians());

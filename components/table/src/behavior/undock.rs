@@ -5,8 +5,8 @@ use peis_navigation::{Move, Point, Pose};
 use super::manoeuvre::carry_out;
 use super::situation::{Situation, Wish};
 use super::sounding::Sounding;
-use crate::messages::{Dock, Velocity};
 use crate::safety::stoppable;
+use peis_messages::{Dock, Velocity};
 
 /// Seconds for which the table listens for the dock's true axis before it moves.
 const LISTENING_TIME: f64 = 0.4;

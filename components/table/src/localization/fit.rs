@@ -13,6 +13,8 @@ const ONE_SURFACE: f64 = 0.2;
 /// Metres by which a flat surface may bulge, and by which it must be within the sonar's range.
 const FLAT: f64 = 0.05;
 const WELL_IN_RANGE: f64 = 0.1;
+/// Metres within which half of a cone is narrower than three of a map's cells.
+const NEARBY: f64 = 0.7;
 
 /// How much a reading may differ from the map.
 struct Allowance {
@@ -31,7 +33,9 @@ pub(super) enum Fit {
     Agrees,
     /// An echo from where the map has nothing. It may be a person or a box.
     Unmapped,
-    /// No echo from a surface that faces the sonar, or one from behind every surface.
+    /// No echo from a facing surface that is near. It may be a corner, or a step between the map's cells.
+    MissesNearby,
+    /// No echo from one that is further away, or an echo from behind every surface.
     Contradicts,
 }
 
@@ -68,8 +72,10 @@ impl Heard {
 }
 
 fn fit(range: Option<f64>, depths: &[f64], must_echo: Option<f64>, tolerance: f64) -> Fit {
-    if must_echo.is_some_and(|depth| range.is_none_or(|range| range > depth + tolerance)) {
-        return Fit::Contradicts;
+    if let Some(depth) =
+        must_echo.filter(|depth| range.is_none_or(|range| range > depth + tolerance))
+    {
+        return if depth < NEARBY { Fit::MissesNearby } else { Fit::Contradicts };
     }
     let Some(range) = range else { return Fit::Agrees };
     let is_between = |pair: &[f64]| {

@@ -15,10 +15,10 @@ use self::drift::{Drift, Verdict};
 use self::filter::{Filter, Spread};
 use self::fit::Heard;
 use self::trust::Trust;
-use crate::body::{Body, RING};
 use crate::echoes::{EchoFilter, Health, Pings, SONARS};
-use crate::messages::{Estimate, Fix, Odometry, Sonar};
 use crate::shared_ports::{CONTROL_PERIOD, MEASUREMENT_LIFETIME, Perishable, Size, age, current};
+use peis_messages::body::{Body, RING};
+use peis_messages::{Estimate, Fix, Odometry, Sonar};
 
 /// The noise of one fix.
 const FIX_NOISE: Spread = Spread { position: 0.04, heading: 1.2f64.to_radians() };
@@ -128,16 +128,13 @@ impl Schema for Localization {
 
         let (spread, fix_age) = (track.filter.spread(), step.now() - track.last_fix);
         let have_fixes_ended = track.are_fixes_frequent && JUST_ENDED.contains(&fix_age);
-        let estimate = Estimate {
-            delay: age(&odometry),
-            pose: track.filter.pose(),
-            position_sigma: spread.position,
-            heading_sigma: spread.heading,
-            fix_age,
-            lost: track.trust.is_lost() || spread.position > LOST_SIGMA,
-            in_doubt: track.trust.is_in_doubt() || have_fixes_ended,
-            odometry: *odometry,
-        };
+        let mut estimate = Estimate::default().delayed(age(&odometry));
+        estimate.pose = track.filter.pose();
+        (estimate.position_sigma, estimate.heading_sigma) = (spread.position, spread.heading);
+        estimate.fix_age = fix_age;
+        estimate.lost = track.trust.is_lost() || spread.position > LOST_SIGMA;
+        estimate.in_doubt = track.trust.is_in_doubt() || have_fixes_ended;
+        estimate.odometry = *odometry;
         if !estimate.is_finite() {
             self.track = None;
             return Err(Trouble::failed("the odometry or the fixes are beyond all reason"));

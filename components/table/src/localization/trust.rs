@@ -52,7 +52,7 @@ pub(super) struct Trust {
     /// The weight of misfits beyond the usual, since the last fix.
     misfit: f64,
     /// Whether a search has had its time since the last fix. The table then stands in a blind
-    /// patch, and echoes that clutter could cause no longer speak against its pose.
+    /// patch, and readings that clutter or a coarse map could cause no longer speak against its pose.
     is_in_blind_patch: bool,
 }
 
@@ -108,7 +108,7 @@ impl Trust {
         // A false alarm in a blind patch would otherwise last for ever.
         self.is_in_blind_patch |= fix_age > LONGEST_SEARCH && self.is_lost();
         let fits = round[..RING_SONARS].iter().map(|heard| heard.leniently);
-        let counted = fits.filter(|&fit| !self.is_in_blind_patch || fit != Fit::Unmapped);
+        let counted = fits.filter(|&fit| !self.is_in_blind_patch || fit == Fit::Contradicts);
         let usual = if self.is_in_blind_patch { USUAL_MISFIT.1 } else { USUAL_MISFIT.0 };
         let misfit: f64 = counted.map(weight).sum();
         self.misfit = (self.misfit + misfit - usual).clamp(0.0, TOO_MUCH_MISFIT);
@@ -147,7 +147,7 @@ fn weight(fit: Fit) -> f64 {
     match fit {
         Fit::Agrees => 0.0,
         Fit::Unmapped => 1.0,
-        Fit::Contradicts => 2.0,
+        Fit::MissesNearby | Fit::Contradicts => 2.0,
     }
 }
 
@@ -197,8 +197,9 @@ mod tests {
 
     #[test]
     fn clutter_in_a_blind_patch_is_a_false_alarm_that_ends() {
-        let lost = lost_by_second(Fit::Unmapped);
-        assert!(lost[..16].iter().all(|&lost| lost) && lost[18..].iter().all(|&lost| !lost));
+        for lost in [Fit::Unmapped, Fit::MissesNearby].map(lost_by_second) {
+            assert!(lost[..16].iter().all(|&lost| lost) && lost[18..].iter().all(|&lost| !lost));
+        }
     }
 
     #[test]

@@ -4,7 +4,7 @@ use peis_navigation::{Beam, Grid, Point, Pose};
 
 use super::filter::Filter;
 use crate::echoes::Pings;
-use crate::messages::Reading;
+use peis_messages::Reading;
 
 /// One standard deviation of a range against the map, in metres. It is well above the sonar's own
 /// noise, because the map's errors repeat from scan to scan.

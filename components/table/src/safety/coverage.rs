@@ -7,9 +7,9 @@ use peis_navigation::{Point, Pose};
 use peis_schema::Trouble;
 
 use super::{MARGIN, REACTION_TIME, speed_to_stop_within};
-use crate::body::{Body, MAX_SPEED};
 use crate::echoes::{Health, Ping, Pings, RING_SONARS, SONARS};
-use crate::messages::Velocity;
+use peis_messages::Velocity;
+use peis_messages::body::{Body, MAX_SPEED};
 
 /// The table must be able to stop for something that appears this many metres from its edge.
 const SUDDEN_GAP: f64 = 0.3;
@@ -49,7 +49,7 @@ impl Coverage {
         if self.pings.is_none() {
             Err(Trouble::waiting("the sonars have not looked around yet"))
         } else if self.working().all(|sonar| sonar >= RING_SONARS) {
-            Err(Trouble::failed("every sonar of the ring reports a fault"))
+            Err(Trouble::failed("no sonar of the ring is fitted and works"))
         } else {
             Ok(())
         }
@@ -64,7 +64,7 @@ impl Coverage {
                 Health::Failed => {
                     let name = name(sonar);
                     return Err(Trouble::failed(format!(
-                        "{name} watches that way, and has failed"
+                        "{name} watches that way, and gives no valid, fresh reading"
                     )));
                 }
                 Health::NotFitted => {}

@@ -8,10 +8,10 @@ use peis_navigation::{Footprint, Obstacles, Point, Pose};
 use peis_schema::{Declaration, Input, Latch, Output, Param, Schema, Step, Trouble};
 
 use self::coverage::Coverage;
-use crate::body::{Body, MAX_ACCELERATION, PUSHING_SPEED};
 use crate::echoes::{EchoFilter, SONARS};
-use crate::messages::{Command, Odometry, Sonar, Velocity};
 use crate::shared_ports::{COMMAND_LIFETIME, CONTROL_PERIOD, Size, age, current};
+use peis_messages::body::{Body, MAX_ACCELERATION, PUSHING_SPEED};
+use peis_messages::{Command, Odometry, Sonar, Velocity};
 
 /// The gap, in metres, that is left when the table has stopped for an echo.
 const MARGIN: f64 = 0.02;
@@ -111,7 +111,9 @@ impl Safety {
         if velocity == Velocity::STOP && wanted != Velocity::STOP {
             return Err(Trouble::waiting("a sonar hears something right in the way"));
         }
-        Ok(Command { delay: age(&command), velocity, ..*command })
+        let mut allowed = command.delayed(age(&command));
+        allowed.velocity = velocity;
+        Ok(allowed)
     }
 
     /// Takes in the new scans. Returns the table's shape, and its pose in the odometry's frame.

@@ -1,8 +1,8 @@
 //! The safety stage alone, with sonars that fail, lie, lag or are not there.
 
 use peis_kernel::Value;
+use peis_messages::{Command, Odometry, Velocity};
 use peis_schema::Ensemble;
-use peis_table::messages::{Command, Odometry, Velocity};
 use serde_json::json;
 
 const AHEAD: Velocity = Velocity { forward: 0.3, turn: 0.0 };

@@ -1,7 +1,7 @@
 //! The tasks `dock` and `undock`.
 
+use peis_messages::{Dock, State};
 use peis_navigation::Pose;
-use peis_table::messages::{Dock, State};
 use serde_json::json;
 
 use crate::rig::{CORNER, Rig, START};

@@ -1,6 +1,6 @@
 //! The task `navigate`.
 
-use peis_table::messages::{Light, Path};
+use peis_messages::{Light, Path};
 use serde_json::json;
 
 use crate::rig::{DOOR, Rig, START};

@@ -1,7 +1,7 @@
 //! The emergency stop, through crashes and past other commanders.
 
+use peis_messages::{Activity, Command, Light, State, Velocity};
 use peis_schema::TaskState;
-use peis_table::messages::{Activity, Command, Light, State, Velocity};
 use serde_json::{Value, json};
 
 use crate::rig::{Rig, START};

@@ -1,7 +1,7 @@
 //! Components that die, and tuples that lie.
 
 use peis_kernel::Value;
-use peis_table::messages::{Activity, Command, Estimate, State, Velocity};
+use peis_messages::{Activity, Command, Estimate, State, Velocity};
 use serde_json::json;
 
 use crate::rig::Rig;

@@ -1,10 +1,10 @@
 //! Two rooms and a table with exact wheels, sonars and fixes. Any contact fails the test.
 
 use peis_kernel::Value;
+use peis_messages::body::{Body, PROXIMITY, RING, SonarKind};
+use peis_messages::{Dock, Encoders, Fix, Motors, Places, Reading, Sonar};
 use peis_navigation::{Beam, Footprint, Frame, Grid, Map, Occupancy, Point, Pose};
 use peis_schema::{Ensemble, Job, TaskState};
-use peis_table::body::{Body, PROXIMITY, RING, SonarKind};
-use peis_table::messages::{Dock, Encoders, Fix, Motors, Places, Reading, Sonar};
 
 const TICK: f64 = 0.02;
 const CELL: f64 = 0.05;

@@ -2,6 +2,7 @@
 
 use peis_laser::LaserScan;
 use peis_navigation::{Cell, Frame, Grid, GridError, Map, Occupancy, Point, Pose};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// Metres a cell: fine up to so many square metres, as in a home, and coarse beyond, to save time.
@@ -24,7 +25,7 @@ const MARGINS: [f64; 2] = [0.09, 0.32];
 
 /// For each cell, how often its state has been overturned: 0 is unknown, odd occupied, and even free.
 /// So merging takes the greater number.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Chart(Grid<u8>);
 
 impl Chart {

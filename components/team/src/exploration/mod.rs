@@ -12,10 +12,11 @@ pub use chart::Chart;
 use chart::Surveyor;
 pub use partition::{Partition, split_cells, split_polygons};
 use peis_laser::LaserScan;
+use peis_messages::{Fix, Velocity};
 use peis_navigation::{Point, Pose, save_map};
 use peis_schema::{Declaration, Input, Output, Param, Schema, Step, Task, Trouble};
-use peis_table::messages::{Fix, Velocity};
 use pilot::Pilot;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 pub use team::Explorer;
 use team::Team;
@@ -28,7 +29,7 @@ const GAIN: (f64, f64) = (0.3, 0.7);
 const ACCELERATION: f64 = 1.0;
 
 /// How the unknown space is split among the robots.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Strategy {
@@ -40,7 +41,7 @@ pub enum Strategy {
     Nearest,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct SaveRequest {}
 
@@ -64,6 +65,7 @@ pub(crate) struct ExplorerSchema {
 
 impl Schema for ExplorerSchema {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<SaveRequest>().uses::<[Point; 2]>();
         it.summary("Maps an unknown floor, together with every other explorer that it can reach");
         Self {
             scan: it.input(

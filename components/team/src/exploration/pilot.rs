@@ -5,8 +5,8 @@
 
 use std::f64::consts::PI;
 
+use peis_messages::Velocity;
 use peis_navigation::{Point, Polyline, Pose};
-use peis_table::messages::Velocity;
 
 use super::chart::{SENSOR, Surveyor};
 use super::route::{cheapest, is_frontier};

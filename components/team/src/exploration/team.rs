@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use pathfinding::prelude::{Matrix, kuhn_munkres_min};
 use peis_navigation::{Cell, Point, Pose};
 use peis_schema::{Declaration, Latch, Output, Param, Seen, Step};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::chart::Surveyor;
@@ -19,7 +20,7 @@ const SIDE: f64 = 0.4;
 const SETTLED: f64 = 0.1;
 
 /// How one robot stands, in its tuple `explorer`.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Explorer {
     /// Where it believes it is.
@@ -58,6 +59,7 @@ pub(super) struct Team {
 
 impl Team {
     pub(super) fn declare(it: &mut Declaration) -> Self {
+        it.uses::<Strategy>().uses::<Explorer>().uses::<Chart>();
         Self {
             strategy: it.param("strategy", Strategy::Grid, "", "grid, polygons or nearest"),
             explorer: it

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use peis_schema::{Declaration, Input, Latch, Param, Schema, Step, Trouble};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Bid, Learner, agree};
@@ -11,7 +12,7 @@ use super::{Bid, Learner, agree};
 const PATIENCE: f64 = 2.0;
 
 /// How a round went. A new one ends that round, and begins the next.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Outcome {
     /// The number of the round that has ended; 0 before the first.
@@ -30,7 +31,7 @@ impl Outcome {
 }
 
 /// A member's role.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Role {
     /// The round that it is for.
@@ -43,7 +44,7 @@ pub struct Role {
     pub fitness: f64,
 }
 
-#[derive(Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 struct Offer {
     /// Only members with the same roles are one team.
     roles: Vec<String>,
@@ -64,6 +65,7 @@ pub(crate) struct RoleLearner {
 
 impl Schema for RoleLearner {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<Outcome>().uses::<Offer>().uses::<Role>();
         it.summary("Learns with its teammates which of them takes which role").period(0.02);
         Self {
             outcome: it.input(

@@ -24,10 +24,11 @@ mod learner;
 pub(crate) use component::RoleLearner;
 pub use component::{Outcome, Role};
 pub use learner::Learner;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// What a member asks for.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Bid {
     /// For each role, from 0 to 1: its prestige, revised by necessity.
     certainties: Vec<f64>,

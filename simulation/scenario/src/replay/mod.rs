@@ -5,9 +5,9 @@ mod recording;
 use peis_home::Layout;
 use peis_home::hardware::ENOUGH_LIGHT;
 use peis_home::world::{FridgeSite, World};
+use peis_messages::body::Body;
+use peis_messages::{Reading, Sonar};
 use peis_sim::Trace;
-use peis_table::body::Body;
-use peis_table::messages::{Reading, Sonar};
 use serde_json::json;
 
 pub(crate) use self::recording::Recording;

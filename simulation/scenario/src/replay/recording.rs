@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use peis_init::{ComponentConfig, Config, Program};
 use peis_kernel::{Address, Value};
+use peis_messages::{Estimate, Path, Reading, Sonar};
 use peis_navigation::{Frame, FuzzyGrid, Grid, Occupancy};
-use peis_table::messages::{Estimate, Path, Reading, Sonar};
 use peis_team::Chart;
 use serde::Serialize;
 use serde_json::{Value as Json, json};

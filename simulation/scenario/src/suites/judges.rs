@@ -1,8 +1,8 @@
 //! One run of each suite, and what the ground truth says of it.
 
+use peis_messages::Estimate;
 use peis_navigation::Point;
 use peis_sim::{Trace, Trial, Truth};
-use peis_table::messages::Estimate;
 use serde_json::json;
 
 use super::Suite;

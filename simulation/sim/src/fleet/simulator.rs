@@ -6,9 +6,9 @@ use std::path::Path;
 
 use peis_files::FileError;
 use peis_laser::LaserScan;
+use peis_messages::{Fix, Velocity};
 use peis_navigation::{Greys, Point, Pose, load_map};
 use peis_schema::{Component, Declaration, Input, Latch, Output, Param, Schema, Step, Trouble};
-use peis_table::messages::{Fix, Velocity};
 
 use super::{Fleet, MOST_ROBOTS, draw_floor};
 use crate::dice::{Dice, Stream};
@@ -57,6 +57,7 @@ struct Run {
 
 impl Schema for FleetSimulator {
     fn declare(it: &mut Declaration) -> Self {
+        it.uses::<[Point; 2]>();
         it.summary("Simulates up to eight round robots with lasers on one floor")
             .period(PERIOD)
             .keeps_time();

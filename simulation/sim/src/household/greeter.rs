@@ -4,8 +4,8 @@ use peis_home::hardware::{
     GREETER_RADIUS, GREETER_SPEED, GREETER_TURN_RATE, GreeterSensors, SENSOR_LIFETIME,
     VacuumSensors, enrolled_face,
 };
+use peis_messages::Velocity;
 use peis_navigation::Pose;
-use peis_table::messages::Velocity;
 
 use super::Guest;
 use crate::dice::Dice;

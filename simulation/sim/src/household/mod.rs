@@ -12,8 +12,8 @@ use std::path::Path;
 use peis_files::{FileError, TextFile};
 use peis_home::Layout;
 use peis_home::world::World;
+use peis_messages::body::Body;
 use peis_navigation::{Planner, Point};
-use peis_table::body::Body;
 
 pub(crate) use self::fridge::FridgeBody;
 pub(crate) use self::greeter::GreeterBody;

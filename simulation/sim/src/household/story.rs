@@ -2,6 +2,7 @@
 
 use peis_home::hardware::{ENOUGH_LIGHT, GREETER_RADIUS};
 use peis_navigation::{Grid, Point, Pose};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Home;
@@ -22,7 +23,7 @@ const DOCKED: (f64, f64, f64) = (0.02, 0.1, 2.0);
 const COVERAGE: f64 = 0.85;
 
 /// What the people in a home do.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Story {

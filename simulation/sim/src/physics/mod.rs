@@ -3,8 +3,8 @@
 mod sensing;
 
 use peis_home::hardware::{Actuator, ENOUGH_LIGHT, FridgeMotors, PERSON_RADIUS};
+use peis_messages::Velocity;
 use peis_navigation::{Point, Pose};
-use peis_table::messages::Velocity;
 
 use crate::carrying::Lifted;
 use crate::dice::{Dice, Stream};

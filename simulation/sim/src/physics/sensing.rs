@@ -5,9 +5,9 @@ use peis_home::hardware::{
     VacuumSensors,
 };
 use peis_laser::LaserScan;
+use peis_messages::Sonar;
 use peis_navigation::{Cell, Point, Pose};
 use peis_perception::Image;
-use peis_table::messages::Sonar;
 use peis_vision::Calibration;
 
 use super::{Machine, Physics, around, things};

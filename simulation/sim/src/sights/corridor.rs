@@ -1,8 +1,8 @@
 //! A round robot with an omnidirectional camera, in a corridor with obstacles and glare.
 
 use peis_home::Floor;
+use peis_messages::Velocity;
 use peis_navigation::{Point, Pose};
-use peis_table::messages::Velocity;
 use peis_vision::RgbImage;
 
 use crate::dice::{Dice, Stream};

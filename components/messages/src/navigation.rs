@@ -3,9 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use peis_navigation::{Point, Pose, Zone};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Odometry;
+use crate::Odometry;
 
 /// How far from a dock's axis, in metres and radians, a table still counts as on it.
 const ON_AXIS: (f64, f64) = (0.15, 22f64.to_radians());
@@ -13,7 +14,7 @@ const ON_AXIS: (f64, f64) = (0.15, 22f64.to_radians());
 const DOCKED_WITHIN: f64 = 0.12;
 
 /// Where the table believes it is.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Estimate {
     /// Seconds from the moment that it describes to the writing of this tuple.
@@ -36,8 +37,16 @@ pub struct Estimate {
     pub odometry: Odometry,
 }
 
+impl Estimate {
+    /// The same, for a tuple that is written so many seconds after the moment that it describes.
+    #[must_use]
+    pub const fn delayed(self, delay: f64) -> Self {
+        Self { delay, ..self }
+    }
+}
+
 /// Where the planner is to find a way to. Any JSON object with `x` and `y` will do.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Goal {
     /// Metres.
@@ -54,6 +63,11 @@ pub struct Goal {
 }
 
 impl Goal {
+    /// A goal at this position, with a ticket if it is the table's own.
+    pub const fn new(at: Point, ticket: Option<u64>, beside: bool) -> Self {
+        Self { x: at.x, y: at.y, ticket, beside }
+    }
+
     /// The position.
     pub fn position(self) -> Point {
         Point::new(self.x, self.y)
@@ -61,7 +75,7 @@ impl Goal {
 }
 
 /// The planner's answer to a goal.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Path {
     /// The goal that it answers.
@@ -73,8 +87,15 @@ pub struct Path {
     pub blocked: Option<String>,
 }
 
+impl Path {
+    /// An answer to this goal.
+    pub const fn new(goal: Goal, points: Vec<Point>, blocked: Option<String>) -> Self {
+        Self { goal, points, blocked }
+    }
+}
+
 /// Someone whom a tracker sees. Other fields are ignored.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Person {
     /// Stays the same while the person is tracked.
@@ -98,7 +119,7 @@ impl Person {
 }
 
 /// The names by which tasks refer to the home.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct Places {
@@ -113,7 +134,7 @@ pub struct Places {
 }
 
 /// A wall, corner or box to stand against: a surface in front, and one on neither, one or both sides.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Dock {
     /// About where the docked table stands. The gaps settle the last centimetres.
@@ -146,12 +167,12 @@ impl Dock {
     }
 
     /// Whether a table at `pose` is docked, as far as its pose can tell.
-    pub(crate) fn holds(&self, pose: Pose) -> bool {
+    pub fn holds(&self, pose: Pose) -> bool {
         self.surrounds(pose) && self.pose.position().distance(pose.position()) < DOCKED_WITHIN
     }
 
     /// Whether a table at `pose` stands between the dock and its approach, and so must back out.
-    pub(crate) fn surrounds(&self, pose: Pose) -> bool {
+    pub fn surrounds(&self, pose: Pose) -> bool {
         let Pose { x, y, theta } = self.pose.relative(pose);
         (DOCKED_WITHIN - self.approach.max(2.0 * DOCKED_WITHIN)..DOCKED_WITHIN).contains(&x)
             && y.abs() < ON_AXIS.0

@@ -1,10 +1,11 @@
 //! The requests that the table serves, and what it says of them.
 
 use peis_navigation::{Point, Pose};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// The task `navigate`: go to `place`, or to `x` and `y`. A docked table undocks first.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct NavigateRequest {
@@ -22,7 +23,7 @@ pub struct NavigateRequest {
 }
 
 /// The task `follow`: stay near a tracked person until cancelled.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct FollowRequest {
@@ -33,7 +34,7 @@ pub struct FollowRequest {
 }
 
 /// The task `roam`: move by one rule file, with no planner.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(tag = "rules", rename_all = "kebab-case", deny_unknown_fields)]
 #[non_exhaustive]
 pub enum RoamRequest {
@@ -56,7 +57,7 @@ pub enum RoamRequest {
 }
 
 /// The task `dock`.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct DockRequest {
@@ -65,7 +66,7 @@ pub struct DockRequest {
 }
 
 /// The task `push`: go to the start of a path, creep along it whatever is in front, and back off.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct PushRequest {
@@ -73,13 +74,13 @@ pub struct PushRequest {
     pub path: Vec<Point>,
 }
 
-/// The request of `undock`, `cancel`, `stop` and `resume`.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+/// The request of a task that takes no arguments.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct NoArguments {}
 
 /// How a task is getting on.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Progress {
     /// What the table is doing.
@@ -88,16 +89,30 @@ pub struct Progress {
     pub remaining: Option<f64>,
 }
 
+impl Progress {
+    /// A report of both.
+    pub const fn new(activity: Activity, remaining: Option<f64>) -> Self {
+        Self { activity, remaining }
+    }
+}
+
 /// The result of every task.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Arrival {
     /// Where the table believes it has come to rest.
     pub pose: Pose,
 }
 
+impl Arrival {
+    /// An arrival at this pose.
+    pub const fn new(pose: Pose) -> Self {
+        Self { pose }
+    }
+}
+
 /// The result of `stop`.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct StopReport {
     /// Where the table believes it is.
@@ -109,8 +124,15 @@ pub struct StopReport {
     pub confirmed: bool,
 }
 
+impl StopReport {
+    /// The report of a table that stands at this pose.
+    pub const fn new(pose: Pose, confirmed: bool) -> Self {
+        Self { pose, stopped: true, confirmed }
+    }
+}
+
 /// What the table is doing.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Activity {
@@ -133,7 +155,7 @@ pub enum Activity {
 }
 
 /// The table as others see it.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct State {
     /// What it is doing.
@@ -142,4 +164,11 @@ pub struct State {
     pub docked: Option<String>,
     /// Why the last task failed, until the next one begins.
     pub failure: Option<String>,
+}
+
+impl State {
+    /// A state of these three parts.
+    pub const fn new(activity: Activity, docked: Option<String>, failure: Option<String>) -> Self {
+        Self { activity, docked, failure }
+    }
 }

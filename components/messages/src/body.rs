@@ -4,18 +4,18 @@ use std::f64::consts::{FRAC_PI_2, PI, SQRT_2};
 
 use peis_navigation::Pose;
 
-use crate::messages::{Reading, Sonar, Velocity};
+use crate::{Reading, Sonar, Velocity};
 
 /// The side of the standard table, in metres.
 pub const STANDARD_SIZE: f64 = 0.55;
 /// Metres a second, either way.
 pub const MAX_SPEED: f64 = 0.3;
 /// Metres a second, at most, with something against the front edge.
-pub(crate) const PUSHING_SPEED: f64 = 0.1;
+pub const PUSHING_SPEED: f64 = 0.1;
 /// Metres a second squared.
 pub const MAX_ACCELERATION: f64 = 0.5;
 /// Radians a second, either way.
-pub(crate) const MAX_TURN_RATE: f64 = 1.5;
+pub const MAX_TURN_RATE: f64 = 1.5;
 
 /// The eight long-range sonars under the board.
 pub const RING: SonarKind = SonarKind { min_range: 0.15, max_range: 2.5, cone: 25f64.to_radians() };

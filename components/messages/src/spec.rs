@@ -2,21 +2,27 @@
 
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Json;
 
 /// A device's objects and facts, its PDDL, and how its actions are carried out.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Spec {
+    /// Sections of a PDDL domain.
     pddl: String,
+    /// Each object's type, or types.
     objects: BTreeMap<String, Kinds>,
-    pub(crate) facts: Vec<String>,
-    pub(crate) actions: BTreeMap<String, Means>,
-    pub(crate) notes: Vec<String>,
+    /// What is true now, such as `(open fridge)`.
+    facts: Vec<String>,
+    /// How each action is carried out.
+    actions: BTreeMap<String, Means>,
+    /// Sentences that help to explain a goal for which there is no plan.
+    notes: Vec<String>,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(untagged)]
 enum Kinds {
     One(String),
@@ -24,13 +30,14 @@ enum Kinds {
 }
 
 /// A task to call, or a tuple to write. Each `?parameter` in it stands for its object.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(
     untagged,
     deny_unknown_fields,
     expecting = "an action is {\"task\", \"request\"} or {\"set\", \"value\"}"
 )]
-pub(crate) enum Means {
+#[doc(hidden)]
+pub enum Means {
     Call {
         task: String,
         #[serde(default)]
@@ -93,9 +100,25 @@ impl Spec {
         self.notes.push(note.into());
         self
     }
+}
+
+/// What the component `goals` reads.
+#[doc(hidden)]
+impl Spec {
+    pub fn facts(&self) -> &[String] {
+        &self.facts
+    }
+
+    pub fn actions(&self) -> &BTreeMap<String, Means> {
+        &self.actions
+    }
+
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
 
     /// Its PDDL, then a line with its objects, then one with its facts.
-    pub(crate) fn text(&self) -> String {
+    pub fn text(&self) -> String {
         let typed = self.objects.iter().flat_map(|(name, kinds)| {
             kinds.all().iter().map(move |it| format!(" {} - {it}", word(name)))
         });

@@ -1,10 +1,11 @@
-//! What sensors give and actuators take.
+//! What a mobile base's sensors give and its motors take.
 
 use peis_navigation::Pose;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// How far each wheel has rolled since power-on, going by its nominal size.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Encoders {
     /// Metres; forward is positive.
     pub left: f64,
@@ -14,7 +15,7 @@ pub struct Encoders {
 
 /// The wheel speeds that the motor controller is to hold, as its encoders measure them.
 /// Its watchdog brakes when they grow old.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Motors {
     /// Metres a second.
     pub left: f64,
@@ -23,7 +24,7 @@ pub struct Motors {
 }
 
 /// What one sonar heard.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Reading {
     /// Something in the cone is this many metres from the transducer.
@@ -39,7 +40,7 @@ pub enum Reading {
 /// The latest reading of each sonar.
 ///
 /// Sonars that fire together, where the table has them, need only `ring` and `proximity`.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Sonar {
     /// Seconds from the firing to the writing of this tuple.
@@ -66,10 +67,16 @@ impl Sonar {
     pub const fn new(ring: [Reading; 8], proximity: [Reading; 4]) -> Self {
         Self { ring, proximity, delay: 0.0, ages: None, mounts: None }
     }
+
+    /// The same, for a tuple that is written so many seconds after the firing.
+    #[must_use]
+    pub const fn delayed(self, delay: f64) -> Self {
+        Self { delay, ..self }
+    }
 }
 
 /// How fast the table moves.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Velocity {
     /// Metres a second; negative is backward.
     pub forward: f64,
@@ -99,7 +106,7 @@ impl Velocity {
 }
 
 /// A velocity that is asked for. It is obeyed only while it is fresh.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Command {
     /// Seconds from the decision to the writing of this tuple.
@@ -117,10 +124,16 @@ impl Command {
     pub const fn new(velocity: Velocity) -> Self {
         Self { velocity, delay: 0.0, pushing: false }
     }
+
+    /// The same, for a tuple that is written so many seconds after the decision.
+    #[must_use]
+    pub const fn delayed(self, delay: f64) -> Self {
+        Self { delay, ..self }
+    }
 }
 
 /// Dead reckoning: smooth, and drifting without bound.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Odometry {
     /// Seconds from the reading of the wheels to the writing of this tuple.
@@ -140,10 +153,16 @@ impl Odometry {
     pub const fn new(epoch: i64, pose: Pose, velocity: Velocity) -> Self {
         Self { epoch, pose, velocity, delay: 0.0 }
     }
+
+    /// The same, for a tuple that is written so many seconds after the reading.
+    #[must_use]
+    pub const fn delayed(self, delay: f64) -> Self {
+        Self { delay, ..self }
+    }
 }
 
 /// One measurement of the table's pose in the map, such as StarLITE gives while it sees its tags.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Fix {
     /// The measured pose.
@@ -158,7 +177,7 @@ impl Fix {
 }
 
 /// The colour of the ring of lights.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Light {

@@ -1,0 +1,122 @@
+//! What a component says about itself. Rust, Python and C all make it with this code.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value as Json;
+
+use crate::PortType;
+
+/// What a component says about itself, in its help text and its tuple `description`.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Description {
+    /// The kind of component.
+    pub name: String,
+    /// What it does, in a line.
+    pub summary: String,
+    /// Seconds between steps; 0 for a program that does not work in steps.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub period: f64,
+    /// Read through the meta tuples `in.NAME`.
+    pub inputs: Vec<PortDescription>,
+    /// Published as `NAME`.
+    pub outputs: Vec<PortDescription>,
+    /// Set through `param.NAME`.
+    pub params: Vec<PortDescription>,
+    /// Called as `NAME`.
+    pub tasks: Vec<PortDescription>,
+}
+
+fn is_zero(number: &f64) -> bool {
+    *number == 0.0
+}
+
+impl Description {
+    /// That of a component with no ports yet.
+    pub fn new(name: &str) -> Self {
+        Self { name: name.into(), ..Self::default() }
+    }
+
+    /// The output that is published under this key.
+    pub fn output(&self, key: &str) -> Option<&PortDescription> {
+        self.outputs.iter().find(|port| port.name == key)
+    }
+}
+
+/// One input, output, parameter or task.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct PortDescription {
+    /// The port's name.
+    pub name: String,
+    /// The name of its type: a message's stable name, or else the program's own for it.
+    #[serde(rename = "type")]
+    pub type_name: String,
+    /// What it carries.
+    pub about: String,
+    /// Whether the component works without this input.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub optional: bool,
+    /// A parameter's unit; empty if it has none.
+    #[serde(skip_serializing_if = "String::is_empty")]
+    pub unit: String,
+    /// A parameter's default.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub default: Option<Json>,
+    /// The JSON Schema of its values; for a task, of its request. Null from release 0.1.
+    pub schema: Json,
+}
+
+impl PortDescription {
+    /// A port of this type.
+    pub fn new(name: &str, port_type: &PortType, about: &str) -> Self {
+        Self {
+            name: name.to_ascii_lowercase(),
+            type_name: port_type.name().into(),
+            about: about.into(),
+            schema: port_type.schema().clone(),
+            ..Self::default()
+        }
+    }
+
+    /// Its type. A description that gives no schema is judged by the type's name.
+    pub fn port_type(&self) -> PortType {
+        match &self.schema {
+            Json::Null => PortType::named(&self.type_name),
+            schema => PortType::new(&self.type_name, schema.clone()),
+        }
+    }
+}
+
+/// The help text.
+impl fmt::Display for Description {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.name, self.summary)?;
+        if self.period > 0.0 {
+            write!(f, " (a step every {:.3} s)", self.period)?;
+        }
+        writeln!(f)?;
+        let sections = [
+            ("Inputs", &self.inputs),
+            ("Outputs", &self.outputs),
+            ("Parameters", &self.params),
+            ("Tasks", &self.tasks),
+        ];
+        for (title, ports) in sections.into_iter().filter(|(_, ports)| !ports.is_empty()) {
+            writeln!(f, "\n{title}:")?;
+            for port in ports {
+                write!(f, "  {:<14} {:<16} {}", port.name, port.type_name, port.about)?;
+                match &port.default {
+                    Some(default) => {
+                        writeln!(f, " [{}]", format!("{default} {}", port.unit).trim())
+                    }
+                    None => writeln!(f),
+                }?;
+            }
+        }
+        Ok(())
+    }
+}

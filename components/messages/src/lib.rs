@@ -1,0 +1,48 @@
+//! The values that components exchange, such as poses, scans and velocities.
+//!
+//! Components share types through this crate alone, so any of them can be replaced, in any
+//! language. Each *message* has a stable name and a JSON Schema, which [`PortType`] gives:
+//!
+//! ```
+//! use peis_messages::{PortType, Velocity};
+//! use serde_json::json;
+//!
+//! let velocity = PortType::of::<Velocity>();
+//! assert_eq!(velocity, PortType::named("Velocity"));
+//! assert!(velocity.check(&json!({"forward": 0.2, "turn": 0})).is_ok());
+//! assert!(velocity.check(&json!(0.2)).is_err());
+//! ```
+//!
+//! Lengths are metres and angles radians, but for the degrees that people type in a request.
+//! Processes share no origin of time, so a value that is passed on says how old it already was,
+//! in `delay`. Grids travel as postcard, pictures as files, and the rest as JSON.
+
+mod base;
+pub mod body;
+mod description;
+mod devices;
+mod image;
+mod navigation;
+mod spec;
+mod tasks;
+mod types;
+
+pub use base::{Command, Encoders, Fix, Light, Motors, Odometry, Reading, Sonar, Velocity};
+pub use description::{Description, PortDescription};
+pub use devices::{
+    Actuator, Blob, FRIDGE_BEAMS, FaceFeatures, FridgeMotors, FridgeSensors, GreeterSensors,
+    HouseSensors, Markers, ParcelTag, RoomSensors, TagSighting, VacuumSensors,
+};
+pub use navigation::{Dock, Estimate, Goal, Path, Person, Places};
+pub use peis_laser::LaserScan;
+pub use peis_navigation::{FuzzyGrid, Grid, Map, Occupancy, Point, Pose, Zone};
+#[doc(hidden)]
+pub use spec::Means;
+pub use spec::{Spec, word};
+pub use tasks::{
+    Activity, Arrival, DockRequest, FollowRequest, NavigateRequest, NoArguments, Progress,
+    PushRequest, RoamRequest, State, StopReport,
+};
+pub use types::{Mismatch, PortType, Types};
+
+pub use self::image::{Illustration, Image};
