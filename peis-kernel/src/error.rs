@@ -12,7 +12,7 @@ pub enum Error {
     /// The owner is not in the ecology, or does not answer. A write was never sent.
     #[error("{0} is absent")]
     OwnerAbsent(Name),
-    /// The owner has no such tuple.
+    /// The owner has no such tuple, or the tuple lacks the field that was asked for.
     #[error("{0} does not exist")]
     NotFound(Address),
     /// No node has the key that a `*:key` pointer names.

@@ -39,8 +39,8 @@ mod wire;
 #[cfg(feature = "clap")]
 pub use api::JoinFlags;
 pub use api::{
-    Callback, Follow, Forwarding, Guard, Handler, IntoAddress, IntoPattern, Lease, Node,
-    NodeBuilder, Peer, Proposal, Read, Subscription, Write, Writing, runtime,
+    Callback, FieldFilter, Follow, Forwarding, Guard, Handler, IntoAddress, IntoPattern, Lease,
+    Node, NodeBuilder, Peer, Proposal, Read, Subscription, Write, Writing, runtime,
 };
 pub use doctor::{Finding, Severity};
 #[cfg(fuzzing)]

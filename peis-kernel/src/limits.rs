@@ -4,6 +4,8 @@
 pub const NAME_BYTES: usize = 64;
 /// Bytes in a key, or in the key of a pattern.
 pub const KEY_BYTES: usize = 255;
+/// Bytes in a field, the part of `owner:key#field` after the `#`.
+pub const FIELD_BYTES: usize = 255;
 /// Bytes in a media type.
 pub const MEDIA_TYPE_BYTES: usize = 255;
 /// Bytes in a value: 16 MiB.

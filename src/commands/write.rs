@@ -7,8 +7,8 @@ use peis_files::{TextFile, read_bytes};
 use peis_kernel::limits::DEADLINE_SECONDS;
 use peis_kernel::{Address, JoinFlags, ParseError, Value, Version, Write, limits};
 
-use super::read::print_tuple;
 use crate::failure::{Failure, Outcome};
+use crate::tuples::Format;
 use crate::{arguments, joining, output};
 
 /// What every write takes.
@@ -122,16 +122,15 @@ fn media_type_of(file: &Path) -> &'static str {
 pub(crate) struct Take {
     #[command(flatten)]
     target: Target,
-    /// Print the value with its version, writer and age, as JSON
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    format: Format,
 }
 
 #[derive(clap::Args)]
 pub(crate) struct Link {
     #[command(flatten)]
     meta: Target,
-    /// Where it points: owner:key, or *:key for any one live owner
+    /// Where it points: owner:key, or *:key for any one live owner; add #field for one field
     #[arg(value_name = "TARGET", value_parser = pointer)]
     pointer: Value,
 }
@@ -158,11 +157,12 @@ pub(crate) fn set(args: Set, flags: &JoinFlags) -> Outcome {
     })
 }
 
-pub(crate) fn take(Take { target, json }: Take, flags: &JoinFlags) -> Outcome {
+pub(crate) fn take(Take { target, format }: Take, flags: &JoinFlags) -> Outcome {
     let taken = joining::once(flags, "take", async |node| {
-        Ok(target.apply(node.take(&target.address)).await?)
+        let tuple = target.apply(node.take(&target.address)).await?;
+        Ok(format.prepare(node, tuple).await)
     })?;
-    print_tuple(&taken, json)
+    format.print(&taken)
 }
 
 pub(crate) fn rm(target: Target, flags: &JoinFlags) -> Outcome {

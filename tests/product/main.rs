@@ -8,6 +8,7 @@ mod console;
 mod delivery;
 mod doctor;
 mod examples;
+mod fields;
 mod gateway;
 mod inspector;
 mod lab;

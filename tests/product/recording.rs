@@ -106,7 +106,7 @@ fn pythons_mcap_package_reads_a_recording() {
 /// The cells that the sonars have marked, beyond the walls that the prior map has.
 fn obstacles(host: &Host, flags: &str) -> Vec<usize> {
     let bytes =
-        host.command(&format!("peis get mapping:occupied {flags}")).output().unwrap().stdout;
+        host.command(&format!("peis get mapping:occupied --raw {flags}")).output().unwrap().stdout;
     let grid: FuzzyGrid =
         peis_kernel::Value::raw("application/x-postcard", bytes).unwrap().decode().unwrap();
     grid.values()

@@ -3,7 +3,7 @@
 use std::pin::Pin;
 use std::time::Duration;
 
-use peis_kernel::{Address, Error, Event, IntoAddress, Node, Tuple, Value, Write};
+use peis_kernel::{Error, Event, IntoPattern, Node, Pattern, Tuple, Value, Write};
 use peis_tiny::Outcome;
 use peis_tiny::protocol::{self, Instant, Operation};
 
@@ -50,8 +50,8 @@ impl Request {
     /// Unless it goes through meta tuples, a write takes its place in line before this returns.
     pub(super) fn start(self, node: &Node) -> Answering {
         if !self.follows {
-            return match self.address.as_str().into_address(node.name()) {
-                Ok(address) => self.send(node, address),
+            return match self.address.as_str().into_pattern(node.name()) {
+                Ok(address) => self.send(node, &address),
                 Err(cause) => answered(Error::from(cause).into()),
             };
         }
@@ -60,21 +60,22 @@ impl Request {
             match tokio::time::timeout(left(self.deadline), end_of_chain(&node, &self.address))
                 .await
             {
-                Ok(Ok(address)) => self.send(&node, address).await,
+                Ok(Ok(address)) => self.send(&node, &address).await,
                 Ok(Err(error)) => error.into(),
                 Err(_) => Answer::Other(Outcome::OwnerAbsent),
             }
         })
     }
 
-    fn send(self, node: &Node, address: Address) -> Answering {
+    /// The address is a pattern so that it can have a field, which the node refuses to write.
+    fn send(self, node: &Node, address: &Pattern) -> Answering {
         let committed = |_| Answer::Other(Outcome::Committed);
         match &self.action {
             _ if self.deadline.has_come(now()) => answered(Answer::Other(Outcome::OwnerAbsent)),
             Action::Get => conclude(node.get(address), Answer::Found),
             // It would change the gateway's copy, and not the device's tuple.
-            _ if address.owner == *node.name() => {
-                answered(Answer::Refused(format!("{} is the device's own", address.key)))
+            _ if let Some(own) = address.address().filter(|it| it.owner == *node.name()) => {
+                answered(Answer::Refused(format!("{} is the device's own", own.key)))
             }
             Action::Set(value) => {
                 conclude(self.configure(node.set(address, value.clone())), committed)
@@ -106,11 +107,18 @@ fn conclude<T: 'static>(
     Box::pin(async move { work.await.map_or_else(Answer::from, answer) })
 }
 
-async fn end_of_chain(node: &Node, start: &str) -> Result<Address, Error> {
+async fn end_of_chain(node: &Node, start: &str) -> Result<Pattern, Error> {
     let mut chain = node.follow(start)?;
     while let Some(event) = chain.next().await {
         match event? {
-            Event::Set(tuple) => return Ok(tuple.address().clone()),
+            Event::Set(tuple) => {
+                let whole = Pattern::from(tuple.address().clone());
+                return Ok(chain
+                    .last_hop()
+                    .field()
+                    .into_iter()
+                    .try_fold(whole, Pattern::with_field)?);
+            }
             Event::Synced => break,
             _ => {}
         }
@@ -118,7 +126,7 @@ async fn end_of_chain(node: &Node, start: &str) -> Result<Address, Error> {
     let end = chain.last_hop();
     match (end.address(), end.key()) {
         (None, Some(key)) => Err(Error::NoOwner(key)),
-        _ => Ok(end.to_string().parse()?),
+        _ => Ok(end.clone()),
     }
 }
 

@@ -8,16 +8,17 @@ use std::task::{Context, Poll, Waker, ready};
 
 use futures_core::Stream;
 
+use super::chain::Content;
 use crate::{
     Address, Callback, Error, Event, IntoPattern, Name, Node, ParseError, Pattern, Removal,
-    Subscription, Tuple, limits,
+    Subscription, limits,
 };
 
 impl Node {
     /// Watches the value that a meta tuple leads to, in *latest* mode.
     ///
     /// The start is an address, or `*:key` for any one live owner. A plain value anywhere on the
-    /// way acts as a constant.
+    /// way acts as a constant. The start and each pointer may name a field.
     pub fn follow(&self, start: impl IntoPattern) -> Result<Follow, Error> {
         Ok(Follow::start(self, one_key(start.into_pattern(self.name())?)?, false, true))
     }
@@ -42,14 +43,15 @@ fn one_key(start: Pattern) -> Result<Pattern, ParseError> {
 /// One step of a chain.
 struct Hop {
     subscription: Subscription,
-    /// Every owner of the key, and the one that is followed until it goes.
-    holders: BTreeMap<Name, Tuple>,
+    /// Every owner that has a pointer or the wanted value under the key.
+    holders: BTreeMap<Name, (Address, Content)>,
+    /// The holder that is followed until it goes.
     chosen: Option<Name>,
     is_synced: bool,
 }
 
 impl Hop {
-    fn tuple(&self) -> Option<&Tuple> {
+    fn followed(&self) -> Option<&(Address, Content)> {
         self.holders.get(self.chosen.as_ref()?)
     }
 }
@@ -101,6 +103,7 @@ impl Follow {
     }
 
     /// Where the chain ends, as of the events read so far. With no value, this is what is missing.
+    /// Its field is made of all the fields on the way.
     pub fn last_hop(&self) -> &Pattern {
         self.hops[self.hops.len() - 1].subscription.pattern()
     }
@@ -137,52 +140,63 @@ impl Follow {
         let hop = &mut self.hops[depth];
         match event {
             Event::Set(tuple) => {
-                let owner = tuple.owner().clone();
-                hop.holders.insert(owner.clone(), tuple);
+                let (address, field) =
+                    (tuple.address().clone(), hop.subscription.pattern().field());
+                let content = match self.follows_pointers {
+                    true => Content::of(tuple, field),
+                    false => tuple.narrowed_to(field).map(Content::Value),
+                };
+                let owner = address.owner.clone();
+                let Some(content) = content else {
+                    return self.lose_holder(depth, &owner, Removal::Unmatched);
+                };
+                hop.holders.insert(owner.clone(), (address, content));
                 if *hop.chosen.get_or_insert_with(|| owner.clone()) == owner {
                     self.resolve(depth);
                 }
             }
-            Event::Removed { address, reason } => {
-                hop.holders.remove(&address.owner);
-                if hop.chosen.as_ref() == Some(&address.owner) {
-                    hop.chosen = hop.holders.keys().next().cloned();
-                    self.cut_after(depth, reason);
-                    self.resolve(depth);
-                }
-            }
+            Event::Removed { address, reason } => self.lose_holder(depth, &address.owner, reason),
             Event::Refused { owner } => self.ready.push_back(Err(Error::Overloaded(owner))),
             Event::Synced => hop.is_synced = true,
             Event::Lagged { .. } => self.ready.extend(is_last.then_some(Ok(event))),
         }
     }
 
-    /// Acts on the tuple that a hop now has: delivers it, or follows it.
-    fn resolve(&mut self, depth: usize) {
-        let Some(tuple) = self.hops[depth].tuple().cloned() else { return };
-        let next = self.hops.get(depth + 1).map(|hop| hop.subscription.pattern());
-        match tuple.value().target().filter(|_| self.follows_pointers) {
-            Some(Ok(target)) if next == Some(&target) => {}
-            Some(target) => {
-                self.cut_after(depth, Removal::Rewired);
-                match target {
-                    Ok(target) if depth < limits::META_DEPTH => self.push_hop(target),
-                    Ok(_) => self.ready.push_back(Err(Error::Cycle(self.first_address(&tuple)))),
-                    Err(malformed) => self.ready.push_back(Err(malformed.into())),
-                }
-            }
-            None => {
-                if next.is_some() {
-                    self.cut_after(depth, Removal::Rewired);
-                }
-                self.delivered = Some(tuple.address().clone());
-                self.ready.push_back(Ok(Event::Set(tuple)));
-            }
+    fn lose_holder(&mut self, depth: usize, owner: &Name, reason: Removal) {
+        let hop = &mut self.hops[depth];
+        hop.holders.remove(owner);
+        if hop.chosen.as_ref() == Some(owner) {
+            hop.chosen = hop.holders.keys().next().cloned();
+            self.cut_after(depth, reason);
+            self.resolve(depth);
         }
     }
 
-    fn first_address(&self, fallback: &Tuple) -> Address {
-        self.hops[0].tuple().unwrap_or(fallback).address().clone()
+    /// Acts on what a hop now holds: delivers it, or follows it.
+    fn resolve(&mut self, depth: usize) {
+        let Some((address, content)) = self.hops[depth].followed().cloned() else { return };
+        let next = self.hops.get(depth + 1).map(|hop| hop.subscription.pattern());
+        match content {
+            Content::Pointer(Ok(target)) if next == Some(&target) => {}
+            Content::Pointer(target) => {
+                self.cut_after(depth, Removal::Rewired);
+                match target {
+                    Ok(target) if depth < limits::META_DEPTH => self.push_hop(target),
+                    Ok(_) => {
+                        let start = self.hops[0].followed().map_or(address, |it| it.0.clone());
+                        self.ready.push_back(Err(Error::Cycle(start)));
+                    }
+                    Err(malformed) => self.ready.push_back(Err(malformed.into())),
+                }
+            }
+            Content::Value(tuple) => {
+                if next.is_some() {
+                    self.cut_after(depth, Removal::Rewired);
+                }
+                self.delivered = Some(address);
+                self.ready.push_back(Ok(Event::Set(tuple)));
+            }
+        }
     }
 
     fn cut_after(&mut self, depth: usize, reason: Removal) {

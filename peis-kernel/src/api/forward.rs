@@ -12,7 +12,7 @@ impl Node {
     ///
     /// A copy keeps the value's expiry and timestamp. It is removed when the tuple goes or the meta
     /// tuple leads elsewhere, unless another node has written over it. Like any value that was
-    /// written, it outlives this node.
+    /// written, it outlives this node. Nothing is copied to a field.
     pub fn forward_outputs(&self) -> Result<Forwarding, Error> {
         let forwarder = Arc::new(Forwarder { node: self.borrowed(), copies: Mutex::default() });
         Ok(Forwarding { _task: self.driver.spawn(forwarder.follow_metas(self.watch("out.**")?)) })
@@ -63,12 +63,12 @@ impl Forwarder {
     async fn copy_all(self: Arc<Self>, meta: Address) {
         let Some(output) = meta.key.as_str().strip_prefix("out.") else { return };
         let Ok(mut values) = self.node.watch(output) else { return };
-        let mut had_value = false;
+        let (mut had_value, mut was_refused) = (false, false);
         while let Some(event) = values.next().await {
             match event {
                 Event::Set(tuple) => {
                     had_value = true;
-                    self.copy(&meta, &tuple).await;
+                    self.copy(&meta, &tuple, &mut was_refused).await;
                 }
                 Event::Removed { .. } => self.set_target(&meta, None),
                 Event::Synced if !had_value => self.set_target(&meta, None),
@@ -77,9 +77,16 @@ impl Forwarder {
         }
     }
 
-    async fn copy(&self, meta: &Address, tuple: &Tuple) {
-        let end = self.node.end_of_chain(meta.clone()).await.ok().map(|(end, _)| end);
-        let target = end.filter(|end| end != meta && end != tuple.address());
+    async fn copy(&self, meta: &Address, tuple: &Tuple, was_refused: &mut bool) {
+        let end = self.node.writable_end_of_chain(meta.clone()).await;
+        // Once, and not for each value of a fast output.
+        let is_refused = matches!(end, Err(Error::Refused { .. }));
+        if !std::mem::replace(was_refused, is_refused)
+            && let Err(refusal @ Error::Refused { .. }) = &end
+        {
+            tracing::warn!("cannot copy {}: {refusal}", tuple.address());
+        }
+        let target = end.ok().filter(|end| end != meta && end != tuple.address());
         self.set_target(meta, target.clone());
         let Some(target) = target else { return };
         let write = self.node.set(target, tuple.value().clone());

@@ -6,7 +6,8 @@ use std::task::Poll;
 
 use crate::engine::Signal;
 use crate::engine::owner::GuardId;
-use crate::{Error, IntoPattern, Node, Proposal};
+use crate::model::ONLY_READ;
+use crate::{Error, IntoPattern, Node, ParseError, Proposal};
 
 impl Node {
     /// Refuses others' writes to these keys. Where guards overlap, the newest decides.
@@ -44,6 +45,9 @@ impl Node {
     fn guard(&self, keys: impl IntoPattern, has_handler: bool) -> Result<Guard, Error> {
         let pattern = keys.into_pattern(self.name())?;
         self.require_own(pattern.owner(), &pattern)?;
+        if pattern.field().is_some() {
+            return Err(ParseError::new("pattern to guard", &pattern.to_string(), ONLY_READ).into());
+        }
         let id = self.driver.with(|engine| engine.guard(pattern.selector.key, has_handler));
         Ok(Guard { node: self.borrowed(), id, is_kept: false })
     }

@@ -3,7 +3,9 @@
 mod budget;
 mod builder;
 mod callback;
+mod chain;
 mod claim;
+mod field_filter;
 #[cfg(feature = "clap")]
 mod flags;
 mod follow;
@@ -22,6 +24,7 @@ mod write;
 pub use builder::NodeBuilder;
 pub use callback::Callback;
 pub use claim::Lease;
+pub use field_filter::FieldFilter;
 #[cfg(feature = "clap")]
 pub use flags::JoinFlags;
 pub use follow::Follow;

@@ -5,21 +5,21 @@ use std::pin::pin;
 use std::time::Duration;
 
 use super::Boxed;
+use super::chain::pattern_of;
 use super::claim::Claim;
 use super::write::DEFAULT_DEADLINE;
 use crate::engine::Submitted;
 use crate::engine::client::{Action, Request};
-use crate::{
-    Address, Error, Event, Follow, IntoAddress, IntoPattern, Node, Pattern, Tuple, limits,
-};
+use crate::{Address, Error, Event, Follow, IntoAddress, IntoPattern, Node, Tuple};
 
 impl Node {
     /// Reads a tuple: from the cache if a subscription covers it, otherwise from its owner.
     ///
     /// After one of this node's writes is committed, its reads see that write or a newer one.
+    /// With `#field` after the address, the tuple comes with only that field for its value.
     pub fn get(&self, address: impl IntoAddress) -> Read {
-        let address = address.into_address(self.name()).map_err(Error::from);
-        Read { node: self.borrowed(), address, follows: false, wait: None }
+        let source = address.into_address_and_field(self.name()).map_err(Error::from);
+        Read { node: self.borrowed(), source, follows: false, wait: None }
     }
 
     /// The tuples that match a pattern now, sorted by address. Cancel-safe.
@@ -36,7 +36,7 @@ impl Node {
         }
     }
 
-    async fn fetch(&self, address: Address) -> Result<Tuple, Error> {
+    pub(super) async fn fetch(&self, address: Address) -> Result<Tuple, Error> {
         let mut request = Request { address, action: Action::Get, timeout: DEFAULT_DEADLINE };
         let outcome = match self.driver.with(|engine| engine.submit(&mut request)) {
             Submitted::Pending(id) => Claim::new(self, id).outcome().await,
@@ -47,52 +47,14 @@ impl Node {
         };
         outcome?.into_tuple().ok_or(Error::NotFound(request.address))
     }
-
-    /// The first address of a chain that holds no pointer, and its tuple if it has one.
-    pub(super) async fn end_of_chain(
-        &self,
-        start: Address,
-    ) -> Result<(Address, Option<Tuple>), Error> {
-        let mut hop = Pattern::from(start.clone());
-        for _ in 0..=limits::META_DEPTH {
-            let tuple = match hop.address() {
-                Some(address) => match self.fetch(address).await {
-                    Err(Error::NotFound(address)) => return Ok((address, None)),
-                    fetched => fetched?,
-                },
-                None => self
-                    .list(&hop)
-                    .await?
-                    .into_iter()
-                    .next()
-                    .ok_or_else(|| self.why_missing(&hop))?,
-            };
-            match tuple.value().target() {
-                Some(target) => hop = target?,
-                None => return Ok((tuple.address().clone(), Some(tuple))),
-            }
-        }
-        Err(Error::Cycle(start))
-    }
-
-    /// The error for a hop of a chain that has no tuple.
-    pub(crate) fn why_missing(&self, hop: &Pattern) -> Error {
-        match (hop.address(), hop.key()) {
-            (Some(address), _) if self.driver.with(|engine| engine.is_present(&address.owner)) => {
-                Error::NotFound(address)
-            }
-            (Some(address), _) => Error::OwnerAbsent(address.owner),
-            (None, Some(key)) => Error::NoOwner(key),
-            (None, None) => self.stop_error(),
-        }
-    }
 }
 
 /// A read of one tuple. Set its options, then `.await` it. Cancel-safe.
 #[must_use = "a read does nothing until it is awaited"]
 pub struct Read {
     node: Node,
-    address: Result<Address, Error>,
+    /// The tuple, and the field if one is wanted.
+    source: Result<(Address, Option<String>), Error>,
     follows: bool,
     wait: Option<Duration>,
 }
@@ -104,22 +66,26 @@ impl Read {
         self
     }
 
-    /// Waits up to this long for the owner, the key, and every hop that is followed.
+    /// Waits up to this long for the owner, the key, the field, and every hop that is followed.
     pub fn wait(mut self, patience: Duration) -> Self {
         self.wait = Some(patience);
         self
     }
 
     async fn run(self) -> Result<Tuple, Error> {
-        let (node, address) = (self.node, self.address?);
+        let (node, (address, field)) = (self.node, self.source?);
+        let field = field.as_deref();
         let Some(patience) = self.wait else {
-            if !self.follows {
-                return node.fetch(address).await;
+            if self.follows {
+                let end = node.end_of_chain(address, field).await?;
+                return end.tuple.ok_or(Error::NotFound(end.address));
             }
-            let (end, tuple) = node.end_of_chain(address).await?;
-            return tuple.ok_or(Error::NotFound(end));
+            let whole = node.fetch(address).await?;
+            let Some(field) = field else { return Ok(whole) };
+            let value = whole.value().field(field).map(|value| whole.with_value(value));
+            return value.ok_or_else(|| Error::NotFound(whole.address().clone()));
         };
-        let mut chain = Follow::start(&node, address.into(), false, self.follows);
+        let mut chain = Follow::start(&node, pattern_of(address, field)?, false, self.follows);
         let mut timeout = pin!(node.driver.sleep(patience));
         let mut is_synced = false;
         loop {

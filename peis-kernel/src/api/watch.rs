@@ -10,7 +10,7 @@ use futures_core::Stream;
 use super::budget;
 use crate::engine::Signal;
 use crate::engine::client::SubscriptionId;
-use crate::{Callback, Error, Event, IntoPattern, Node, ParseError, Pattern};
+use crate::{Callback, Error, Event, FieldFilter, IntoPattern, Node, ParseError, Pattern};
 
 impl Node {
     /// Subscribes in *latest* mode: a reader that falls behind skips older values of a key.
@@ -35,7 +35,8 @@ impl Node {
     pub(crate) fn subscribe(&self, pattern: Pattern, every: bool) -> Subscription {
         let on_host = if pattern.owner.is_none() { self.driver.list_host() } else { Vec::new() };
         let id = self.driver.with(|engine| engine.subscribe(pattern.clone(), every, on_host));
-        Subscription { node: self.borrowed(), id, pattern }
+        let field = pattern.field().map(|field| Box::new(FieldFilter::new(field)));
+        Subscription { node: self.borrowed(), id, pattern, field }
     }
 }
 
@@ -48,6 +49,7 @@ pub struct Subscription {
     node: Node,
     id: SubscriptionId,
     pattern: Pattern,
+    field: Option<Box<FieldFilter>>,
 }
 
 impl Subscription {
@@ -63,7 +65,13 @@ impl Subscription {
 
     /// The next event, if one is waiting.
     pub fn try_next(&mut self) -> Option<Event> {
-        self.node.driver.with(|engine| engine.next_event(self.id))
+        loop {
+            let event = self.node.driver.with(|engine| engine.next_event(self.id))?;
+            let Some(filter) = &mut self.field else { return Some(event) };
+            if let Some(event) = filter.apply(event) {
+                return Some(event);
+            }
+        }
     }
 
     /// Hands each event to a function, on a thread of its own. It may block, call the node, or panic.
@@ -75,12 +83,24 @@ impl Subscription {
     }
 
     /// Polls without tokio's budget, so that "pending" means that no event is waiting.
+    /// It gives whole tuples, whatever the pattern's field.
     #[inline]
     pub(crate) fn poll_event(&mut self, context: &Context<'_>) -> Poll<Option<Event>> {
         if let Some(event) = self.node.driver.with_no_effect(|it| it.next_plain_event(self.id)) {
             return Poll::Ready(Some(event));
         }
         self.poll_any_event(context)
+    }
+
+    fn poll_field(&mut self, context: &mut Context<'_>) -> Poll<Option<Event>> {
+        loop {
+            // Skipped events count too, or a flood without the field would never yield.
+            ready!(budget::spend(budget::EVENT, context));
+            let Some(event) = ready!(self.poll_event(context)) else { return Poll::Ready(None) };
+            if let Some(event) = self.field.as_mut().and_then(|filter| filter.apply(event)) {
+                return Poll::Ready(Some(event));
+            }
+        }
     }
 
     fn poll_any_event(&mut self, context: &Context<'_>) -> Poll<Option<Event>> {
@@ -98,6 +118,9 @@ impl Stream for Subscription {
 
     #[inline]
     fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Event>> {
+        if self.field.is_some() {
+            return self.poll_field(context);
+        }
         ready!(budget::spend(budget::EVENT, context));
         self.poll_event(context)
     }

@@ -32,6 +32,7 @@ impl Node {
     }
 
     /// Points a meta tuple at `owner:key`, or at `*:key` for any one live owner.
+    /// With `#field` after either, its followers get only that field.
     pub fn link(&self, address: impl IntoAddress, target: &str) -> Write<Version> {
         let pointer = Value::pointer(target).map_err(Error::from);
         self.write(address, pointer.and_then(|pointer| edit(Operation::Set, pointer)), committed)
@@ -153,6 +154,7 @@ impl<T> Write<T> {
     }
 
     /// Writes through meta tuples, to the end of the chain that starts at the address.
+    /// A chain that leads to a field is refused.
     pub fn follow(mut self) -> Self {
         self.follows = true;
         self
@@ -193,7 +195,7 @@ impl<T: Send + 'static> Write<T> {
         }
         if self.follows {
             let began = Moment::now();
-            request.address = node.end_of_chain(request.address).await?.0;
+            request.address = node.writable_end_of_chain(request.address).await?;
             // The search counts against the deadline and the value's life.
             let spent = Moment::now().since(began);
             request.timeout = request.timeout.saturating_sub(spent);

@@ -45,7 +45,7 @@ pub enum Removal {
     OwnerLeft,
     /// It was leased, and its writer left or let go.
     WriterLeft,
-    /// It changed, and no longer passes the pattern's filters.
+    /// It changed, and no longer passes the pattern's filters or has the pattern's field.
     Unmatched,
     /// The meta tuple that led to it points elsewhere now.
     Rewired,

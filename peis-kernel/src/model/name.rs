@@ -7,6 +7,7 @@ use std::str::FromStr;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use smol_str::SmolStr;
 
+use super::field::ONLY_READ;
 use crate::limits;
 
 /// Text that is not a valid name, key, address, pattern or version.
@@ -168,7 +169,10 @@ impl FromStr for Key {
         if is_canonical_key(text) {
             return Ok(Self(text.into()));
         }
-        let rule = |key: &str| key.split('.').try_for_each(check_part);
+        let rule = |key: &str| match key.contains('#') {
+            true => Err(ONLY_READ.into()),
+            false => key.split('.').try_for_each(check_part),
+        };
         canonical("key", text, limits::KEY_BYTES, rule).map(Self)
     }
 }

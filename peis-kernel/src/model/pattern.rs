@@ -7,6 +7,7 @@ use bytes::Bytes;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use smol_str::SmolStr;
 
+use super::field;
 use super::name::{as_text, canonical, check_part};
 use super::value::MediaType;
 use crate::{Address, Key, Name, ParseError, Tuple, Value, limits};
@@ -14,6 +15,7 @@ use crate::{Address, Key, Name, ParseError, Tuple, Value, limits};
 /// Selects tuples, written `owner:key`.
 ///
 /// The owner may be `*`. A part of the key may be `*` (one part) or `**` (any number, or none).
+/// With `#field` at the end it selects that field of each JSON value; see [`Value::field`].
 ///
 /// ```
 /// let pattern: peis_kernel::Pattern = "*:sonar.**".parse()?;
@@ -24,6 +26,8 @@ use crate::{Address, Key, Name, ParseError, Tuple, Value, limits};
 pub struct Pattern {
     pub(crate) owner: Option<Name>,
     pub(crate) selector: Selector,
+    /// The reader picks it out; owners never hear of it.
+    field: Option<SmolStr>,
 }
 
 impl Pattern {
@@ -42,7 +46,26 @@ impl Pattern {
         Some(Address { owner: self.owner.clone()?, key: self.key()? })
     }
 
-    /// Whether the owner and key match. Filters are not consulted.
+    /// What follows the `#`. The owner, the key and the address leave it out.
+    pub fn field(&self) -> Option<&str> {
+        self.field.as_deref()
+    }
+
+    /// Selects a field of what it selects now: `base:odometry#pose` with `x` is `base:odometry#pose.x`.
+    pub fn with_field(mut self, inner: &str) -> Result<Self, ParseError> {
+        let joined = self.field().map_or_else(|| inner.into(), |outer| format!("{outer}.{inner}"));
+        field::check(&joined).map_err(|cause| ParseError::new("field", &joined, cause))?;
+        self.field = Some(joined.into());
+        Ok(self)
+    }
+
+    /// Selects the same tuples, whole.
+    #[must_use]
+    pub fn without_field(self) -> Self {
+        Self { field: None, ..self }
+    }
+
+    /// Whether the owner and key match. Filters and the field are not consulted.
     pub fn covers(&self, address: &Address) -> bool {
         self.owner.as_ref().is_none_or(|owner| *owner == address.owner)
             && self.selector.key.matches(&address.key)
@@ -71,7 +94,7 @@ impl Pattern {
 
 impl From<Address> for Pattern {
     fn from(Address { owner, key }: Address) -> Self {
-        Self { owner: Some(owner), selector: KeyPattern(key.as_str().into()).into() }
+        Self { owner: Some(owner), selector: KeyPattern(key.as_str().into()).into(), field: None }
     }
 }
 
@@ -79,18 +102,26 @@ impl FromStr for Pattern {
     type Err = ParseError;
 
     fn from_str(text: &str) -> Result<Self, ParseError> {
-        let (owner, key) = text.split_once(':').ok_or_else(|| {
+        let (tuples, field) = split_field(text);
+        let (owner, key) = tuples.split_once(':').ok_or_else(|| {
             ParseError::new("pattern", text, "write it as owner:key, or *:key for any owner")
         })?;
         let within = |error: ParseError| error.within("pattern", text);
         let owner = (owner != "*").then(|| owner.parse()).transpose().map_err(within)?;
-        Ok(Self { owner, selector: key.parse::<KeyPattern>().map_err(within)?.into() })
+        let selector = key.parse::<KeyPattern>().map_err(within)?.into();
+        let whole = Self { owner, selector, field: None };
+        field.into_iter().try_fold(whole, Self::with_field).map_err(within)
     }
+}
+
+fn split_field(text: &str) -> (&str, Option<&str>) {
+    text.split_once('#').map_or((text, None), |(tuples, field)| (tuples, Some(field)))
 }
 
 impl fmt::Display for Pattern {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}:{}", self.owner.as_ref().map_or("*", Name::as_str), self.selector.key)
+        write!(f, "{}:{}", self.owner.as_ref().map_or("*", Name::as_str), self.selector.key)?;
+        self.field().map_or(Ok(()), |field| write!(f, "#{field}"))
     }
 }
 

@@ -149,6 +149,18 @@ impl Tuple {
         self.0.timestamp
     }
 
+    /// The same write with its value in another form, such as decoded. Nothing is written.
+    #[must_use]
+    pub fn with_value(&self, value: Value) -> Self {
+        TupleData { value, ..TupleData::clone(&self.0) }.into()
+    }
+
+    /// The same write with one field for its value, or as it is if no field is named.
+    pub(crate) fn narrowed_to(self, field: Option<&str>) -> Option<Self> {
+        let Some(field) = field else { return Some(self) };
+        Some(self.with_value(self.value().field(field)?))
+    }
+
     pub(crate) fn has_expired(&self, now: Moment) -> bool {
         self.0.expires.is_some_and(|expires| expires <= now)
     }

@@ -9,6 +9,7 @@ use bytes::Bytes;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::field;
 use crate::{ParseError, Pattern, limits};
 
 /// A value could not be made from a type, or read as one.
@@ -63,6 +64,7 @@ impl Value {
     }
 
     /// A meta tuple's value: a pointer to `owner:key`, or to `*:key` for any one live owner.
+    /// Either may end in `#field`.
     pub fn pointer(target: &str) -> Result<Self, ParseError> {
         let bytes = parse_target(target)?.to_string().into();
         Ok(Self { media_type: MediaType::Meta, bytes })
@@ -98,6 +100,22 @@ impl Value {
             MediaType::Json => serde_json::from_slice(&self.bytes).ok().map(Cow::Owned),
             _ => self.as_plain_text().map(Cow::Borrowed),
         }
+    }
+
+    /// One field of a JSON value. Dots separate its parts, and a number picks an item of an array.
+    ///
+    /// Letter case counts, and `null` is a value like any other. Only JSON has fields.
+    ///
+    /// ```
+    /// let scan = peis_kernel::Value::json_or_text(r#"{"ranges": [1.5, 2.0]}"#);
+    /// assert_eq!(scan.field("ranges.0").unwrap().to_string(), "1.5");
+    /// assert_eq!(scan.field("ranges.2"), None);
+    /// ```
+    pub fn field(&self, field: &str) -> Option<Self> {
+        let json = (self.media_type == MediaType::Json).then_some(&self.bytes)?;
+        // A copy, since a slice would keep all of a large value in memory.
+        let bytes = Bytes::copy_from_slice(field::find(json, field)?);
+        Some(Self { media_type: MediaType::Json, bytes })
     }
 
     /// Where the value points, if it is a meta tuple's or the classic text `(META owner key)`.

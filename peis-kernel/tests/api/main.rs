@@ -1,6 +1,7 @@
 //! The public API on real sockets.
 
 mod callbacks;
+mod fields;
 mod guards;
 mod joining;
 mod meta_tuples;

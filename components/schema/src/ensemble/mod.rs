@@ -11,7 +11,7 @@ use serde::de::DeserializeOwned;
 
 use self::forwarding::Redirection;
 use self::supervision::Ward;
-use self::tuples::Tuples;
+use self::tuples::{Delivered, Tuples, check_redirection};
 use crate::instance::{Instance, SAME_TIME};
 use crate::outreach::{Deed, Receipt, Stamp};
 use crate::step::Effect;
@@ -63,8 +63,8 @@ pub struct Ensemble {
 struct Member {
     name: Name,
     instance: Instance,
-    /// Each input's meta tuple, and the number of the write that it last delivered.
-    inputs: Vec<(Address, u64)>,
+    /// Each input's meta tuple, and what it last delivered.
+    inputs: Vec<(Address, Delivered)>,
 }
 
 impl Ensemble {
@@ -87,7 +87,7 @@ impl Ensemble {
         let instance = Instance::new(component, name.clone());
         let mut inputs = Vec::new();
         for port in &instance.description().inputs {
-            inputs.push((format!("{name}:in.{}", port.name).parse()?, 0));
+            inputs.push((format!("{name}:in.{}", port.name).parse()?, Delivered::default()));
         }
         for port in &instance.description().params {
             let address = format!("{name}:param.{}", port.name).parse()?;
@@ -139,6 +139,7 @@ impl Ensemble {
         writer: &Name,
         lifetime: Option<f64>,
     ) -> Result<(), EnsembleError> {
+        check_redirection(&address, &value)?;
         if !self.obey(&address, &value)? {
             let instance = &mut self.member(&address.owner)?.instance;
             if let Some(param) = address.key.as_str().strip_prefix("param.") {
@@ -166,14 +167,15 @@ impl Ensemble {
         self.set(address, Value::pointer(target)?)
     }
 
-    /// A tuple's value, without following meta tuples.
+    /// A tuple's whole value, without following meta tuples. For a field, use [`Self::read`].
     pub fn get(&self, address: &str) -> Option<&Value> {
         Some(&self.tuples.latest(&address.parse().ok()?, self.now)?.value)
     }
 
-    /// A tuple's value as a `T`; none if it is absent or of another type.
+    /// A tuple's value, or a field of it, as a `T`; none if it is absent or of another type.
     pub fn read<T: DeserializeOwned>(&self, address: &str) -> Option<T> {
-        self.get(address)?.decode().ok()
+        let source: peis_kernel::Pattern = address.parse().ok()?;
+        self.tuples.latest(&source.address()?, self.now)?.value_of(source.field())?.decode().ok()
     }
 
     /// What kept a member's last step from its work.
@@ -294,17 +296,10 @@ impl Member {
             .for_each(|survey| tuples.answer(survey, is_in_reach, now));
         for (index, (meta, delivered)) in self.inputs.iter_mut().enumerate() {
             let slot = self.instance.input(index);
-            let Some(history) = tuples.follow(meta, now) else {
-                slot.clear();
-                *delivered = 0;
-                continue;
-            };
-            // A source that is new to this input gives its current value only.
-            let known = history.iter().position(|write| write.number == *delivered);
-            for write in history.iter().skip(known.map_or(history.len() - 1, |known| known + 1)) {
-                slot.push(write.value.clone(), write.writer.clone(), write.time);
-                *delivered = write.number;
-            }
+            tuples.deliver(meta, delivered, now, |news| match news {
+                Some((value, write)) => slot.push(value, write.writer.clone(), write.time),
+                None => slot.clear(),
+            });
         }
     }
 }

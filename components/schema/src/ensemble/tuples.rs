@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use peis_kernel::{Address, Name, Pattern, Value, limits};
+use peis_kernel::{Address, Name, Pattern, Value, ValueError, limits};
 
 use crate::outreach::{Seen, Stamp, Survey};
 
@@ -23,6 +23,30 @@ pub(super) struct Write {
     pub(super) writer: Name,
     target: Option<Pattern>,
     pub(super) expires: f64,
+}
+
+impl Write {
+    /// The value, or one field of it.
+    pub(super) fn value_of(&self, field: Option<&str>) -> Option<Value> {
+        field.map_or_else(|| Some(self.value.clone()), |field| self.value.field(field))
+    }
+}
+
+/// What an input was last given.
+#[derive(Default)]
+pub(super) struct Delivered {
+    number: u64,
+    field: Option<String>,
+}
+
+/// Refuses what a real node does: a meta tuple `out.NAME` that points to a field.
+pub(super) fn check_redirection(meta: &Address, value: &Value) -> Result<(), ValueError> {
+    match value.target().filter(|_| meta.key.as_str().starts_with("out.")) {
+        Some(Ok(target)) if target.field().is_some() => Err(ValueError::new(format_args!(
+            "{meta} cannot lead to {target}: a field can only be read"
+        ))),
+        _ => Ok(()),
+    }
 }
 
 impl Tuples {
@@ -60,32 +84,69 @@ impl Tuples {
         (history.back()?.expires > now).then_some(history)
     }
 
-    pub(super) fn follow(&self, meta: &Address, now: f64) -> Option<&VecDeque<Write>> {
-        let mut history = self.history(meta, now)?;
+    /// The history at the end of a chain, and the field of it that the pointers on the way name.
+    fn follow(&self, meta: &Address, now: f64) -> Option<(&VecDeque<Write>, Option<String>)> {
+        let (mut history, mut field) = (self.history(meta, now)?, None::<String>);
         for _ in 0..=limits::META_DEPTH {
-            let Some(target) = &history.back()?.target else { return Some(history) };
+            let Some(target) = &history.back()?.target else { return Some((history, field)) };
+            field = match field {
+                Some(inner) => target.clone().with_field(&inner).ok()?.field().map(String::from),
+                None => target.field().map(String::from),
+            };
+            let can_give = |history: &&VecDeque<Write>| {
+                let has_value = |write: &Write| write.value_of(field.as_deref()).is_some();
+                history.back().is_some_and(|write| write.target.is_some() || has_value(write))
+            };
             history = match target.address() {
                 Some(address) => self.history(&address, now),
                 None => (self.by_address.keys().filter(|address| target.covers(address)))
-                    .find_map(|address| self.history(address, now)),
+                    .find_map(|address| self.history(address, now).filter(can_give)),
             }?;
         }
         None
     }
 
-    /// The first address of a chain that holds no pointer, whether or not it holds a value.
+    /// Hands over what is new at the end of an input's chain: each value, or none for its absence.
+    pub(super) fn deliver(
+        &self,
+        meta: &Address,
+        delivered: &mut Delivered,
+        now: f64,
+        mut receive: impl FnMut(Option<(Value, &Write)>),
+    ) {
+        let Some((history, field)) = self.follow(meta, now) else {
+            *delivered = Delivered::default();
+            return receive(None);
+        };
+        // A source that is new to this input gives its current value only.
+        let known = history.iter().position(|write| write.number == delivered.number);
+        let known = known.filter(|_| field == delivered.field);
+        delivered.field = field;
+        for write in history.iter().skip(known.map_or(history.len() - 1, |known| known + 1)) {
+            receive(write.value_of(delivered.field.as_deref()).map(|value| (value, write)));
+            delivered.number = write.number;
+        }
+    }
+
+    /// Where a write through a chain lands: the first address that holds no pointer, whether or
+    /// not it holds a value. A chain that leads to a field has no such place.
     pub(super) fn end_of_chain(&self, meta: &Address, now: f64) -> Option<Address> {
         let mut hop = meta.clone();
         for _ in 0..=limits::META_DEPTH {
             let Some(target) = self.latest(&hop, now).and_then(|it| it.target.as_ref()) else {
                 return Some(hop);
             };
-            let is_holder = |it: &&Address| target.covers(it) && self.history(it, now).is_some();
+            if target.field().is_some() {
+                return None;
+            }
+            let is_holder =
+                |address: &&Address| target.covers(address) && self.history(address, now).is_some();
             hop = target.address().or_else(|| self.by_address.keys().find(is_holder).cloned())?;
         }
         None
     }
 
+    /// Brings a survey's matches up to date. If none has changed, it keeps the list that it has.
     pub(super) fn answer(
         &self,
         survey: &mut Survey,
@@ -93,21 +154,22 @@ impl Tuples {
         now: f64,
     ) {
         let key = survey.pattern.key();
-        let is_match = |it: &Address| {
-            key.as_ref().is_none_or(|key| *key == it.key)
-                && survey.pattern.covers(it)
-                && is_in_reach(&it.owner)
+        let is_match = |address: &Address| {
+            key.as_ref().is_none_or(|key| *key == address.key)
+                && survey.pattern.covers(address)
+                && is_in_reach(&address.owner)
         };
         let matches = self.by_address.iter().filter(|(address, _)| is_match(address));
         let live = matches.filter_map(|(address, history)| {
-            Some((address, history.back().filter(|it| it.expires > now)?))
+            let write = history.back().filter(|write| write.expires > now)?;
+            Some((address, write, write.value_of(survey.pattern.field())?))
         });
         let live = Vec::from_iter(live);
-        let stamps = live.iter().map(|(_, write)| Stamp::Virtual(write.number));
+        let stamps = live.iter().map(|(_, write, _)| Stamp::Virtual(write.number));
         if !survey.found.as_ref().is_some_and(|found| found.iter().map(|it| it.stamp).eq(stamps)) {
-            let seen = |(address, write): (&Address, &Write)| Seen {
+            let seen = |(address, write, value): (&Address, &Write, Value)| Seen {
                 address: address.clone(),
-                value: write.value.clone(),
+                value,
                 writer: write.writer.clone(),
                 stamp: Stamp::Virtual(write.number),
             };

@@ -3,7 +3,7 @@
 use bytes::Bytes;
 
 use super::Owner;
-use crate::model::MediaType;
+use crate::model::{MediaType, ONLY_READ};
 use crate::wire::{Answer, Condition, Operation, Write};
 use crate::{Key, Tuple, Value, limits};
 
@@ -57,10 +57,17 @@ impl Owner {
             && let Some(Err(malformed)) = value.target()
         {
             Err(refusal(&malformed.to_string()))
+        } else if redirects_output_to_field(&write.key, &value) {
+            Err(refusal(&format!("an output is written to its target, and {ONLY_READ}")))
         } else {
             Ok(Some(value))
         }
     }
+}
+
+fn redirects_output_to_field(key: &Key, value: &Value) -> bool {
+    key.as_str().starts_with("out.")
+        && matches!(value.target(), Some(Ok(target)) if target.field().is_some())
 }
 
 /// Strings join as text, JSON arrays as one array, and other bytes if their media type is the same.

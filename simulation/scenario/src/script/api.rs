@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::fmt::Display;
 use std::rc::Rc;
 
-use peis_kernel::{Address, Value};
+use peis_kernel::{Address, Pattern, Value};
 use rhai::serde::to_dynamic;
 use rhai::{Dynamic, Engine, EvalAltResult, FnPtr, NativeCallContext, Position};
 
@@ -91,7 +91,12 @@ impl<H: Host> Api<H> {
     }
 
     fn get(&self, at: &str) -> Fallible<Dynamic> {
-        let Some(value) = self.0.borrow_mut().host.get(&address(at)?) else {
+        let source: Pattern = at.parse().map_err(mistake)?;
+        let whole = address(&source.clone().without_field().to_string())?;
+        let value = self.0.borrow_mut().host.get(&whole);
+        let Some(value) =
+            source.field().into_iter().fold(value, |value, field| value?.field(field))
+        else {
             return Ok(Dynamic::UNIT);
         };
         match value.decode::<serde_json::Value>() {
