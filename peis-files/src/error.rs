@@ -1,4 +1,5 @@
-//! The error of every file reader.
+//! The error of every file reader. It names the file and the line, so that a user can find the
+//! mistake.
 
 use std::fmt;
 use std::io::{self, ErrorKind};
@@ -75,7 +76,7 @@ impl fmt::Display for FileError {
 
 impl std::error::Error for FileError {}
 
-/// A cause may quote a line of any length.
+/// Cuts the middle out of a long cause, which may quote a line of any length.
 fn abridged(mut cause: String) -> String {
     const KEPT_AT_EACH_END: usize = 400;
     if cause.len() > 2 * KEPT_AT_EACH_END {

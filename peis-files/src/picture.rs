@@ -1,4 +1,5 @@
-//! Decoding pictures, with a limit on their size.
+//! Decodes pictures. The size is checked first, since a small file can claim a picture that fills
+//! the memory.
 
 use std::io::Cursor;
 
@@ -9,7 +10,7 @@ const LONGEST_SIDE: u32 = 8192;
 
 /// Decodes a PNG, JPEG, PGM or PPM of up to 8,192 pixels a side, and turns it upright.
 pub fn decode_picture(bytes: &[u8]) -> Result<RgbImage, String> {
-    // An editor may have marked a PGM that is text.
+    // An editor may have put a byte-order mark before a PGM that is text.
     let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
     let format =
         image::guess_format(bytes).map_err(|_| "it is no PNG, JPEG, PGM or PPM picture")?;

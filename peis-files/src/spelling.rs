@@ -3,8 +3,12 @@
 /// `"; did you mean X?"` if one of the known words is near, and otherwise nothing.
 pub fn suggestion<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     let word = word.to_ascii_lowercase();
-    let nearest = known.into_iter().map(|it| (strsim::damerau_levenshtein(&word, it), it)).min();
-    let nearest = nearest.filter(|(edits, it)| *edits <= word.len().max(it.len()).div_ceil(3));
+    let nearest = known
+        .into_iter()
+        .map(|candidate| (strsim::damerau_levenshtein(&word, candidate), candidate))
+        .min();
+    let nearest =
+        nearest.filter(|(edits, candidate)| *edits <= word.len().max(candidate.len()).div_ceil(3));
     nearest.map(|(_, it)| format!("; did you mean `{it}`?")).unwrap_or_default()
 }
 

@@ -1,4 +1,5 @@
-//! Bounded reading, and decoding of text as editors save it.
+//! Reads text files as editors save them: in UTF-8 or UTF-16, and with any line ends. Every read
+//! has a limit, so that a wrong path such as `/dev/zero` gives an error.
 
 use std::borrow::Cow;
 use std::fmt::Display;
@@ -123,6 +124,7 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     Cow::Owned(shown)
 }
 
+/// The number, counted from 1, of the line on which these bytes end.
 fn line_after(bytes: &[u8]) -> usize {
     1 + bytes.iter().filter(|&&byte| byte == b'\n').count()
 }

@@ -1,4 +1,7 @@
-//! Replacing a file whole or not at all.
+//! Writes a file whole or not at all.
+//!
+//! A crash in the middle of an ordinary write leaves half a file. So the bytes go to a draft in the
+//! same folder, which is synced and then renamed over the old file.
 
 use std::fs::{self, File, Metadata};
 use std::io::{self, Write};
@@ -8,6 +11,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use crate::FileError;
 
+/// Numbers the drafts, so that threads which write to one folder do not collide.
 static DRAFTS: AtomicU32 = AtomicU32::new(0);
 
 /// Writes `bytes` to `path` so that a reader, or a power cut, finds the old file or the new one.
@@ -27,7 +31,10 @@ pub fn write_whole(path: &Path, bytes: &[u8]) -> Result<(), FileError> {
 /// Refuses outputs that are one of `inputs`, under any name or link.
 pub fn spare_inputs(outputs: &[impl AsRef<Path>], inputs: &[PathBuf]) -> Result<(), FileError> {
     let identity = |path: &Path| {
-        fs::metadata(path).ok().filter(Metadata::is_file).map(|it| (it.dev(), it.ino()))
+        fs::metadata(path)
+            .ok()
+            .filter(Metadata::is_file)
+            .map(|metadata| (metadata.dev(), metadata.ino()))
     };
     let inputs = Vec::from_iter(inputs.iter().filter_map(|it| identity(it)));
     let is_input = |path: &&Path| identity(path).is_some_and(|it| inputs.contains(&it));
@@ -39,7 +46,8 @@ pub fn spare_inputs(outputs: &[impl AsRef<Path>], inputs: &[PathBuf]) -> Result<
     }
 }
 
-/// Such a name may stand for a file that the shell holds open.
+/// Whether the name may stand for a file that the shell holds open. Replacing that file would cut
+/// the shell off from it.
 fn is_standard_stream(path: &Path) -> bool {
     ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"].iter().any(|it| path.starts_with(it))
 }

@@ -1,4 +1,5 @@
-//! The layout of a rule file: blocks in braces, each a variable or a list of rules.
+//! Reads a rule file. The file is a series of blocks in braces, and each block either declares a
+//! variable or lists rules.
 
 use std::collections::BTreeSet;
 
@@ -6,8 +7,8 @@ use peis_files::{FileError, TextFile, printable};
 
 use crate::Rules;
 use crate::rule::Rule;
-use crate::rules::{Label, Variable};
 use crate::set::Trapezoid;
+use crate::variable::{Label, Variable};
 
 const MAX_VARIABLES: usize = 1000;
 /// The most labels of one variable.
@@ -81,6 +82,7 @@ fn blocks(file: &TextFile) -> Result<Vec<Vec<Line<'_>>>, FileError> {
     open.map_or(Ok(blocks), |(brace, _)| Err(brace.error("this `{` is never closed")))
 }
 
+/// Reads a block that declares a variable: its name on the first line, and then a label on each.
 fn variable(block: &[Line], earlier: &[Variable]) -> Result<Variable, FileError> {
     let (heading, name) = (block[0], block[0].text);
     if name.contains(char::is_whitespace) {
@@ -106,6 +108,7 @@ fn variable(block: &[Line], earlier: &[Variable]) -> Result<Variable, FileError>
     Ok(Variable { name: name.to_owned(), line: heading.number, labels })
 }
 
+/// Reads a label's name and the four corners of its trapezoid.
 fn label(line: Line) -> Result<Label, FileError> {
     let mut words = line.text.split_whitespace();
     let name = words.next().unwrap_or_default().to_owned();

@@ -32,5 +32,6 @@ mod file;
 mod rule;
 mod rules;
 mod set;
+mod variable;
 
 pub use rules::{InputError, Outputs, Rules};

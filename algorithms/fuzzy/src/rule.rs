@@ -1,11 +1,11 @@
-//! One rule, and how its line is read.
+//! One fuzzy rule, such as `gap is near & side is not open => speed is slow`, and its parser.
 
-use crate::rules::Variable;
+use crate::variable::Variable;
 
 /// How deep brackets and NOTs may nest.
 const MAX_NESTING: usize = 32;
 
-/// "This variable is that label", both by their place in the file.
+/// A claim such as "gap is near". The variable and its label are numbered in the file's order.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Statement {
     pub(crate) variable: usize,
@@ -21,6 +21,7 @@ pub(crate) enum Condition {
 }
 
 impl Condition {
+    /// How true the condition is, from 0 to 1, given the truth `of` each statement.
     pub(crate) fn truth(&self, of: &impl Fn(Statement) -> f64) -> f64 {
         match self {
             Self::Is(statement) => of(*statement),
@@ -47,6 +48,7 @@ pub(crate) struct Rule {
     pub(crate) conclusions: Vec<Statement>,
 }
 
+/// The spellings of each keyword.
 const IS: &[&str] = &["is", "es"];
 const AND: &[&str] = &["and", "&"];
 const OR: &[&str] = &["or", "|"];
@@ -62,7 +64,7 @@ impl Rule {
         let words: Vec<&str> = spaced.split_whitespace().collect();
         let mut parser = Parser { words: &words, variables };
 
-        let condition = parser.any(0)?;
+        let condition = parser.disjunction(0)?;
         parser.expect(&["=>"])?;
         let conclusions = parser.list(AND, |parser| match parser.statement()? {
             Condition::Is(statement) => Ok(statement),
@@ -75,24 +77,27 @@ impl Rule {
     }
 }
 
+/// A recursive-descent parser. `words` is what remains of the line.
 struct Parser<'a> {
     words: &'a [&'a str],
     variables: &'a [Variable],
 }
 
 impl Parser<'_> {
-    fn any(&mut self, depth: usize) -> Result<Condition, String> {
-        let all = |parser: &mut Self| parser.list(AND, |it| it.single(depth)).map(Condition::All);
+    /// Alternatives joined by OR, each of which is terms joined by AND.
+    fn disjunction(&mut self, depth: usize) -> Result<Condition, String> {
+        let all = |parser: &mut Self| parser.list(AND, |it| it.term(depth)).map(Condition::All);
         self.list(OR, all).map(Condition::Any)
     }
 
-    fn single(&mut self, depth: usize) -> Result<Condition, String> {
+    /// A negation, a condition in brackets, or a statement.
+    fn term(&mut self, depth: usize) -> Result<Condition, String> {
         if depth > MAX_NESTING {
             Err(format!("the condition nests deeper than {MAX_NESTING}"))
         } else if self.accept(NOT) {
-            Ok(Condition::Not(Box::new(self.single(depth + 1)?)))
+            Ok(Condition::Not(Box::new(self.term(depth + 1)?)))
         } else if self.accept(&["("]) {
-            let inner = self.any(depth + 1)?;
+            let inner = self.disjunction(depth + 1)?;
             self.expect(&[")"]).map(|()| inner)
         } else {
             self.statement()
@@ -132,6 +137,7 @@ impl Parser<'_> {
         Ok(index)
     }
 
+    /// Consumes the next word if it is one of these spellings.
     fn accept(&mut self, spellings: &[&str]) -> bool {
         match self.words.split_first() {
             Some((word, rest)) if spellings.iter().any(|it| it.eq_ignore_ascii_case(word)) => {

@@ -1,22 +1,11 @@
-//! A set of rules, and its evaluation.
+//! Evaluates a set of rules by Mamdani inference. Each rule is as true as its condition, each
+//! output label is as true as the truest rule that concludes it, and an output's value is the
+//! centroid of its labels.
 
 use peis_files::{FileError, TextFile};
 
 use crate::rule::{Rule, Statement};
-use crate::set::{Clipped, Trapezoid, centroid};
-
-#[derive(Debug, Clone)]
-pub(crate) struct Variable {
-    pub(crate) name: String,
-    pub(crate) line: usize,
-    pub(crate) labels: Vec<Label>,
-}
-
-#[derive(Debug, Clone)]
-pub(crate) struct Label {
-    pub(crate) name: String,
-    pub(crate) set: Trapezoid,
-}
+use crate::variable::Variable;
 
 /// Why rules cannot be evaluated on some values.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -94,15 +83,6 @@ impl Rules {
         }
         let crisp = |&index: &usize| self.variables[index].defuzzify(&truths[index]);
         Ok(Outputs(self.outputs.iter().map(crisp).collect()))
-    }
-}
-
-impl Variable {
-    /// The variable's name and crisp value, from the truth of each of its labels.
-    fn defuzzify(&self, truths: &[f64]) -> (&str, Option<f64>) {
-        let fired = self.labels.iter().zip(truths).filter(|(_, truth)| **truth > 0.0);
-        let sets: Vec<_> = fired.map(|(label, &truth)| Clipped { set: label.set, truth }).collect();
-        (&self.name, centroid(&sets))
     }
 }
 

@@ -1,4 +1,5 @@
-//! Trapezoidal fuzzy sets, and the centroid of their union.
+//! Trapezoidal fuzzy sets, and the centroid of their union, which turns the conclusions of several
+//! rules into one number.
 
 /// A set that rises from the first corner to the second, and falls from the third to the fourth.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -70,6 +71,8 @@ fn bends(sets: &[Clipped]) -> Vec<f64> {
         let [near, far] = gauss_points(piece[0], piece[1]);
         for (index, one) in sets.iter().enumerate() {
             for other in &sets[..index] {
+                // Both sets are straight between corners, so their difference at two points tells
+                // where they cross.
                 let lead = |value| one.membership(value) - other.membership(value);
                 let crossing = near + (far - near) * lead(near) / (lead(near) - lead(far));
                 if piece[0] < crossing && crossing < piece[1] {
@@ -82,6 +85,8 @@ fn bends(sets: &[Clipped]) -> Vec<f64> {
     bends
 }
 
+/// The two points of Gauss-Legendre quadrature. They lie inside the interval, clear of any vertical
+/// edge at its ends.
 fn gauss_points(from: f64, to: f64) -> [f64; 2] {
     let (middle, offset) = (from.midpoint(to), (to - from) / 12f64.sqrt());
     [middle - offset, middle + offset]

@@ -1,6 +1,8 @@
-//! The possibility grid: for each position, how possible it is and with which heading.
+//! What the localizer believes about the robot's pose, and how that becomes one [`Location`].
 //!
-//! Only cells that stand out are stored. All others have the *bias*, and any heading.
+//! The belief is a grid that gives each position a heading and a *possibility*, from 0 to 1. Nearly
+//! all positions are equally unlikely, so only the *peaks* that stand out are stored. Every other
+//! cell has one low possibility, the *bias*, at any heading.
 
 use std::collections::BTreeMap;
 
@@ -8,18 +10,21 @@ use peis_navigation::{Point, Pose};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// Metres a cell.
+/// The side of a cell, in metres.
 pub(crate) const CELL: f64 = 0.15;
 /// The least bias, so that no place is ever ruled out.
 pub(crate) const LEAST_BIAS: f64 = 1e-4;
 /// A cell of this possibility counts for the estimate.
 const PLAUSIBLE: f64 = 0.05;
-/// Metres across the plausible cells: up to which they are one place, and from which they are several.
-const ONE_PLACE: (f64, f64) = (0.3, 0.9);
+/// Plausible cells within so many metres of each other are surely one place.
+const ONE_PLACE: f64 = 0.3;
+/// Spread over so many metres, they are surely several.
+const SEVERAL_PLACES: f64 = 0.9;
 /// Of two cells within so many metres and radians, only the better is a peak.
-const SAME_PEAK: (f64, f64) = (0.22, 0.3);
+const SAME_PEAK_DISTANCE: f64 = 0.22;
+const SAME_PEAK_ANGLE: f64 = 0.3;
 
-/// A pose that is finer than its cell.
+/// A pose at which the robot may be. It is kept exactly, not rounded to its cell.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Hypothesis {
     pub(crate) pose: Pose,
@@ -37,7 +42,7 @@ pub struct Location {
     pub reliable: bool,
     /// From 0 to 1: high if there is one small plausible place, and the scan fits there.
     pub reliability: f64,
-    /// Two opposite corners of the box around the plausible places.
+    /// Two opposite corners of the box around the plausible places, in metres.
     pub bounds: [Point; 2],
     /// How many places are plausible.
     pub hypotheses: usize,
@@ -65,9 +70,10 @@ impl Cells {
         let mut peaks: Vec<Hypothesis> = Vec::new();
         for cell in cells {
             let mut offsets = peaks.iter().map(|it| it.pose.relative(cell.pose));
-            if !offsets
-                .any(|it| it.position().length() < SAME_PEAK.0 && it.theta.abs() < SAME_PEAK.1)
-            {
+            if !offsets.any(|offset| {
+                offset.position().length() < SAME_PEAK_DISTANCE
+                    && offset.theta.abs() < SAME_PEAK_ANGLE
+            }) {
                 peaks.push(cell);
             }
             if peaks.len() == most {
@@ -78,18 +84,21 @@ impl Cells {
     }
 }
 
-/// Defuzzifies normalized peaks. `fit` is how far the scan agrees with the map at the best of them.
+/// Sums up normalized peaks as their weighted mean. `fit` says how well the scan agrees with the
+/// map at the best of them.
 pub(crate) fn locate(peaks: &[Hypothesis], bias: f64, fit: f64) -> Location {
     let plausible = Vec::from_iter(
         peaks
             .iter()
             .enumerate()
-            .filter(|(rank, it)| *rank == 0 || it.possibility >= PLAUSIBLE)
+            .filter(|(rank, peak)| *rank == 0 || peak.possibility >= PLAUSIBLE)
             .map(|it| it.1),
     );
     let Some(best) = plausible.first() else { return Location::default() };
-    let (mut mass, mut centre, mut heading, mut bounds) =
-        (0.0, Point::default(), Point::default(), [best.pose.position(); 2]);
+    let mut mass = 0.0;
+    let mut centre = Point::default();
+    let mut heading = Point::default();
+    let mut bounds = [best.pose.position(); 2];
     for Hypothesis { pose, possibility } in &plausible {
         let weight = possibility.max(f64::MIN_POSITIVE.sqrt());
         (mass, centre, heading) = (
@@ -103,7 +112,9 @@ pub(crate) fn locate(peaks: &[Hypothesis], bias: f64, fit: f64) -> Location {
             Point::new(high.x.max(pose.x), high.y.max(pose.y)),
         ];
     }
-    let compactness = (ONE_PLACE.1 - bounds[0].distance(bounds[1])) / (ONE_PLACE.1 - ONE_PLACE.0);
+    let compactness =
+        (SEVERAL_PLACES - bounds[0].distance(bounds[1])) / (SEVERAL_PLACES - ONE_PLACE);
+    // The sum of the headings' vectors is as long as their weights only if all point the same way.
     let agreement = 1.0 - 10.0 * (1.0 - heading.length() / mass);
     let reliability = [compactness, agreement, 1.0 - bias / (2.0 * PLAUSIBLE), fit]
         .into_iter()

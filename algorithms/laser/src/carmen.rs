@@ -1,4 +1,4 @@
-//! CARMEN's text logs.
+//! Reads laser scans from the text logs of the CARMEN toolkit, the format of most public data sets.
 
 use std::f64::consts::PI;
 
@@ -9,7 +9,7 @@ use crate::LaserScan;
 
 const MOST_BEAMS: f64 = 100_000.0;
 /// Metres from the origin beyond which a pose must be a mistake.
-const FURTHEST: f64 = 1e7;
+const MAX_COORDINATE: f64 = 1e7;
 
 /// A scan of a log, with where the laser was.
 #[derive(Debug, Clone, PartialEq)]
@@ -45,15 +45,15 @@ pub fn read_log(file: &TextFile) -> Result<Vec<LoggedScan>, FileError> {
 ///
 /// A logger that is stopped leaves its last line unfinished. That line is left out, with a warning.
 pub fn load_log(file: &TextFile) -> Result<LoadedLog, FileError> {
-    let (mut old, mut new, mut mount) = (Vec::new(), Vec::new(), Pose::default());
+    let (mut front_scans, mut robot_scans, mut mount) = (Vec::new(), Vec::new(), Pose::default());
     let (mut view, mut has_stamps, mut cut) = (PI, false, None);
     let last_line = file.text().trim_end().lines().count();
     let ends_in_a_word = !file.text().ends_with(char::is_whitespace);
     for (line, number) in file.text().lines().zip(1..) {
-        let mut fields = Fields(line.split_whitespace());
+        let mut fields = LineFields(line.split_whitespace());
         // Most logs go on after the poses, with time stamps. If such a log ends right at a pose,
         // that may have lost digits, and would read as another number.
-        let mut whole = |scan: LoggedScan, rest: &Fields| {
+        let mut unless_cut = |scan: LoggedScan, rest: &LineFields| {
             let had_stamps = std::mem::replace(&mut has_stamps, !rest.is_at_end());
             match had_stamps && !has_stamps && ends_in_a_word && number == last_line {
                 true => Err("the line ends before its time stamp".to_owned()),
@@ -63,11 +63,12 @@ pub fn load_log(file: &TextFile) -> Result<LoadedLog, FileError> {
         let read = match fields.0.next().map(str::to_ascii_uppercase).as_deref() {
             Some("FLASER") => fields
                 .front_laser(mount, view)
-                .and_then(|it| whole(it, &fields))
-                .map(|it| old.push(it)),
-            Some("ROBOTLASER1") => {
-                fields.robot_laser().and_then(|it| whole(it, &fields)).map(|it| new.push(it))
-            }
+                .and_then(|it| unless_cut(it, &fields))
+                .map(|it| front_scans.push(it)),
+            Some("ROBOTLASER1") => fields
+                .robot_laser()
+                .and_then(|it| unless_cut(it, &fields))
+                .map(|it| robot_scans.push(it)),
             Some("PARAM") => match fields.0.next() {
                 Some("robot_frontlaser_offset") => {
                     fields.finite("the offset").map(|it| mount.x = it)
@@ -79,25 +80,30 @@ pub fn load_log(file: &TextFile) -> Result<LoadedLog, FileError> {
         };
         match read {
             Ok(()) => {}
-            Err(_) if number == last_line && fields.is_at_end() && old.len() + new.len() > 0 => {
+            Err(_)
+                if number == last_line
+                    && fields.is_at_end()
+                    && front_scans.len() + robot_scans.len() > 0 =>
+            {
                 cut = Some(file.error("the last line is cut off, and is left out").at_line(number));
             }
             Err(cause) => return Err(file.error(cause).at_line(number)),
         }
     }
-    if let Some(LoggedScan { scan: stated, .. }) = new.first() {
-        for it in old.iter_mut().filter(|it| it.scan.ranges.len() == stated.ranges.len()) {
+    if let Some(LoggedScan { scan: stated, .. }) = robot_scans.first() {
+        for it in front_scans.iter_mut().filter(|it| it.scan.ranges.len() == stated.ranges.len()) {
             (it.scan.first, it.scan.step) = (stated.first, stated.step);
         }
     }
-    let scans = [old, new].into_iter().find(|scans| !scans.is_empty());
+    let scans = [front_scans, robot_scans].into_iter().find(|scans| !scans.is_empty());
     let none = || file.error("has no laser scan: no line starts with FLASER or ROBOTLASER1");
     Ok(LoadedLog { scans: scans.ok_or_else(none)?, warnings: Vec::from_iter(cut) })
 }
 
-struct Fields<'a>(std::str::SplitWhitespace<'a>);
+/// The words of one line that are still to be read.
+struct LineFields<'a>(std::str::SplitWhitespace<'a>);
 
-impl Fields<'_> {
+impl LineFields<'_> {
     fn is_at_end(&self) -> bool {
         self.0.clone().next().is_none()
     }
@@ -114,7 +120,7 @@ impl Fields<'_> {
 
     fn finite(&mut self, what: &str) -> Result<f64, String> {
         let number = self.number(what)?;
-        (number.abs() < FURTHEST)
+        (number.abs() < MAX_COORDINATE)
             .then_some(number)
             .ok_or_else(|| format!("{what} cannot be {number}"))
     }
@@ -130,7 +136,7 @@ impl Fields<'_> {
             return Err(format!("a scan has 0 to {MOST_BEAMS} beams, not {count}"));
         }
         (0..count as usize)
-            .map(|_| self.number("the last range").map(|it| (it < reach).then_some(it)))
+            .map(|_| self.number("the last range").map(|range| (range < reach).then_some(range)))
             .collect()
     }
 
@@ -143,7 +149,7 @@ impl Fields<'_> {
         }
     }
 
-    /// Only an odd number of beams includes the last direction of the view.
+    /// Reads an `FLASER` line. Only an odd number of beams includes the last direction of the view.
     fn front_laser(&mut self, mount: Pose, view: f64) -> Result<LoggedScan, String> {
         let ranges = self.readings(f64::INFINITY)?;
         let step = view / (ranges.len() & !1).max(1) as f64;
@@ -151,6 +157,7 @@ impl Fields<'_> {
         Ok(LoggedScan { scan: LaserScan { first: -view / 2.0, step, ranges }, pose, odometry })
     }
 
+    /// Reads a `ROBOTLASER1` line.
     fn robot_laser(&mut self) -> Result<LoggedScan, String> {
         let mut header = [0.0; 7];
         header

@@ -1,13 +1,15 @@
-//! Laser scans: CARMEN logs, maps from them, and global localization by fuzzy segments.
-//! Knows neither the kernel nor tokio.
+//! Works with the scans of a laser range finder.
+//!
+//! [`load_log`] reads scans from a CARMEN log, [`build_map`] makes a map from scans whose poses are
+//! known, and a [`Localizer`] finds where on a map a robot is, with no first guess.
 
 mod belief;
 mod carmen;
 mod localizer;
 mod mapping;
+mod observation;
 mod scan;
 mod segments;
-mod sight;
 mod walls;
 
 pub use belief::Location;

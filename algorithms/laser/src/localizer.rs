@@ -1,4 +1,13 @@
-//! Blur on motion, intersection on sight.
+//! Finds a robot on a known map from its laser scans and odometry, with no first guess.
+//!
+//! One scan often fits several places, such as two offices of the same shape, so the localizer
+//! keeps every pose that is still possible. For each new scan it does four things:
+//!
+//! 1. It moves each pose by the odometry, and spreads it over its neighbours, since odometry errs.
+//! 2. It weighs those poses by how well the scan fits the map from there.
+//! 3. When in doubt, and now and then anyway, it also searches the whole map. That is how it
+//!    recovers after the robot was carried away.
+//! 4. It refines the best poses and keeps them for the next scan.
 
 use std::f64::consts::PI;
 
@@ -6,20 +15,24 @@ use peis_navigation::{Map, Point, Pose};
 
 use crate::LaserScan;
 use crate::belief::{CELL, Cells, Hypothesis, LEAST_BIAS, Location, locate};
-use crate::segments::Buffer;
-use crate::sight::{EVIDENCE, Sight};
+use crate::observation::{EVIDENCE, Observation};
+use crate::segments::SegmentBuffer;
 use crate::walls::Walls;
 
-/// The trapezoids of a reading's distance from a surface, in metres: for a cell, and for a refined pose.
+/// How far a reading may end from a surface, in metres: up to the first it agrees fully, and from
+/// the second not at all. This pair judges a whole cell.
 const COARSE: (f64, f64) = (0.1, 0.45);
+/// The same for a refined pose.
 const FINE: (f64, f64) = (0.03, 0.25);
-/// How far a reading agrees that ends where the map shows nothing.
-const UNCHARTED: f64 = 0.25;
-/// How well a scan fits at the best place that is not its own; and from where it is doubted.
+/// The agreement, from 0 to 1, of a reading that ends where the map shows nothing.
+const UNCHARTED_AGREEMENT: f64 = 0.25;
+/// About how well a scan fits, by chance, at the best of the wrong places.
 const CHANCE_FIT: f64 = 0.4;
+/// If the tracked pose fits worse than this, the whole map is searched.
 const DOUBTFUL_FIT: f64 = 0.65;
-/// The whole map is searched in doubt, and at every so many scans.
+/// It is also searched once in so many scans, in case a wrong pose fits well.
 const SEARCH_EVERY: u64 = 10;
+/// How many of the longest segments a search matches with the map's walls.
 const SEARCHED_SEGMENTS: usize = 4;
 const MOST_PEAKS: usize = 24;
 const HEADING_STEP: f64 = 3f64.to_radians();
@@ -27,7 +40,7 @@ const HEADING_STEP: f64 = 3f64.to_radians();
 /// Finds a robot on a map with no idea where it starts, and again after it was carried away.
 pub struct Localizer {
     walls: Walls,
-    buffer: Buffer,
+    buffer: SegmentBuffer,
     /// Best first.
     peaks: Vec<Hypothesis>,
     bias: f64,
@@ -36,30 +49,32 @@ pub struct Localizer {
 }
 
 /// How far the odometry of one step may be off.
-struct Blur {
-    /// Metres and radians at which the possibility has halved, and at which it ends.
-    usual: (f64, f64),
+struct OdometryError {
+    /// The error, in metres and radians, at which the possibility has halved.
+    halving: (f64, f64),
+    /// The greatest error that is considered, in metres and radians.
     support: (f64, f64),
 }
 
-impl Blur {
+impl OdometryError {
     fn of(motion: Pose) -> Self {
         let (metres, turn) = (motion.position().length(), motion.theta.abs());
-        let stir = ((metres + turn) / 0.3).min(1.0);
+        let movement = ((metres + turn) / 0.3).min(1.0);
         Self {
-            usual: (0.06 + 0.1 * metres + 0.05 * turn, 0.05 + 0.1 * metres + 0.1 * turn),
-            support: ((0.2 + 0.45 * stir + 0.1 * metres).min(1.5), 0.2 + 0.4 * stir),
+            halving: (0.06 + 0.1 * metres + 0.05 * turn, 0.05 + 0.1 * metres + 0.1 * turn),
+            support: ((0.2 + 0.45 * movement + 0.1 * metres).min(1.5), 0.2 + 0.4 * movement),
         }
     }
 
     fn possibility(&self, expected: Pose, pose: Pose) -> f64 {
         let off = expected.relative(pose);
         1.0 / (1.0
-            + (off.position().length() / self.usual.0).powi(2)
-            + (off.theta / self.usual.1).powi(2))
+            + (off.position().length() / self.halving.0).powi(2)
+            + (off.theta / self.halving.1).powi(2))
     }
 }
 
+/// 1 up to the distance `core`, falling to 0 at `support`.
 fn trapezoid((core, support): (f64, f64), distance: f64) -> f64 {
     ((support - distance) / (support - core)).clamp(0.0, 1.0)
 }
@@ -69,7 +84,7 @@ impl Localizer {
     pub fn new(map: &Map) -> Option<Self> {
         Some(Self {
             walls: Walls::of(map)?,
-            buffer: Buffer::default(),
+            buffer: SegmentBuffer::default(),
             peaks: Vec::new(),
             bias: 1.0,
             is_reliable: false,
@@ -80,40 +95,42 @@ impl Localizer {
     /// Takes a scan, and the laser's motion since the last one in the frame that it had then.
     pub fn update(&mut self, motion: Pose, scan: &LaserScan) -> Location {
         let motion = if motion.is_finite() { motion } else { Pose::default() };
-        let sight = Sight::of(scan, motion, &mut self.buffer, self.peaks.is_empty());
-        let blur = Blur::of(motion);
+        let observation = Observation::of(scan, motion, &mut self.buffer, self.peaks.is_empty());
+        let error = OdometryError::of(motion);
         let expected = Vec::from_iter(
-            self.peaks.iter().map(|it| Hypothesis { pose: it.pose.compose(motion), ..*it }),
+            self.peaks.iter().map(|peak| Hypothesis { pose: peak.pose.compose(motion), ..*peak }),
         );
-        if sight.beams < 10 {
+        // Too few readings to judge by: follow the odometry, and trust it less each time.
+        if observation.beams < 10 {
             (self.peaks, self.bias) = (expected, (2.0 * self.bias).min(1.0));
             return locate(&self.peaks, self.bias, 0.0);
         }
         let prior = |pose| {
             expected
                 .iter()
-                .map(|it| it.possibility * blur.possibility(it.pose, pose))
+                .map(|peak| peak.possibility * error.possibility(peak.pose, pose))
                 .fold(self.bias, f64::max)
         };
         let settle = |cell: Hypothesis| {
-            let pose = self.refine(cell.pose, &sight, prior);
+            let pose = self.refine(cell.pose, &observation, prior);
             Hypothesis {
                 pose,
-                possibility: prior(pose) * sight.possibility(self.fit(pose, &sight)),
+                possibility: prior(pose) * observation.possibility(self.fit(pose, &observation)),
             }
         };
         let mut found =
-            Vec::from_iter(self.track(&expected, &blur, &sight).into_iter().map(settle));
-        let is_doubtful = found.first().is_none_or(|it| self.fit(it.pose, &sight) < DOUBTFUL_FIT);
+            Vec::from_iter(self.track(&expected, &error, &observation).into_iter().map(settle));
+        let is_doubtful =
+            found.first().is_none_or(|it| self.fit(it.pose, &observation) < DOUBTFUL_FIT);
         if is_doubtful || !self.is_reliable || self.scans.is_multiple_of(SEARCH_EVERY) {
-            found.extend(self.search(&sight).into_iter().map(settle));
+            found.extend(self.search(&observation).into_iter().map(settle));
         }
         let mut cells = Cells::default();
         found.into_iter().for_each(|it| cells.unite(it));
         self.peaks = cells.peaks(MOST_PEAKS);
-        self.normalize(self.bias * sight.possibility(CHANCE_FIT));
+        self.normalize(self.bias * observation.possibility(CHANCE_FIT));
 
-        let fit = self.peaks.first().map_or(0.0, |it| self.fit(it.pose, &sight));
+        let fit = self.peaks.first().map_or(0.0, |it| self.fit(it.pose, &observation));
         let location = locate(&self.peaks, self.bias, fit + 0.5 - CHANCE_FIT);
         (self.is_reliable, self.scans) = (location.reliable, self.scans + 1);
         location
@@ -121,7 +138,7 @@ impl Localizer {
 
     /// Each place that stands out, with its possibility, best first.
     pub fn hypotheses(&self) -> impl Iterator<Item = (Pose, f64)> {
-        self.peaks.iter().map(|it| (it.pose, it.possibility))
+        self.peaks.iter().map(|peak| (peak.pose, peak.possibility))
     }
 
     /// The ends of each of the map's walls.
@@ -134,16 +151,25 @@ impl Localizer {
         self.buffer.0.iter().map(|it| it.ends)
     }
 
+    /// How well readings agree with the map, from 0 to 1. They are already turned to the heading.
     fn rough_fit(&self, position: Point, turned: &[Point]) -> f64 {
-        turned.iter().map(|it| trapezoid(COARSE, self.walls.roughly(position + *it))).sum::<f64>()
+        turned
+            .iter()
+            .map(|point| trapezoid(COARSE, self.walls.rough_distance(position + *point)))
+            .sum::<f64>()
             / turned.len() as f64
     }
 
-    /// Blurs each peak over its neighbouring cells and headings, and intersects those with the sight.
-    fn track(&self, expected: &[Hypothesis], blur: &Blur, sight: &Sight) -> Vec<Hypothesis> {
+    /// Tries the cells and headings around each expected pose, and gives those that fit best.
+    fn track(
+        &self,
+        expected: &[Hypothesis],
+        error: &OdometryError,
+        observation: &Observation,
+    ) -> Vec<Hypothesis> {
         let mut cells = Cells::default();
         let [reach, turns] =
-            [blur.support.0 / CELL, blur.support.1 / HEADING_STEP].map(|it| it.round() as i32);
+            [error.support.0 / CELL, error.support.1 / HEADING_STEP].map(|it| it.round() as i32);
         let square = (-reach..=reach).flat_map(|x| (-reach..=reach).map(move |y| (x, y)));
         let disc = square
             .filter(|(x, y)| x * x + y * y <= reach * (reach + 1))
@@ -157,12 +183,12 @@ impl Localizer {
             for theta in
                 (-turns..=turns).map(|turn| peak.pose.theta + f64::from(turn) * HEADING_STEP)
             {
-                let turned = sight.turned(theta);
+                let turned = observation.turned(theta);
                 for pose in positions.iter().map(|it| Pose::at(*it, theta)) {
-                    let seen = sight.possibility(self.rough_fit(pose.position(), &turned));
+                    let seen = observation.possibility(self.rough_fit(pose.position(), &turned));
                     cells.unite(Hypothesis {
                         pose,
-                        possibility: peak.possibility * blur.possibility(peak.pose, pose) * seen,
+                        possibility: peak.possibility * error.possibility(peak.pose, pose) * seen,
                     });
                 }
             }
@@ -170,8 +196,9 @@ impl Localizer {
         cells.peaks((4 * expected.len()).min(MOST_PEAKS))
     }
 
-    /// A segment allows a band of poses beside each wall. Those of the longest are met with the sight.
-    fn search(&self, sight: &Sight) -> Vec<Hypothesis> {
+    /// Looks for poses anywhere on the map. A straight segment that the robot sees must be part of
+    /// some wall, so only the poses that lay it along a wall are tried.
+    fn search(&self, observation: &Observation) -> Vec<Hypothesis> {
         let mut cells = Cells::default();
         for segment in self.buffer.0.iter().take(SEARCHED_SEGMENTS) {
             let robot = segment.middle().relative(Pose::default());
@@ -179,7 +206,7 @@ impl Localizer {
             {
                 for along in [wall.middle().theta, wall.middle().theta + PI] {
                     let offset = Pose::new(0.0, 0.0, along).compose(robot);
-                    let turned = sight.turned(offset.theta);
+                    let turned = observation.turned(offset.theta);
                     for position in wall
                         .samples(CELL)
                         .map(|it| it + offset.position())
@@ -196,40 +223,55 @@ impl Localizer {
                 }
             }
         }
-        // Whether beams pass through walls is dear to ask, so only the best are asked.
+        // Tracing beams through walls is slow, so it is done only for the best candidates.
         let mut best = Cells::default();
         for Hypothesis { pose, possibility } in cells.peaks(10 * MOST_PEAKS) {
             best.unite(Hypothesis {
                 pose,
-                possibility: possibility - self.stopped_share(pose, &sight.few),
+                possibility: possibility
+                    - self.share_through_walls(pose, &observation.sample_points),
             });
         }
         best.peaks(MOST_PEAKS)
     }
 
-    /// Climbs from a cell to the best pose near it.
-    fn refine(&self, mut pose: Pose, sight: &Sight, prior: impl Fn(Pose) -> f64) -> Pose {
+    /// Improves a cell's pose by hill climbing, in ever smaller steps.
+    fn refine(
+        &self,
+        mut pose: Pose,
+        observation: &Observation,
+        prior: impl Fn(Pose) -> f64,
+    ) -> Pose {
         for (shape, step) in [(COARSE, 0.1), (FINE, 0.05), (FINE, 0.02), (FINE, 0.008)] {
             let merit = |pose: Pose| {
                 let (sin, cos) = pose.theta.sin_cos();
-                let placed = sight.points.iter().map(|it| {
-                    Point::new(pose.x + cos * it.x - sin * it.y, pose.y + sin * it.x + cos * it.y)
+                let placed = observation.points.iter().map(|point| {
+                    Point::new(
+                        pose.x + cos * point.x - sin * point.y,
+                        pose.y + sin * point.x + cos * point.y,
+                    )
                 });
-                let agreeing: f64 =
-                    placed.map(|it| trapezoid((0.0, shape.1), self.walls.finely(it))).sum();
-                2.0 * EVIDENCE * agreeing / sight.points.len() as f64 + prior(pose).ln()
+                let agreeing: f64 = placed
+                    .map(|point| trapezoid((0.0, shape.1), self.walls.fine_distance(point)))
+                    .sum();
+                2.0 * EVIDENCE * agreeing / observation.points.len() as f64 + prior(pose).ln()
             };
-            let moves = [step, -step].map(|it| {
-                [Pose::new(it, 0.0, 0.0), Pose::new(0.0, it, 0.0), Pose::new(0.0, 0.0, it / 4.0)]
+            let moves = [step, -step].map(|size| {
+                [
+                    Pose::new(size, 0.0, 0.0),
+                    Pose::new(0.0, size, 0.0),
+                    Pose::new(0.0, 0.0, size / 4.0),
+                ]
             });
             let mut best = merit(pose);
             for _ in 0..6 {
                 let before = best;
                 for moved in moves.as_flattened() {
                     let tried = pose.compose(*moved);
-                    (best, pose) = Some((merit(tried), tried))
-                        .filter(|it| it.0 > best)
-                        .unwrap_or((best, pose));
+                    let tried_merit = merit(tried);
+                    if tried_merit > best {
+                        (best, pose) = (tried_merit, tried);
+                    }
                 }
                 if best == before {
                     break;
@@ -239,26 +281,28 @@ impl Localizer {
         pose
     }
 
-    /// How far the sight agrees with the map from a pose, up to 1.
-    fn fit(&self, pose: Pose, sight: &Sight) -> f64 {
-        let agreement = |it: Point| {
-            trapezoid(FINE, self.walls.finely(it)).max(if self.walls.is_uncharted(it) {
-                UNCHARTED
-            } else {
-                0.0
-            })
+    /// How well the observation agrees with the map from a pose, up to 1.
+    fn fit(&self, pose: Pose, observation: &Observation) -> f64 {
+        let agreement = |point: Point| {
+            trapezoid(FINE, self.walls.fine_distance(point))
+                .max(if self.walls.is_uncharted(point) { UNCHARTED_AGREEMENT } else { 0.0 })
         };
-        let agreeing: f64 = sight.points.iter().map(|it| agreement(pose.to_world(*it))).sum();
-        agreeing / sight.points.len() as f64
-            - 0.5 * self.stopped_share(pose, &sight.points[..sight.beams])
+        let agreeing: f64 = observation.points.iter().map(|it| agreement(pose.to_world(*it))).sum();
+        agreeing / observation.points.len() as f64
+            - 0.5 * self.share_through_walls(pose, &observation.points[..observation.beams])
     }
 
-    fn stopped_share(&self, pose: Pose, beams: &[Point]) -> f64 {
-        beams.iter().filter(|it| self.walls.stops(pose.position(), pose.to_world(**it))).count()
-            as f64
+    /// The share of the beams that would have had to pass through a wall.
+    fn share_through_walls(&self, pose: Pose, beams: &[Point]) -> f64 {
+        beams
+            .iter()
+            .filter(|beam_end| self.walls.blocks_beam(pose.position(), pose.to_world(**beam_end)))
+            .count() as f64
             / beams.len() as f64
     }
 
+    /// Scales the possibilities so that the greatest is 1, and drops peaks that no longer stand
+    /// out.
     fn normalize(&mut self, bias: f64) {
         let top = self.peaks.first().map_or(bias, |it| it.possibility.max(bias));
         self.bias = (bias / top).max(LEAST_BIAS);

@@ -1,4 +1,5 @@
-//! A map from scans whose poses are known.
+//! Builds an occupancy map from scans whose poses are known. A cell is free if beams mostly pass
+//! through it, and occupied if enough of them end in it.
 
 use peis_navigation::{Frame, Grid, GridError, Map, Occupancy, Point, Pose};
 
@@ -7,23 +8,27 @@ use crate::LoggedScan;
 /// Metres of unknown space around what was seen.
 const RIM: f64 = 0.5;
 /// A cell is occupied if it stopped this share of the beams that reached it. Beams graze thin things.
-const STOPPING: f64 = 0.2;
+const OCCUPIED_SHARE: f64 = 0.2;
 /// Metres before its end in which a beam says nothing of free space, as poses are not exact.
-const DOUBT: f64 = 0.08;
+const END_MARGIN: f64 = 0.08;
 
 /// Counts, for each cell, the beams that end in it and those that pass. The map keeps the log's frame.
 pub fn build_map(scans: &[LoggedScan], resolution: f64) -> Result<Map, GridError> {
     let beams = || {
-        scans.iter().flat_map(|it| {
-            it.scan.points().into_iter().map(|hit| (it.pose.position(), it.pose.to_world(hit)))
+        scans.iter().flat_map(|logged| {
+            logged
+                .scan
+                .points()
+                .into_iter()
+                .map(|hit| (logged.pose.position(), logged.pose.to_world(hit)))
         })
     };
     let (low, high) = beams().flat_map(<[Point; 2]>::from).fold(
         (Point::new(f64::MAX, f64::MAX), Point::new(f64::MIN, f64::MIN)),
-        |(low, high), it| {
+        |(low, high), point| {
             (
-                Point::new(low.x.min(it.x), low.y.min(it.y)),
-                Point::new(high.x.max(it.x), high.y.max(it.y)),
+                Point::new(low.x.min(point.x), low.y.min(point.y)),
+                Point::new(high.x.max(point.x), high.y.max(point.y)),
             )
         },
     );
@@ -35,14 +40,14 @@ pub fn build_map(scans: &[LoggedScan], resolution: f64) -> Result<Map, GridError
     let mut counts = Grid::filled(frame, (0u32, 0u32));
     for (from, to) in beams() {
         let length = from.distance(to);
-        let along = (0..((length - DOUBT) / resolution) as usize)
+        let along = (0..((length - END_MARGIN) / resolution) as usize)
             .map(|step| from + (to - from) * (step as f64 * resolution / length));
         along.filter_map(|point| frame.cell_at(point)).for_each(|cell| counts[cell].1 += 1);
         frame.cell_at(to).into_iter().for_each(|cell| counts[cell].0 += 1);
     }
     Ok(counts.map(|&(ended, passed)| match ended + passed {
         0 => Occupancy::Unknown,
-        all if f64::from(ended) >= STOPPING * f64::from(all) => Occupancy::Occupied,
+        all if f64::from(ended) >= OCCUPIED_SHARE * f64::from(all) => Occupancy::Occupied,
         _ => Occupancy::Free,
     }))
 }

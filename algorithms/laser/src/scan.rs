@@ -1,4 +1,4 @@
-//! One sweep of a laser.
+//! One sweep of a laser range finder: a distance for each of many evenly spaced directions.
 
 use peis_navigation::{Point, wrap_angle};
 use schemars::JsonSchema;
@@ -7,8 +7,9 @@ use serde::{Deserialize, Serialize};
 /// Metres. Nearer readings are the robot itself, and further ones mean no echo on most lasers.
 const RANGES: std::ops::Range<f64> = 0.05..25.0;
 
-/// Radians: how far to each side a robot must see to drive ahead, and the widest gap in that view.
+/// How far to each side a robot must see to drive ahead, in radians.
 const AHEAD: f64 = 60f64.to_radians();
+/// The widest gap between valid beams that this view may have, in radians.
 const WIDEST_GAP: f64 = 15f64.to_radians();
 
 /// One sweep of a laser, in its own frame.
@@ -19,7 +20,7 @@ pub struct LaserScan {
     pub first: f64,
     /// Radians from each beam to the next.
     pub step: f64,
-    /// Metres; null for no echo.
+    /// Each beam's distance in metres; null for no echo.
     pub ranges: Vec<Option<f64>>,
 }
 

@@ -1,27 +1,37 @@
-//! Fuzzy segments from range readings, and the buffer of those around the robot.
+//! Finds the straight stretches in a scan, and remembers them as the robot moves.
+//!
+//! Straight segments are what the localizer lays along a map's walls. Each has a sideways
+//! uncertainty, which grows with every move because odometry drifts. A segment that is seen again
+//! becomes sharp again, and one that has grown too uncertain is forgotten.
 
 use peis_navigation::{Point, Pose};
 
-/// Iterative end-point fit splits a run at a point this many metres off its chord, or at such a gap.
-const SPLIT: f64 = 0.07;
+/// A run of points is split at a point this many metres off the line between its ends.
+const SPLIT_OFFSET: f64 = 0.07;
+/// Points this many metres apart belong to different segments.
 const GAP: f64 = 0.45;
+/// The least that makes a segment: points, and metres of length.
 const FEWEST_POINTS: usize = 5;
 const SHORTEST: f64 = 0.25;
 /// Metres that a reading may be off.
-const SENSOR: f64 = 0.02;
-/// The blur of motion: metres for each metre driven, and radians for each radian turned.
-const DRIFT: (f64, f64) = (0.1, 0.15);
-/// Metres of support past which a segment says nothing.
-const VAGUE: f64 = 0.2;
-const PARALLEL: f64 = 0.15;
+const SENSOR_ERROR: f64 = 0.02;
+/// Metres that odometry may be off for each metre driven.
+const DRIFT_PER_METRE: f64 = 0.1;
+/// Radians that it may be off for each radian turned.
+const DRIFT_PER_RADIAN: f64 = 0.15;
+/// A segment whose sideways position is this uncertain, in metres, is forgotten.
+const MAX_SUPPORT: f64 = 0.2;
+/// The sine of the greatest angle between two segments that may be fused.
+const PARALLEL_SINE: f64 = 0.15;
 const MOST_KEPT: usize = 64;
 
 /// A stretch of line whose sideways position is a trapezoidal fuzzy set.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Segment {
     pub(crate) ends: [Point; 2],
-    /// Metres to either side that are fully possible, and at all possible.
+    /// Metres to either side within which its position is fully possible.
     core: f64,
+    /// Metres to either side beyond which it is impossible.
     pub(crate) support: f64,
 }
 
@@ -31,14 +41,15 @@ impl Segment {
         let count = points.len().max(1) as f64;
         let mean = points.iter().fold(Point::default(), |sum, it| sum + *it) * count.recip();
         let offsets = || points.iter().map(|it| *it - mean);
-        let doubled = offsets().fold(Point::default(), |sum, it| {
-            sum + Point::new(it.x * it.x - it.y * it.y, 2.0 * it.x * it.y)
+        // Doubling each offset's angle makes opposite directions add up instead of cancel.
+        let doubled = offsets().fold(Point::default(), |sum, offset| {
+            sum + Point::new(offset.x * offset.x - offset.y * offset.y, 2.0 * offset.x * offset.y)
         });
         let axis = Point::polar(1.0, doubled.angle() / 2.0);
         let scatter = (offsets().map(|it| axis.cross(it).powi(2)).sum::<f64>() / count).sqrt();
         let ends = [f64::min, f64::max]
             .map(|pick| mean + axis * offsets().map(|it| axis.dot(it)).fold(0.0, pick));
-        Self { ends, core: scatter, support: 2.0 * scatter + SENSOR }
+        Self { ends, core: scatter, support: 2.0 * scatter + SENSOR_ERROR }
     }
 
     pub(crate) fn length(&self) -> f64 {
@@ -61,7 +72,7 @@ impl Segment {
             if self.support <= other.support { (self, other) } else { (other, self) };
         let (frame, half) = (sharp.middle(), sharp.length() / 2.0);
         let [a, b] = vague.ends.map(|end| frame.to_local(end));
-        let is_same = frame.relative(vague.middle()).theta.sin().abs() < PARALLEL
+        let is_same = frame.relative(vague.middle()).theta.sin().abs() < PARALLEL_SINE
             && a.y.abs().max(b.y.abs()) < sharp.support + vague.support
             && a.x.min(b.x) < half + GAP
             && a.x.max(b.x) > -half - GAP;
@@ -78,16 +89,19 @@ impl Segment {
     }
 }
 
-/// The straight runs of a scan.
+/// The straight runs of a scan, by iterative end-point fit: a run is split at its point furthest
+/// from the line between its ends, until every run is straight.
 fn extract(points: &[Point]) -> Vec<Segment> {
-    let (mut runs, mut found) =
-        (Vec::from_iter(points.chunk_by(|a, b| a.distance(*b) < GAP)), Vec::new());
+    let mut runs = Vec::from_iter(points.chunk_by(|a, b| a.distance(*b) < GAP));
+    let mut found = Vec::new();
     while let Some(run) = runs.pop() {
         let [first, .., last] = *run else { continue };
-        let offsets =
-            run.iter().map(|it| it.distance(it.nearest_on_segment(first, last))).enumerate();
+        let offsets = run
+            .iter()
+            .map(|point| point.distance(point.nearest_on_segment(first, last)))
+            .enumerate();
         match offsets.max_by(|a, b| a.1.total_cmp(&b.1)) {
-            Some((corner, offset)) if offset > SPLIT => {
+            Some((corner, offset)) if offset > SPLIT_OFFSET => {
                 runs.extend([&run[..=corner], &run[corner..]])
             }
             _ if run.len() >= FEWEST_POINTS && first.distance(last) >= SHORTEST => {
@@ -101,20 +115,21 @@ fn extract(points: &[Point]) -> Vec<Segment> {
 
 /// The segments around the robot, in its frame, longest first.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Buffer(pub(crate) Vec<Segment>);
+pub(crate) struct SegmentBuffer(pub(crate) Vec<Segment>);
 
-impl Buffer {
-    /// Moves and blurs what is kept, forgets what is vague, and fuses a new scan in.
+impl SegmentBuffer {
+    /// Moves the kept segments by the robot's motion, widens their uncertainty, forgets the
+    /// vaguest, and fuses the rest with those of a new scan.
     pub(crate) fn update(&mut self, motion: Pose, points: &[Point]) {
         let mut old = std::mem::replace(&mut self.0, extract(points));
         for segment in &mut old {
             segment.ends = segment.ends.map(|end| motion.to_local(end));
             let reach = segment.ends[0].length().max(segment.ends[1].length());
-            segment.support += SENSOR / 2.0
-                + DRIFT.0 * motion.position().length()
-                + DRIFT.1 * motion.theta.abs() * reach;
+            segment.support += SENSOR_ERROR / 2.0
+                + DRIFT_PER_METRE * motion.position().length()
+                + DRIFT_PER_RADIAN * motion.theta.abs() * reach;
         }
-        for segment in old.into_iter().filter(|it| it.support < VAGUE) {
+        for segment in old.into_iter().filter(|it| it.support < MAX_SUPPORT) {
             match self.0.iter_mut().find_map(|kept| Some((kept.fused(&segment)?, kept))) {
                 Some((fused, kept)) => *kept = fused,
                 None => self.0.push(segment),
@@ -149,7 +164,7 @@ mod tests {
 
     #[test]
     fn a_wall_seen_again_is_fused_and_one_left_behind_is_forgotten() {
-        let mut buffer = Buffer::default();
+        let mut buffer = SegmentBuffer::default();
         buffer.update(Pose::default(), &wall(0.0, 2.0, 1.0));
         buffer.update(Pose::new(0.5, 0.0, 0.0), &wall(0.0, 2.0, 1.01));
         assert!(matches!(buffer.0[..], [only] if (only.length() - 2.5).abs() < 1e-6));

@@ -1,4 +1,7 @@
-//! The exact distance from every cell to the nearest obstacle.
+//! Measures how much room there is at each place on a map.
+//!
+//! This is an exact Euclidean distance transform in two passes. The first finds each cell's
+//! distance to an obstacle in its own column, and the second combines those along each row.
 
 use crate::{Cell, Frame, Grid, Point};
 
@@ -88,8 +91,10 @@ fn column_distances(free: &Grid<bool>) -> Grid<f32> {
     distances
 }
 
-/// The lower envelope of parabolas (Felzenszwalb and Huttenlocher). They stand on the borders
-/// between cells, not on their centres, which makes the result a distance to edges.
+/// The second pass (Felzenszwalb and Huttenlocher). Along a row, the squared distance to one
+/// column's nearest obstacle is a parabola, so the lowest of all the parabolas gives the answer.
+/// They stand on the borders between cells, not on their centres, which makes the result a distance
+/// to edges.
 #[derive(Default)]
 struct Envelope {
     parabolas: Vec<Parabola>,
@@ -123,6 +128,7 @@ impl Envelope {
         }
     }
 
+    /// Adds a parabola at the right, and drops those that are no longer the lowest anywhere.
     fn add(&mut self, border: f64, height: f64) {
         while let Some(last) = self.parabolas.last() {
             let rise = height + border * border - last.height - last.border * last.border;

@@ -1,4 +1,7 @@
-//! The curvature-velocity method (Simmons, 1996), for a square robot.
+//! Chooses a speed and a turn rate that lead toward a wanted heading without a collision.
+//!
+//! This is the curvature-velocity method (Simmons, 1996), for a square robot. Each pair of speed
+//! and turn rate is an arc. Arcs that hit something soon are ruled out, and the rest are scored.
 
 use std::f64::consts::PI;
 
@@ -9,8 +12,9 @@ use crate::{Footprint, Obstacles, Pose};
 const WEIGHTS: [f64; 3] = [0.1, 0.6, 0.3];
 /// Seconds after which the heading is judged.
 const HEADING_TIME: f64 = 0.7;
-/// Seconds for which an arc must be free, and beyond which more freedom earns nothing.
+/// Seconds for which an arc must be free.
 const IMPACT_TIME: f64 = 1.0;
+/// Seconds beyond which a longer free arc scores no better.
 const HORIZON: f64 = 2.0;
 /// The speeds and turn rates that are tried, as shares of the greatest.
 const SPEEDS: [f64; 5] = [0.0, 0.15, 0.35, 0.65, 1.0];
@@ -37,6 +41,7 @@ impl CurvatureVelocity {
         scored.max_by(|a, b| a.0.total_cmp(&b.0)).map_or((0.0, 0.0), |(_, arc)| arc)
     }
 
+    /// `None` if the arc, a speed and a turn rate, hits something too soon.
     fn score(
         &self,
         obstacles: &Obstacles,

@@ -1,4 +1,5 @@
-//! Reading the two fuzzy grids together.
+//! Decides which cells are free, from the degrees of *empty* and *occupied* that a
+//! [`FuzzyMap`](crate::FuzzyMap) keeps. Planning and steering need that yes or no.
 
 use crate::{Cell, FuzzyGrid, Grid, Map, Obstacles, Occupancy, Pose};
 

@@ -1,4 +1,5 @@
-//! How far a square robot can move before it comes too near something.
+//! Collision checks: how far a square robot can move before it comes too near an obstacle.
+//! Obstacles are discs, and a motion is checked at every centimetre.
 
 use std::f64::consts::SQRT_2;
 
@@ -67,7 +68,7 @@ impl Obstacles {
 
     /// The discs in the frame of a robot.
     pub fn seen_from(&self, pose: Pose) -> impl Iterator<Item = Disc> {
-        let to_local = localizer(pose);
+        let to_local = to_frame_of(pose);
         self.discs.iter().map(move |disc| Disc { centre: to_local(disc.centre), ..*disc })
     }
 
@@ -87,6 +88,8 @@ impl Obstacles {
     /// turns by `turn`. What is already within the margin only forbids getting nearer to it.
     pub fn free_share(&self, footprint: Footprint, from: Pose, distance: f64, turn: f64) -> f64 {
         let sweep = footprint.sweep(distance, turn);
+        // Only discs within reach of the motion matter. Each comes with the least gap allowed to
+        // it.
         let threat = |Disc { centre, radius }| {
             let (gap, wanted) = (footprint.gap(centre), footprint.margin + radius);
             (gap < wanted + sweep).then_some((centre, wanted.min(gap - ROUNDING)))
@@ -98,7 +101,7 @@ impl Obstacles {
         let checks = (sweep / CHECK_EVERY).ceil().max(1.0);
         let is_blocked = |&check: &usize| {
             let share = (check + 1) as f64 / checks;
-            let to_local = localizer(Pose::default().advanced(distance * share, turn * share));
+            let to_local = to_frame_of(Pose::default().advanced(distance * share, turn * share));
             threats.iter().any(|&(centre, least)| footprint.gap(to_local(centre)) < least)
         };
         (0..checks as usize).find(is_blocked).map_or(1.0, |check| check as f64 / checks)
@@ -106,7 +109,7 @@ impl Obstacles {
 }
 
 /// [`Pose::to_local`] for many points, with the trigonometry done once.
-fn localizer(pose: Pose) -> impl Fn(Point) -> Point {
+fn to_frame_of(pose: Pose) -> impl Fn(Point) -> Point {
     let axis = Point::polar(1.0, pose.theta);
     move |point| {
         let offset = point - pose.position();

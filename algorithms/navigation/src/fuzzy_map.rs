@@ -1,6 +1,11 @@
-//! Fuzzy occupancy grids: separate degrees of *empty* and *occupied*, built from sonar readings.
+//! Adds what sonars sense to a known map.
+//!
+//! A sonar's cone is wide. An echo says that the cone is empty up to some distance, and that
+//! something stands *somewhere* on the arc there. So each cell keeps two separate degrees, *empty*
+//! and *occupied*, and a reading raises the first inside the cone and the second on the arc. Over
+//! time both fade back to the known map, the *prior*, so that someone who walked by leaves no mark.
 
-use crate::sonar::Lit;
+use crate::sonar::BeamCell;
 use crate::{Beam, Clearance, Grid, Map, Occupancy, Pose};
 
 /// A degree of certainty for each cell: 0 is none and 255 is full.
@@ -36,8 +41,8 @@ struct Degrees {
 }
 
 impl Degrees {
-    /// Evidence joins its own grid by fuzzy union, and its complement meets the other grid, so
-    /// that the newer of two contradicting readings wins.
+    /// Raises *empty* by fuzzy union, and lowers *occupied* by the same share, so that the newer of
+    /// two contradicting readings wins.
     fn add_empty(&mut self, evidence: f32) {
         self.empty += evidence * (1.0 - self.empty);
         self.occupied *= 1.0 - evidence;
@@ -80,11 +85,12 @@ impl FuzzyMap {
     /// its arc, the wall explains it and nothing is marked; otherwise walls would smear into doors.
     pub fn add_echo(&mut self, beam: Beam, range: f64, tolerance: f64) {
         let depth = self.free.frame().resolution();
-        let cells = beam.lit_cells(&self.free, (range + depth).min(VISIBILITY));
-        self.clear(cells.iter().filter(|lit| lit.distance < range - depth), EMPTY_GAIN);
+        let cells = beam.reached_cells(&self.free, (range + depth).min(VISIBILITY));
+        self.clear(cells.iter().filter(|reached| reached.distance < range - depth), EMPTY_GAIN);
         if range < MARKING_RANGE && !self.explains(beam, range, tolerance) {
-            let on_arc = |lit: &Lit| {
-                lit.off_axis <= 1.0 && (lit.distance - range - depth / 4.0).abs() <= 0.6 * depth
+            let on_arc = |reached: &BeamCell| {
+                reached.off_axis <= 1.0
+                    && (reached.distance - range - depth / 4.0).abs() <= 0.6 * depth
             };
             self.mark(&Vec::from_iter(cells.into_iter().filter(on_arc)));
         }
@@ -92,16 +98,16 @@ impl FuzzyMap {
 
     /// Adds a reading that heard nothing within `range` metres. It marks nothing, and clears weakly.
     pub fn add_silence(&mut self, beam: Beam, range: f64) {
-        let cells = beam.lit_cells(&self.free, range.min(VISIBILITY));
+        let cells = beam.reached_cells(&self.free, range.min(VISIBILITY));
         self.clear(cells.iter(), SILENCE_GAIN);
     }
 
     /// Doubts what is marked behind an echo from `range` metres, where the sonar cannot tell. A robot
     /// that stands and waits calls this, or something long gone could hold it there for good.
     pub fn doubt_shadow(&mut self, beam: Beam, range: f64) {
-        for lit in beam.lit_cells(&self.free, VISIBILITY) {
-            let degrees = &mut self.degrees[lit.cell];
-            if lit.distance > range - self.free.frame().resolution()
+        for reached in beam.reached_cells(&self.free, VISIBILITY) {
+            let degrees = &mut self.degrees[reached.cell];
+            if reached.distance > range - self.free.frame().resolution()
                 && degrees.occupied > degrees.empty / 2.0
             {
                 degrees.add_empty(SHADOW_GAIN);
@@ -165,28 +171,32 @@ impl FuzzyMap {
         grid
     }
 
+    /// Whether a wall of the prior lies within `tolerance` metres of the echo's arc.
     fn explains(&self, beam: Beam, range: f64, tolerance: f64) -> bool {
         let on_arc = |ray| beam.pose.position() + beam.direction(f64::from(ray) / 4.0) * range;
         (-4..=4).any(|ray| self.walls.at(on_arc(ray)) <= tolerance)
     }
 
-    fn clear<'a>(&mut self, cells: impl Iterator<Item = &'a Lit>, gain: f32) {
-        for lit in cells {
-            let directivity = 1.0 - 0.8 * lit.off_axis.min(1.0).powi(2);
-            self.degrees[lit.cell].add_empty(gain * directivity as f32);
+    /// Makes cells more surely empty, most of all near the cone's axis.
+    fn clear<'a>(&mut self, cells: impl Iterator<Item = &'a BeamCell>, gain: f32) {
+        for reached in cells {
+            let directivity = 1.0 - 0.8 * reached.off_axis.min(1.0).powi(2);
+            self.degrees[reached.cell].add_empty(gain * directivity as f32);
         }
     }
 
-    /// The echo came from somewhere on the arc, most likely from where it is least surely empty.
-    fn mark(&mut self, arc: &[Lit]) {
-        let suspicion = |degrees: &Grid<Degrees>, lit: &Lit| {
-            let directivity = 1.0 - 0.3 * lit.off_axis * lit.off_axis;
-            (1.0 - degrees[lit.cell].empty).max(LEAST_DOUBT) * directivity as f32
+    /// Makes the cells of an echo's arc more surely occupied. The echo most likely came from where
+    /// the arc is least surely empty, so those cells get nearly all of the evidence.
+    fn mark(&mut self, arc: &[BeamCell]) {
+        let suspicion = |degrees: &Grid<Degrees>, reached: &BeamCell| {
+            let directivity = 1.0 - 0.3 * reached.off_axis * reached.off_axis;
+            (1.0 - degrees[reached.cell].empty).max(LEAST_DOUBT) * directivity as f32
         };
-        let greatest = arc.iter().map(|lit| suspicion(&self.degrees, lit)).fold(0.0, f32::max);
-        for lit in arc {
-            let share = suspicion(&self.degrees, lit) / greatest;
-            self.degrees[lit.cell].add_occupied(OCCUPIED_GAIN * share.powi(5));
+        let greatest =
+            arc.iter().map(|reached| suspicion(&self.degrees, reached)).fold(0.0, f32::max);
+        for reached in arc {
+            let share = suspicion(&self.degrees, reached) / greatest;
+            self.degrees[reached.cell].add_occupied(OCCUPIED_GAIN * share.powi(5));
         }
     }
 }

@@ -11,12 +11,12 @@ pub fn wrap_angle(radians: f64) -> f64 {
     if radians.abs() <= PI { radians } else { (radians + PI).rem_euclid(TAU) - PI }
 }
 
-/// A position or a displacement.
+/// A position or a displacement in the plane.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Point {
-    /// Metres.
+    /// Metres along the x axis.
     pub x: f64,
-    /// Metres.
+    /// Metres along the y axis, which points to the left of x.
     pub y: f64,
 }
 
@@ -105,9 +105,9 @@ impl Mul<f64> for Point {
 /// A position with a heading; also the frame of whatever stands there.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Pose {
-    /// Metres.
+    /// Metres along the x axis.
     pub x: f64,
-    /// Metres.
+    /// Metres along the y axis, which points to the left of x.
     pub y: f64,
     /// Radians, counter-clockwise from the x axis.
     pub theta: f64,

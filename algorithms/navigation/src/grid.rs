@@ -1,4 +1,5 @@
-//! Rectangular grids that know where they lie in the world.
+//! Rectangular grids with a value in each cell, such as maps. A grid's [`Frame`] converts between
+//! its cells and positions in the world.
 
 use std::borrow::Cow;
 use std::ops::{Index, IndexMut};
@@ -247,15 +248,16 @@ impl<T> IndexMut<Cell> for Grid<T> {
     }
 }
 
+/// A grid in which each run of equal cells is stored once, with its length.
 #[derive(Serialize, Deserialize, JsonSchema)]
 struct Runs<T> {
     /// The outer corner of the first cell, and the direction of the rows.
     origin: Pose,
     /// The side of a cell, in metres.
     resolution: f64,
-    /// Cells in a row.
+    /// The number of cells in a row.
     width: usize,
-    /// Rows.
+    /// The number of rows.
     height: usize,
     /// The cells, row by row from the bottom, as pairs of a count and the value that so many have.
     runs: Vec<(usize, T)>,

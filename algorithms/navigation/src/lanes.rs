@@ -1,4 +1,8 @@
-//! The lane method (Ko and Simmons, 1998), with a preferred side.
+//! Chooses where to pass an obstacle, such as a person in a corridor.
+//!
+//! This is the lane method (Ko and Simmons, 1998), with a preferred side. The way ahead, the
+//! *road*, is cut lengthwise into narrow strips. Neighbouring strips that are free for about as far
+//! form a lane, and the lane with the best score wins.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -6,10 +10,10 @@ use serde::{Deserialize, Serialize};
 use crate::{Disc, Footprint, Obstacles, Pose};
 
 /// Lanes are looked for this many metres to either side of the road's axis, in so many strips.
-const ROAD: f64 = 0.75;
+const ROAD_HALF_WIDTH: f64 = 0.75;
 const STRIPS_A_SIDE: i32 = 30;
 /// A lane that is free for this many metres is as good as any.
-const FAR: f64 = 2.0;
+const LOOK_AHEAD: f64 = 2.0;
 /// Neighbouring strips whose free lengths differ by less than this, in metres, are one lane.
 const SAME_LENGTH: f64 = 0.15;
 /// The weights of length, width, change of lane, distance from the axis and the preferred side.
@@ -69,29 +73,30 @@ impl LaneMethod {
         let leftward = self.side.leftward();
         let score = |lane: &Lane| -> f64 {
             let terms = [
-                lane.length / FAR,
-                lane.width / ROAD,
-                (lane.offset - previous).abs() / ROAD,
-                lane.offset.abs() / ROAD,
-                leftward * lane.offset / ROAD,
+                lane.length / LOOK_AHEAD,
+                lane.width / ROAD_HALF_WIDTH,
+                (lane.offset - previous).abs() / ROAD_HALF_WIDTH,
+                lane.offset.abs() / ROAD_HALF_WIDTH,
+                leftward * lane.offset / ROAD_HALF_WIDTH,
             ];
             terms.into_iter().zip(WEIGHTS).map(|(term, weight)| term * weight).sum()
         };
         self.lanes(obstacles, pose).into_iter().max_by(|a, b| score(a).total_cmp(&score(b)))
     }
 
+    /// The lanes that the robot can get to, from right to left.
     fn lanes(&self, obstacles: &Obstacles, pose: Pose) -> Vec<Lane> {
         let (here, Footprint { half, margin }) = (self.road.relative(pose), self.footprint);
         let discs = Vec::from_iter(obstacles.seen_from(self.road.advanced(here.x, 0.0)));
-        let strip = ROAD / f64::from(STRIPS_A_SIDE);
+        let strip = ROAD_HALF_WIDTH / f64::from(STRIPS_A_SIDE);
         let strips = Vec::from_iter((-STRIPS_A_SIDE..=STRIPS_A_SIDE).map(|index| {
             let offset = f64::from(index) * strip;
             let is_in_the_way = |Disc { centre, radius }: &&Disc| {
                 centre.x + radius > -half && (centre.y - offset).abs() < half + margin + radius
             };
             let lengths =
-                discs.iter().filter(is_in_the_way).map(|it| it.centre.x - it.radius - half);
-            (offset, lengths.fold(FAR, f64::min))
+                discs.iter().filter(is_in_the_way).map(|disc| disc.centre.x - disc.radius - half);
+            (offset, lengths.fold(LOOK_AHEAD, f64::min))
         }));
 
         // What stands abreast of the robot cuts off the strips beyond it.
@@ -101,9 +106,9 @@ impl LaneMethod {
         let reachable = open.min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or_default();
         let lane = |run: &[(f64, f64)]| {
             let (right, left) = (run[0].0, run[run.len() - 1].0);
-            let length = run.iter().map(|(_, length)| *length).fold(FAR, f64::min);
+            let length = run.iter().map(|(_, length)| *length).fold(LOOK_AHEAD, f64::min);
             let aside =
-                if length < FAR { self.side.leftward() * (left - right) / 2.0 } else { 0.0 };
+                if length < LOOK_AHEAD { self.side.leftward() * (left - right) / 2.0 } else { 0.0 };
             Lane { offset: right.midpoint(left) + aside, width: left - right + strip, length }
         };
         reachable.chunk_by(|a, b| (a.1 - b.1).abs() < SAME_LENGTH).map(lane).collect()

@@ -1,4 +1,10 @@
-//! Maps, fuzzy occupancy grids and path planning. Knows neither the kernel nor tokio.
+//! Maps, path planning and obstacle avoidance for a robot that drives on a floor.
+//!
+//! - [`Point`], [`Pose`] and [`Grid`] are the geometry that everything else uses.
+//! - [`load_map`] reads a [`Map`], and a [`FuzzyMap`] adds what sonars sense to it.
+//! - The path planner, [`Planner`], finds a way that keeps clear of obstacles.
+//! - [`LaneMethod`] and [`CurvatureVelocity`] steer past what is in the way, and a [`Manoeuvre`]
+//!   gets out of places too tight for steering.
 
 mod clearance;
 mod curvature;

@@ -1,4 +1,8 @@
-//! A search over position and heading, for places too tight to be left by steering alone.
+//! Gets a robot out of a place too tight to be left by steering alone.
+//!
+//! A square robot beside a door frame may have to back up, turn on the spot and drive on. A
+//! weighted A* search over position and heading finds such a series of moves, ending on the robot's
+//! path.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashSet};
@@ -6,20 +10,25 @@ use std::f64::consts::TAU;
 
 use crate::{Footprint, Obstacles, Point, Polyline, Pose, wrap_angle};
 
-/// One step of the search: metres straight on, or radians on the spot.
+/// One straight step of the search, in metres.
 const STRIDE: f64 = 0.04;
+/// One step on the spot, in radians.
 const TURN: f64 = TAU / 60.0;
 /// The search gives up after so many poses.
 const MOST_POSES: usize = 12_000;
-/// Costs, in metres of driving: of starting another move, and of a metre backward.
+/// The cost of starting another move, in metres of driving.
 const CHANGE_COST: f64 = 0.12;
+/// The cost of a metre backward, in metres of driving forward.
 const REVERSE_COST: f64 = 3.0;
-/// Within this many metres of an obstacle a step costs more, up to so many times as much again.
-const COMFORT: (f64, f64) = (0.1, 6.0);
+/// Within this many metres of an obstacle a step costs more.
+const COMFORTABLE_GAP: f64 = 0.1;
+/// What each metre costs extra when there is no gap at all.
+const TIGHTNESS_COST: f64 = 6.0;
 /// How much the estimate of the remaining cost is inflated, which trades the best result for speed.
-const GREED: f64 = 2.0;
+const ESTIMATE_WEIGHT: f64 = 2.0;
 /// The path is rejoined within these metres and radians.
-const ON_PATH: (f64, f64) = (0.04, 0.2);
+const ON_PATH_DISTANCE: f64 = 0.04;
+const ON_PATH_ANGLE: f64 = 0.2;
 
 /// A part of a manoeuvre.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -59,6 +68,7 @@ struct Node {
     motion: (f64, f64),
     parent: usize,
     cost: f64,
+    /// Metres driven backward so far.
     reversed: f64,
 }
 
@@ -78,19 +88,21 @@ impl Manoeuvre<'_> {
             if index > 0 && targets.iter().any(|target| target.is_met(node.pose)) {
                 return Some(moves(&nodes, index));
             }
-            let reach = self.footprint.sweep(STRIDE + COMFORT.0 + 0.25, 1.0);
+            let reach = self.footprint.sweep(STRIDE + COMFORTABLE_GAP + 0.25, 1.0);
             let near = self.obstacles.only(|it| it.distance(node.pose.position()) < reach);
             for motion in [(STRIDE, 0.0), (-STRIDE, 0.0), (0.0, TURN), (0.0, -TURN)] {
                 let Some(next) = self.after(&near, node, index, motion) else { continue };
                 let to_go = targets.iter().map(|target| target.estimate(self.footprint, next.pose));
-                let in_all = next.cost + GREED * to_go.fold(f64::INFINITY, f64::min);
-                open.push(Reverse((in_all.to_bits(), nodes.len())));
+                let total = next.cost + ESTIMATE_WEIGHT * to_go.fold(f64::INFINITY, f64::min);
+                open.push(Reverse((total.to_bits(), nodes.len())));
                 nodes.push(next);
             }
         }
         None
     }
 
+    /// The node that one step leads to. `None` if the step undoes the last one, reverses too far,
+    /// or hits something.
     fn after(
         &self,
         near: &Obstacles,
@@ -107,11 +119,11 @@ impl Manoeuvre<'_> {
             return None;
         }
         let pose = from.pose.advanced(distance, turn);
-        let tightness = (1.0 - near.gap(self.footprint, pose) / COMFORT.0).max(0.0);
-        let toll =
-            COMFORT.1 * tightness * tightness + if distance < 0.0 { REVERSE_COST } else { 1.0 };
+        let tightness = (1.0 - near.gap(self.footprint, pose) / COMFORTABLE_GAP).max(0.0);
+        let cost_per_metre = TIGHTNESS_COST * tightness * tightness
+            + if distance < 0.0 { REVERSE_COST } else { 1.0 };
         let change = if motion == from.motion { 0.0 } else { CHANGE_COST };
-        let cost = from.cost + change + toll * self.footprint.sweep(distance, turn);
+        let cost = from.cost + change + cost_per_metre * self.footprint.sweep(distance, turn);
         Some(Node { pose, motion, parent, cost, reversed })
     }
 
@@ -134,16 +146,17 @@ struct Target {
 }
 
 impl Target {
-    fn skew(&self, pose: Pose) -> f64 {
+    fn heading_error(&self, pose: Pose) -> f64 {
         self.heading.map_or(0.0, |heading| wrap_angle(heading - pose.theta).abs())
     }
 
     fn is_met(&self, pose: Pose) -> bool {
-        self.point.distance(pose.position()) < ON_PATH.0 && self.skew(pose) < ON_PATH.1
+        self.point.distance(pose.position()) < ON_PATH_DISTANCE
+            && self.heading_error(pose) < ON_PATH_ANGLE
     }
 
     fn estimate(&self, footprint: Footprint, pose: Pose) -> f64 {
-        footprint.sweep(self.point.distance(pose.position()), self.skew(pose))
+        footprint.sweep(self.point.distance(pose.position()), self.heading_error(pose))
     }
 }
 
@@ -164,8 +177,9 @@ fn moves(nodes: &[Node], last: usize) -> Vec<Move> {
         if run[0].motion.1 == 0.0 {
             moves.push(Move::Straight(run[run.len() - 1].pose));
         } else {
-            moves
-                .extend(run.chunks(STEPS_A_TURN).map(|it| Move::Turn(it[it.len() - 1].pose.theta)));
+            moves.extend(
+                run.chunks(STEPS_A_TURN).map(|steps| Move::Turn(steps[steps.len() - 1].pose.theta)),
+            );
         }
     }
     moves

@@ -1,4 +1,4 @@
-//! A picture of a plan.
+//! Draws a map and a planned path as a PNG picture, for people to look at.
 
 use std::io::Cursor;
 use std::path::Path;

@@ -1,4 +1,4 @@
-//! The cone of a sonar, traced through a map.
+//! Works out which cells of a map a sonar's cone reaches, and how far its rays run.
 
 use crate::{Cell, Grid, Point, Pose};
 
@@ -13,7 +13,7 @@ pub struct Beam {
 
 /// A cell that a beam reaches.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Lit {
+pub(crate) struct BeamCell {
     pub(crate) cell: Cell,
     /// Metres from the transducer to the cell's centre.
     pub(crate) distance: f64,
@@ -40,6 +40,7 @@ impl Beam {
         let first = |at: f64, pace: f64| {
             (if pace < 0.0 { at.fract() } else { 1.0 - at.fract() }) / pace.abs()
         };
+        // The metres along the ray at which it next crosses into another column, and another row.
         let mut border = Point::new(first(start.x, pace.x), first(start.y, pace.y));
         let (mut cell, mut distance) = (frame.cell_at(origin), 0.0);
         while let Some(here) = cell.filter(|&cell| free[cell] && distance <= reach) {
@@ -56,7 +57,7 @@ impl Beam {
     }
 
     /// The free cells within `reach` that no obstacle hides.
-    pub(crate) fn lit_cells(&self, free: &Grid<bool>, reach: f64) -> Vec<Lit> {
+    pub(crate) fn reached_cells(&self, free: &Grid<bool>, reach: f64) -> Vec<BeamCell> {
         const RAYS_A_SIDE: usize = 4;
         let depths: [f64; 2 * RAYS_A_SIDE + 1] = std::array::from_fn(|ray| {
             self.cast(free, ray as f64 / RAYS_A_SIDE as f64 - 1.0, reach).unwrap_or(reach)
@@ -71,7 +72,7 @@ impl Beam {
             let ray = ((side.clamp(-1.0, 1.0) + 1.0) * RAYS_A_SIDE as f64).round() as usize;
             let distance = offset.length();
             let is_touched = half_width > 0.0 && aside.abs() <= half_width + fringe;
-            (is_touched && distance <= depths[ray] && free[cell]).then_some(Lit {
+            (is_touched && distance <= depths[ray] && free[cell]).then_some(BeamCell {
                 cell,
                 distance,
                 off_axis: side.abs(),

@@ -1,11 +1,11 @@
-//! Areas of the floor.
+//! Areas of the floor, given as polygons.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{Cell, Frame, Point};
 
-/// A polygon, serialized as the list of its corners.
+/// A polygon, as the list of its three or more corners in metres.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "Vec<Point>")]
 pub struct Zone(Vec<Point>);
@@ -22,6 +22,7 @@ impl TryFrom<Vec<Point>> for Zone {
 impl Zone {
     /// Whether a point lies inside, or within `reach` metres of the outline.
     pub fn reaches(&self, point: Point, reach: f64) -> bool {
+        // A point is inside if a ray from it along x crosses the outline an odd number of times.
         let crosses = |&(from, to): &(Point, Point)| {
             (from.y > point.y) != (to.y > point.y)
                 && ((to - from).cross(point - from) > 0.0) == (to.y > from.y)

@@ -1,4 +1,8 @@
-//! The time and memory that planning may take.
+//! Limits the time and memory that planning takes.
+//!
+//! A small problem can have more states than any machine holds. So every loop reports its work and
+//! the bytes that it keeps to a [`Budget`], which ends the search with an error when either runs
+//! out.
 
 use std::time::{Duration, Instant};
 

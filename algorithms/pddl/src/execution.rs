@@ -1,4 +1,7 @@
-//! Stepping through a plan, straight from the actions as they were written.
+//! Follows a plan step by step: whether a step can be taken, and what it changes.
+//!
+//! This works on the actions as they were written, without grounding, so it is cheap enough to
+//! check a plan against a changing world while the plan is carried out.
 
 use std::convert::Infallible;
 
@@ -44,11 +47,9 @@ impl Problem {
         for effect in &action.effects {
             let Ok(()) =
                 for_each_binding::<Infallible>(&effect.variables, &mut binding, &mut |binding| {
-                    if effect
-                        .conditions
-                        .iter()
-                        .all(|(scope, it)| self.satisfies(it, &mut binding[..*scope].into()))
-                    {
+                    if effect.conditions.iter().all(|(scope, condition)| {
+                        self.satisfies(condition, &mut binding[..*scope].into())
+                    }) {
                         *values.entry(effect.atom.under(binding)).or_default() |= effect.value;
                     }
                     Ok(())
@@ -99,6 +100,7 @@ impl Problem {
         Some(Fact { symbol: self.predicates.get_index_of(name)?, arguments })
     }
 
+    /// A step's action and objects, if they exist and the objects have the right types.
     fn resolve(&self, step: &Step) -> Option<(&Action, Vec<Object>)> {
         let action = self
             .actions
@@ -123,11 +125,13 @@ impl Problem {
                 parts.iter().any(|it| self.satisfies(it, binding))
             }
             Formula::Quantified(junction, ranges, body) => {
-                let usual = *junction == Junction::All;
-                let mut is_usual = |it: &mut Vec<Object>| {
-                    (self.satisfies(body, it) == usual).then_some(()).ok_or(())
+                // `forall` stops at the first binding that is false, and `exists` at the first that
+                // is true.
+                let continues_on = *junction == Junction::All;
+                let mut continues = |binding: &mut Vec<Object>| {
+                    (self.satisfies(body, binding) == continues_on).then_some(()).ok_or(())
                 };
-                for_each_binding(ranges, binding, &mut is_usual).is_ok() == usual
+                for_each_binding(ranges, binding, &mut continues).is_ok() == continues_on
             }
         }
     }

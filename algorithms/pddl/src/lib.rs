@@ -1,4 +1,7 @@
-//! A PDDL reader and a classical planner. Knows neither the kernel nor tokio.
+//! The task planner: reads a problem in PDDL, and searches for actions that reach its goal.
+//!
+//! The work has three stages. *Reading* turns text into a [`Problem`], *grounding* replaces the
+//! variables of its actions with objects, and *search* finds a [`Plan`].
 //!
 //! ```
 //! use peis_files::TextFile;
@@ -14,6 +17,7 @@
 //! ```
 
 mod budget;
+mod error;
 mod execution;
 mod grounding;
 mod model;
@@ -21,9 +25,10 @@ mod planner;
 mod reading;
 mod search;
 
+pub use error::PlanError;
 pub use execution::Change;
 pub use model::{Problem, Step};
-pub use planner::{Plan, PlanError, Planner};
+pub use planner::{Plan, Planner};
 
 type Map<K, V> = indexmap::IndexMap<K, V, foldhash::fast::FixedState>;
 type Set<T> = indexmap::IndexSet<T, foldhash::fast::FixedState>;

@@ -1,4 +1,4 @@
-//! A problem with its domain, every name resolved to a number.
+//! A planning problem and its domain as they were read, with every name replaced by a number.
 
 use std::fmt;
 
@@ -7,6 +7,7 @@ use crate::{Map, Set};
 /// Costs are counted in thousandths.
 pub(crate) const UNIT: u64 = 1000;
 
+/// An object's position in [`Problem::objects`].
 pub(crate) type Object = u32;
 
 /// A domain, with objects, a state and a goal.
@@ -84,7 +85,7 @@ pub(crate) struct Action {
     pub(crate) costs: Vec<Cost>,
 }
 
-/// For all of `variables`: where `condition` holds, `atom` becomes `value`.
+/// For every binding of `variables` under which `conditions` hold, `atom` becomes `value`.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Effect {
     pub(crate) variables: Vec<Range>,
@@ -101,6 +102,7 @@ pub(crate) enum Cost {
 }
 
 impl Term {
+    /// The object that it stands for, given an object for each variable in scope.
     pub(crate) fn under(self, binding: &[Object]) -> Object {
         match self {
             Self::Object(object) => object,
@@ -162,6 +164,7 @@ impl Problem {
         }
     }
 
+    /// A fact as PDDL text.
     pub(crate) fn spell(&self, fact: &Fact) -> String {
         let name = self.predicates.get_index(fact.symbol).map_or("", |(name, _)| name);
         let objects = fact.arguments.iter().map(|&it| format!(" {}", self.objects[it as usize]));

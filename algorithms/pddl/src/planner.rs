@@ -1,28 +1,10 @@
-//! The planner's options, its plans, and why there may be none.
+//! The entry to the task planner: its options, and the plans that it gives.
 
 use std::time::Duration;
 
 use crate::budget::Budget;
 use crate::model::UNIT;
-use crate::{Problem, Step, grounding, search};
-
-/// Why no plan was found.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum PlanError {
-    /// This part of the goal is out of reach, even if no action ever undid anything.
-    #[error("the goal is unsolvable: no plan reaches {0}")]
-    Unreachable(String),
-    /// Every state that can be reached was tried.
-    #[error("the goal is unsolvable: no plan reaches all of it at once")]
-    Unsolvable,
-    /// The time was up.
-    #[error("no plan was found within the time limit of {} s", .0.as_secs_f64())]
-    OutOfTime(Duration),
-    /// So many bytes were not enough.
-    #[error("no plan was found within the memory limit of {} MiB", .0 >> 20)]
-    OutOfMemory(usize),
-}
+use crate::{PlanError, Problem, Step, grounding, search};
 
 /// Steps that lead to the goal.
 #[derive(Debug, Clone, PartialEq)]
@@ -78,7 +60,10 @@ impl Planner {
         let operators =
             Vec::from_iter(search(&task, &mut budget)?.into_iter().map(|it| &task.operators[it]));
         Ok(Plan {
-            steps: operators.iter().map(|it| problem.step(it.action, &it.binding)).collect(),
+            steps: operators
+                .iter()
+                .map(|operator| problem.step(operator.action, &operator.binding))
+                .collect(),
             cost: operators.iter().map(|it| it.cost).sum::<u64>() as f64 / UNIT as f64,
         })
     }

@@ -1,5 +1,9 @@
-//! Stereo, people and their interest, head pose, and omnidirectional navigation.
-//! Knows neither the kernel nor tokio.
+//! Computer vision for a home: depth, people, and the way along a corridor.
+//!
+//! - [`disparities`] finds depth in a stereo pair.
+//! - A [`PeopleTracker`] follows people in such pairs, and reads their interest and gestures.
+//! - A [`HeadModel`] tells which way a head is turned.
+//! - A [`Mirror`] finds a corridor's direction and obstacles in an omnidirectional picture.
 
 mod head_pose;
 mod omni;

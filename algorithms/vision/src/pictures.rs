@@ -36,18 +36,19 @@ pub fn draw_line(picture: &mut RgbImage, [from, to]: [Point; 2], colour: [u8; 3]
 /// The colour between pixels, from 0 to 1. Pixel centres are at halves, and the edge goes on for ever.
 pub(crate) fn sample(picture: &RgbImage, at: Point) -> [f32; 3] {
     let (right, bottom) = (picture.width() - 1, picture.height() - 1);
-    let (x, y) = (
-        (at.x - 0.5).clamp(0.0, right.into()) as f32,
-        (at.y - 0.5).clamp(0.0, bottom.into()) as f32,
-    );
+    let x = (at.x - 0.5).clamp(0.0, right.into()) as f32;
+    let y = (at.y - 0.5).clamp(0.0, bottom.into()) as f32;
     let (column, row) = (x as u32, y as u32);
     let [a, b, c, d] = [(0, 0), (1, 0), (0, 1), (1, 1)]
         .map(|(dx, dy)| picture[((column + dx).min(right), (row + dy).min(bottom))].0);
     let mix = |low: f32, high: f32, share: f32| low + (high - low) * share;
     let (across, down) = (x - column as f32, y - row as f32);
-    [0, 1, 2].map(|it| {
-        mix(mix(a[it].into(), b[it].into(), across), mix(c[it].into(), d[it].into(), across), down)
-            / 255.0
+    [0, 1, 2].map(|channel| {
+        mix(
+            mix(a[channel].into(), b[channel].into(), across),
+            mix(c[channel].into(), d[channel].into(), across),
+            down,
+        ) / 255.0
     })
 }
 

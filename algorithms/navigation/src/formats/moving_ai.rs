@@ -1,4 +1,5 @@
-//! The grid format of the MovingAI benchmarks.
+//! Reads maps in the text format of the MovingAI path-finding benchmarks, with one character for
+//! each cell.
 
 use peis_files::{FileError, TextFile};
 

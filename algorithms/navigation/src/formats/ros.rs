@@ -1,4 +1,5 @@
-//! The map_server format of ROS: a YAML file and a picture, read by Nav2's rules.
+//! Reads maps in the map_server format of ROS: a YAML file and the picture that it names. Grey
+//! levels are read by Nav2's rules.
 
 use std::io::Cursor;
 use std::path::{Path, PathBuf};
@@ -6,13 +7,15 @@ use std::path::{Path, PathBuf};
 use image::{GrayAlphaImage, ImageDecoder, ImageReader};
 use peis_files::{FileError, TextFile, read_bytes};
 
-use super::save::{VERSION, VERSION_KEY};
 use super::yaml::Keys;
 use super::{Greys, LoadedMap};
 use crate::{Frame, Grid, GridError, Occupancy, Pose};
 
 /// What map savers write for space that was never seen.
 pub(super) const UNSEEN_GREY: u8 = 205;
+/// The key under which a saved map gives the version of its format, and that version.
+pub(super) const VERSION_KEY: &str = "peis_version";
+pub(super) const VERSION: u8 = 1;
 const MAX_IMAGE_BYTES: u64 = 256 << 20;
 
 pub(super) fn read(file: &TextFile, greys: Greys) -> Result<LoadedMap, FileError> {
@@ -111,7 +114,8 @@ impl Legend {
     }
 }
 
-/// Map savers often write an absolute path, which means nothing on another machine.
+/// The picture that the YAML file names, or else a file of that name beside it. Map savers often
+/// write an absolute path, which means nothing on another machine.
 fn find_picture(
     file: &TextFile,
     keys: &Keys,
@@ -138,12 +142,13 @@ fn decode(path: &Path) -> Result<GrayAlphaImage, FileError> {
     let unreadable =
         |cause| FileError::new(path, format!("is not a whole PGM, PNG or BMP picture: {cause}"));
     let bytes = read_bytes(path, MAX_IMAGE_BYTES)?;
-    // An editor may have marked a PGM that is text.
+    // An editor may have put a byte-order mark before a PGM that is text.
     let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
     let format = image::guess_format(bytes).map_err(unreadable)?;
     let header = ImageReader::with_format(Cursor::new(bytes), format).into_decoder();
     let header = header.map_err(unreadable)?;
     let (width, height) = header.dimensions();
+    // Refuse a picture that is too large before any memory is spent on its pixels.
     Frame::new(Pose::default(), 1.0, width as usize, height as usize)
         .map_err(|error| FileError::new(path, error))?;
     let mended = without_carriage_return(bytes, header.total_bytes());
@@ -151,7 +156,8 @@ fn decode(path: &Path) -> Result<GrayAlphaImage, FileError> {
     Ok(picture.map_err(unreadable)?.into_luma_alpha8())
 }
 
-/// A binary PGM's header ends with one byte. After CRLF, all cells would lie one place off.
+/// Mends a binary PGM whose header ends in CRLF; `None` if it does not. The format expects one byte
+/// there, so every cell would lie one place off.
 fn without_carriage_return(bytes: &[u8], pixel_bytes: u64) -> Option<Vec<u8>> {
     let (header, pixels) = bytes.split_at(bytes.len().checked_sub(pixel_bytes.try_into().ok()?)?);
     match header {

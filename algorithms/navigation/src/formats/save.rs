@@ -4,17 +4,15 @@ use std::path::Path;
 
 use peis_files::{FileError, write_whole};
 
-use super::ros::UNSEEN_GREY;
+use super::ros::{UNSEEN_GREY, VERSION, VERSION_KEY};
 use crate::{Map, Occupancy};
-
-pub(super) const VERSION_KEY: &str = "peis_version";
-pub(super) const VERSION: u8 = 1;
 
 /// Writes the YAML file `path`, and beside it a PGM picture of the same name. Every cell reads back
 /// as it was, here and in ROS.
 pub fn save_map(path: &Path, map: &Map) -> Result<(), FileError> {
     let picture = path.with_extension("pgm");
-    let is_yaml = path.extension().is_some_and(|it| it == "yaml" || it == "yml");
+    let is_yaml =
+        path.extension().is_some_and(|extension| extension == "yaml" || extension == "yml");
     let name = picture.file_name().and_then(|name| name.to_str()).filter(|_| is_yaml);
     let name = name.ok_or_else(|| FileError::new(path, "a map's name must end in .yaml"))?;
 
@@ -32,7 +30,8 @@ pub fn save_map(path: &Path, map: &Map) -> Result<(), FileError> {
     pgm.extend(map.values().chunks(frame.width()).rev().flatten().map(grey));
     write_whole(&picture, &pgm)?;
 
-    let is_plain = name.chars().all(|it| it.is_alphanumeric() || "._-".contains(it));
+    let is_plain =
+        name.chars().all(|character| character.is_alphanumeric() || "._-".contains(character));
     let image = if is_plain { name.to_owned() } else { format!("'{}'", name.replace('\'', "''")) };
     let yaml = format!(
         "image: {image}\nmode: {}\nresolution: {}\norigin: [{}, {}, {}]\nnegate: 0\n\

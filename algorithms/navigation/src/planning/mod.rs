@@ -1,4 +1,8 @@
-//! Paths of greatest clearance: onto the skeleton of the free space, along it, and off it.
+//! The path planner: finds a way across a map that keeps well clear of obstacles.
+//!
+//! The shortest path grazes every corner, which a real robot cannot follow safely. So the free
+//! space is thinned to its *skeleton*, the lines midway between obstacles. A path has three legs:
+//! onto the skeleton, along it, and off it to the goal. It is then straightened and smoothed.
 
 mod search;
 mod skeleton;
@@ -16,7 +20,7 @@ const MARGIN: f64 = 0.04;
 /// How much further than its corners, in metres, a robot wants obstacles to be where it stops.
 const STOPPING_MARGIN: f64 = 0.06;
 /// When looking for a place beside a goal, a metre through an obstacle counts as this many.
-const TOLL_THROUGH_OBSTACLES: f64 = 8.0;
+const COST_THROUGH_OBSTACLES: f64 = 8.0;
 /// How far that place may be, in metres so counted.
 const FURTHEST_BESIDE: f64 = 12.0;
 
@@ -51,9 +55,11 @@ pub enum PlanError {
 /// ```
 #[derive(Debug)]
 pub struct Planner {
+    /// Half the robot's side, in metres.
     half: f64,
     free: Grid<bool>,
     clearance: Clearance,
+    /// The cells where the robot's centre may be, with its margin.
     passable: Grid<bool>,
     skeleton: OnceLock<Grid<bool>>,
 }
@@ -107,12 +113,13 @@ impl Planner {
         let at = frame.to_grid(goal);
         let clamp = |at: f64, size: usize| (at as usize).min(size - 1);
         let nearest = Cell::new(clamp(at.x, frame.width()), clamp(at.y, frame.height()));
-        let off_the_map = frame.centre(nearest).distance(goal) * TOLL_THROUGH_OBSTACLES;
+        let off_the_map = frame.centre(nearest).distance(goal) * COST_THROUGH_OBSTACLES;
         if !goal.is_finite() || off_the_map > FURTHEST_BESIDE {
             return Err(PlanError::GoalNotFree);
         }
-        let toll = |_, to| Some(if self.free[to] { 1.0 } else { TOLL_THROUGH_OBSTACLES });
-        let search = Search { free: &self.free, toll, limit: FURTHEST_BESIDE / frame.resolution() };
+        let unit_cost = |_, to| Some(if self.free[to] { 1.0 } else { COST_THROUGH_OBSTACLES });
+        let search =
+            Search { free: &self.free, unit_cost, limit: FURTHEST_BESIDE / frame.resolution() };
         let roomy = self.half * SQRT_2 + STOPPING_MARGIN;
         let chain =
             search.to_nearest(nearest, |at| reachable[at] && self.clearance.of(at) >= roomy);
@@ -159,7 +166,8 @@ impl Planner {
             .fold(f64::INFINITY, f64::min)
     }
 
-    /// The three legs, or the direct way if that is shorter than the first and last leg together.
+    /// The cells onto the skeleton, along it and off it. If the ends are so near each other that
+    /// the direct way is shorter than the first and last leg together, it is that way instead.
     fn route(&self, start: Cell, goal: Cell) -> Option<Vec<Cell>> {
         let skeleton = self.skeleton();
         let onto = self.outward().to_nearest(start, |cell| skeleton[cell])?;
@@ -168,14 +176,15 @@ impl Planner {
         let tightest = self.clearance.of(start).min(self.clearance.of(goal));
         let fits = |_, to| (self.passable[to] || self.clearance.of(to) >= tightest).then_some(1.0);
         let limit = chain_length(&onto) + chain_length(&off);
-        if let Some(direct) = (Search { free: &self.free, toll: fits, limit }).between(start, goal)
+        if let Some(direct) =
+            (Search { free: &self.free, unit_cost: fits, limit }).between(start, goal)
         {
             return Some(direct);
         }
 
         let smoother = self.smoother();
-        let toll = |_, to| skeleton[to].then(|| smoother.toll(self.clearance.of(to)));
-        let along = Search::new(&self.free, toll).between(*onto.last()?, *off.last()?)?;
+        let unit_cost = |_, to| skeleton[to].then(|| smoother.unit_cost(self.clearance.of(to)));
+        let along = Search::new(&self.free, unit_cost).between(*onto.last()?, *off.last()?)?;
         let mut cells: Vec<Cell> =
             onto.into_iter().chain(along).chain(off.into_iter().rev()).collect();
         cells.dedup();
@@ -187,7 +196,7 @@ impl Planner {
         Search::new(&self.free, |from, to| {
             let clearance = self.clearance.of(to);
             (self.passable[to] || clearance >= self.clearance.of(from))
-                .then(|| self.smoother().toll(clearance))
+                .then(|| self.smoother().unit_cost(clearance))
         })
     }
 

@@ -1,4 +1,5 @@
-//! A* over a grid's eight neighbours.
+//! Finds the cheapest chain of cells across a grid, by A* with steps to a cell's eight neighbours.
+//! The caller says what each step costs.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -14,14 +15,14 @@ pub(super) struct Search<'a, Toll> {
     pub(super) free: &'a Grid<bool>,
     /// What a step between two cells costs for each unit of length: at least 1, or `None` if the
     /// step is forbidden.
-    pub(super) toll: Toll,
+    pub(super) unit_cost: Toll,
     /// The search gives up beyond this cost, in cells.
     pub(super) limit: f64,
 }
 
 impl<'a, Toll: Fn(Cell, Cell) -> Option<f64>> Search<'a, Toll> {
-    pub(super) fn new(free: &'a Grid<bool>, toll: Toll) -> Self {
-        Self { free, toll, limit: f64::INFINITY }
+    pub(super) fn new(free: &'a Grid<bool>, unit_cost: Toll) -> Self {
+        Self { free, unit_cost, limit: f64::INFINITY }
     }
 
     /// The cheapest chain of cells from `start` to `goal`.
@@ -64,13 +65,13 @@ impl<'a, Toll: Fn(Cell, Cell) -> Option<f64>> Search<'a, Toll> {
                 if settled[next] || diagonal && self.cuts_a_corner(cell, next) {
                     continue;
                 }
-                let Some(toll) = (self.toll)(cell, next) else { continue };
-                let cost = costs[cell] + if diagonal { toll * SQRT_2 } else { toll };
-                let in_all = cost + estimate(next);
-                if cost < costs[next] && in_all <= self.limit {
+                let Some(unit_cost) = (self.unit_cost)(cell, next) else { continue };
+                let cost = costs[cell] + if diagonal { unit_cost * SQRT_2 } else { unit_cost };
+                let total = cost + estimate(next);
+                if cost < costs[next] && total <= self.limit {
                     costs[next] = cost;
                     arrivals[next] = (columns as i8, rows as i8);
-                    open.push(Reverse((in_all.to_bits(), next)));
+                    open.push(Reverse((total.to_bits(), next)));
                 }
             }
         }
@@ -100,11 +101,13 @@ pub(super) fn chain_length(chain: &[Cell]) -> f64 {
     chain.windows(2).map(|step| octile(step[0], step[1])).sum()
 }
 
+/// The length of the shortest chain between two cells when nothing is in the way.
 fn octile(from: Cell, to: Cell) -> f64 {
     let (across, up) = (from.column.abs_diff(to.column), from.row.abs_diff(to.row));
     across.max(up) as f64 + (SQRT_2 - 1.0) * across.min(up) as f64
 }
 
+/// The chain that ends at `end`. `arrivals` holds the step by which each cell was reached.
 fn retrace(arrivals: &Grid<(i8, i8)>, end: Cell) -> Vec<Cell> {
     let before = |&cell: &Cell| match arrivals[cell] {
         (0, 0) => None,

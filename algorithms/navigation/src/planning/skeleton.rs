@@ -1,4 +1,5 @@
-//! Thins the space where the robot fits to the lines of greatest clearance.
+//! Finds the skeleton of the free space: the lines, one cell wide, that run midway between
+//! obstacles. In a corridor it is the centre line, and at a door it passes through the middle.
 
 use crate::{Clearance, Grid};
 
@@ -26,12 +27,12 @@ pub(super) fn skeleton(passable: &Grid<bool>, clearance: &Clearance) -> Grid<boo
 
     let mut skeleton = passable.clone();
     let kept = skeleton.values_mut();
-    // A cell that had to stay may become spare when a neighbour goes.
+    // A cell that had to stay may become removable when a neighbour goes.
     let mut stayed = vec![false; kept.len()];
     for mut layer in layers {
         while let Some(index) = layer.pop() {
             let neighbours = around(index, width);
-            if is_spare(neighbours.map(|next| kept[next])) {
+            if is_removable(neighbours.map(|next| kept[next])) {
                 kept[index] = false;
                 for next in neighbours {
                     if std::mem::take(&mut stayed[next]) {
@@ -52,9 +53,9 @@ fn around(index: usize, width: usize) -> [usize; 8] {
     [index + 1, above + 1, above, above - 1, index - 1, below - 1, below, below + 1]
 }
 
-/// Whether a cell can go without parting, joining or removing anything: its connectivity number
-/// (Yokoi's) is 1.
-fn is_spare(ring: [bool; 8]) -> bool {
+/// Whether a cell with these neighbours can go without splitting a region, joining two holes or
+/// shortening anything to nothing. That is so if its connectivity number (Yokoi's) is 1.
+fn is_removable(ring: [bool; 8]) -> bool {
     let ends_an_arc = |side: usize| ring[side] && !(ring[side + 1] && ring[(side + 2) % 8]);
     [0, 2, 4, 6].into_iter().filter(|&side| ends_an_arc(side)).count() == 1
 }

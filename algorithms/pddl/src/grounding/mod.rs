@@ -1,9 +1,13 @@
-//! Turns a problem into a task: only the actions that can be taken, and only the facts that matter.
+//! Grounding: replaces the variables in a problem's actions with objects, to give a [`Task`].
+//!
+//! The action `(switch-on ?lamp)` becomes the *operators* `(switch-on hall)` and `(switch-on
+//! porch)`. Trying every combination of objects would give far too many. So only operators whose
+//! preconditions could ever hold are made, and only the facts that the goal depends on are kept.
 
 mod reach;
 mod task;
 
-use reach::Reach;
+use reach::Reachable;
 pub(crate) use task::{Condition, Literal, Operator, State, Task};
 
 use crate::budget::Budget;
@@ -15,8 +19,9 @@ const OPERATOR_BYTES: usize = 400;
 const LITERAL_BYTES: usize = 200;
 
 pub(crate) fn ground(problem: &Problem, budget: &mut Budget) -> Result<Task, PlanError> {
-    let mut reach = Reach::of_start(problem, budget)?;
-    // Operators are right only if no new fact has turned up since the first of them was made.
+    let mut reach = Reachable::of_start(problem, budget)?;
+    // Each round may reach new facts, which allow more operators. The operators of a round are
+    // complete only if it reached none.
     let operators = loop {
         let (mut operators, mut held, known) = (Vec::new(), 0, reach.facts.len());
         for (index, action) in problem.actions.values().enumerate() {
@@ -59,6 +64,7 @@ pub(crate) fn ground(problem: &Problem, budget: &mut Budget) -> Result<Task, Pla
     Ok(relevant_part(operators, goal, reach.facts.len(), problem.facts.len()))
 }
 
+/// The error for a part of the goal that can never hold.
 fn unreachable(problem: &Problem, part: &Formula) -> PlanError {
     match part {
         Formula::Literal(atom, true) => PlanError::Unreachable(problem.spell(&atom.under(&[]))),
@@ -69,11 +75,12 @@ fn unreachable(problem: &Problem, part: &Formula) -> PlanError {
     }
 }
 
-/// An added fact that is not reached yet goes to `found` instead.
+/// An operator's effects, each with its condition. An added fact that has not been reached yet goes
+/// to `found` instead.
 fn effects_of(
     action: &Action,
     binding: &mut Vec<Object>,
-    reach: &Reach,
+    reach: &Reachable,
     found: &mut Vec<Fact>,
     held: &mut usize,
     budget: &mut Budget,
@@ -105,7 +112,8 @@ fn effects_of(
     Ok(effects)
 }
 
-/// Keeps the facts that the goal depends on, and numbers them afresh. The first `true_at_start` hold.
+/// Keeps the facts that the goal depends on, and numbers them afresh. Facts whose old number is
+/// below `true_at_start` hold at the start.
 fn relevant_part(
     mut operators: Vec<Operator>,
     mut goal: Condition,
@@ -118,13 +126,15 @@ fn relevant_part(
             .effects
             .iter()
             .enumerate()
-            .for_each(|(effect, it)| changers[it.1.fact as usize].push((index, effect)));
+            .for_each(|(effect, change)| changers[change.1.fact as usize].push((index, effect)));
     }
     let mut relevant = crate::Set::default();
-    let renumber = |it: &mut Literal, relevant: &mut crate::Set<u32>| {
-        it.fact = relevant.insert_full(it.fact).0 as u32
+    let renumber = |literal: &mut Literal, relevant: &mut crate::Set<u32>| {
+        literal.fact = relevant.insert_full(literal.fact).0 as u32
     };
     goal.each_literal(&mut |it| renumber(it, &mut relevant));
+    // Work backward from the goal: what an operator needs is relevant if it changes a relevant
+    // fact.
     let (mut is_used, mut next) = (vec![false; operators.len()], 0);
     while let Some(&fact) = relevant.get_index(next) {
         for &(index, effect) in &changers[fact as usize] {
@@ -136,8 +146,8 @@ fn relevant_part(
         next += 1;
     }
     for operator in &mut operators {
-        operator.effects.retain_mut(|(_, it)| {
-            relevant.get_index_of(&it.fact).map(|new| it.fact = new as u32).is_some()
+        operator.effects.retain_mut(|(_, literal)| {
+            relevant.get_index_of(&literal.fact).map(|new| literal.fact = new as u32).is_some()
         });
     }
     operators.retain(|it| !it.effects.is_empty());

@@ -1,4 +1,8 @@
-//! The facts that could come true if no action deleted any, and what that makes of a formula.
+//! Finds the facts that could ever come true.
+//!
+//! It pretends that no action deletes anything, so the set of facts only grows. A fact outside that
+//! set is false in every real state, which rules out most operators and simplifies the conditions
+//! of the rest.
 
 use super::task::{Condition, Literal};
 use crate::budget::Budget;
@@ -12,7 +16,7 @@ type Argument = (usize, Object);
 const FACT_BYTES: usize = 200;
 const UNBOUND: Object = Object::MAX;
 
-pub(super) struct Reach {
+pub(super) struct Reachable {
     /// Those of the start come first.
     pub(super) facts: Set<Fact>,
     /// Whether some action changes each predicate.
@@ -21,7 +25,7 @@ pub(super) struct Reach {
     index: Map<(usize, Option<Argument>), Vec<usize>>,
 }
 
-impl Reach {
+impl Reachable {
     pub(super) fn of_start(problem: &Problem, budget: &mut Budget) -> Result<Self, PlanError> {
         let mut is_fluent = vec![false; problem.predicates.len()];
         problem
@@ -46,7 +50,8 @@ impl Reach {
         budget.hold(FACT_BYTES)
     }
 
-    /// What is left of a formula once the constant and the unreachable are known. None if it is false.
+    /// A formula as a condition on the facts that can change. Facts that are constant or
+    /// unreachable are replaced by their value. `None` if that makes it false.
     pub(super) fn simplify(
         &self,
         formula: &Formula,
@@ -57,7 +62,8 @@ impl Reach {
         let constant = |is_true: bool| Ok(is_true.then(Condition::default));
         let mut parts = Vec::new();
         let mut add = |part: &Formula, binding: &mut Vec<Object>, junction| {
-            // One part can decide the whole, and then ends the search with that verdict.
+            // One part can decide the whole. `Err(Ok(verdict))` then ends the loop early, while
+            // `Err(Err(_))` is a real error.
             match (self.simplify(part, binding, budget).map_err(Err)?, junction) {
                 (None, Junction::All) => return Err(Ok(false)),
                 (Some(it), Junction::Any) if it == Condition::default() => return Err(Ok(true)),
@@ -102,7 +108,8 @@ impl Reach {
         }
     }
 
-    /// Visits each binding under which the facts that an action plainly needs are reached.
+    /// Visits each binding of an action's parameters under which the facts that its precondition
+    /// requires outright are reachable.
     pub(super) fn each_match(
         &self,
         action: &Action,
@@ -110,11 +117,14 @@ impl Reach {
         visit: &mut Visit<'_>,
     ) -> Result<(), PlanError> {
         let needed = action.precondition.conjuncts().into_iter();
-        let needed = needed
-            .filter_map(|it| if let Formula::Literal(atom, true) = it { Some(atom) } else { None });
+        let needed = needed.filter_map(|part| {
+            if let Formula::Literal(atom, true) = part { Some(atom) } else { None }
+        });
         self.join(action, needed.collect(), vec![UNBOUND; action.parameters.len()], budget, visit)
     }
 
+    /// Binds parameters as a database joins tables: by the atom with the fewest matching facts
+    /// first. Parameters that no atom mentions then take every object of their type.
     fn join(
         &self,
         action: &Action,
@@ -124,9 +134,10 @@ impl Reach {
         visit: &mut Visit<'_>,
     ) -> Result<(), PlanError> {
         budget.spend(1 + atoms.len())?;
-        let bound = Vec::from_iter(
-            atoms.extract_if(.., |it| it.arguments.iter().all(|it| it.under(&binding) != UNBOUND)),
-        );
+        let bound =
+            Vec::from_iter(atoms.extract_if(.., |atom| {
+                atom.arguments.iter().all(|it| it.under(&binding) != UNBOUND)
+            }));
         if !bound.iter().all(|atom| self.facts.contains(&atom.under(&binding))) {
             return Ok(());
         }
@@ -167,6 +178,7 @@ impl Reach {
 
 type Visit<'a> = dyn FnMut(&mut Vec<Object>, &mut Budget) -> Result<(), PlanError> + 'a;
 
+/// `binding`, extended so that `atom` becomes `fact`. `None` if they disagree, or a type is wrong.
 fn unified(action: &Action, atom: &Atom, fact: &Fact, binding: &[Object]) -> Option<Vec<Object>> {
     let mut binding = binding.to_vec();
     for (term, &object) in atom.arguments.iter().zip(&fact.arguments) {

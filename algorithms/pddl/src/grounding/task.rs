@@ -1,4 +1,5 @@
-//! A problem with no variables, and its states.
+//! A grounded problem, in the form that the search works on. Facts are numbers, a state is a set of
+//! bits, and an operator is an action whose parameters are all filled in.
 
 use crate::model::Object;
 
@@ -42,6 +43,7 @@ impl Literal {
         (state[self.fact as usize / 64] >> (self.fact % 64) & 1 == 1) == self.value
     }
 
+    /// Gives the fact its value in `state`.
     pub(crate) fn establish(self, state: &mut [u64]) {
         let (word, bit) = (&mut state[self.fact as usize / 64], 1 << (self.fact % 64));
         *word = if self.value { *word | bit } else { *word & !bit };
@@ -54,6 +56,7 @@ impl Condition {
             && self.choices.iter().all(|choice| choice.iter().any(|it| it.holds(state)))
     }
 
+    /// Also requires `other`.
     pub(super) fn absorb(&mut self, other: Self) {
         self.literals.extend(other.literals);
         self.choices.extend(other.choices);
@@ -97,14 +100,19 @@ impl Task {
         Self { facts, start, goal, operators, by_trigger }
     }
 
+    /// The operators whose preconditions hold. Only those filed under a true fact are tested.
     pub(crate) fn applicable(&self, state: &[u64]) -> Vec<usize> {
         let true_facts = state.iter().enumerate().flat_map(|(index, &word)| {
+            // Each step clears the lowest bit that is set.
             let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
             rests
                 .take_while(|&rest| rest != 0)
                 .map(move |rest| 64 * index + rest.trailing_zeros() as usize)
         });
         let triggered = true_facts.chain([self.facts]).flat_map(|fact| &self.by_trigger[fact]);
-        triggered.copied().filter(|&it| self.operators[it].precondition.holds(state)).collect()
+        triggered
+            .copied()
+            .filter(|&operator| self.operators[operator].precondition.holds(state))
+            .collect()
     }
 }

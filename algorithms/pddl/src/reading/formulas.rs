@@ -1,4 +1,4 @@
-//! Conditions, effects and the actions that hold them.
+//! Reads PDDL actions, with their conditions and effects, and checks every name that they use.
 
 use peis_files::{FileError, suggestion};
 
@@ -8,8 +8,8 @@ use crate::model::{Action, Atom, Cost, Effect, Formula, Junction, Object, Range,
 use crate::{Map, Problem};
 
 pub(super) const TOTAL_COST: &str = "total-cost";
-/// How many variables may be in scope, and how large a cost may be.
-const VARIABLES: usize = 64;
+/// How many variables may be in scope.
+const MAX_VARIABLES: usize = 64;
 const LARGEST_COST: f64 = 1e9;
 
 /// The names that a formula may use.
@@ -22,6 +22,7 @@ pub(super) struct Scope<'a> {
     conditions: Vec<(usize, Formula)>,
 }
 
+/// Reads a cost, in thousandths.
 pub(super) fn amount(node: &Node) -> Result<u64, FileError> {
     let number = node.word()?.parse().ok().filter(|it| (0.0..=LARGEST_COST).contains(it));
     let number: f64 = number
@@ -67,6 +68,7 @@ impl<'a> Scope<'a> {
 
     /// The formula if `sign` is true, and otherwise its negation.
     pub(super) fn formula(&mut self, node: &Node, sign: bool) -> Result<Formula, FileError> {
+        // Negation is pushed inward by De Morgan's laws, which swap "all" and "any".
         let junction = |is_all: bool| if is_all == sign { Junction::All } else { Junction::Any };
         let (head, parts) = node.form()?;
         Ok(match head {
@@ -129,8 +131,8 @@ impl<'a> Scope<'a> {
             _ => {
                 let value = head != "not";
                 let atom = self.predicate(if value { node } else { &node.operands::<1>()?[0] })?;
-                let (variables, conditions) =
-                    (self.effect_variables.clone(), self.conditions.clone());
+                let variables = self.effect_variables.clone();
+                let conditions = self.conditions.clone();
                 action.effects.push(Effect { variables, conditions, atom, value });
             }
         }
@@ -200,10 +202,9 @@ impl<'a> Scope<'a> {
                     variable.error(format_args!("a variable starts with `?`, unlike `{name}`"))
                 );
             }
-            if self.variables.len() == VARIABLES {
-                return Err(
-                    variable.error(format_args!("more than {VARIABLES} variables are in scope"))
-                );
+            if self.variables.len() == MAX_VARIABLES {
+                return Err(variable
+                    .error(format_args!("more than {MAX_VARIABLES} variables are in scope")));
             }
             self.variables.push(name.into());
             self.types.range(kind)

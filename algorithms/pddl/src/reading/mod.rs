@@ -1,4 +1,5 @@
-//! The sections of PDDL files, and the problem that they add up to.
+//! Reads PDDL files into a [`Problem`], section by section. What the task planner does not support
+//! is refused with an error that names the feature and its line.
 
 mod formulas;
 mod syntax;
@@ -52,7 +53,7 @@ impl Problem {
         let (name, rules) = definition(domain, &domain_nodes, "domain")?;
         let (_, situation) = definition(problem, &problem_nodes, "problem")?;
         let section =
-            |wanted: &str| situation.iter().find(|it| it.form().is_ok_and(|it| it.0 == wanted));
+            |wanted: &str| situation.iter().find(|node| node.form().is_ok_and(|it| it.0 == wanted));
         if let Some(section) = section(":domain") {
             let meant = section.operands::<1>()?[0].word()?;
             if meant != name {
@@ -82,7 +83,7 @@ fn definition<'n, 'a>(
     kind: &str,
 ) -> Result<(&'n str, &'n [Node<'a>]), FileError> {
     let expected = format!("expected `(define ({kind} NAME) ...)`");
-    let mut nodes = nodes.iter().filter(|it| !it.form().is_ok_and(|it| it.0 == "in-package"));
+    let mut nodes = nodes.iter().filter(|node| !node.form().is_ok_and(|it| it.0 == "in-package"));
     let first = nodes.next().ok_or_else(|| file.error(&expected).at_line(1))?;
     let Ok(("define", [header, sections @ ..])) = first.form() else {
         return Err(first.error(expected));
@@ -91,11 +92,13 @@ fn definition<'n, 'a>(
         (found, [name]) if found == kind => (name.word()?, nodes.next()),
         _ => return Err(header.error(expected + "; the domain's file comes first")),
     };
-    extra.map_or(Ok((name, sections)), |it| Err(it.error("this stands after the end of `define`")))
+    extra.map_or(Ok((name, sections)), |extra| {
+        Err(extra.error("this stands after the end of `define`"))
+    })
 }
 
 fn read<'n, 'a: 'n>(sections: impl Iterator<Item = &'n Node<'a>>) -> Result<Problem, FileError> {
-    let mut sections = Vec::from_iter(sections.map(|it| (rank(it), it)));
+    let mut sections = Vec::from_iter(sections.map(|section| (rank(section), section)));
     // An unknown section is reported before what it would have declared is missed.
     sections.sort_by_key(|(rank, _)| rank.as_ref().map_or(1, |rank| 2 * rank));
     let (mut problem, mut types) = (Problem::default(), Types::new());
@@ -114,9 +117,9 @@ fn read<'n, 'a: 'n>(sections: impl Iterator<Item = &'n Node<'a>>) -> Result<Prob
                     )?;
                 }
             }
-            ":predicates" => {
-                items.iter().try_for_each(|it| declare(&mut problem.predicates, it, &types))?
-            }
+            ":predicates" => items
+                .iter()
+                .try_for_each(|predicate| declare(&mut problem.predicates, predicate, &types))?,
             ":functions" => {
                 for (function, kind) in typed(items)? {
                     if let Some(kind) = kind.filter(|it| it.as_word() != Some("number")) {
@@ -140,6 +143,7 @@ fn read<'n, 'a: 'n>(sections: impl Iterator<Item = &'n Node<'a>>) -> Result<Prob
     Ok(problem)
 }
 
+/// A section's position in [`SECTIONS`].
 fn rank(section: &Node) -> Result<usize, FileError> {
     let name = section.form()?.0;
     SECTIONS.iter().position(|it| *it == name).ok_or_else(|| match name {

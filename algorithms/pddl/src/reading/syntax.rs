@@ -1,11 +1,12 @@
-//! Words and lists, each with its place in its file.
+//! Parses PDDL's brackets into a tree of words and lists. Each node remembers its place in the
+//! file, for error messages.
 
 use std::fmt::Display;
 
 use peis_files::{FileError, TextFile};
 
 /// How deep lists may nest.
-const DEPTH: usize = 100;
+const MAX_DEPTH: usize = 100;
 
 pub(super) struct Node<'a> {
     file: &'a TextFile,
@@ -26,8 +27,8 @@ pub(super) fn parse(file: &TextFile) -> Result<Vec<Node<'_>>, FileError> {
     while let Some((offset, first)) = characters.next() {
         match first {
             ';' => while characters.next_if(|(_, it)| *it != '\n').is_some() {},
-            '(' if open.len() == DEPTH => {
-                return Err(file.error_at(offset, format!("lists nest more than {DEPTH} deep")));
+            '(' if open.len() == MAX_DEPTH => {
+                return Err(file.error_at(offset, format!("lists nest more than {MAX_DEPTH} deep")));
             }
             '(' => open.push((offset, std::mem::take(&mut items))),
             ')' => {
@@ -42,8 +43,8 @@ pub(super) fn parse(file: &TextFile) -> Result<Vec<Node<'_>>, FileError> {
                 // No name starts with a dash, so `?x -block` gives a type.
                 let is_dash =
                     first == '-' && characters.peek().is_some_and(|(_, it)| it.is_alphabetic());
-                let continues = |(_, it): &(usize, char)| {
-                    !is_dash && !it.is_whitespace() && !"();?".contains(*it)
+                let continues = |(_, character): &(usize, char)| {
+                    !is_dash && !character.is_whitespace() && !"();?".contains(*character)
                 };
                 word.extend(std::iter::from_fn(|| characters.next_if(continues)).map(|(_, it)| it));
                 items.push(Node { file, offset, content: Content::Word(word.to_lowercase()) });

@@ -1,4 +1,4 @@
-//! Types, and the objects of each.
+//! PDDL's hierarchy of types, which says what objects a typed variable can stand for.
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
@@ -13,12 +13,13 @@ const ROOT: &str = "object";
 
 #[derive(Default)]
 pub(super) struct Types {
-    by_name: Map<String, Kind>,
+    by_name: Map<String, Type>,
+    /// The answers of [`Types::range`] so far, since many variables have the same type.
     ranges: RefCell<Map<Vec<usize>, Range>>,
 }
 
 #[derive(Default)]
-struct Kind {
+struct Type {
     subtypes: Vec<usize>,
     objects: Vec<Object>,
 }
@@ -69,8 +70,9 @@ impl Types {
     /// The objects of a type and its subtypes. All objects must have been added.
     pub(super) fn range(&self, kind: Option<&Node>) -> Result<Range, FileError> {
         let gather = |kinds: &Vec<usize>| {
-            let (mut kinds, mut objects, mut next) =
-                (Set::from_iter(kinds.iter().copied()), BTreeSet::new(), 0);
+            let mut kinds = Set::from_iter(kinds.iter().copied());
+            let mut objects = BTreeSet::new();
+            let mut next = 0;
             while let Some(&kind) = kinds.get_index(next) {
                 kinds.extend(&self.by_name[kind].subtypes);
                 objects.extend(self.by_name[kind].objects.iter().copied());

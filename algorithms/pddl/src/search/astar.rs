@@ -1,7 +1,8 @@
-//! The cheapest plan, by two A* searches that take turns.
+//! Finds the cheapest plan, by two A* searches that take turns.
 //!
-//! Landmark cuts prune most tasks to a few states. Where they do not, as when many objects are
-//! alike, a search with no heuristic is through long before.
+//! One is guided by the landmark-cut heuristic, which prunes most tasks to a few states but is slow
+//! to compute. Where it prunes little, as when many objects are alike, a *blind* search with no
+//! heuristic finishes long before. The blind one is dropped when memory runs short.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -53,10 +54,13 @@ impl<'a> Search<'a> {
         Self { task, heuristic, states, open: [Reverse((0, 0, 0))].into(), work: 0, held: 0 }
     }
 
+    /// Takes the most promising state and queues its successors. Gives the plan if that state is a
+    /// goal.
     fn expand(&mut self, budget: &mut Budget) -> Result<Option<Vec<usize>>, PlanError> {
         let Reverse((total, estimate, index)) = self.open.pop().ok_or(PlanError::Unsolvable)?;
         let (state, entry) = self.states.get_index(index).expect("the number of a state");
         let (state, cost) = (state.clone(), entry.cost);
+        // A cheaper way to this state was found after this entry was queued.
         if total - estimate > cost {
             return Ok(None);
         }
@@ -75,6 +79,7 @@ impl<'a> Search<'a> {
         Ok(None)
     }
 
+    /// Notes a way to a state, and queues the state if no way so far was as cheap.
     fn reach(
         &mut self,
         state: State,

@@ -1,9 +1,14 @@
-//! Greedy best-first search, led by relaxed plans as in Hoffmann's FF.
+//! Finds some plan quickly, though perhaps not the cheapest.
+//!
+//! This is greedy best-first search as in Hoffmann's FF. A state's distance from the goal is
+//! estimated by its *relaxed plan*, which would reach the goal if nothing were ever undone. The
+//! operators of that plan are called *helpful*. They also go into a second queue, which gets extra
+//! turns while the search makes progress.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::relaxation::{GOAL, NEVER, Relaxation};
+use super::relaxation::{Combine, GOAL, NEVER, Relaxation};
 use super::{Parent, bytes_of, plan_to};
 use crate::budget::Budget;
 use crate::grounding::{State, Task};
@@ -30,6 +35,7 @@ pub(crate) fn greedy(task: &Task, budget: &mut Budget) -> Result<Vec<usize>, Pla
     // Each step counts for something, or free ones would leave the search without direction.
     let prices = Vec::from_iter(task.operators.iter().map(|it| it.cost + UNIT).chain([0]));
     let (mut states, mut best, mut arrivals) = (Map::<State, Parent>::default(), NEVER, 0);
+    // All moves, and the helpful ones. The queue that has had fewer turns goes next.
     let mut queues = [Queue::default(), Queue::default()];
     queues[0].moves.push(Reverse((0, 0, None)));
     loop {
@@ -70,7 +76,7 @@ pub(crate) fn greedy(task: &Task, budget: &mut Budget) -> Result<Vec<usize>, Pla
 
 /// The operators that would reach the goal if nothing were ever undone.
 fn relaxed_plan(relaxation: &mut Relaxation, state: &[u64], prices: &[u64]) -> Option<Set<usize>> {
-    relaxation.explore(state, prices, true);
+    relaxation.explore(state, prices, Combine::Sum);
     (relaxation.costs[GOAL] != NEVER).then_some(())?;
     let (mut wanted, mut operators, mut next) = (Set::from_iter([GOAL]), Set::default(), 0);
     while let Some(&proposition) = wanted.get_index(next) {

@@ -1,8 +1,14 @@
-//! The landmark-cut heuristic of Helmert and Domshlak, which never overestimates.
+//! A lower bound on the cost of reaching the goal: the landmark-cut heuristic of Helmert and
+//! Domshlak.
 //!
-//! All rules of one operator share its price, which keeps that true under conditional effects.
+//! A *landmark* is a set of operators of which every plan uses at least one. If the only ways into
+//! a room are two doors that cost 2 and 3, every plan pays at least 2. The heuristic finds such a
+//! set, adds its least price to the estimate, takes that much off each member's price, and repeats
+//! until the goal costs nothing.
+//!
+//! All rules of one operator share its price, so that conditional effects are never counted twice.
 
-use super::relaxation::{GOAL, NEVER, Relaxation};
+use super::relaxation::{Combine, GOAL, NEVER, Relaxation};
 use crate::grounding::Task;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -26,8 +32,8 @@ impl LandmarkCut {
     pub(super) fn new(task: &Task) -> Self {
         let relaxation = Relaxation::new(task);
         let full_prices = Vec::from_iter(task.operators.iter().map(|it| it.cost).chain([0]));
-        let (mut achievers, mut rules_of) =
-            (vec![Vec::new(); relaxation.users.len()], vec![Vec::new(); full_prices.len()]);
+        let mut achievers = vec![Vec::new(); relaxation.users.len()];
+        let mut rules_of = vec![Vec::new(); full_prices.len()];
         for (index, rule) in relaxation.rules.iter().enumerate() {
             rule.gives.iter().for_each(|&given| achievers[given].push(index));
             rules_of[rule.operator].push(index);
@@ -45,7 +51,7 @@ impl LandmarkCut {
     /// The least that reaching the goal can cost, or [`NEVER`]; and the work that this took.
     pub(super) fn estimate(&mut self, state: &[u64]) -> (u64, usize) {
         let (mut prices, mut total, mut rounds) = (self.full_prices.clone(), 0, 1);
-        self.relaxation.explore(state, &prices, false);
+        self.relaxation.explore(state, &prices, Combine::Max);
         while self.relaxation.costs[GOAL] != 0 && self.relaxation.costs[GOAL] != NEVER {
             let cut = self.cut(state, &prices);
             let Some(least) = cut.iter().map(|&it| prices[it]).min() else { break };
@@ -60,7 +66,8 @@ impl LandmarkCut {
         )
     }
 
-    /// Operators of which every plan has one.
+    /// Finds a landmark. The *goal zone* is what leads to the goal at no cost, and the landmark is
+    /// the operators by which it is first entered from the state.
     fn cut(&mut self, state: &[u64], prices: &[u64]) -> Vec<usize> {
         let Self { relaxation, zones, stack, .. } = self;
         zones.fill(Zone::Unseen);
@@ -69,7 +76,7 @@ impl LandmarkCut {
             if std::mem::replace(&mut zones[proposition], Zone::Goal) != Zone::Goal {
                 let free = self.achievers[proposition]
                     .iter()
-                    .filter(|&&it| prices[relaxation.rules[it].operator] == 0);
+                    .filter(|&&rule| prices[relaxation.rules[rule].operator] == 0);
                 stack.extend(free.filter_map(|&it| relaxation.supports[it]));
             }
         }
@@ -79,7 +86,7 @@ impl LandmarkCut {
         while let Some(proposition) = stack.pop() {
             for &rule in relaxation.users[proposition]
                 .iter()
-                .filter(|&&it| relaxation.supports[it] == Some(proposition))
+                .filter(|&&rule| relaxation.supports[rule] == Some(proposition))
             {
                 let rule = &relaxation.rules[rule];
                 if rule.gives.iter().any(|&it| zones[it] == Zone::Goal) {

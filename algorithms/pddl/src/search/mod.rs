@@ -1,4 +1,5 @@
-//! Searching a task's states. A plan is the numbers of its operators.
+//! Searches a grounded task for a plan, which is a list of operators by their numbers. [`greedy()`]
+//! is quick, and [`cheapest`] is optimal.
 
 mod astar;
 mod greedy;
@@ -20,6 +21,7 @@ fn bytes_of(state: &State) -> usize {
     STATE_BYTES + size_of_val(&**state)
 }
 
+/// The operators that lead from the start to a state.
 fn plan_to(state: usize, parent: impl Fn(usize) -> Parent) -> Vec<usize> {
     let links = std::iter::successors(parent(state), |(state, _)| parent(*state as usize));
     let mut plan = Vec::from_iter(links.map(|(_, operator)| operator as usize));

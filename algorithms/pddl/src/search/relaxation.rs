@@ -1,13 +1,20 @@
-//! The task with no deletions, as rules over propositions, and the cost of reaching each.
+//! A simplified task from which both heuristics estimate the distance to the goal.
+//!
+//! In the *relaxation* nothing that was reached is ever lost. "The door is open" and "the door is
+//! not open" are separate *propositions*, and both can hold at once. Each operator becomes rules
+//! that need some propositions and give others, so the cost of reaching each is found in one pass,
+//! as in Dijkstra's algorithm.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use crate::grounding::{Condition, Literal, Task};
 
+/// The cost of what cannot be reached.
 pub(super) const NEVER: u64 = u64::MAX;
-/// The first propositions. Literals and choices follow.
+/// The proposition that holds in every state.
 pub(super) const ALWAYS: usize = 0;
+/// The proposition that the goal holds. Those of literals and choices follow.
 pub(super) const GOAL: usize = 1;
 
 pub(super) struct Rule {
@@ -33,11 +40,21 @@ pub(super) struct Relaxation {
     queue: BinaryHeap<Reverse<(u64, usize)>>,
 }
 
+/// How the costs of a rule's needs add up.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Combine {
+    /// A better guide, but it may overestimate.
+    Sum,
+    /// It never overestimates.
+    Max,
+}
+
 #[derive(Default)]
 struct Builder {
     rules: Vec<Rule>,
     literals: std::collections::BTreeMap<Literal, usize>,
     propositions: usize,
+    /// The operator number of rules that cost nothing.
     free: usize,
 }
 
@@ -75,14 +92,15 @@ impl Builder {
 
 impl Relaxation {
     pub(super) fn new(task: &Task) -> Self {
-        let mut it = Builder { propositions: 2, free: task.operators.len(), ..Builder::default() };
-        let goal = it.needs(&task.goal);
-        it.add(goal, vec![GOAL], it.free);
+        let mut builder =
+            Builder { propositions: 2, free: task.operators.len(), ..Builder::default() };
+        let goal = builder.needs(&task.goal);
+        builder.add(goal, vec![GOAL], builder.free);
         // Only literals that something needs become propositions, so all needs are found first.
         let needs = Vec::from_iter(task.operators.iter().map(|operator| {
             (
-                it.needs(&operator.precondition),
-                Vec::from_iter(operator.effects.iter().map(|(when, _)| it.needs(when))),
+                builder.needs(&operator.precondition),
+                Vec::from_iter(operator.effects.iter().map(|(when, _)| builder.needs(when))),
             )
         }));
         for (index, (operator, (common, conditions))) in
@@ -90,27 +108,29 @@ impl Relaxation {
         {
             let mut certain = Vec::new();
             for ((_, literal), condition) in operator.effects.iter().zip(conditions) {
-                match it.literals.get(literal).copied() {
+                match builder.literals.get(literal).copied() {
                     Some(given) if condition.is_empty() => certain.push(given),
-                    Some(given) => it.add([&common[..], &condition].concat(), vec![given], index),
+                    Some(given) => {
+                        builder.add([&common[..], &condition].concat(), vec![given], index)
+                    }
                     None => {}
                 }
             }
-            it.add(common, certain, index);
+            builder.add(common, certain, index);
         }
-        let mut users = vec![Vec::new(); it.propositions];
-        for (index, rule) in it.rules.iter().enumerate() {
+        let mut users = vec![Vec::new(); builder.propositions];
+        for (index, rule) in builder.rules.iter().enumerate() {
             rule.needs.iter().for_each(|&need| users[need].push(index));
         }
         Self {
             users,
-            literals: it.literals.into_iter().collect(),
-            costs: vec![NEVER; it.propositions],
-            givers: vec![None; it.propositions],
-            supports: vec![None; it.rules.len()],
-            tallies: vec![(0, 0); it.rules.len()],
+            literals: builder.literals.into_iter().collect(),
+            costs: vec![NEVER; builder.propositions],
+            givers: vec![None; builder.propositions],
+            supports: vec![None; builder.rules.len()],
+            tallies: vec![(0, 0); builder.rules.len()],
             queue: BinaryHeap::new(),
-            rules: it.rules,
+            rules: builder.rules,
         }
     }
 
@@ -118,9 +138,9 @@ impl Relaxation {
         self.literals.iter().filter(|(it, _)| it.holds(state)).map(|it| it.1).chain([ALWAYS])
     }
 
-    /// Finds each proposition's cost. That of a rule's needs is their sum if `adds`, and then this
-    /// stops at the goal; otherwise it is their maximum.
-    pub(super) fn explore(&mut self, state: &[u64], prices: &[u64], adds: bool) {
+    /// Finds each proposition's cost from a state. With [`Combine::Sum`] it stops at the goal.
+    pub(super) fn explore(&mut self, state: &[u64], prices: &[u64], combine: Combine) {
+        let adds = combine == Combine::Sum;
         self.costs.fill(NEVER);
         self.supports.fill(None);
         self.tallies
@@ -165,6 +185,7 @@ impl Relaxation {
         }
     }
 
+    /// Offers a rule's propositions at the cost `base` of its needs plus its own price.
     fn fire(&mut self, rule: usize, support: usize, base: u64, prices: &[u64]) {
         self.supports[rule] = Some(support);
         let cost = base.saturating_add(prices[self.rules[rule].operator]).min(NEVER - 1);
@@ -176,6 +197,7 @@ impl Relaxation {
         }
     }
 
+    /// The cheapest queued proposition. Entries that were since made cheaper are skipped.
     fn pop(&mut self) -> Option<(u64, usize)> {
         std::iter::from_fn(|| self.queue.pop())
             .map(|it| it.0)

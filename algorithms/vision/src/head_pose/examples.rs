@@ -1,4 +1,5 @@
-//! A folder of labelled pictures.
+//! Reads the pictures on which a head model is trained. Each file's name says whose head it shows,
+//! and in which pose.
 
 use std::path::{Path, PathBuf};
 
@@ -8,8 +9,8 @@ use peis_files::FileError;
 use crate::read_picture;
 
 const MOST_PICTURES: usize = 20_000;
-/// Pixels a side that are kept of a larger picture.
-const KEPT: u32 = 96;
+/// A larger picture is scaled down to so many pixels a side.
+const KEPT_SIDE: u32 = 96;
 
 /// A picture of a head, with who it is and how it is turned.
 #[derive(Debug, Clone)]
@@ -30,8 +31,9 @@ pub fn read_examples(folder: &Path) -> Result<Vec<Example>, FileError> {
         if path.is_dir() { files.extend(entries(&path)?) } else { files.push(path) }
     }
     let kinds = ["png", "jpg", "jpeg", "pgm", "ppm"];
-    files.retain(|it| {
-        it.extension().is_some_and(|it| kinds.iter().any(|kind| it.eq_ignore_ascii_case(kind)))
+    files.retain(|path| {
+        path.extension()
+            .is_some_and(|extension| kinds.iter().any(|kind| extension.eq_ignore_ascii_case(kind)))
     });
     if !(1..=MOST_PICTURES).contains(&files.len()) {
         return Err(FileError::new(
@@ -43,11 +45,11 @@ pub fn read_examples(folder: &Path) -> Result<Vec<Example>, FileError> {
 }
 
 fn entries(folder: &Path) -> Result<Vec<PathBuf>, FileError> {
-    let listed =
-        std::fs::read_dir(folder).and_then(|all| all.map(|it| it.map(|it| it.path())).collect());
+    let listed = std::fs::read_dir(folder)
+        .and_then(|all| all.map(|entry| entry.map(|it| it.path())).collect());
     let mut paths: Vec<PathBuf> =
         listed.map_err(|cause| FileError::from_io(folder, "cannot be listed", &cause))?;
-    paths.retain(|it| !it.file_name().unwrap_or_default().as_encoded_bytes().starts_with(b"."));
+    paths.retain(|path| !path.file_name().unwrap_or_default().as_encoded_bytes().starts_with(b"."));
     paths.sort();
     Ok(paths)
 }
@@ -58,8 +60,8 @@ fn read_example(path: &Path) -> Result<Example, FileError> {
         return Err(FileError::new(path, "name it PERSON_POSE_ANYTHING, such as ada_left_01.png"));
     };
     let picture = read_picture(path)?;
-    let picture = if picture.width().max(picture.height()) > KEPT {
-        imageops::thumbnail(&picture, KEPT, KEPT)
+    let picture = if picture.width().max(picture.height()) > KEPT_SIDE {
+        imageops::thumbnail(&picture, KEPT_SIDE, KEPT_SIDE)
     } else {
         picture
     };

@@ -1,4 +1,7 @@
-//! Histograms of oriented gradients.
+//! Describes a picture of a head as numbers that change little with the lighting.
+//!
+//! The picture is divided into cells, and each cell gets a histogram of the directions of its
+//! edges: a histogram of oriented gradients.
 
 use std::f32::consts::TAU;
 
@@ -7,13 +10,16 @@ use peis_navigation::Point;
 
 use crate::pictures::{luma, sample};
 
-/// Pixels a side to which a picture is scaled, cells a side, and directions.
+/// Pixels a side to which a picture is scaled.
 const SIDE: usize = 48;
+/// Cells a side.
 const CELLS: usize = 8;
+/// Directions in a cell's histogram.
 const BINS: usize = 12;
 /// Each cell's histogram and brightness, and then constants for the offset.
 pub(super) const FEATURES: usize = CELLS * CELLS * (BINS + 1) + 8;
 
+/// The features of a picture that is moved by `shift`, in shares of its size.
 pub(super) fn features(picture: &RgbImage, shift: Point) -> Vec<f32> {
     let side = 2 * SIDE as u32;
     let smaller = (picture.width().max(picture.height()) > side)
@@ -37,12 +43,10 @@ pub(super) fn features(picture: &RgbImage, shift: Point) -> Vec<f32> {
         (1..SIDE - 1).flat_map(|row| (1..SIDE - 1).map(move |column| (row, column)))
     {
         let index = row * SIDE + column;
-        let (across, down) =
-            (light[index + 1] - light[index - 1], light[index + SIDE] - light[index - SIDE]);
-        let (strength, bin) = (
-            (across * across + down * down).sqrt(),
-            (down.atan2(across) / TAU + 1.0) * BINS as f32,
-        );
+        let across = light[index + 1] - light[index - 1];
+        let down = light[index + SIDE] - light[index - SIDE];
+        let strength = (across * across + down * down).sqrt();
+        let bin = (down.atan2(across) / TAU + 1.0) * BINS as f32;
         for ((y, upright), (x, level)) in
             shares(row).into_iter().flat_map(|y| shares(column).map(|x| (y, x)))
         {
@@ -52,7 +56,10 @@ pub(super) fn features(picture: &RgbImage, shift: Point) -> Vec<f32> {
             cell[BINS] += weight * (light[index] - mean) / (SIDE * SIDE / (CELLS * CELLS)) as f32;
         }
     }
-    let energy = |cell: &[f32; BINS + 1]| cell[..BINS].iter().map(|it| it * it).sum::<f32>();
+    let energy = |cell: &[f32; BINS + 1]| {
+        cell[..BINS].iter().map(|strength| strength * strength).sum::<f32>()
+    };
+    // Without this floor, normalizing would blow up the noise in a cell that has no edges.
     let floor = 0.3 * cells.iter().map(energy).sum::<f32>() / cells.len() as f32 + 1e-6;
     let normalized = cells.iter().flat_map(|cell| {
         let norm = (energy(cell) + floor).sqrt();

@@ -1,4 +1,7 @@
-//! Head pose: histograms of oriented gradients, and a linear support vector machine for each pose.
+//! Tells which way a head is turned, from a small picture of it.
+//!
+//! The picture is described by the directions of its edges. Each pose has a linear support vector
+//! machine, trained to tell it from all the others, and the pose with the highest score wins.
 
 mod examples;
 mod features;
@@ -27,8 +30,9 @@ const SHIFTS: [(f64, f64); 7] = [
     (0.08, 0.0),
     (-0.08, 0.0),
 ];
-/// What a margin's violation costs, and the rounds of dual coordinate descent.
+/// What it costs when a sample lies on the wrong side of the margin.
 const PENALTY: f32 = 0.05;
+/// How often training visits each sample.
 const ROUNDS: usize = 15;
 
 /// Tells the pose of a head from a picture of it, framed as its examples were.
@@ -41,7 +45,9 @@ pub struct HeadModel {
 
 #[derive(Deserialize, JsonSchema)]
 struct Stored {
+    /// The version of the model's format.
     version: u32,
+    /// Each pose's name, with its weight for each feature of a picture.
     #[serde(default)]
     poses: Vec<(String, Vec<f32>)>,
 }
@@ -60,6 +66,7 @@ impl TryFrom<Stored> for HeadModel {
     }
 }
 
+/// The dot product, in eight separate sums so that it compiles to vector instructions.
 fn dot(a: &[f32], b: &[f32]) -> f32 {
     let mut sums = [0.0; 8];
     for (a, b) in a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0) {
@@ -68,42 +75,47 @@ fn dot(a: &[f32], b: &[f32]) -> f32 {
     sums.iter().sum()
 }
 
-type Lesson<'a> = (&'a Example, Vec<f32>);
+/// An example, with the features of one shifted copy of its picture.
+type Sample<'a> = (&'a Example, Vec<f32>);
 
-fn lessons(examples: &[Example]) -> Vec<Lesson<'_>> {
-    let shifted =
-        |&(x, y)| examples.iter().map(move |it| (it, features(&it.picture, Point::new(x, y))));
+fn samples(examples: &[Example]) -> Vec<Sample<'_>> {
+    let shifted = |&(x, y)| {
+        examples.iter().map(move |example| (example, features(&example.picture, Point::new(x, y))))
+    };
     SHIFTS.iter().flat_map(shifted).collect()
 }
 
 impl HeadModel {
     /// Learns from examples of two poses or more.
     pub fn train(examples: &[Example]) -> Result<Self, String> {
-        Self::learn(&Vec::from_iter(&lessons(examples)))
+        Self::learn(&Vec::from_iter(&samples(examples)))
     }
 
     /// The share of the examples that is judged right by a model that has never seen their person.
     pub fn cross_validate(examples: &[Example]) -> Result<f64, String> {
-        let (lessons, people) =
-            (lessons(examples), BTreeSet::from_iter(examples.iter().map(|it| &it.person)));
+        let samples = samples(examples);
+        let people = BTreeSet::from_iter(examples.iter().map(|it| &it.person));
         if people.len() < 2 {
             return Err("leaving a person out needs pictures of two people or more".into());
         }
         let mut right = 0;
         for person in people {
             let model =
-                Self::learn(&Vec::from_iter(lessons.iter().filter(|it| it.0.person != *person)))?;
+                Self::learn(&Vec::from_iter(samples.iter().filter(|it| it.0.person != *person)))?;
             right += examples
                 .iter()
-                .filter(|it| it.person == *person && model.classify(&it.picture) == it.pose)
+                .filter(|example| {
+                    example.person == *person && model.classify(&example.picture) == example.pose
+                })
                 .count();
         }
         Ok(right as f64 / examples.len() as f64)
     }
 
-    fn learn(lessons: &[&Lesson]) -> Result<Self, String> {
-        let names = BTreeSet::from_iter(lessons.iter().map(|it| &it.0.pose));
-        let poses = names.into_iter().map(|pose| (pose.clone(), separate(lessons, pose))).collect();
+    fn learn(samples: &[&Sample]) -> Result<Self, String> {
+        let names = BTreeSet::from_iter(samples.iter().map(|it| &it.0.pose));
+        let poses =
+            names.into_iter().map(|pose| (pose.clone(), train_one_pose(samples, pose))).collect();
         Self::try_from(Stored { version: FORMAT, poses })
             .map_err(|_| "training needs pictures of two poses or more".into())
     }
@@ -128,15 +140,17 @@ impl HeadModel {
     }
 }
 
-/// The weights that part one pose from all others, under the squared hinge loss.
-fn separate(lessons: &[&Lesson], pose: &str) -> Vec<f32> {
-    let (mut weights, mut duals, softness) =
-        (vec![0.0; FEATURES], vec![0.0f32; lessons.len()], 0.5 / PENALTY);
-    // A prime stride visits the lessons in a mixed order that is the same on every run.
-    for index in (0..ROUNDS * lessons.len())
-        .map(|step| (step as u64 * 1_000_003 % lessons.len() as u64) as usize)
+/// The weights that tell one pose from all others, by dual coordinate descent on the squared hinge
+/// loss.
+fn train_one_pose(samples: &[&Sample], pose: &str) -> Vec<f32> {
+    let mut weights = vec![0.0; FEATURES];
+    let mut duals = vec![0.0f32; samples.len()];
+    let softness = 0.5 / PENALTY;
+    // A prime stride visits the samples in a mixed order that is the same on every run.
+    for index in (0..ROUNDS * samples.len())
+        .map(|step| (step as u64 * 1_000_003 % samples.len() as u64) as usize)
     {
-        let (example, features) = lessons[index];
+        let (example, features) = samples[index];
         let sign = if example.pose == pose { 1.0 } else { -1.0 };
         let slope = sign * dot(&weights, features) - 1.0 + softness * duals[index];
         if duals[index] > 0.0 || slope < 0.0 {

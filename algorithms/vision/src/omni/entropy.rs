@@ -1,4 +1,7 @@
-//! Far things crowd together in a panorama, so its entropy peaks along a corridor.
+//! Guesses a corridor's direction from a panorama.
+//!
+//! Far things crowd together in a picture, so brightness varies most where the view is longest. The
+//! entropy of the brightness therefore has two opposite peaks, one toward each end of the corridor.
 
 use std::f64::consts::TAU;
 
@@ -7,18 +10,21 @@ use peis_navigation::Point;
 
 use crate::pictures::grey;
 
-/// Columns over which the entropy is taken, and the grey levels that count as one.
+/// Columns over which the entropy is taken.
 const WINDOW: usize = 21;
-const LEVELS: usize = 3;
+/// Grey levels that count as one.
+const LEVELS_PER_BIN: usize = 3;
 
-/// The corridor's direction that is nearer to straight ahead: the phase of the entropy's second harmonic.
+/// The corridor's direction that is nearer to straight ahead, in radians. Two opposite peaks are a
+/// wave that repeats twice around the circle, so this is the phase of the second harmonic.
 pub(super) fn axis(panorama: &RgbImage) -> f64 {
-    let (width, height, grey) =
-        (panorama.width() as usize, panorama.height() as usize, grey(panorama));
+    let width = panorama.width() as usize;
+    let height = panorama.height() as usize;
+    let grey = grey(panorama);
     let line = Vec::from_iter((0..width).map(|column| {
         grey[column..].iter().step_by(width).map(|it| usize::from(*it)).sum::<usize>()
             / height
-            / LEVELS
+            / LEVELS_PER_BIN
     }));
     let entropy = |column: usize| {
         let mut window: [usize; WINDOW] =

@@ -1,4 +1,8 @@
-//! Finding the way along a corridor in one omnidirectional picture.
+//! Finds the way along a corridor in one omnidirectional picture.
+//!
+//! *Visual sonars* follow the floor outward in every direction, and find where it ends. The
+//! corridor runs the way in which most of those ends line up. A guess from the picture's entropy
+//! helps to tell the side walls from those across.
 
 mod entropy;
 mod sonars;
@@ -13,14 +17,15 @@ use serde::{Deserialize, Serialize};
 use crate::draw_line;
 use crate::pictures::sample;
 
-/// Columns and rows of the panorama.
-const PANORAMA: (u32, u32) = (600, 60);
+const PANORAMA_COLUMNS: u32 = 600;
+const PANORAMA_ROWS: u32 = 60;
 const SONARS: usize = 120;
 /// The weight of walls that lie across the entropy's direction, where those along it have 1.
-const ACROSS: f64 = 0.4;
-/// Metres over which a way is checked, and the room that it would like beside the robot.
+const CROSS_WALL_WEIGHT: f64 = 0.4;
+/// Metres over which a way is checked.
 const LOOK_AHEAD: f64 = 1.4;
-const COMFORT: f64 = 0.35;
+/// Metres of room beside the robot beyond which a way scores no better.
+const COMFORTABLE_GAP: f64 = 0.35;
 
 /// A camera that looks up into a mirror. Ahead is at the top of its picture, and left at the left.
 /// The elevation rises evenly from the middle of the picture to its edge.
@@ -56,11 +61,15 @@ impl Mirror {
     /// The panorama from straight ahead to the left and all the way round, from the rim to 35° down.
     pub fn unwrap(&self, picture: &RgbImage) -> RgbImage {
         let (top, bottom) = (self.rim.to_radians() - 0.02, -35f64.to_radians());
-        RgbImage::from_fn(PANORAMA.0, PANORAMA.1, |column, row| {
-            let elevation = top + (bottom - top) * f64::from(row) / f64::from(PANORAMA.1);
+        RgbImage::from_fn(PANORAMA_COLUMNS, PANORAMA_ROWS, |column, row| {
+            let elevation = top + (bottom - top) * f64::from(row) / f64::from(PANORAMA_ROWS);
             Rgb(sample(
                 picture,
-                self.pixel(picture, TAU * f64::from(column) / f64::from(PANORAMA.0), elevation),
+                self.pixel(
+                    picture,
+                    TAU * f64::from(column) / f64::from(PANORAMA_COLUMNS),
+                    elevation,
+                ),
             )
             .map(|it| (it * 255.0) as u8))
         })
@@ -83,14 +92,12 @@ impl Mirror {
 
     /// Draws a view's sonars and heading on its picture.
     pub fn draw(&self, view: &OmniView, picture: &mut RgbImage) {
-        let ray = |it: &Point| {
-            [self.body, it.length()]
-                .map(|metres| self.pixel(picture, it.angle(), -self.height.atan2(metres)))
+        let ray = |hit: &Point| {
+            [self.body, hit.length()]
+                .map(|metres| self.pixel(picture, hit.angle(), -self.height.atan2(metres)))
         };
-        let (sonars, heading) = (
-            Vec::from_iter(view.obstacles.iter().step_by(2).map(ray)),
-            ray(&Point::polar(1e3, view.heading)),
-        );
+        let sonars = Vec::from_iter(view.obstacles.iter().step_by(2).map(ray));
+        let heading = ray(&Point::polar(1e3, view.heading));
         sonars.into_iter().for_each(|line| draw_line(picture, line, [255, 200, 0]));
         draw_line(picture, heading, [0, 255, 0]);
     }
@@ -102,9 +109,9 @@ impl Mirror {
 pub struct OmniView {
     /// Radians to the left in which the corridor runs, by entropy and sonars together.
     pub heading: f64,
-    /// The same by entropy alone.
+    /// The same direction in radians, by entropy alone.
     pub entropy_heading: f64,
-    /// Where each visual sonar met something.
+    /// Where each visual sonar met something, in metres.
     pub obstacles: Vec<Point>,
 }
 
@@ -116,11 +123,13 @@ impl OmniView {
                 .obstacles
                 .iter()
                 .map(|it| it.rotated(-direction))
-                .filter(|it| it.x > 0.0 && it.y.abs() < reach);
-            ahead.map(|it| it.x - (reach * reach - it.y * it.y).sqrt()).fold(LOOK_AHEAD, f64::min)
+                .filter(|hit| hit.x > 0.0 && hit.y.abs() < reach);
+            ahead
+                .map(|hit| hit.x - (reach * reach - hit.y * hit.y).sqrt())
+                .fold(LOOK_AHEAD, f64::min)
         };
         let merit = |direction: &f64| {
-            let room: f64 = [0.08, COMFORT / 2.0, COMFORT]
+            let room: f64 = [0.08, COMFORTABLE_GAP / 2.0, COMFORTABLE_GAP]
                 .iter()
                 .map(|margin| free(*direction, radius + margin).max(0.0))
                 .sum();
@@ -142,12 +151,13 @@ fn along_the_walls(hits: &[Point], guess: f64) -> f64 {
         let pairs = across.iter().enumerate().flat_map(|(index, a)| {
             across[index + 1..].iter().take_while(|b| b.y - a.y < 0.08).map(move |b| *b - *a)
         });
-        pairs.map(|it| (0.08 - it.y) * it.x.abs().min(1.5)).sum::<f64>()
+        pairs.map(|pair| (0.08 - pair.y) * pair.x.abs().min(1.5)).sum::<f64>()
     };
-    let weight = |direction: f64| 1.0 - (1.0 - ACROSS) * (direction - guess).sin().powi(2);
+    let weight =
+        |direction: f64| 1.0 - (1.0 - CROSS_WALL_WEIGHT) * (direction - guess).sin().powi(2);
     (-90..90)
         .map(|degrees| f64::from(degrees).to_radians())
-        .map(|it| (weight(it) * alignment(&it), it))
+        .map(|direction| (weight(direction) * alignment(&direction), direction))
         .filter(|it| it.0 > 0.0)
         .max_by(|a, b| a.0.total_cmp(&b.0))
         .map_or(guess, |it| it.1)

@@ -1,26 +1,32 @@
-//! What the room looks like without people: a height map, and each pixel's depth and colour.
+//! Separates people from the room behind them.
+//!
+//! The first pairs of pictures teach it the empty room: each pixel's usual depth and colour, and
+//! how high things stand at each place. After that a pixel is foreground if it is nearer than
+//! usual, has another colour, and lies above whatever stood there.
 
 use std::collections::HashMap;
 
 use image::RgbImage;
 use peis_navigation::Point;
 
-use super::calibration::{Lens, Speck};
+use super::calibration::{Lens, Patch};
 
 /// Pairs whose median is the background, so that people may walk by meanwhile.
 const PAIRS: usize = 15;
 /// The mean level, of 255, below which a picture is too dark.
 const DARK: usize = 25;
-/// Metres a cell of the height map; and by which a speck must top it.
+/// The side of a cell of the height map, in metres.
 const CELL: f64 = 0.1;
+/// Metres by which a patch must be higher than the height map.
 const ABOVE: f64 = 0.05;
-/// Metres between which a speck may be part of a person. A table is lower.
+/// The heights, in metres, at which a patch may be part of a person. A table is lower.
 const HEIGHTS: std::ops::Range<f64> = 0.7..2.4;
-/// How much nearer, in disparities, and how unlike in colour a pixel must be.
+/// By how many pixels a disparity must exceed the background's.
 const NEARER: f32 = 0.8;
-const UNLIKE: u8 = 14;
+/// By how many levels, of 255, some channel must differ from the background's.
+const COLOUR_CHANGE: u8 = 14;
 /// A smaller disparity gives no usable depth.
-const FAINT: f32 = 4.0;
+const LEAST_DISPARITY: f32 = 4.0;
 
 #[derive(Default)]
 pub(super) struct Background {
@@ -41,13 +47,13 @@ fn median<T: PartialOrd + Copy>(values: impl Iterator<Item = T>) -> Option<T> {
 }
 
 impl Background {
-    /// The specks that are not part of the room.
+    /// The patches that are not part of the room.
     pub(super) fn foreground(
         &mut self,
         picture: &RgbImage,
         depth: &[f32],
         lens: &Lens,
-    ) -> Result<Vec<Speck>, String> {
+    ) -> Result<Vec<Patch>, String> {
         if picture.iter().map(|it| usize::from(*it)).sum::<usize>() < DARK * picture.len() {
             return Err("it is too dark".into());
         }
@@ -55,7 +61,7 @@ impl Background {
             self.first.retain(|(earlier, _)| earlier.dimensions() == picture.dimensions());
             self.first.push((picture.clone(), depth.to_vec()));
             if self.first.len() == PAIRS {
-                self.register(lens);
+                self.learn(lens);
             }
             return Err("it is learning the background".into());
         }
@@ -65,39 +71,45 @@ impl Background {
             .zip(depth.iter().zip(&self.depth))
             .enumerate();
         let changed = pixels.filter(|(_, ((now, usual), (disparity, behind)))| {
-            **disparity > (**behind + NEARER).max(FAINT)
-                && (0..3).any(|it| now[it].abs_diff(usual[it]) > UNLIKE)
+            **disparity > (**behind + NEARER).max(LEAST_DISPARITY)
+                && (0..3).any(|channel| now[channel].abs_diff(usual[channel]) > COLOUR_CHANGE)
         });
-        let specks =
-            changed.map(|(pixel, ((now, _), (disparity, _)))| lens.speck(pixel, *disparity, now.0));
-        let is_new = |it: &Speck| {
-            HEIGHTS.contains(&it.height)
-                && self.heights.get(&cell(it.at)).is_none_or(|top| it.height > top + ABOVE)
+        let patches =
+            changed.map(|(pixel, ((now, _), (disparity, _)))| lens.patch(pixel, *disparity, now.0));
+        let is_new = |patch: &Patch| {
+            HEIGHTS.contains(&patch.height)
+                && self.heights.get(&cell(patch.at)).is_none_or(|top| patch.height > top + ABOVE)
         };
-        Ok(specks.filter(is_new).collect())
+        Ok(patches.filter(is_new).collect())
     }
 
-    fn register(&mut self, lens: &Lens) {
+    /// Takes the median of the first pairs as the background.
+    fn learn(&mut self, lens: &Lens) {
         let first = std::mem::take(&mut self.first);
         self.picture = first[0].0.clone();
         for (index, level) in self.picture.iter_mut().enumerate() {
             *level = median(first.iter().map(|it| it.0.as_raw()[index])).unwrap_or(*level);
         }
         let usual = |pixel: usize| {
-            median(first.iter().map(|it| it.1[pixel]).map(|it| if it.is_nan() { 0.0 } else { it }))
+            median(
+                first
+                    .iter()
+                    .map(|it| it.1[pixel])
+                    .map(|disparity| if disparity.is_nan() { 0.0 } else { disparity }),
+            )
         };
         self.depth = (0..first[0].1.len()).map(|pixel| usual(pixel).unwrap_or(0.0)).collect();
         // A cell needs some surface, or a few false matches would blind it.
         let mut cells = HashMap::<_, (f64, f64)>::new();
-        let specks = self
+        let patches = self
             .depth
             .iter()
             .enumerate()
-            .filter(|(_, it)| **it > FAINT)
-            .map(|(pixel, it)| lens.speck(pixel, *it, [0; 3]));
-        for speck in specks.filter(|it| HEIGHTS.contains(&it.height)) {
-            let (top, area) = cells.entry(cell(speck.at)).or_default();
-            (*top, *area) = (top.max(speck.height), *area + speck.area);
+            .filter(|(_, it)| **it > LEAST_DISPARITY)
+            .map(|(pixel, it)| lens.patch(pixel, *it, [0; 3]));
+        for patch in patches.filter(|it| HEIGHTS.contains(&it.height)) {
+            let (top, area) = cells.entry(cell(patch.at)).or_default();
+            (*top, *area) = (top.max(patch.height), *area + patch.area);
         }
         self.heights = cells
             .into_iter()

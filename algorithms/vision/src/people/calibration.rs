@@ -1,4 +1,5 @@
-//! From pixels and disparities to the room, and back.
+//! The geometry of a stereo camera. It turns a pixel and its disparity into a place in the room,
+//! and a place into a pixel.
 
 use peis_navigation::{Point, Pose};
 use schemars::JsonSchema;
@@ -12,9 +13,9 @@ const NEAREST: f64 = 1.1;
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Calibration {
-    /// The left lens in the map, in metres.
+    /// The left lens's x in the map, in metres.
     pub x: f64,
-    /// Metres.
+    /// The left lens's y in the map, in metres.
     pub y: f64,
     /// Metres above the floor.
     pub height: f64,
@@ -48,9 +49,9 @@ pub(super) struct Lens {
     axis: Point,
 }
 
-/// A bit of surface in the room.
+/// The bit of surface in the room that one pixel shows.
 #[derive(Clone, Copy)]
-pub(super) struct Speck {
+pub(super) struct Patch {
     pub(super) at: Point,
     pub(super) height: f64,
     /// Square metres.
@@ -68,10 +69,8 @@ impl Calibration {
             return Err("a camera needs a view of 10° to 150°, a baseline of 0.01 to 2 m, a height up to 10 m and a tilt up to 60°".into());
         }
         let centre = Point::new(width.into(), height.into()) * 0.5;
-        let (focal, tilt) = (
-            centre.x / (self.view.to_radians() / 2.0).tan(),
-            Point::polar(1.0, self.tilt.to_radians()),
-        );
+        let focal = centre.x / (self.view.to_radians() / 2.0).tan();
+        let tilt = Point::polar(1.0, self.tilt.to_radians());
         Ok(Lens {
             pose,
             width: width as usize,
@@ -86,19 +85,20 @@ impl Calibration {
 }
 
 impl Lens {
+    /// How many disparities must be searched to see someone at the nearest distance.
     pub(super) fn range(&self) -> usize {
         ((self.focal * self.baseline / NEAREST) as usize).clamp(1, crate::stereo::MOST_DISPARITIES)
     }
 
-    pub(super) fn speck(&self, pixel: usize, disparity: f32, colour: [u8; 3]) -> Speck {
+    pub(super) fn patch(&self, pixel: usize, disparity: f32, colour: [u8; 3]) -> Patch {
         let scale = self.baseline / f64::from(disparity);
         let left = (self.centre.x - 0.5 - (pixel % self.width) as f64) * scale;
-        let (depth, up) =
-            (self.focal * scale, (self.centre.y - 0.5 - (pixel / self.width) as f64) * scale);
+        let depth = self.focal * scale;
+        let up = (self.centre.y - 0.5 - (pixel / self.width) as f64) * scale;
         let at = self.pose.position()
             + self.axis * (depth * self.tilt.x + up * self.tilt.y)
             + Point::new(-self.axis.y, self.axis.x) * left;
-        Speck {
+        Patch {
             at,
             height: self.height + up * self.tilt.x - depth * self.tilt.y,
             area: scale * scale,

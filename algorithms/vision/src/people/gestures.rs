@@ -1,4 +1,7 @@
-//! Waving, nodding and shaking.
+//! Recognizes gestures by watching one person over a second or two.
+//!
+//! A waving arm covers more space over time than it does at any moment. A nod or a shake is a face
+//! that swings back and forth along one axis.
 
 use std::collections::{BTreeSet, VecDeque};
 
@@ -6,19 +9,22 @@ use image::RgbImage;
 use peis_navigation::Point;
 
 use super::detection::Body;
-use super::{Answer, HEAD_CROP};
+use super::observed::{Answer, HEAD_CROP};
 use crate::pictures::{luma, sample};
 
-/// Seconds over which an arm's sweep, and a head's swings, are gathered.
-const SWEEP: f64 = 1.0;
-const SWINGS: f64 = 1.6;
+/// Seconds over which an arm's positions are gathered.
+const SWEEP_WINDOW: f64 = 1.0;
+/// Seconds over which a head's swings are counted.
+const SWING_WINDOW: f64 = 1.6;
 /// Seconds for which a raised arm still counts. A waving one passes before heads, and is lost there.
 const HELD: f64 = 0.65;
-/// Samples a side across the face, and the share of the head's crop that they span.
+/// Samples a side across the face.
 const GRID: usize = 12;
-const FACE: f64 = 0.45;
-/// Metres that the face must move in one swing, and the swings that make an answer.
-const SWING: f64 = 0.014;
+/// The share of the head's crop that they span.
+const FACE_SHARE: f64 = 0.45;
+/// Metres that the face must move in one swing.
+const LEAST_SWING: f64 = 0.014;
+/// The swings that make an answer.
 const FEWEST_SWINGS: usize = 3;
 /// How many times as much the face must move along the answer's axis as across it.
 const DOMINANCE: f64 = 1.8;
@@ -34,7 +40,7 @@ struct Sighting {
 
 impl Arms {
     pub(super) fn watch(&mut self, body: &Body, now: f64) {
-        self.0.retain(|it| now - it.time < SWEEP);
+        self.0.retain(|it| now - it.time < SWEEP_WINDOW);
         self.0.push_back(Sighting {
             time: now,
             raised: body.raised,
@@ -47,7 +53,8 @@ impl Arms {
         self.0.iter().filter(|it| now - it.time < HELD).map(|it| it.raised).fold(0.0, f64::max)
     }
 
-    /// The space that the arms have taken lately, over what they take at one time.
+    /// The space that the arms have covered lately, divided by what they cover at one time. It is
+    /// about 1 for an arm that is held still.
     pub(super) fn swept(&self) -> f64 {
         let all = self.0.iter().flat_map(|it| &it.cells);
         let shown = self.0.iter().filter(|it| !it.cells.is_empty()).count();
@@ -56,7 +63,7 @@ impl Arms {
 }
 
 #[derive(Default)]
-pub(super) struct Nodding {
+pub(super) struct HeadMotion {
     /// The last face: where it was sampled, how far apart, and the samples.
     face: Option<(Point, f64, Vec<f32>)>,
     /// Metres that the face moved in each recent frame, with its time.
@@ -72,7 +79,7 @@ fn samples(picture: &RgbImage, centre: Point, spacing: f64) -> Vec<f32> {
         .collect()
 }
 
-impl Nodding {
+impl HeadMotion {
     /// Finds where the last frame's face has gone, to a fraction of a pixel.
     pub(super) fn watch(
         &mut self,
@@ -82,8 +89,8 @@ impl Nodding {
         now: f64,
         is_still: bool,
     ) {
-        let spacing = FACE * side / GRID as f64;
-        self.moves.retain(|(then, _)| is_still && now - then < SWINGS);
+        let spacing = FACE_SHARE * side / GRID as f64;
+        self.moves.retain(|(then, _)| is_still && now - then < SWING_WINDOW);
         let Some((there, spacing, before)) =
             self.face.replace((centre, spacing, samples(picture, centre, spacing)))
         else {
@@ -100,8 +107,9 @@ impl Nodding {
         for (reach, step) in [(3, 1.0), (1, 0.5), (1, 0.25)] {
             let grid = (-reach..=reach)
                 .flat_map(|x| (-reach..=reach).map(move |y| Point::new(x.into(), y.into())));
-            let tried =
-                grid.map(|it| shift + it * (step * spacing)).map(|it| (difference(&it), it));
+            let tried = grid
+                .map(|it| shift + it * (step * spacing))
+                .map(|candidate| (difference(&candidate), candidate));
             shift = tried.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(shift, |it| it.1);
         }
         self.moves.push_back((now, shift * (HEAD_CROP / side)));
@@ -110,7 +118,10 @@ impl Nodding {
     pub(super) fn answer(&self, now: f64) -> Option<Answer> {
         let along = |axis: fn(&Point) -> f64| {
             Vec::from_iter(
-                self.moves.iter().filter(|(then, _)| now - then < SWINGS).map(|(_, it)| axis(it)),
+                self.moves
+                    .iter()
+                    .filter(|(then, _)| now - then < SWING_WINDOW)
+                    .map(|(_, it)| axis(it)),
             )
         };
         let (across, upright) = (along(|it| it.x), along(|it| it.y));
@@ -127,7 +138,8 @@ impl Nodding {
 /// How many long runs in alternating directions there are.
 fn swings(moves: &[f64]) -> usize {
     let runs = moves.chunk_by(|a, b| (*a > 0.0) == (*b > 0.0)).map(|run| run.iter().sum::<f64>());
-    let mut directions = Vec::from_iter(runs.filter(|run| run.abs() > SWING).map(|run| run > 0.0));
+    let mut directions =
+        Vec::from_iter(runs.filter(|run| run.abs() > LEAST_SWING).map(|run| run > 0.0));
     directions.dedup();
     directions.len()
 }

@@ -1,84 +1,30 @@
-//! People in front of a fixed stereo camera: where they are, their interest, and their gestures.
+//! Tracks the people in front of a fixed stereo camera, and reads their interest and gestures.
+//!
+//! Each pair of pictures goes through the same stages. Stereo matching gives depth, the background
+//! is taken away, bodies are found in what remains, and each body is matched to the track of a
+//! person who was seen before.
 
 mod background;
 mod calibration;
 mod detection;
 mod gestures;
+mod observed;
 mod track;
 
 use background::Background;
 pub use calibration::Calibration;
 use detection::{Body, detect};
 use image::RgbImage;
+pub use observed::{Answer, HEAD_CROP, HeadPose, Observed};
 use pathfinding::prelude::{Matrix, kuhn_munkres_min};
 use peis_files::{FileError, TextFile};
 use peis_fuzzy::Rules;
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 use track::Track;
 
 use crate::{HeadModel, disparities};
 
-/// Metres a side of the square around a head that a [`HeadModel`] is shown.
-pub const HEAD_CROP: f64 = 0.3;
 /// The cost of an assignment from which a body is not that track's.
 const NO_MATCH: f64 = 1.0;
-
-/// The poses that the tracker expects of its model. Any other name counts as `away`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum HeadPose {
-    /// Looking at the camera; also named `straight`.
-    Front,
-    /// Looking past it.
-    Aside,
-    /// In profile, or turned further.
-    Away,
-}
-
-impl HeadPose {
-    /// Its name in a model.
-    pub fn name(self) -> &'static str {
-        ["front", "aside", "away"][self as usize]
-    }
-}
-
-/// What a head's movement says.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Answer {
-    /// A nod.
-    Yes,
-    /// A shake.
-    No,
-}
-
-/// A tracked person.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
-pub struct Observed {
-    /// Stays the same while the person is tracked.
-    pub id: u64,
-    /// Metres, in the map.
-    pub x: f64,
-    /// Metres, in the map.
-    pub y: f64,
-    /// Metres from the floor to the top of the head.
-    pub height: f64,
-    /// Whether they have been low and still for a moment.
-    pub seated: bool,
-    /// How squarely they have lately faced the camera, from 0 to 1.
-    pub attention: f64,
-    /// From 0 to 1, by `interest.rules`.
-    pub interest: f64,
-    /// How strongly their arms ask for attention, from 0 to 1, by `demand.rules`.
-    pub demand: f64,
-    /// Whether that is 0.75 or more.
-    pub waving: bool,
-    /// What their head has said in the last moments.
-    pub answer: Option<Answer>,
-}
 
 /// The name and text of each built-in rule file.
 pub fn rule_files() -> [(&'static str, &'static str); 2] {
@@ -138,18 +84,22 @@ impl PeopleTracker {
         let owners = assign(&bodies, &self.tracks);
         for (body, owner) in bodies.iter().zip(owners) {
             match owner {
-                Some(index) => self.tracks[index].absorb(body, left, &lens, model, &self.rules),
+                Some(index) => self.tracks[index].update(body, left, &lens, model, &self.rules),
                 None if self.tracks.iter().any(|it| it.overlaps(body)) => {}
                 None => self.tracks.push(Track::new(body, now)),
             }
         }
         self.tracks.retain(Track::is_alive);
-        for track in self.tracks.iter_mut().filter(|it| it.id.is_none() && it.is_confirmed()) {
+        for track in
+            self.tracks.iter_mut().filter(|track| track.id.is_none() && track.is_confirmed())
+        {
             self.people_seen += 1;
             track.id = Some(self.people_seen);
         }
         let mut people = Vec::from_iter(
-            self.tracks.iter().filter_map(|it| it.observed(&self.tracks, &lens, &self.rules[0])),
+            self.tracks
+                .iter()
+                .filter_map(|track| track.observed(&self.tracks, &lens, &self.rules[0])),
         );
         people.sort_by_key(|it| it.id);
         Ok(people)
@@ -174,7 +124,8 @@ impl PeopleTracker {
     }
 }
 
-/// Each body's track, by the assignment of least total cost. A body may also stay without.
+/// Each body's track, by the assignment of least total cost (the Hungarian method). There is a
+/// spare column for each body, so that any of them may stay without a track.
 fn assign(bodies: &[Body], tracks: &[Track]) -> Vec<Option<usize>> {
     if bodies.is_empty() {
         return Vec::new();

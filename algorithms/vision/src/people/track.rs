@@ -1,4 +1,8 @@
-//! One person over time: a Kalman filter, the colours of their clothes, and what they do.
+//! Follows one person from picture to picture.
+//!
+//! A Kalman filter predicts where they will be, and the colours of their clothes tell them from
+//! others after they were hidden. The track also smooths what each picture says of their attention
+//! and gestures.
 
 use image::{Rgb, RgbImage};
 use peis_fuzzy::Rules;
@@ -6,32 +10,41 @@ use peis_navigation::Point;
 
 use super::calibration::Lens;
 use super::detection::{Body, Colours};
-use super::gestures::{Arms, Nodding};
-use super::{HEAD_CROP, HeadPose, Observed};
+use super::gestures::{Arms, HeadMotion};
+use super::observed::{HEAD_CROP, HeadPose, Observed};
 use crate::HeadModel;
 use crate::pictures::sample;
 
-/// Metres of a detection's noise, and metres a second squared of a walker's whims.
+/// The standard deviation of a detected position, in metres.
 const NOISE: f64 = 0.08;
-const WHIM: f64 = 1.5;
-/// Metres by which a body may miss its track, and by which that grows for each second unseen.
-const GATE: (f64, f64) = (0.6, 0.7);
+/// That of a walker's acceleration, in metres a second squared.
+const ACCELERATION_NOISE: f64 = 1.5;
+/// Metres by which a body may miss its track.
+const GATE: f64 = 0.6;
+/// Metres by which that grows for each second unseen.
+const GATE_GROWTH: f64 = 0.7;
 /// Sightings that make a track a person.
-const CONFIRMING: u32 = 4;
-/// Seconds unseen: for which a person is reported, is remembered, and a candidate is.
-const REPORTED: f64 = 1.5;
-const REMEMBERED: f64 = 8.0;
-const CANDIDATE: f64 = 0.25;
+const SIGHTINGS_TO_CONFIRM: u32 = 4;
+/// Seconds for which an unseen person is still reported.
+const REPORTED_FOR: f64 = 1.5;
+/// Seconds for which they keep their id if they turn up again.
+const REMEMBERED_FOR: f64 = 8.0;
+/// Seconds for which an unseen track is kept that is not yet confirmed.
+const UNCONFIRMED_FOR: f64 = 0.25;
 /// Seconds over which attention and demand are smoothed.
 const SMOOTHING: f64 = 0.5;
-/// Metres a second below which a person stands still, and metres below which they sit.
-const STILL: f64 = 0.3;
-const SITTING: f64 = 1.42;
-const SETTLING: f64 = 0.8;
-const WAVING: f64 = 0.75;
-/// Metres within which two people may be credited with one arm, and the demand that an arm makes.
-const SHARING: f64 = 1.1;
-const ONE_ARM: f64 = 0.3;
+/// Metres a second below which a person is still.
+const STILL_SPEED: f64 = 0.3;
+/// A head whose top is below so many metres may be that of someone seated.
+const SITTING_HEIGHT: f64 = 1.42;
+/// Seconds for which they must be low and still to count as seated.
+const SETTLING_TIME: f64 = 0.8;
+/// The demand from which a person is waving.
+const WAVING_DEMAND: f64 = 0.75;
+/// Metres within which two people may both be credited with the same arm.
+const SHARING_DISTANCE: f64 = 1.1;
+/// The demand that one raised arm makes.
+const ONE_ARM_DEMAND: f64 = 0.3;
 
 pub(super) struct Track {
     pub(super) id: Option<u64>,
@@ -44,11 +57,12 @@ pub(super) struct Track {
     sightings: u32,
     clothes: Colours,
     top: f64,
-    stirred_at: f64,
+    /// When they last moved or stood upright.
+    active_at: f64,
     attention: f64,
     demand: f64,
     arms: Arms,
-    nodding: Nodding,
+    head_motion: HeadMotion,
 }
 
 fn infer(rules: &Rules, inputs: [(&str, f64); 3], output: &str) -> f64 {
@@ -67,17 +81,17 @@ impl Track {
             sightings: 1,
             clothes: body.clothes,
             top: body.top,
-            stirred_at: now,
+            active_at: now,
             attention: 0.0,
             demand: 0.0,
             arms: Arms::default(),
-            nodding: Nodding::default(),
+            head_motion: HeadMotion::default(),
         }
     }
 
     pub(super) fn predict(&mut self, now: f64) {
-        let (seconds, [position, both, velocity]) =
-            ((now - self.now).clamp(0.0, 1.0), self.covariance);
+        let seconds = (now - self.now).clamp(0.0, 1.0);
+        let [position, both, velocity] = self.covariance;
         // Someone long unseen may as well have stopped.
         let kept = if now - self.seen_at > 0.6 { (-2.0 * seconds).exp() } else { 1.0 };
         (self.at, self.velocity, self.now) =
@@ -85,28 +99,32 @@ impl Track {
         self.covariance = [
             position + seconds * (2.0 * both + seconds * velocity),
             both + seconds * velocity,
-            velocity + (WHIM * seconds).powi(2),
+            velocity + (ACCELERATION_NOISE * seconds).powi(2),
         ];
     }
 
     /// 0 for a body that is just where expected in just these clothes, and 1 for one that is not this person.
     pub(super) fn cost(&self, body: &Body) -> f64 {
         let miss =
-            self.at.distance(body.at) / (GATE.0 + GATE.1 * (self.now - self.seen_at).min(3.0));
+            self.at.distance(body.at) / (GATE + GATE_GROWTH * (self.now - self.seen_at).min(3.0));
+        // The Bhattacharyya coefficient of the two histograms.
         let likeness: f32 =
             self.clothes.iter().zip(&body.clothes).map(|(a, b)| (a * b).sqrt()).sum();
         let unlikeness =
             if body.clothes.iter().any(|it| *it > 0.0) { 1.0 - f64::from(likeness) } else { 0.5 };
-        let novice = if self.id.is_none() { 0.25 } else { 0.0 };
+        let unconfirmed_penalty = if self.id.is_none() { 0.25 } else { 0.0 };
         // Clothes decide more, the longer the place has been a guess.
-        0.6 * miss * miss + unlikeness * (0.6 + (self.now - self.seen_at).min(0.8)) + novice
+        0.6 * miss * miss
+            + unlikeness * (0.6 + (self.now - self.seen_at).min(0.8))
+            + unconfirmed_penalty
     }
 
     pub(super) fn overlaps(&self, body: &Body) -> bool {
-        self.seen_at == self.now && self.at.distance(body.at) < GATE.0
+        self.seen_at == self.now && self.at.distance(body.at) < GATE
     }
 
-    pub(super) fn absorb(
+    /// Updates the track with the body that was matched to it.
+    pub(super) fn update(
         &mut self,
         body: &Body,
         picture: &RgbImage,
@@ -115,9 +133,15 @@ impl Track {
         rules: &[Rules; 2],
     ) {
         let ([position, both, velocity], miss) = (self.covariance, body.at - self.at);
-        let [near, fast] = [position, both].map(|it| it / (position + NOISE * NOISE));
-        (self.at, self.velocity) = (self.at + miss * near, self.velocity + miss * fast);
-        self.covariance = [position * (1.0 - near), both * (1.0 - near), velocity - fast * both];
+        let [position_gain, velocity_gain] =
+            [position, both].map(|it| it / (position + NOISE * NOISE));
+        (self.at, self.velocity) =
+            (self.at + miss * position_gain, self.velocity + miss * velocity_gain);
+        self.covariance = [
+            position * (1.0 - position_gain),
+            both * (1.0 - position_gain),
+            velocity - velocity_gain * both,
+        ];
         let share = 1.0 - ((self.seen_at - self.now) / SMOOTHING).exp();
         (self.seen_at, self.sightings) = (self.now, self.sightings.saturating_add(1));
         let learning = (1.0 / self.sightings as f32).max(0.03);
@@ -126,9 +150,9 @@ impl Track {
             .zip(body.clothes)
             .for_each(|(kept, seen)| *kept += learning * (seen - *kept));
         self.top += 0.4 * (body.top - self.top);
-        let is_still = self.velocity.length() < STILL;
-        if !is_still || self.top > SITTING {
-            self.stirred_at = self.now;
+        let is_still = self.velocity.length() < STILL_SPEED;
+        if !is_still || self.top > SITTING_HEIGHT {
+            self.active_at = self.now;
         }
 
         let (head, level) = body.head;
@@ -150,22 +174,23 @@ impl Track {
         ];
         self.demand +=
             share * (if is_still { infer(&rules[1], arms, "demand") } else { 0.0 } - self.demand);
-        self.nodding.watch(picture, centre, side, self.now, is_still);
+        self.head_motion.watch(picture, centre, side, self.now, is_still);
     }
 
     pub(super) fn is_confirmed(&self) -> bool {
-        self.sightings >= CONFIRMING
+        self.sightings >= SIGHTINGS_TO_CONFIRM
     }
 
     pub(super) fn is_alive(&self) -> bool {
-        self.now - self.seen_at <= if self.is_confirmed() { REMEMBERED } else { CANDIDATE }
+        self.now - self.seen_at
+            <= if self.is_confirmed() { REMEMBERED_FOR } else { UNCONFIRMED_FOR }
     }
 
     /// An arm between two people is taken for that of the one who clearly looks at the camera more.
     fn own_demand(&self, everyone: &[Track]) -> f64 {
         let is_owner = |other: &Track| {
-            other.at.distance(self.at) < SHARING
-                && other.demand > ONE_ARM
+            other.at.distance(self.at) < SHARING_DISTANCE
+                && other.demand > ONE_ARM_DEMAND
                 && other.attention > self.attention + 0.2
         };
         if everyone.iter().any(is_owner) { 0.0 } else { self.demand }
@@ -177,8 +202,8 @@ impl Track {
         lens: &Lens,
         rules: &Rules,
     ) -> Option<Observed> {
-        let (id, local) =
-            (self.id.filter(|_| self.now - self.seen_at <= REPORTED)?, lens.pose.to_local(self.at));
+        let id = self.id.filter(|_| self.now - self.seen_at <= REPORTED_FOR)?;
+        let local = lens.pose.to_local(self.at);
         let inputs = [
             ("attention", self.attention),
             ("distance", local.length()),
@@ -193,8 +218,8 @@ impl Track {
             self.own_demand(everyone),
         ]
         .map(|it| (it * 100.0).round() / 100.0);
-        let (seated, answer) =
-            (self.seen_at - self.stirred_at >= SETTLING, self.nodding.answer(self.now));
+        let seated = self.seen_at - self.active_at >= SETTLING_TIME;
+        let answer = self.head_motion.answer(self.now);
         Some(Observed {
             id,
             x,
@@ -204,7 +229,7 @@ impl Track {
             attention,
             interest,
             demand,
-            waving: demand >= WAVING,
+            waving: demand >= WAVING_DEMAND,
             answer,
         })
     }

@@ -1,4 +1,9 @@
-//! Semi-global matching in one pass from the top, along five paths.
+//! Finds each pixel's disparity by semi-global matching.
+//!
+//! Comparing single pixels is ambiguous on plain surfaces. So the cost of each disparity is summed
+//! along straight paths that lead to the pixel, with a penalty wherever the disparity changes, and
+//! the least sum wins. There are five paths: three from the row above and one from each side. That
+//! needs just one pass from the top, and memory for only two rows.
 //!
 //! Costs are bytes, and every inner loop runs over 16 disparities at once.
 
@@ -9,18 +14,23 @@ use crate::pictures::grey;
 
 const LANES: usize = 16;
 type Sums = [[i16; 8]; 2];
-/// The penalties for a step of one disparity, and for a jump within a surface and at an edge.
-const STEP: u8 = 14;
-const JUMP: (u8, u8) = (60, 24);
+/// The penalty for a change of one disparity between neighbours.
+const STEP_PENALTY: u8 = 14;
+/// The penalty for a greater change.
+const JUMP_PENALTY: u8 = 60;
+/// It is lower at an edge in the picture, where one surface may well end.
+const JUMP_PENALTY_AT_EDGE: u8 = 24;
 /// Grey levels between neighbours from which they count as an edge.
 const EDGE: u8 = 12;
-/// The most that a difference of brightness adds to the cost, and the cost outside the right picture.
-const BRIGHTNESS: u8 = 12;
-const OUTSIDE: u8 = 14;
-/// It pads each pixel's costs, and leaves room for a penalty.
-const NEVER: u8 = 200;
+/// The most that a difference of brightness adds to the cost.
+const MAX_BRIGHTNESS_COST: u8 = 12;
+/// The cost of a match that would lie outside the right picture.
+const OUTSIDE_COST: u8 = 14;
+/// Pads each pixel's costs at both ends. It never wins, and a penalty cannot overflow it.
+const PADDING_COST: u8 = 200;
 
-/// One row's census signatures over 5 by 5 pixels, a byte at a time, and its brightness.
+/// One row's census signatures in three planes of bytes, and its brightness in a fourth. A
+/// signature has a bit for each other pixel of the 5 by 5 around, set if that one is darker.
 fn signatures(grey: &[u8], width: usize, row: usize) -> [Vec<u8>; 4] {
     let line = |row: usize| &grey[row * width..][..width];
     let padded = [0, 1, 2, 3, 4].map(|step| {
@@ -53,7 +63,7 @@ struct Path {
 impl Path {
     /// It has a blank pixel at each end.
     fn new(width: usize, range: usize) -> Self {
-        let pixel = [&[NEVER][..], &vec![0; range], &[NEVER]].concat();
+        let pixel = [&[PADDING_COST][..], &vec![0; range], &[PADDING_COST]].concat();
         Self { costs: pixel.repeat(width + 2), least: vec![0; width + 2], stride: range + 2 }
     }
 }
@@ -68,13 +78,14 @@ fn extend(
     after: &mut [u8],
     sums: &mut [Sums],
 ) -> u8 {
-    let (least, jump, mut lowest) =
-        (u8x16::splat(least), u8x16::splat(jump), u8x16::splat(u8::MAX));
+    let least = u8x16::splat(least);
+    let jump = u8x16::splat(jump);
+    let mut lowest = u8x16::splat(u8::MAX);
     let windows = before.array_windows::<{ LANES + 2 }>().step_by(LANES);
     for ((cost, sum), (before, after)) in
         costs.iter().zip(sums).zip(windows.zip(after[1..].as_chunks_mut().0))
     {
-        let stepped = lanes(before, 0).min(lanes(before, 2)) + u8x16::splat(STEP);
+        let stepped = lanes(before, 0).min(lanes(before, 2)) + u8x16::splat(STEP_PENALTY);
         let now = (lanes(before, 1).min(stepped) - least).min(jump) + *cost;
         (*after, lowest) = (now.to_array(), lowest.min(now));
         sum[0] = (i16x8::from_array(sum[0]) + i16x8::from_u8x16_low(now)).to_array();
@@ -84,14 +95,15 @@ fn extend(
 }
 
 fn jump(a: u8, b: u8) -> u8 {
-    if a.abs_diff(b) < EDGE { JUMP.0 } else { JUMP.1 }
+    if a.abs_diff(b) < EDGE { JUMP_PENALTY } else { JUMP_PENALTY_AT_EDGE }
 }
 
+/// Each left pixel's disparity, row by row; NaN where it is unknown.
 pub(super) fn search(left: &RgbImage, right: &RgbImage, range: usize) -> Vec<f32> {
     let (width, blocks) = (left.width() as usize, range.div_ceil(LANES));
     let (left, right, range) = (grey(left), grey(right), blocks * LANES);
-    let (mut costs, mut sums) =
-        (vec![u8x16::splat(0); width * blocks], vec![Sums::default(); width * blocks]);
+    let mut costs = vec![u8x16::splat(0); width * blocks];
+    let mut sums = vec![Sums::default(); width * blocks];
     let [mut above, mut here] = [(); 2].map(|()| [(); 3].map(|()| Path::new(width, range)));
     let (mut sideways, mut found) = (Path::new(width, range), Vec::with_capacity(left.len()));
     let stride = sideways.stride;
@@ -103,10 +115,8 @@ pub(super) fn search(left: &RgbImage, right: &RgbImage, range: usize) -> Vec<f32
             for (column, (cost, sum)) in
                 costs.chunks(blocks).zip(sums.chunks_mut(blocks)).enumerate()
             {
-                let (from, jump) = (
-                    column + shift,
-                    jump(line[column], upper[(column + shift).clamp(1, width) - 1]),
-                );
+                let from = column + shift;
+                let jump = jump(line[column], upper[(column + shift).clamp(1, width) - 1]);
                 let target = &mut after.costs[(column + 1) * stride..];
                 after.least[column + 1] = extend(
                     &before.costs[from * stride..],
@@ -151,6 +161,8 @@ pub(super) fn search(left: &RgbImage, right: &RgbImage, range: usize) -> Vec<f32
     found
 }
 
+/// The cost of each disparity at each pixel of a row: the bits in which the signatures differ, and
+/// a little for a difference of brightness.
 fn match_row(left: &[Vec<u8>; 4], mut right: [Vec<u8>; 4], costs: &mut [u8x16]) {
     let (width, blocks) = (left[0].len(), costs.len() / left[0].len());
     // Reversed, a pixel's candidates lie in the order of their disparities.
@@ -163,29 +175,32 @@ fn match_row(left: &[Vec<u8>; 4], mut right: [Vec<u8>; 4], costs: &mut [u8x16]) 
             [&left[0], &left[1], &left[2], &left[3]].map(|plane| u8x16::splat(plane[column]));
         for (block, cost) in costs.iter_mut().enumerate() {
             let theirs = |plane: usize| lanes(&right[plane], width - 1 - column + block * LANES);
-            let unlike =
-                (theirs(3).max(bright) - theirs(3).min(bright)).min(u8x16::splat(2 * BRIGHTNESS));
-            *cost = ones(theirs(0) ^ a)
-                + ones(theirs(1) ^ b)
-                + ones(theirs(2) ^ c)
+            let unlike = (theirs(3).max(bright) - theirs(3).min(bright))
+                .min(u8x16::splat(2 * MAX_BRIGHTNESS_COST));
+            *cost = count_ones(theirs(0) ^ a)
+                + count_ones(theirs(1) ^ b)
+                + count_ones(theirs(2) ^ c)
                 + shifted(unlike, 1, 0x7f);
             if let inside @ ..LANES = (column + 1).saturating_sub(block * LANES) {
                 let mut lanes = cost.to_array();
-                lanes[inside..].fill(OUTSIDE);
+                lanes[inside..].fill(OUTSIDE_COST);
                 *cost = u8x16::from_array(lanes);
             }
         }
     }
 }
 
+/// Shifts each byte right. Only pairs of bytes can be shifted, so `mask` must clear the bits that
+/// cross over.
 #[inline(always)]
 fn shifted(bytes: u8x16, bits: u32, mask: u8) -> u8x16 {
     wide::bytemuck::cast::<_, u8x16>(wide::bytemuck::cast::<_, i16x8>(bytes) >> bits)
         & u8x16::splat(mask)
 }
 
+/// The number of set bits in each byte.
 #[inline(always)]
-fn ones(bytes: u8x16) -> u8x16 {
+fn count_ones(bytes: u8x16) -> u8x16 {
     let pairs = bytes - shifted(bytes, 1, 0x55);
     let nibbles = shifted(pairs, 0, 0x33) + shifted(pairs, 2, 0x33);
     shifted(nibbles, 0, 0x0f) + shifted(nibbles, 4, 0x0f)
@@ -224,6 +239,7 @@ fn choose(sums: &[i16], range: usize, found: &mut Vec<f32>) {
         let Some(&[before, lowest, after]) = own.get(best.wrapping_sub(1)..best + 2) else {
             return best as f32;
         };
+        // The neighbouring sums place the minimum to a fraction of a pixel.
         best as f32 + f32::from(before - after) / f32::from(2 * (before.max(after) - lowest).max(1))
     }));
 }

@@ -1,4 +1,8 @@
-//! Disparities of a rectified pair.
+//! Finds depth in a stereo pair.
+//!
+//! A near thing lies further to the left in the right picture than in the left one. That shift in
+//! pixels is its *disparity*. The pair must be rectified, so that each thing is in the same row of
+//! both pictures.
 
 mod matching;
 
@@ -6,8 +10,8 @@ use image::{GrayImage, RgbImage};
 
 /// The widest search.
 pub(crate) const MOST_DISPARITIES: usize = 256;
-/// A region of fewer pixels, whose neighbours differ by more than one, is noise.
-const SPECKLE: usize = 60;
+/// A region of like disparities with fewer pixels than this is noise.
+const SMALLEST_REGION: usize = 60;
 
 /// For each pixel of the left picture, how many pixels further left it is in the right one.
 #[derive(Debug, Clone, PartialEq)]
@@ -69,16 +73,20 @@ impl Disparities {
 
     /// Disparity times 4, from 1 to 255; 0 is unknown.
     pub fn to_picture(&self) -> GrayImage {
-        let shade = |it: &f32| if it.is_nan() { 0 } else { ((it * 4.0 + 0.5) as u8).max(1) };
+        let shade = |disparity: &f32| {
+            if disparity.is_nan() { 0 } else { ((disparity * 4.0 + 0.5) as u8).max(1) }
+        };
         let (width, height) = (self.width as u32, (self.values.len() / self.width) as u32);
         GrayImage::from_raw(width, height, self.values.iter().map(shade).collect())
             .unwrap_or_default()
     }
 
+    /// Makes small regions unknown. Neighbours are one region if they differ by at most one
+    /// disparity.
     fn drop_speckles(&mut self) {
         let Self { width, values } = self;
-        let (mut is_seen, mut region) =
-            (Vec::from_iter(values.iter().map(|it| it.is_nan())), Vec::new());
+        let mut is_seen = Vec::from_iter(values.iter().map(|it| it.is_nan()));
+        let mut region = Vec::new();
         for start in 0..values.len() {
             if std::mem::replace(&mut is_seen[start], true) {
                 continue;
@@ -96,7 +104,7 @@ impl Disparities {
                 }
                 next += 1;
             }
-            if region.len() < SPECKLE {
+            if region.len() < SMALLEST_REGION {
                 region.iter().for_each(|at| values[*at] = f32::NAN);
             }
         }
