@@ -1,4 +1,5 @@
-//! The files of a home: for each scenario an ecology, a world, and a script or a goal.
+//! Loads the files of a home, from a user's folder or from the example that is built in. Each
+//! scenario needs an ecology, a world, and a script or a goal.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -71,7 +72,7 @@ impl Scenario {
         }
     }
 
-    pub(crate) fn happy_end(self) -> &'static str {
+    pub(crate) fn success_message(self) -> &'static str {
         match self {
             Self::Drink | Self::Fetch | Self::Wave => "the drink arrived",
             Self::Bedside => "the water is at the bedside",
@@ -114,8 +115,8 @@ impl HomeFiles {
             Some(_) => Config::parse(&beside("ecology.toml")?)?,
             None => built_in_ecology(&beside("ecology.toml")?)?,
         };
-        let (script, is_world_built_in) =
-            (Script::parse(read(scenario.script())?)?, folder.or(world).is_none());
+        let script = Script::parse(read(scenario.script())?)?;
+        let is_world_built_in = folder.or(world).is_none();
         Ok(Self { scenario, ecology, home, world_file, is_world_built_in, script })
     }
 
@@ -159,5 +160,5 @@ pub fn write_example(folder: &Path) -> Result<(), FileError> {
 }
 
 pub(crate) fn make_folder(folder: &Path) -> Result<(), FileError> {
-    fs::create_dir_all(folder).map_err(|it| FileError::from_io(folder, "cannot be made", &it))
+    fs::create_dir_all(folder).map_err(|cause| FileError::from_io(folder, "cannot be made", &cause))
 }

@@ -1,4 +1,5 @@
-//! A team of explorers on a simulated floor, in virtual time.
+//! Lets a team of robots explore a simulated floor in virtual time, and measures how much they
+//! mapped. A run can include a breakdown or a split of the network.
 
 use std::ops::Range;
 
@@ -10,14 +11,14 @@ use peis_team::{Chart, Explorer, Strategy};
 use crate::RunError;
 
 /// Seconds for which every robot must be done, so that their last charts have been merged.
-const AFTERMATH: f64 = 5.0;
+const MERGING_TIME: f64 = 5.0;
 
-/// What befalls a team, in simulated seconds.
+/// A fault that is injected into a run. Times are simulated seconds.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Mishap {
     /// The coordinator's program ends, and its body stays where it is.
     Breakdown(f64),
-    /// So many robots can reach only each other.
+    /// During this time, so many robots can reach only each other.
     Split(Range<f64>, usize),
 }
 
@@ -42,10 +43,10 @@ pub(crate) fn robot(number: usize) -> String {
 impl Expedition {
     /// Lets a fleet explore for at most `limit` simulated seconds.
     pub fn run(fleet: &Fleet, strategy: Strategy, limit: f64) -> Result<Self, RunError> {
-        Self::suffering(fleet, strategy, limit, None)
+        Self::run_with_mishap(fleet, strategy, limit, None)
     }
 
-    pub(crate) fn suffering(
+    pub(crate) fn run_with_mishap(
         fleet: &Fleet,
         strategy: Strategy,
         limit: f64,
@@ -54,23 +55,25 @@ impl Expedition {
         let (trace, names) = (Trace::default(), Vec::from_iter((0..fleet.robots()).map(robot)));
         let mut team = wired(fleet, &trace, strategy)?;
         let (mut broken, mut busy_at) = (None, 0.0);
-        while team.now() - busy_at < AFTERMATH && team.now() < limit {
+        while team.now() - busy_at < MERGING_TIME && team.now() < limit {
             team.run_for(0.5);
             let cut_off = match &mishap {
                 Some(Mishap::Split(during, robots)) if during.contains(&team.now()) => {
                     &names[..*robots]
                 }
-                Some(Mishap::Breakdown(at)) if team.now() >= *at && broken.replace(0).is_none() => {
-                    team.remove(&names[0]).map(|()| &[][..])?
+                Some(Mishap::Breakdown(at)) if team.now() >= *at && broken.is_none() => {
+                    broken = Some(0);
+                    team.remove(&names[0])?;
+                    &[]
                 }
                 _ => &[],
             };
             team.split(&Vec::from_iter(cut_off.iter().map(String::as_str)))?;
             let mut alive = names
                 .iter()
-                .skip(broken.iter().len())
+                .skip(usize::from(broken.is_some()))
                 .map(|name| team.read::<Explorer>(&format!("{name}:explorer")));
-            if !cut_off.is_empty() || !alive.all(|it| it.is_some_and(|it| it.done)) {
+            if !cut_off.is_empty() || !alive.all(|explorer| explorer.is_some_and(|it| it.done)) {
                 busy_at = team.now();
             }
         }

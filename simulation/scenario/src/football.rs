@@ -1,4 +1,8 @@
-//! Role learning on the football field: the best fixed assignments, and seasons of learning.
+//! Measures how well a football team learns which player should take which role.
+//!
+//! [`search`] finds the best fixed assignment of roles, as a yardstick. In a [`season`] a team
+//! learns by playing, and is scored by where it ends up between a random assignment and that best
+//! one. Halfway through its striker slows down, so it has to learn anew.
 
 use std::collections::BTreeMap;
 
@@ -13,14 +17,18 @@ pub type Assignment = [usize; 5];
 const BEST: [Assignment; 2] = [[4, 8, 0, 2, 3], [7, 4, 5, 1, 6]];
 /// The player who scores most under the first.
 const STRIKER: usize = 1;
-/// Periods of 100 s: of learning for each team, over which it forgets, and in a point of the curve.
-const LEARNING: usize = 10_000;
+/// Periods of 100 s for which a team learns in each half of a season.
+const LEARNING_PERIODS: usize = 10_000;
+/// Periods over which a learner forgets.
 const MEMORY: f64 = 2000.0;
+/// Periods in one point of the learning curve.
 const CURVE_STEP: usize = 1000;
 /// The standard error of a score at most, as a share of the margin.
 const PRECISION: f64 = 0.025;
+/// The random assignments from which the search climbs.
 const STARTS: u64 = 20;
 
+/// The players, with the given one slowed to a third.
 fn team(striker: Option<usize>) -> [Player; 5] {
     let mut players = PLAYERS;
     striker.into_iter().for_each(|it| players[it].speed /= 3.0);
@@ -51,7 +59,7 @@ impl Tally {
         self.sum / self.periods
     }
 
-    /// Of the mean.
+    /// The variance of the mean.
     fn variance(&self) -> f64 {
         (self.squares / self.periods - self.mean().powi(2)) / self.periods
     }
@@ -77,12 +85,13 @@ pub struct Half {
 pub fn season(seed: u64, has_fitness: bool) -> [Half; 2] {
     let mut field = Football::new(seed);
     let learners = [0, 1, 2, 3, 4]
-        .map(|it| Learner::new(ROLES.len(), MEMORY, seed.wrapping_mul(5).wrapping_add(it)));
-    let mut learners = learners.map(|it| if has_fitness { it } else { it.without_fitness() });
+        .map(|player| Learner::new(ROLES.len(), MEMORY, seed.wrapping_mul(5).wrapping_add(player)));
+    let mut learners =
+        learners.map(|learner| if has_fitness { learner } else { learner.without_fitness() });
     let complete =
         |roles: Vec<Option<usize>>| std::array::from_fn(|player| roles[player].unwrap_or_default());
     [(team(None), BEST[0]), (team(Some(STRIKER)), BEST[1])].map(|(players, best)| {
-        let margins = Vec::from_iter((0..LEARNING).map(|_| {
+        let margins = Vec::from_iter((0..LEARNING_PERIODS).map(|_| {
             let roles = complete(agree(&learners.each_mut().map(Learner::bid)));
             let period = field.play(&players, roles);
             for (player, learner) in learners.iter_mut().enumerate() {
@@ -96,8 +105,10 @@ pub fn season(seed: u64, has_fitness: bool) -> [Half; 2] {
             period.margin
         }));
         let learned = complete(agree(&learners.each_ref().map(Learner::settled_bid)));
-        let curve =
-            margins.chunks(CURVE_STEP).map(|it| it.iter().sum::<f64>() / it.len() as f64).collect();
+        let curve = margins
+            .chunks(CURVE_STEP)
+            .map(|chunk| chunk.iter().sum::<f64>() / chunk.len() as f64)
+            .collect();
         score(&players, [learned, best], curve, seed)
     })
 }
@@ -109,8 +120,9 @@ fn score(
     curve: Vec<f64>,
     seed: u64,
 ) -> Half {
-    let (mut field, mut random, mut tallies) =
-        (Football::new(!seed), fastrand::Rng::with_seed(seed), [Tally::default(); 4]);
+    let mut field = Football::new(!seed);
+    let mut random = fastrand::Rng::with_seed(seed);
+    let mut tallies = [Tally::default(); 4];
     loop {
         for _ in 0..500 {
             let assignments = [learned, best, any_assignment(&mut random), BEST[0]];
@@ -153,7 +165,8 @@ pub fn search() -> ([(Assignment, f64); 2], usize) {
 /// Hill climbing. A neighbour gives one player another role, and swaps if that was taken.
 fn climb(players: &[Player; 5]) -> (Assignment, f64) {
     let (mut field, mut known) = (Football::new(1), BTreeMap::<Assignment, Tally>::new());
-    // Candidates play more and more, and the worse ones drop out.
+    // Each heat brings every candidate up to so many periods and keeps only the best, so that
+    // little time goes to bad ones.
     let mut race = |mut candidates: Vec<Assignment>, heats: &[(f64, usize)]| {
         for &(periods, staying) in heats {
             for roles in &candidates {
@@ -172,13 +185,13 @@ fn climb(players: &[Player; 5]) -> (Assignment, f64) {
         loop {
             let here = way[way.len() - 1];
             let changed = |(player, role): (usize, usize)| {
-                std::array::from_fn(|it| {
-                    if it == player {
+                std::array::from_fn(|other| {
+                    if other == player {
                         role
-                    } else if here[it] == role {
+                    } else if here[other] == role {
                         here[player]
                     } else {
-                        here[it]
+                        here[other]
                     }
                 })
             };

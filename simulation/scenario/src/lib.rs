@@ -1,4 +1,4 @@
-//! Scenario scripts, simulated drives, the demo and its replay page.
+//! Runs whole homes in simulation: scripts, the demo with its replay page, and the test suites.
 //!
 //! A [`Rig`] holds a whole ecology in virtual time, wired by the same file that the supervisor
 //! reads. A [`Script`] runs there or against live processes; a [`Suite`] is many runs of a rig.
@@ -8,6 +8,7 @@
 #![doc(hidden)]
 
 mod demo;
+mod error;
 mod example;
 mod expedition;
 mod football;
@@ -20,11 +21,12 @@ mod script;
 mod suites;
 
 pub use demo::Demo;
+pub use error::RunError;
 pub use example::{HomeFiles, Scenario, write_example};
 pub use expedition::Expedition;
 pub use football::{Assignment, Half, search, season};
 use peis_schema::Component;
-pub use rig::{Rig, RunError};
+pub use rig::Rig;
 pub use script::Script;
 pub use suites::{Figure, Score, Suite};
 

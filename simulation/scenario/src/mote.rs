@@ -1,4 +1,5 @@
-//! The simulated plant mote: the tiny kernel behind the tiny gateway, joined by a pseudo-terminal.
+//! Simulates a *mote*, a tiny device with a light sensor. It runs the real tiny kernel behind the
+//! real gateway, with a pseudo-terminal in place of the serial cable.
 
 use std::error::Error;
 use std::fs::File;
@@ -7,14 +8,14 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use peis_gateway::{Log, Port, TinyGateway};
-use peis_home::hardware::HouseSensors;
+use peis_messages::HouseSensors;
 use peis_schema::{Component, Declaration, Input, Output, Param, Schema, Step, Trouble};
 use peis_tiny::{Firmware, Name, Node, Value, serial};
 use rustix::pty::{self, OpenptFlags};
 use tokio::sync::watch;
 
 /// How often the firmware's loop runs.
-const LOOP: Duration = Duration::from_millis(20);
+const LOOP_PERIOD: Duration = Duration::from_millis(20);
 
 type Failure = Box<dyn Error + Send + Sync>;
 
@@ -122,6 +123,6 @@ async fn firmware(name: Name, mut uart: File, mut sensor: watch::Receiver<i32>) 
         }
         let _sent_again_if_lost =
             node.transmit().map(|frame| uart.write_all(&serial::encode(&frame)));
-        tokio::time::sleep(LOOP).await;
+        tokio::time::sleep(LOOP_PERIOD).await;
     }
 }

@@ -1,18 +1,20 @@
-//! An ecology's components and a simulated scene, together in virtual time.
+//! Runs a whole ecology and its simulated home in one thread, in virtual time.
+//!
+//! The components and their wiring come from the same file that the supervisor reads, so a test
+//! meets the home that a user would run, only faster and the same every time.
 
-use peis_files::FileError;
 use peis_home::floorplan_of;
 use peis_home::world::World;
-use peis_init::{Config, InitError, Program};
+use peis_init::{Config, Program};
 use peis_kernel::{Address, Value};
 use peis_navigation::Point;
 use peis_schema::{Component, Ensemble, EnsembleError, HostError, Job, Settings, TaskState};
-use peis_sim::{Scene, SceneError, Trace};
+use peis_sim::{Scene, Trace};
 use serde::Serialize;
 
 use crate::replay::Recording;
-use crate::script::{Host, Narrator, Session, Setback};
-use crate::{Script, builtins, example, mote};
+use crate::script::{Host, HostFailure, Narrator, Session};
+use crate::{RunError, Script, builtins, example, mote};
 
 /// Simulated seconds after which a task is given up.
 const TIME_LIMIT: f64 = 300.0;
@@ -22,30 +24,6 @@ pub(crate) const SCRIPT_LIMIT: f64 = 900.0;
 pub(crate) const TICK: f64 = 0.1;
 /// Seconds in which a table that was told to stop has done so.
 const BRAKING_TIME: f64 = 3.0;
-
-/// Why a simulated run did not succeed.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum RunError {
-    /// A file is wrong.
-    #[error(transparent)]
-    BadFile(#[from] FileError),
-    /// What was asked for is impossible.
-    #[error(transparent)]
-    BadScene(#[from] SceneError),
-    /// The processes could not be run.
-    #[error(transparent)]
-    Supervisor(#[from] InitError),
-    /// The run began, and failed.
-    #[error("{0}")]
-    Failed(String),
-}
-
-impl From<EnsembleError> for RunError {
-    fn from(error: EnsembleError) -> Self {
-        Self::Failed(error.to_string())
-    }
-}
 
 /// A whole ecology in one thread. One scene gives one result, as fast as it can be computed.
 #[non_exhaustive]
@@ -162,12 +140,13 @@ impl Rig {
     }
 }
 
+/// The cause that is given when a script reaches [`SCRIPT_LIMIT`].
 pub(crate) fn overrun() -> String {
     format!("the script had not ended after {SCRIPT_LIMIT} simulated seconds")
 }
 
 /// In virtual time nobody drops out.
-impl From<EnsembleError> for Setback {
+impl From<EnsembleError> for HostFailure {
     fn from(error: EnsembleError) -> Self {
         Self::Refusal(error.to_string())
     }
@@ -193,18 +172,18 @@ impl Host for Rig {
     }
 
     /// Only outputs expire here.
-    fn lasting(&mut self, address: &Address) -> Result<Option<Value>, Setback> {
+    fn get_permanent(&mut self, address: &Address) -> Result<Option<Value>, HostFailure> {
         Ok(Host::get(self, address))
     }
 
-    fn set(&mut self, address: &Address, value: Option<Value>) -> Result<(), Setback> {
+    fn set(&mut self, address: &Address, value: Option<Value>) -> Result<(), HostFailure> {
         Ok(match value {
             Some(value) => self.ensemble.set(&address.to_string(), value),
             None => self.ensemble.delete(&address.to_string()),
         }?)
     }
 
-    fn call(&mut self, task: &Address, request: Value) -> Result<Job, Setback> {
+    fn call(&mut self, task: &Address, request: Value) -> Result<Job, HostFailure> {
         Ok(self.ensemble.call(&task.to_string(), request)?)
     }
 

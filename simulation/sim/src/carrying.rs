@@ -1,4 +1,5 @@
-//! Someone picks the table up and sets it down elsewhere. Its wheels count none of that.
+//! Simulates someone picking the table up and setting it down elsewhere. Its wheels count none of
+//! that, so it tests whether the table notices that it is lost.
 
 use peis_navigation::{Polyline, Pose, wrap_angle};
 
@@ -11,6 +12,7 @@ pub(crate) enum Cue {
     Time(f64),
 }
 
+/// A move that is yet to happen: when, where to, and how fast.
 #[derive(Debug, Clone)]
 pub(crate) struct Carrying {
     pub(crate) cue: Cue,

@@ -1,4 +1,7 @@
-//! Leaving things on the table's route, but never so that no way remains.
+//! Scatters obstacles that are not on the map along the table's route.
+//!
+//! A run is only fair if the goal can still be reached. So each piece is drawn at random, and kept
+//! only if a search still finds a way past it with room to spare.
 
 use std::ops::Range;
 
@@ -6,7 +9,7 @@ use peis_home::Floor;
 use peis_messages::body::Body;
 use peis_navigation::{Point, Polyline};
 
-use crate::dice::Dice;
+use crate::random::Random;
 use crate::space::Disc;
 
 /// Metres that the way past a piece of clutter has to spare on each side of the table.
@@ -16,8 +19,9 @@ const RADIUS: Range<f64> = 0.1..0.25;
 const NEAR_ROUTE: f64 = 0.5;
 /// Metres from the start and the goal within which none does.
 const CLEAR_OF_ENDS: f64 = 1.0;
-/// How many places are drawn for a piece, and for how many of them a way is searched.
+/// How many places are drawn for a piece.
 const DRAWS: usize = 2000;
+/// For how many of those a way past is searched, which is slow.
 const SEARCHES: usize = 60;
 
 /// The way of one drive.
@@ -55,9 +59,10 @@ impl Route {
     }
 }
 
-/// Where a piece is tried, in this order. The narrower the route, the later one is needed.
+/// The kinds of place that are tried for a piece, in this order. A narrow route needs the later
+/// ones.
 #[derive(Clone, Copy, PartialEq)]
-enum Siting {
+enum Placement {
     InTheOpen,
     /// It may lean into a wall, and only its edge need be near the route.
     Tucked,
@@ -69,8 +74,9 @@ enum Siting {
 fn has_room_beside(piece: Disc, floor: &Floor, body: Body) -> bool {
     let wide = body.half() + SPARE;
     let mut directions = (0..16).map(|turn| f64::from(turn) * std::f64::consts::TAU / 16.0);
-    directions
-        .any(|it| floor.clearance(piece.centre + Point::polar(piece.radius + wide, it)) >= wide)
+    directions.any(|angle| {
+        floor.clearance(piece.centre + Point::polar(piece.radius + wide, angle)) >= wide
+    })
 }
 
 pub(crate) fn distance_to(path: &Polyline, place: Point) -> f64 {
@@ -86,18 +92,18 @@ pub(crate) fn add(
     is_allowed: impl Fn(Disc) -> bool,
     floor: &Floor,
     body: Body,
-    dice: &mut Dice,
+    random: &mut Random,
 ) -> bool {
-    for (siting, draws) in
-        [(Siting::InTheOpen, DRAWS), (Siting::Tucked, DRAWS), (Siting::Widest, 20 * DRAWS)]
+    for (placement, draws) in
+        [(Placement::InTheOpen, DRAWS), (Placement::Tucked, DRAWS), (Placement::Widest, 20 * DRAWS)]
     {
-        let tucked = siting != Siting::InTheOpen;
+        let tucked = placement != Placement::InTheOpen;
         let mut draw = || {
-            let route = &dice.pick(routes)?.planned;
-            let radius = dice.between(RADIUS);
-            let beside = route.point_at(dice.between(0.0..route.length()))?;
+            let route = &random.pick(routes)?.planned;
+            let radius = random.between(RADIUS);
+            let beside = route.point_at(random.between(0.0..route.length()))?;
             let reach = NEAR_ROUTE + if tucked { radius } else { 0.0 };
-            let centre = beside + Point::polar(dice.between(0.0..reach), dice.angle());
+            let centre = beside + Point::polar(random.between(0.0..reach), random.angle());
             let room = floor.clearance(centre);
             (room > if tucked { 0.0 } else { radius }).then_some(Disc { centre, radius })
         };
@@ -106,7 +112,7 @@ pub(crate) fn add(
             ends.all(|end| piece.gap_to(end) >= CLEAR_OF_ENDS)
                 && clutter.iter().all(|other| other.gap_to(piece.centre) >= piece.radius)
                 && is_allowed(*piece)
-                && (siting != Siting::Widest || has_room_beside(*piece, floor, body))
+                && (placement != Placement::Widest || has_room_beside(*piece, floor, body))
         };
         let pieces = (0..draws).filter_map(|_| draw()).filter(has_room);
         let found = pieces.take(SEARCHES).find_map(|piece| {

@@ -1,4 +1,5 @@
-//! How a person walks: along a way, stopping short of robots, and stepping away when blocked.
+//! Simulates how a person walks. They follow their way and stop short of a robot. If it stays in
+//! their way, they lose patience after a while and go around it.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -8,13 +9,13 @@ use peis_home::Floor;
 use peis_home::hardware::PERSON_RADIUS;
 use peis_navigation::Point;
 
-use crate::dice::Dice;
+use crate::random::Random;
 use crate::space::{Disc, Square};
 
 /// Metres a second.
 pub(crate) const WALKING_SPEED: Range<f64> = 0.5..1.0;
 /// A person stops this many metres short of a robot.
-const BERTH: f64 = 0.25;
+const GAP_TO_ROBOTS: f64 = 0.25;
 /// A new way keeps this much more, so that it is not blocked by rounding.
 const SLACK: f64 = 0.03;
 /// Seconds that a blocked person waits the first time, and after that.
@@ -92,13 +93,13 @@ impl Person {
         self.find_way(traffic);
     }
 
-    pub(crate) fn walk(&mut self, seconds: f64, traffic: &Traffic, dice: &mut Dice) {
+    pub(crate) fn walk(&mut self, seconds: f64, traffic: &Traffic, random: &mut Random) {
         if self.has_arrived() || self.stride(self.speed * seconds, traffic) {
             self.patience = None;
             return;
         }
         let range = if self.was_blocked { LATER_PATIENCE } else { FIRST_PATIENCE };
-        let patience = self.patience.get_or_insert_with(|| dice.between(range));
+        let patience = self.patience.get_or_insert_with(|| random.between(range));
         *patience -= seconds;
         if *patience <= 0.0 {
             (self.patience, self.was_blocked) = (None, true);
@@ -106,14 +107,14 @@ impl Person {
         }
     }
 
-    /// Whether the person could move.
+    /// Walks up to so many metres along the way. Returns whether the person could move at all.
     fn stride(&mut self, mut metres: f64, traffic: &Traffic) -> bool {
         let start = self.at;
         while let Some(&next) = self.way.front() {
             let distance = self.at.distance(next);
             let reached = distance <= metres;
             let to = if reached { next } else { self.at + (next - self.at) * (metres / distance) };
-            let berth = if self.escaping { SLACK } else { BERTH };
+            let berth = if self.escaping { SLACK } else { GAP_TO_ROBOTS };
             if traffic.gap_to_robots(to) < berth.min(traffic.gap_to_robots(self.at)) {
                 break;
             }
@@ -127,9 +128,10 @@ impl Person {
         self.at != start
     }
 
-    /// Goes around the robots; failing that, to the nearest rest; failing that, just away.
+    /// Finds a way around the robots to the destination. Failing that it leads to the nearest place
+    /// of rest, and failing that just away from the robots.
     fn find_way(&mut self, traffic: &Traffic) {
-        let is_clear = |place| traffic.gap_to_robots(place) >= BERTH + SLACK;
+        let is_clear = |place| traffic.gap_to_robots(place) >= GAP_TO_ROBOTS + SLACK;
         let ways = (traffic.floor).ways_from(self.at, |place, room| {
             fits(place, room, traffic.clutter) && is_clear(place)
         });
@@ -159,7 +161,7 @@ mod tests {
     use peis_navigation::Pose;
 
     use super::*;
-    use crate::dice::Stream;
+    use crate::random::Stream;
     use crate::space::tests::room;
 
     #[test]
@@ -167,13 +169,13 @@ mod tests {
         let (floor, table) = (room(4.0), Square { pose: Pose::new(2.0, 2.0, 0.3), half: 0.275 });
         let traffic = Traffic { floor: &floor, clutter: &[], table, greeter: None };
         for seed in 0..20 {
-            let mut dice = Dice::new(seed, Stream::People);
+            let mut random = Random::new(seed, Stream::People);
             let mut person = Person::new(Point::new(0.5, 2.0), 1.0, Arc::new([]));
             person.follow(vec![Point::new(3.5, 2.0)]);
             let (mut least, mut stood) = (f64::INFINITY, 0.0);
             for _ in 0..800 {
                 let before = person.at;
-                person.walk(0.02, &traffic, &mut dice);
+                person.walk(0.02, &traffic, &mut random);
                 least = least.min(traffic.gap_to_robots(person.at));
                 stood += if person.at == before && !person.has_arrived() { 0.02 } else { 0.0 };
             }

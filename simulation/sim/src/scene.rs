@@ -1,4 +1,4 @@
-//! What is really in the home when a run begins.
+//! The true state of a home when a run begins, including all that the robots are not told.
 
 use std::sync::Arc;
 
@@ -9,8 +9,8 @@ use peis_navigation::{Map, Planner, Point, Pose};
 use crate::Settings;
 use crate::carrying::Carrying;
 use crate::clutter::{self, Route};
-use crate::dice::{Dice, Stream};
-use crate::household::{FridgeBody, GreeterBody, Guest, House, Parcel, Story, Views};
+use crate::household::{FridgeBody, Guest, House, Parcel, RoundRobot, Story, Views};
+use crate::random::{Random, Stream};
 use crate::space::{Disc, Square, Surroundings};
 use crate::walkers::{self, Walker};
 
@@ -58,8 +58,8 @@ pub struct Scene {
     /// Where the ring's sonars sit, if they are not the table's own. They then fire in turn.
     pub(crate) sonars_in_turn: Option<[Pose; 8]>,
     pub(crate) guest: Option<Guest>,
-    pub(crate) greeter: Option<GreeterBody>,
-    pub(crate) vacuum: Option<GreeterBody>,
+    pub(crate) greeter: Option<RoundRobot>,
+    pub(crate) vacuum: Option<RoundRobot>,
     pub(crate) fridge: Option<FridgeBody>,
     pub(crate) house: Option<House>,
     pub(crate) views: Option<Views>,
@@ -78,6 +78,7 @@ impl Scene {
         Ok(scene)
     }
 
+    /// As [`Scene::new`], without checking that the table starts on free floor.
     pub(crate) fn unchecked(walls: &Map, body: Body, start: Pose, seed: u64) -> Self {
         Self {
             seed,
@@ -109,20 +110,22 @@ impl Scene {
         people: usize,
         pieces: usize,
     ) -> Result<Self, SceneError> {
-        let mut dice = Dice::new(self.seed, Stream::Scene);
+        let mut random = Random::new(self.seed, Stream::Scene);
         let plan = || Planner::new(walls, self.body.size()).plan(self.start.position(), goal).ok();
         if let Some(planned) = (people + pieces > 0).then(plan).flatten() {
             let (mut routes, floor, body) = ([Route::new(planned)], &self.floor, self.body);
             let (mut fresh_starts, mut most) = (0..FRESH_STARTS, 0);
             while self.clutter.len() < pieces {
-                if !clutter::add(&mut self.clutter, &mut routes, |_| true, floor, body, &mut dice) {
+                if !clutter::add(&mut self.clutter, &mut routes, |_| true, floor, body, &mut random)
+                {
                     most = most.max(self.clutter.len());
                     fresh_starts.next().ok_or(SceneError::NoRoomForClutter(most))?;
                     self.clutter.clear();
                 }
             }
-            self.walkers = walkers::draw(floor, &routes[0], &self.clutter, body, people, &mut dice)
-                .ok_or(SceneError::NoRoomForPeople)?;
+            self.walkers =
+                walkers::draw(floor, &routes[0], &self.clutter, body, people, &mut random)
+                    .ok_or(SceneError::NoRoomForPeople)?;
         }
         Ok(self.covering(goal, COVERED))
     }
@@ -162,6 +165,7 @@ impl Scene {
         self.house.iter().flat_map(|house| &house.parcels)
     }
 
+    /// Keeps StarLITE's blind patches away from a place.
     pub(crate) fn covering(mut self, centre: Point, radius: f64) -> Self {
         self.covered.push(Disc { centre, radius });
         self

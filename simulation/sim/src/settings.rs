@@ -1,4 +1,5 @@
-//! The `[simulation]` part of a world file: what the robots are not told.
+//! Reads the `[simulation]` part of a world file. It holds what the robots are not told, such as
+//! how noisy their sensors are and where obstacles stand.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -84,6 +85,7 @@ struct WorldFile {
 
 type Number = Option<Spanned<f64>>;
 
+/// The settings as the file has them, with their places for error messages.
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields, rename_all = "kebab-case")]
 struct Written {
@@ -138,26 +140,31 @@ impl Settings {
             within(*number.get_ref(), range, name)
                 .map_err(|it| file.error_at(number.span().start, it))
         };
-        let mut it = Self {
+        let mut settings = Self {
             guest: written.guest,
             laser: written.laser,
             omni_camera: written.omni_camera,
             ..Self::default()
         };
         for (name, number, range, setting) in [
-            ("guest-moves", written.guest_moves, 0.0..=1.0, &mut it.guest_moves),
-            ("daylight", written.daylight, 0.0..=1e5, &mut it.daylight),
-            ("command-delay", written.command_delay, 0.0..=1.0, &mut it.command_delay),
-            ("wheel-error", written.wheel_error, 0.0..=0.5, &mut it.wheel_error),
-            ("wheel-slip", written.wheel_slip, 0.0..=0.5, &mut it.wheel_slip),
-            ("ring-noise", written.ring_noise, 0.0..=1.0, &mut it.ring_noise),
-            ("proximity-noise", written.proximity_noise, 0.0..=1.0, &mut it.proximity_noise),
-            ("false-readings", written.false_readings, 0.0..=1.0, &mut it.false_readings),
-            ("fix-noise", written.fix_noise, 0.0..=1.0, &mut it.fix_noise),
-            ("fix-heading-noise", written.fix_heading_noise, 0.0..=45.0, &mut it.fix_heading_noise),
-            ("fix-offset", written.fix_offset, 0.0..=1.0, &mut it.fix_offset),
-            ("blind-share", written.blind_share, 0.0..=0.9, &mut it.blind_share),
-            ("outage-every", written.outage_every, 1.0..=1e6, &mut it.outage_every),
+            ("guest-moves", written.guest_moves, 0.0..=1.0, &mut settings.guest_moves),
+            ("daylight", written.daylight, 0.0..=1e5, &mut settings.daylight),
+            ("command-delay", written.command_delay, 0.0..=1.0, &mut settings.command_delay),
+            ("wheel-error", written.wheel_error, 0.0..=0.5, &mut settings.wheel_error),
+            ("wheel-slip", written.wheel_slip, 0.0..=0.5, &mut settings.wheel_slip),
+            ("ring-noise", written.ring_noise, 0.0..=1.0, &mut settings.ring_noise),
+            ("proximity-noise", written.proximity_noise, 0.0..=1.0, &mut settings.proximity_noise),
+            ("false-readings", written.false_readings, 0.0..=1.0, &mut settings.false_readings),
+            ("fix-noise", written.fix_noise, 0.0..=1.0, &mut settings.fix_noise),
+            (
+                "fix-heading-noise",
+                written.fix_heading_noise,
+                0.0..=45.0,
+                &mut settings.fix_heading_noise,
+            ),
+            ("fix-offset", written.fix_offset, 0.0..=1.0, &mut settings.fix_offset),
+            ("blind-share", written.blind_share, 0.0..=0.9, &mut settings.blind_share),
+            ("outage-every", written.outage_every, 1.0..=1e6, &mut settings.outage_every),
         ] {
             if let Some(number) = number {
                 *setting = checked(&number, range, name)?;
@@ -165,7 +172,7 @@ impl Settings {
         }
         if let Some(clutter) = written.clutter {
             let count = Spanned::new(clutter.span(), f64::from(*clutter.get_ref()));
-            it.clutter = checked(&count, 0.0..=20.0, "clutter")? as usize;
+            settings.clutter = checked(&count, 0.0..=20.0, "clutter")? as usize;
         }
         for Obstacle { at, radius } in &written.obstacles {
             let obstacle = Disc { centre: at.0, radius: checked(radius, 0.01..=2.0, "radius")? };
@@ -173,7 +180,7 @@ impl Settings {
                 let cause = "the obstacle is where the table or the greeter starts";
                 return Err(file.error_at(radius.span().start, cause));
             }
-            it.obstacles.push(obstacle);
+            settings.obstacles.push(obstacle);
         }
         for (name, ParcelEntry { at, weight }) in &written.parcels {
             let disc = Disc { centre: at.0, radius: PARCEL_RADIUS };
@@ -182,7 +189,7 @@ impl Settings {
                     file.error_at(weight.span().start, "the parcel is where a robot starts")
                 );
             }
-            it.parcels.push(Parcel {
+            settings.parcels.push(Parcel {
                 name: name.to_lowercase(),
                 disc,
                 weight: checked(weight, 0.0..=1000.0, "weight")?,
@@ -197,23 +204,23 @@ impl Settings {
                 Err(file.error_at(at, format!("{what} named {name:?}{guess}")))
             }
         };
-        it.seat = written
+        settings.seat = written
             .seat
             .map(|seat| one_of(seat, "[seats] has no seat", world.seats.keys().collect()))
             .transpose()?;
         let parcel = written
             .blocking_parcel
             .map(|name| one_of(name, "there is no parcel", written.parcels.keys().collect()));
-        it.blocking_parcel = parcel.transpose()?.map(|name| name.to_lowercase());
+        settings.blocking_parcel = parcel.transpose()?.map(|name| name.to_lowercase());
         let doors = Layout::of(world).doors;
         for door in written.closed_doors {
-            it.closed_doors.push(one_of(
+            settings.closed_doors.push(one_of(
                 door,
                 "there is no door",
                 doors.iter().map(|it| &it.name).collect(),
             )?);
         }
-        Ok(it)
+        Ok(settings)
     }
 }
 
@@ -224,5 +231,5 @@ fn is_on_a_robot(obstacle: Disc, world: &World) -> bool {
             .greeter
             .iter()
             .chain(&world.vacuum)
-            .any(|it| obstacle.gap_to(it.position()) < GREETER_RADIUS)
+            .any(|robot| obstacle.gap_to(robot.position()) < GREETER_RADIUS)
 }

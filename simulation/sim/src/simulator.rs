@@ -1,17 +1,16 @@
-//! The simulator as a component: motor commands in, sensor readings out.
+//! The component `sim`, which stands in for all of a home's hardware. It takes motor commands,
+//! advances the physics, and publishes each sensor's readings at that sensor's rate.
 
 use std::fs::File;
 use std::io::{self, Write};
 use std::path::Path;
 
 use peis_files::FileError;
-use peis_home::hardware::{
-    Blob, FridgeMotors, FridgeSensors, GreeterSensors, HouseSensors, Markers, TagSighting,
-    VacuumSensors,
+
+use peis_messages::{
+    Blob, Command, Encoders, FridgeMotors, FridgeSensors, GreeterSensors, HouseSensors, Image,
+    LaserScan, Markers, Motors, Sonar, TagSighting, VacuumSensors, Velocity,
 };
-use peis_laser::LaserScan;
-use peis_messages::{Command, Encoders, Motors, Sonar, Velocity};
-use peis_perception::Image;
 use peis_schema::{Component, Declaration, Input, Latch, Output, Param, Schema, Step, Trouble};
 use peis_vision::Calibration;
 
@@ -21,7 +20,7 @@ use crate::{Home, Scene, Story, Trace, Truth};
 /// Steps a second.
 const RATE: u64 = 50;
 /// The physics moves in so many parts of a step.
-const PARTS: u32 = 2;
+const SUBSTEPS: u32 = 2;
 
 /// The component `sim`, which draws its scene from a world file and a seed.
 pub fn component() -> Component {
@@ -146,28 +145,29 @@ impl Schema for Simulator {
         if let Some(motors) = step.fresh(&self.fridge_motors) {
             physics.command_fridge(now - motors.age(), (*motors).clone());
         }
-        let part = 1.0 / RATE as f64 / f64::from(PARTS);
-        for parts_left in (1..=PARTS).rev().filter(|_| steps > 0) {
+        let part = 1.0 / RATE as f64 / f64::from(SUBSTEPS);
+        for parts_left in (1..=SUBSTEPS).rev().filter(|_| steps > 0) {
             physics.advance(now - f64::from(parts_left) * part, part);
         }
 
+        // True in `hertz` of each second's steps, spread as evenly as the steps allow.
         let is_due = |hertz: u64| steps * hertz % RATE < hertz;
         step.write(&self.encoders, &physics.wheels.encoders());
         if is_due(30) {
-            write_any(step, &self.tags, physics.look_for_tags(now));
+            write_if_some(step, &self.tags, physics.look_for_tags(now));
         }
-        write_any(step, &self.echoes, physics.fire_sonars(steps * 1000 / RATE));
+        write_if_some(step, &self.echoes, physics.fire_sonars(steps * 1000 / RATE));
         if is_due(10) {
-            write_any(step, &self.blobs, physics.film());
-            write_any(step, &self.greeter, physics.sense_for_greeter());
-            write_any(step, &self.fridge, physics.sense_for_fridge());
-            write_any(step, &self.vacuum, physics.sense_for_vacuum());
-            write_any(step, &self.markers, physics.look_for_markers());
-            write_any(step, &self.laser, physics.sweep_laser());
+            write_if_some(step, &self.blobs, physics.look_for_people());
+            write_if_some(step, &self.greeter, physics.sense_for_greeter());
+            write_if_some(step, &self.fridge, physics.sense_for_fridge());
+            write_if_some(step, &self.vacuum, physics.sense_for_vacuum());
+            write_if_some(step, &self.markers, physics.look_for_markers());
+            write_if_some(step, &self.laser, physics.sweep_laser());
             self.calibration.show(step, physics.stereo_camera());
             let [pair, omni] = physics.photograph(now);
-            write_any(step, &self.pair, pair);
-            write_any(step, &self.omni, omni);
+            write_if_some(step, &self.pair, pair);
+            write_if_some(step, &self.omni, omni);
             if let Some(readings) = physics.sense_house() {
                 step.write(&self.house, &readings);
                 let actuators = step.survey("*:actuator").unwrap_or_default();
@@ -183,7 +183,7 @@ impl Schema for Simulator {
     }
 }
 
-fn write_any<T>(step: &mut Step, output: &Output<T>, reading: Option<T>) {
+fn write_if_some<T>(step: &mut Step, output: &Output<T>, reading: Option<T>) {
     reading.iter().for_each(|reading| step.write(output, reading));
 }
 
@@ -199,7 +199,8 @@ impl Source {
             let scene =
                 Home::read(Path::new(&world))?.scene_of(step.param(story), step.param(seed));
             let created = (!trace.is_empty()).then(|| File::create(&trace)).transpose();
-            *file = created.map_err(|it| FileError::from_io(&trace, "cannot be written", &it))?;
+            *file =
+                created.map_err(|cause| FileError::from_io(&trace, "cannot be written", &cause))?;
             Ok(Physics::new(scene))
         })
     }

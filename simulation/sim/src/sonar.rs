@@ -1,4 +1,5 @@
-//! The table's sonars, with noise, lost echoes and false ones.
+//! Simulates the table's sonars with the faults of real ones: noise, false echoes, and echoes that
+//! are lost on a slanted surface.
 
 use std::ops::Range;
 
@@ -7,7 +8,7 @@ use peis_messages::{Reading, Sonar};
 use peis_navigation::Pose;
 
 use crate::Settings;
-use crate::dice::{Dice, Stream};
+use crate::random::{Random, Stream};
 use crate::space::Surroundings;
 
 /// A cone is traced by its axis and so many rays on each side.
@@ -20,7 +21,7 @@ const TURN_EVERY: u64 = 40;
 
 pub(crate) struct Sonars {
     body: Body,
-    dice: Dice,
+    random: Random,
     ring_noise: f64,
     proximity_noise: f64,
     false_readings: f64,
@@ -31,8 +32,8 @@ pub(crate) struct Sonars {
 impl Sonars {
     pub(crate) fn new(body: Body, settings: &Settings, seed: u64) -> Self {
         let Settings { ring_noise, proximity_noise, false_readings, .. } = *settings;
-        let dice = Dice::new(seed, Stream::Sonar);
-        Self { body, dice, ring_noise, proximity_noise, false_readings, turns: None }
+        let random = Random::new(seed, Stream::Sonar);
+        Self { body, random, ring_noise, proximity_noise, false_readings, turns: None }
     }
 
     pub(crate) fn in_turn(self, mounts: Option<[Pose; 8]>) -> Self {
@@ -40,6 +41,7 @@ impl Sonars {
         Self { turns: mounts.map(|mounts| (mounts, unfired)), ..self }
     }
 
+    /// Fires the sonars that are due at this millisecond. `None` if there are none.
     pub(crate) fn fire_due<'a>(
         &mut self,
         millisecond: u64,
@@ -79,11 +81,12 @@ impl Sonars {
             .map(|mount| self.ping(table.compose(mount), PROXIMITY, self.proximity_noise, around))
     }
 
+    /// One sonar's reading: the nearest hit among the rays of its cone that are not lost.
     fn ping(&mut self, from: Pose, kind: SonarKind, noise: f64, around: &Surroundings) -> Reading {
-        if self.dice.chance(self.false_readings) {
-            return Reading::Echo(self.dice.between(kind.min_range..kind.max_range));
+        if self.random.chance(self.false_readings) {
+            return Reading::Echo(self.random.between(kind.min_range..kind.max_range));
         }
-        let steepest = self.dice.between(LOST_BEYOND);
+        let steepest = self.random.between(LOST_BEYOND);
         let nearest = (-RAYS_A_SIDE..=RAYS_A_SIDE)
             .map(|ray| {
                 from.advanced(0.0, kind.cone / 2.0 * f64::from(ray) / f64::from(RAYS_A_SIDE))
@@ -91,7 +94,7 @@ impl Sonars {
             .filter_map(|ray| around.cast(ray, kind.max_range))
             .filter(|hit| hit.slant <= steepest)
             .fold(f64::INFINITY, |nearest, hit| nearest.min(hit.distance));
-        match nearest + self.dice.noise(noise) {
+        match nearest + self.random.noise(noise) {
             range if range < kind.min_range => Reading::TooClose,
             range if range > kind.max_range => Reading::NoEcho,
             range => Reading::Echo(range),

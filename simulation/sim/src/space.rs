@@ -1,10 +1,11 @@
-//! The shapes in the home: how far a ray runs among them, and how near a body is to them.
+//! The simulator's geometry. Sensors ask how far a ray runs among the shapes in the home, and
+//! collision checks ask how near a body is to them.
 
 use peis_home::Floor;
 use peis_navigation::{Cell, Footprint, Point, Pose};
 
-/// Gaps are exact up to this many metres.
-const FAR: f64 = 0.05;
+/// Gaps are exact up to this many metres. A wider one may be reported as this.
+const MAX_GAP: f64 = 0.05;
 /// Metres of a wall, around the point that a ray hits, that decide which way it faces.
 const WALL_PATCH: f64 = 0.1;
 
@@ -45,7 +46,7 @@ impl Square {
 
     pub(crate) fn gap_to_panel(self, [start, end]: Panel) -> f64 {
         let points = (0..=20).map(|step| start + (end - start) * (f64::from(step) / 20.0));
-        points.map(|point| self.gap_to(point)).fold(FAR, f64::min)
+        points.map(|point| self.gap_to(point)).fold(MAX_GAP, f64::min)
     }
 
     pub(crate) fn sides(self) -> [Panel; 4] {
@@ -108,7 +109,8 @@ fn hit_panel([start, end]: Panel, origin: Point, direction: Point) -> Option<Hit
         .then(|| Hit { distance, slant: (crossing.abs() / along.length()).min(1.0).acos() })
 }
 
-/// Walks the ray from one cell border to the next, so the distance is exact.
+/// Metres along a ray to the first solid cell, if that is within `reach`. It walks from one cell
+/// border to the next, so the distance is exact.
 pub(crate) fn wall_distance(floor: &Floor, from: Pose, reach: f64) -> Option<f64> {
     let frame = floor.frame();
     let start = frame.to_grid(from.position());
@@ -150,13 +152,14 @@ fn inward(floor: &Floor, surface: Point) -> Point {
     })
 }
 
-/// The least gap to a solid cell along a separating axis.
+/// The least gap between a square and a solid cell; negative on overlap. Two squares are apart if
+/// they are apart along a side of either, so four directions are tried.
 fn wall_gap(floor: &Floor, square: Square) -> f64 {
     let (frame, centre) = (floor.frame(), square.pose.position());
     let (sin, cos) = (square.pose.theta - frame.origin().theta).sin_cos();
     let (spread, cell) = (sin.abs() + cos.abs(), frame.resolution());
-    if floor.clearance(centre) > square.half * std::f64::consts::SQRT_2 + cell + FAR {
-        return FAR;
+    if floor.clearance(centre) > square.half * std::f64::consts::SQRT_2 + cell + MAX_GAP {
+        return MAX_GAP;
     }
     let at = frame.to_grid(centre);
     let gap = |solid: Cell| {
@@ -165,8 +168,8 @@ fn wall_gap(floor: &Floor, square: Square) -> f64 {
         let along_grid = offset.x.abs().max(offset.y.abs()) - square.half * spread - cell / 2.0;
         along_grid.max(ahead.abs().max(aside.abs()) - square.half - cell / 2.0 * spread)
     };
-    let near = frame.cells_near(centre, square.half * spread + FAR);
-    near.filter(|&cell| floor.is_solid(cell)).map(gap).fold(FAR, f64::min)
+    let near = frame.cells_near(centre, square.half * spread + MAX_GAP);
+    near.filter(|&cell| floor.is_solid(cell)).map(gap).fold(MAX_GAP, f64::min)
 }
 
 #[cfg(test)]

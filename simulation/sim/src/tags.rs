@@ -1,13 +1,16 @@
-//! What StarLITE's camera sees of the ceiling: noise, a local offset, blind patches and outages.
+//! Simulates StarLITE, which locates the table by a camera that sees tags on the ceiling.
+//!
+//! It has four kinds of fault: noise, an offset that depends on the place, patches of floor from
+//! which no tag is seen, and outages of a few seconds.
 
 use std::ops::Range;
 
 use peis_home::Floor;
-use peis_home::hardware::TagSighting;
+use peis_messages::TagSighting;
 use peis_navigation::{Grid, Point, Pose};
 
 use crate::Settings;
-use crate::dice::{Dice, Stream};
+use crate::random::{Random, Stream};
 use crate::space::Disc;
 
 /// The radius of a blind patch, in metres.
@@ -18,7 +21,7 @@ const OUTAGE: Range<f64> = 1.0..5.0;
 const OFFSET_WAVES: Range<f64> = 1.0..3.0;
 
 pub(crate) struct Ceiling {
-    dice: Dice,
+    random: Random,
     settings: Settings,
     blind: Grid<bool>,
     /// The wave vector and phase of the offset's size, and of its direction.
@@ -30,19 +33,20 @@ pub(crate) struct Ceiling {
 impl Ceiling {
     /// No blind patch touches what is `covered`.
     pub(crate) fn new(floor: &Floor, covered: &[Disc], settings: &Settings, seed: u64) -> Self {
-        let mut dice = Dice::new(seed, Stream::Tags);
-        let blind = blind_patches(floor, covered, settings.blind_share, &mut dice);
+        let mut random = Random::new(seed, Stream::Tags);
+        let blind = blind_patches(floor, covered, settings.blind_share, &mut random);
         let waves = [(); 2]
-            .map(|()| (Point::polar(dice.between(OFFSET_WAVES), dice.angle()), dice.angle()));
-        let first = dice.between(0.0..settings.outage_every);
-        let outage = first..first + dice.between(OUTAGE);
-        Self { dice, settings: settings.clone(), blind, waves, outage }
+            .map(|()| (Point::polar(random.between(OFFSET_WAVES), random.angle()), random.angle()));
+        let first = random.between(0.0..settings.outage_every);
+        let outage = first..first + random.between(OUTAGE);
+        Self { random, settings: settings.clone(), blind, waves, outage }
     }
 
     pub(crate) fn look(&mut self, table: Pose, now: f64) -> Option<TagSighting> {
         if now >= self.outage.end {
-            let next = self.outage.start + self.settings.outage_every * self.dice.between(0.5..1.5);
-            self.outage = next..next + self.dice.between(OUTAGE);
+            let next =
+                self.outage.start + self.settings.outage_every * self.random.between(0.5..1.5);
+            self.outage = next..next + self.random.between(OUTAGE);
         }
         if self.outage.contains(&now) || self.blind.at(table.position()) != Some(&false) {
             return None;
@@ -50,21 +54,21 @@ impl Ceiling {
         let Settings { fix_noise, fix_heading_noise, fix_offset, .. } = self.settings;
         let [size, direction] = self.waves.map(|(wave, phase)| wave.dot(table.position()) + phase);
         let offset = Point::polar(fix_offset * size.sin(), direction);
-        let noise = Point::new(self.dice.noise(fix_noise), self.dice.noise(fix_noise));
-        let heading = table.theta + self.dice.noise(fix_heading_noise.to_radians());
+        let noise = Point::new(self.random.noise(fix_noise), self.random.noise(fix_noise));
+        let heading = table.theta + self.random.noise(fix_heading_noise.to_radians());
         Some(TagSighting::seen_from(Pose::at(table.position() + offset + noise, heading)))
     }
 }
 
-fn blind_patches(floor: &Floor, covered: &[Disc], share: f64, dice: &mut Dice) -> Grid<bool> {
+fn blind_patches(floor: &Floor, covered: &[Disc], share: f64, random: &mut Random) -> Grid<bool> {
     let frame = *floor.frame();
     let spots: Vec<Point> = floor.spots().map(|(spot, _)| spot).collect();
     let mut blind = Grid::filled(frame, false);
     let mut lacking = (share * spots.len() as f64) as usize;
     // Bounded, since a tiny floor may have no room for another patch.
     for _ in 0..spots.len() {
-        let Some(&centre) = dice.pick(&spots).filter(|_| lacking > 0) else { break };
-        let radius = dice.between(PATCH_RADIUS);
+        let Some(&centre) = random.pick(&spots).filter(|_| lacking > 0) else { break };
+        let radius = random.between(PATCH_RADIUS);
         if covered.iter().any(|disc| disc.gap_to(centre) < radius + frame.resolution()) {
             continue;
         }

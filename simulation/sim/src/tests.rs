@@ -11,8 +11,8 @@ use peis_navigation::{Planner, Point, Pose};
 use crate::carrying::{Carrying, Cue};
 use crate::clutter::distance_to;
 use crate::physics::Physics;
+use crate::room::room;
 use crate::space::tests::bare;
-use crate::trials::room;
 use crate::{Home, Scene, Trial};
 
 const QUARTER_TURN: f64 = std::f64::consts::FRAC_PI_2;

@@ -1,11 +1,12 @@
-//! The ground truth of a run, for judges and displays.
+//! Records what really happened in a run, ten times a second. Judges and displays read this ground
+//! truth; the robots never see it.
 
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use peis_files::{FileError, TextFile, write_whole};
-use peis_home::hardware::RoomSensors;
+use peis_messages::RoomSensors;
 use peis_navigation::{Point, Pose};
 use serde::{Deserialize, Serialize};
 

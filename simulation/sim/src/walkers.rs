@@ -1,4 +1,7 @@
-//! Timing people so that they cross or meet the table on its route.
+//! Adds people who get in the table's way.
+//!
+//! People who walked at random would seldom meet it. So each is given a meeting point on the
+//! table's route, and sets off in time to cross the route there or to come head-on.
 
 use std::sync::Arc;
 
@@ -8,8 +11,8 @@ use peis_messages::body::{Body, MAX_SPEED};
 use peis_navigation::{Point, Polyline};
 
 use crate::clutter::{Route, SPARE, distance_to};
-use crate::dice::Dice;
 use crate::people::{Person, WALKING_SPEED, fits};
+use crate::random::Random;
 use crate::space::Disc;
 
 /// Metres from the start and the goal within which nobody rests.
@@ -33,13 +36,13 @@ pub(crate) fn draw(
     clutter: &[Disc],
     body: Body,
     count: usize,
-    dice: &mut Dice,
+    random: &mut Random,
 ) -> Option<Vec<Walker>> {
     if count == 0 {
         return Some(Vec::new());
     }
     let rests = rests(floor, route, clutter, body);
-    (0..count).map(|_| one(floor, &route.open, clutter, &rests, dice)).collect()
+    (0..count).map(|_| draw_walker(floor, &route.open, clutter, &rests, random)).collect()
 }
 
 /// Places that a person can walk to, and that leave the route and its ends free.
@@ -47,7 +50,7 @@ fn rests(floor: &Floor, route: &Route, clutter: &[Disc], body: Body) -> Arc<[Poi
     let ways = floor.ways_from(route.start(), |place, room| fits(place, room, clutter));
     let stride = (REST_SPACING / floor.frame().resolution()).ceil() as usize;
     let lattice =
-        floor.frame().cells().filter(|it| it.column % stride == 0 && it.row % stride == 0);
+        floor.frame().cells().filter(|cell| cell.column % stride == 0 && cell.row % stride == 0);
     let off_route = body.half() + SPARE + PERSON_RADIUS + 0.1;
     let is_rest = |&place: &Point| {
         ways.reaches(place)
@@ -57,35 +60,37 @@ fn rests(floor: &Floor, route: &Route, clutter: &[Disc], body: Body) -> Arc<[Poi
     lattice.map(|cell| floor.frame().centre(cell)).filter(is_rest).collect()
 }
 
-fn one(
+/// Someone who walks from one place of rest to another, and meets the table on the way.
+fn draw_walker(
     floor: &Floor,
     route: &Polyline,
     clutter: &[Disc],
     rests: &Arc<[Point]>,
-    dice: &mut Dice,
+    random: &mut Random,
 ) -> Option<Walker> {
-    let meeting = route.length() * dice.between(0.3..0.8);
+    let meeting = route.length() * random.between(0.3..0.8);
     let spot = route.point_at(meeting)?;
     let (before, after) = (route.point_at(meeting - 1.5)?, route.point_at(meeting + 1.5)?);
-    let (enters, leaves, from, to) = if dice.chance(0.5) {
+    // Half of them come head-on along the route, and half cross it.
+    let (enters, leaves, from, to) = if random.chance(0.5) {
         (after, before, after, before)
     } else {
         let along = route.point_at(meeting + 0.2)? - route.point_at(meeting - 0.2)?;
-        let across = Point::polar(1.5 * dice.sign(), along.angle() + std::f64::consts::FRAC_PI_2);
+        let across = Point::polar(1.5 * random.sign(), along.angle() + std::f64::consts::FRAC_PI_2);
         (spot, spot, spot + across, spot - across)
     };
     let mut rest_near = |place: Point| {
         let mut nearest = rests.to_vec();
         nearest.sort_by(|a, b| a.distance(place).total_cmp(&b.distance(place)));
-        dice.pick(&nearest[..nearest.len().min(NEAREST_RESTS)]).copied()
+        random.pick(&nearest[..nearest.len().min(NEAREST_RESTS)]).copied()
     };
     let (from, to) = (rest_near(from)?, rest_near(to)?);
     let leg =
         |from, to| floor.ways_from(from, |place, room| fits(place, room, clutter)).to(to, 0.5);
     let to_the_spot = Polyline::from([leg(from, enters)?, leg(enters, spot)?].concat());
 
-    let speed = dice.between(WALKING_SPEED);
-    let cue = meeting - dice.between(0.5..1.3) - MAX_SPEED * to_the_spot.length() / speed;
+    let speed = random.between(WALKING_SPEED);
+    let cue = meeting - random.between(0.5..1.3) - MAX_SPEED * to_the_spot.length() / speed;
     let mut person = Person::new(from, speed, Arc::clone(rests));
     person.follow([to_the_spot.points, leg(spot, leaves)?, leg(leaves, to)?].concat());
     Some(Walker { person, cue })

@@ -1,4 +1,5 @@
-//! The table's drive: late, sluggish, and measured by wheels that are not quite the size they seem.
+//! Simulates the table's wheels and their encoders. Commands act late, acceleration is limited, and
+//! the wheels slip and are not quite their nominal size, so odometry drifts as a real robot's does.
 
 use std::collections::VecDeque;
 
@@ -6,7 +7,7 @@ use peis_messages::body::{Body, MAX_ACCELERATION};
 use peis_messages::{Encoders, Motors, Velocity};
 
 use crate::Settings;
-use crate::dice::{Dice, Stream};
+use crate::random::{Random, Stream};
 
 /// Seconds after which a motor controller's watchdog drops a command.
 const WATCHDOG: f64 = 0.2;
@@ -14,7 +15,7 @@ const WATCHDOG: f64 = 0.2;
 /// The left wheel comes first in every pair.
 pub(crate) struct Wheels {
     body: Body,
-    dice: Dice,
+    random: Random,
     slip: f64,
     delay: f64,
     /// True size over nominal size.
@@ -27,12 +28,12 @@ pub(crate) struct Wheels {
 
 impl Wheels {
     pub(crate) fn new(body: Body, settings: &Settings, seed: u64) -> Self {
-        let mut dice = Dice::new(seed, Stream::Wheels);
+        let mut random = Random::new(seed, Stream::Wheels);
         let most = settings.wheel_error;
         Self {
             body,
-            scale: [(); 2].map(|()| 1.0 + dice.sign() * dice.between(most / 2.0..most)),
-            dice,
+            scale: [(); 2].map(|()| 1.0 + random.sign() * random.between(most / 2.0..most)),
+            random,
             slip: settings.wheel_slip,
             delay: settings.command_delay,
             commands: VecDeque::new(),
@@ -62,7 +63,7 @@ impl Wheels {
             self.speed[side] += change[side] * share;
             let rolled = self.speed[side] * seconds;
             self.counted[side] +=
-                rolled / self.scale[side] + self.dice.noise(self.slip * rolled.abs().sqrt());
+                rolled / self.scale[side] + self.random.noise(self.slip * rolled.abs().sqrt());
             rolled
         });
         (left.midpoint(right), (right - left) / self.body.wheelbase())

@@ -1,4 +1,4 @@
-//! An exploration as a demo.
+//! The demo in which a team of robots maps an unknown floor.
 
 use std::path::{Path, PathBuf};
 
@@ -9,7 +9,7 @@ use peis_navigation::{Greys, Map, Pose, load_map};
 use peis_sim::{Fleet, Trace, draw_floor, fleet_of};
 use serde_json::{Value as Json, json};
 
-use super::{Piece, absolute};
+use super::{Subject, absolute};
 use crate::example::{built_in, built_in_ecology};
 use crate::expedition::robot;
 use crate::replay::Backdrop;
@@ -47,7 +47,7 @@ impl Exploring {
     }
 }
 
-impl Piece for Exploring {
+impl Subject for Exploring {
     fn ecology(&self) -> &Config {
         &self.ecology
     }
@@ -76,7 +76,8 @@ impl Piece for Exploring {
         let coverage =
             trace.moments().last().map_or(0.0, |last| self.fleet.coverage(&map, last, None));
         let verdict = format!("{:.1}% of the floor was mapped", 100.0 * coverage);
-        // A real map's ragged walls fill whole cells, so only a drawn floor has a bar.
+        // A real map's ragged walls fill whole cells, so only a drawn floor must reach the
+        // coverage.
         if coverage >= COVERAGE || self.file.is_some() {
             Ok(verdict)
         } else {

@@ -1,4 +1,4 @@
-//! A scenario of the home as a demo.
+//! The demos that take place in a home, such as the delivery of a drink.
 
 use std::path::Path;
 
@@ -7,11 +7,11 @@ use peis_init::Config;
 use peis_sim::Trace;
 use serde_json::{Value as Json, json};
 
-use super::{Piece, absolute};
+use super::{Subject, absolute};
 use crate::replay::Backdrop;
 use crate::{HomeFiles, Rig, RunError, Script};
 
-impl Piece for HomeFiles {
+impl Subject for HomeFiles {
     fn ecology(&self) -> &Config {
         &self.ecology
     }
@@ -41,7 +41,7 @@ impl Piece for HomeFiles {
     }
 
     fn judge(&self, seed: u64, trace: &Trace, _: &Path) -> Result<String, String> {
-        self.home.judge(&self.scene(seed), trace).map(|()| self.scenario.happy_end().into())
+        self.home.judge(&self.scene(seed), trace).map(|()| self.scenario.success_message().into())
     }
 
     fn backdrop(&self, seed: u64) -> Backdrop {

@@ -1,4 +1,7 @@
-//! One scenario, narrated, judged from the ground truth, and kept as a replay.
+//! Runs one scenario for a person to watch.
+//!
+//! The script narrates as it goes. At the end the run is judged by the simulator's ground truth,
+//! not by what the robots believe, and is saved as a page that replays it.
 
 mod exploring;
 mod home;
@@ -18,8 +21,8 @@ use crate::example::make_folder;
 use crate::replay::{self, Backdrop, Recording};
 use crate::{HomeFiles, Rig, RunError, Script};
 
-/// What a demo shows.
-trait Piece: Debug + Send + Sync {
+/// What a demo shows: a scenario in a home, or an exploration.
+trait Subject: Debug + Send + Sync {
     fn ecology(&self) -> &Config;
     fn script(&self) -> &Script;
     /// The parameters that a kind of built-in gets in this run, whose files go into `out`.
@@ -33,7 +36,7 @@ trait Piece: Debug + Send + Sync {
 /// A scenario that leaves `run.html` and `trace.jsonl` in a folder, however it ends.
 #[derive(Debug, Clone)]
 pub struct Demo {
-    piece: Arc<dyn Piece>,
+    subject: Arc<dyn Subject>,
     seed: u64,
     out: PathBuf,
     lingers: bool,
@@ -55,8 +58,8 @@ impl Demo {
         Ok(Self::of(Arc::new(exploring::Exploring::new(map, seed, &out)?), seed, out)?)
     }
 
-    fn of(piece: Arc<dyn Piece>, seed: u64, out: PathBuf) -> Result<Self, FileError> {
-        let demo = Self { piece, seed, out, lingers: false };
+    fn of(subject: Arc<dyn Subject>, seed: u64, out: PathBuf) -> Result<Self, FileError> {
+        let demo = Self { subject, seed, out, lingers: false };
         make_folder(&demo.out)?;
         Trace::default().save(&demo.trace_file())?;
         // If the page is there and cannot go, writing the new one will say why.
@@ -87,33 +90,34 @@ impl Demo {
         narrator: impl FnMut(f64, &str) + 'static,
     ) -> Result<String, RunError> {
         let config = self.configured(1.0)?;
-        let rig = self.piece.rig(&config, self.seed)?;
+        let rig = self.subject.rig(&config, self.seed)?;
         let trace = rig.trace.clone();
         let (recording, outcome) =
-            rig.play(self.piece.script(), Box::new(narrator), Some(Recording::of(&config)));
+            rig.play(self.subject.script(), Box::new(narrator), Some(Recording::of(&config)));
         trace.save(&self.trace_file())?;
         self.conclude(recording.unwrap_or_default(), &trace, outcome)
     }
 
     /// The ecology, with this run's files, seed and speed as its parameters.
     fn configured(&self, speed: f64) -> Result<Config, FileError> {
-        let mut config = self.piece.ecology().clone();
+        let mut config = self.subject.ecology().clone();
         for component in &mut config.components {
             let Program::Builtin(kind) = &component.program else { continue };
             let run = json!({ "trace": absolute(&self.trace_file())?, "seed": self.seed, "speed": speed });
             let all = [
-                self.piece.params(kind, &self.out)?,
+                self.subject.params(kind, &self.out)?,
                 if is_simulator(kind) { run } else { Json::Null },
             ];
             let params = all.iter().filter_map(Json::as_object).flatten();
-            component
-                .params
-                .extend(params.filter_map(|(key, it)| key.parse().ok().zip(Value::json(it).ok())));
+            component.params.extend(
+                params.filter_map(|(key, value)| key.parse().ok().zip(Value::json(value).ok())),
+            );
         }
         Ok(config)
     }
 
-    /// The script's word that all went well is checked against the ground truth.
+    /// Writes the replay page and gives the verdict. A script that ended well is still checked
+    /// against the ground truth.
     fn conclude(
         &self,
         recording: Recording,
@@ -124,7 +128,9 @@ impl Demo {
             (Err(RunError::Failed(cause)), Some(contact)) => {
                 Err(RunError::Failed(format!("{cause}; {contact}")))
             }
-            (Ok(()), _) => self.piece.judge(self.seed, trace, &self.out).map_err(RunError::Failed),
+            (Ok(()), _) => {
+                self.subject.judge(self.seed, trace, &self.out).map_err(RunError::Failed)
+            }
             (Err(failure), _) => Err(failure),
         };
         let verdict = format!(
@@ -134,7 +140,7 @@ impl Demo {
         );
         write_whole(
             &self.page(),
-            replay::page(recording, &self.piece.backdrop(self.seed), trace, &verdict).as_bytes(),
+            replay::page(recording, &self.subject.backdrop(self.seed), trace, &verdict).as_bytes(),
         )?;
         outcome
     }

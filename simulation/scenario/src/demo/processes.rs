@@ -1,4 +1,5 @@
-//! The demo with every component in a process of its own, under the supervisor.
+//! Runs a demo as a real home would run: every component in a process of its own, under the
+//! supervisor.
 
 use std::collections::BTreeSet;
 use std::pin::pin;
@@ -87,12 +88,13 @@ impl Demo {
         let cut_short = async {
             tokio::select! {
                 cause = &mut stop => { is_stopped = true; cause }
-                Ok(()) = let_pass(node, SCRIPT_LIMIT) => overrun(),
+                Ok(()) = sleep_simulated(node, SCRIPT_LIMIT) => overrun(),
             }
         };
-        let (script, recording) = (self.piece.script(), Some(Recording::of(config)));
+        let (script, recording) = (self.subject.script(), Some(Recording::of(config)));
         let (recording, outcome) = script.play_live(node, narrator, recording, cut_short).await;
-        let _simulator_is_frozen = timeout(START_PATIENCE, let_pass(node, SETTLING_TIME)).await;
+        let _simulator_is_frozen =
+            timeout(START_PATIENCE, sleep_simulated(node, SETTLING_TIME)).await;
         let trace = Trace::read(&self.trace_file())?;
         let outcome = self.conclude(recording.unwrap_or_default(), &trace, outcome);
 
@@ -120,7 +122,8 @@ fn only_trouble(notes: impl Fn(String)) -> impl FnMut(Notice) {
     }
 }
 
-/// Otherwise the script would command another home's table.
+/// Fails if a node has one of the demo's names, since the script would then command another home's
+/// table.
 fn refuse_taken_names(node: &Node, config: &Config) -> Result<(), RunError> {
     let names = config.components.iter().map(|component| &component.name).chain([&config.name]);
     let peers = node.peers();
@@ -133,15 +136,15 @@ fn refuse_taken_names(node: &Node, config: &Config) -> Result<(), RunError> {
 }
 
 /// Waits for so many simulated seconds.
-async fn let_pass(node: &Node, seconds: f64) -> Result<(), String> {
+async fn sleep_simulated(node: &Node, seconds: f64) -> Result<(), String> {
     Clock::of(node).await?.sleep(seconds).await
 }
 
-/// A script would wait for the simulator to return, but here the supervisor knows that it will not.
+/// Ends when the supervisor gives the simulator up. A script alone would wait for it to return.
 async fn simulator_fails(node: &Node, config: &Config) -> Option<String> {
     let mut components = config.components.iter();
     let name = &components
-        .find(|it| matches!(&it.program, Program::Builtin(it) if is_simulator(it)))?
+        .find(|component| matches!(&component.program, Program::Builtin(component) if is_simulator(component)))?
         .name;
     let mut states = node.watch(format!("{}:components.{name}.state", config.name)).ok()?;
     loop {
@@ -157,8 +160,8 @@ async fn simulator_fails(node: &Node, config: &Config) -> Option<String> {
 async fn await_start(node: &Node, config: &Config) -> Result<(), String> {
     for component in config.components.iter().filter(|it| it.autostart) {
         if let Program::Builtin(kind) = &component.program {
-            let (name, key) =
-                (&component.name, if is_simulator(kind) { "clock" } else { "status" });
+            let name = &component.name;
+            let key = if is_simulator(kind) { "clock" } else { "status" };
             let first = node.get(format!("{name}:{key}")).wait(START_PATIENCE).await;
             first.map_err(|cause| format!("{name} did not start: {cause}"))?;
         }

@@ -1,4 +1,7 @@
-//! A live script's time.
+//! The clock of a script that runs against real processes.
+//!
+//! A simulator may run faster or slower than real time, and a script's `sleep` must keep in step
+//! with it. So this follows a simulator's tuple `clock` if there is one, and real time otherwise.
 
 use std::time::Duration;
 
@@ -29,7 +32,7 @@ impl Clock {
     pub(crate) async fn of(node: &Node) -> Result<Self, String> {
         let clocks = node.watch("*:clock").map_err(|cause| cause.to_string())?;
         let mut clock = Self { clocks, began: Instant::now(), simulator: None };
-        while !matches!(clock.hear().await?, Event::Synced) {}
+        while !matches!(clock.next_event().await?, Event::Synced) {}
         clock.simulator.iter_mut().for_each(|simulator| simulator.offset = 0.0);
         Ok(clock)
     }
@@ -52,7 +55,7 @@ impl Clock {
             let ringing = sleep_until(alarm.unwrap_or(self.began));
             tokio::select! {
                 biased;
-                heard = self.hear() => drop(heard?),
+                heard = self.next_event() => drop(heard?),
                 () = ringing, if alarm.is_some() => {
                     if let Some(Simulator { name, .. }) = &self.simulator {
                         return Err(format!("the simulator {name} has gone"));
@@ -63,7 +66,8 @@ impl Clock {
         Ok(())
     }
 
-    async fn hear(&mut self) -> Result<Event, String> {
+    /// Waits for the next change of any tuple `clock`, and takes it into account.
+    async fn next_event(&mut self) -> Result<Event, String> {
         let event = self.clocks.next().await.ok_or("the script's node has stopped")?;
         let now = self.now();
         match (&event, &mut self.simulator) {
@@ -91,8 +95,9 @@ impl Simulator {
     }
 
     fn follow(&mut self, clock: &Tuple) -> Result<(), String> {
-        let later =
-            clock.timestamp().filter(|&it| it >= self.time && clock.version().run() == self.run);
+        let later = clock
+            .timestamp()
+            .filter(|&time| time >= self.time && clock.version().run() == self.run);
         let later =
             later.ok_or_else(|| format!("the simulator {} has started afresh", self.name))?;
         if self.absent_since.take().is_some() {

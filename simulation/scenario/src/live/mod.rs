@@ -1,4 +1,7 @@
-//! A script against real processes.
+//! Runs a script against real processes.
+//!
+//! The Rhai interpreter blocks, so it gets a thread of its own, from which it waits for the
+//! kernel's asynchronous calls.
 
 mod clock;
 
@@ -14,7 +17,7 @@ use tokio::sync::{oneshot, watch};
 pub(crate) use self::clock::Clock;
 use crate::replay::Recording;
 use crate::rig::TICK;
-use crate::script::{Host, Session, Setback};
+use crate::script::{Host, HostFailure, Session};
 use crate::{RunError, Script};
 
 /// How long a task's server may be absent, restarting or cut off, before a call fails.
@@ -50,7 +53,7 @@ impl Script {
         let host = match Clock::of(node).await {
             Ok(clock) => {
                 let (node, runtime) = (node.clone(), Handle::current());
-                Live { node, runtime, clock, stopped, cached: BTreeMap::new() }
+                LiveHost { node, runtime, clock, stopped, cached: BTreeMap::new() }
             }
             Err(cause) => return broken(cause),
         };
@@ -74,7 +77,7 @@ impl Script {
 }
 
 /// Lives on the script's thread, and blocks it.
-struct Live {
+struct LiveHost {
     node: Node,
     runtime: Handle,
     clock: Clock,
@@ -83,7 +86,7 @@ struct Live {
 }
 
 /// The work's result, unless the script is stopped first.
-async fn unless<T>(
+async fn unless_stopped<T>(
     stopped: &mut watch::Receiver<Option<String>>,
     work: impl Future<Output = T>,
 ) -> Result<T, String> {
@@ -96,7 +99,7 @@ async fn unless<T>(
     }
 }
 
-impl From<Error> for Setback {
+impl From<Error> for HostFailure {
     fn from(error: Error) -> Self {
         match error {
             Error::OwnerAbsent(_) | Error::OutcomeUnknown(_) | Error::TimedOut(_) => {
@@ -114,7 +117,8 @@ fn if_there<T>(outcome: Result<T, Error>) -> Result<Option<T>, Error> {
     }
 }
 
-impl Live {
+impl LiveHost {
+    /// Reads a tuple, and subscribes to it so that later reads come from the node's cache.
     fn read(&mut self, address: &Address) -> Result<Tuple, Error> {
         if self.cached.len() < CACHED && !self.cached.contains_key(address) {
             self.cached.insert(address.clone(), self.node.watch(address.to_string())?);
@@ -123,7 +127,7 @@ impl Live {
     }
 }
 
-impl Host for Live {
+impl Host for LiveHost {
     type Call = Call;
 
     fn now(&self) -> f64 {
@@ -131,7 +135,7 @@ impl Host for Live {
     }
 
     fn tick(&mut self) -> Result<(), String> {
-        self.runtime.block_on(unless(&mut self.stopped, self.clock.sleep(TICK)))?
+        self.runtime.block_on(unless_stopped(&mut self.stopped, self.clock.sleep(TICK)))?
     }
 
     fn interruption(&self) -> Option<String> {
@@ -142,21 +146,21 @@ impl Host for Live {
         self.read(address).ok().map(|tuple| tuple.value().clone())
     }
 
-    fn lasting(&mut self, address: &Address) -> Result<Option<Value>, Setback> {
+    fn get_permanent(&mut self, address: &Address) -> Result<Option<Value>, HostFailure> {
         let tuple = if_there(self.read(address))?;
         Ok(tuple.filter(|it| it.expires_in().is_none()).map(|it| it.value().clone()))
     }
 
-    fn set(&mut self, address: &Address, value: Option<Value>) -> Result<(), Setback> {
+    fn set(&mut self, address: &Address, value: Option<Value>) -> Result<(), HostFailure> {
         let write =
             value.map_or_else(|| self.node.delete(address), |it| self.node.set(address, it));
         Ok(if_there(self.runtime.block_on(async { write.await })).map(drop)?)
     }
 
-    fn call(&mut self, task: &Address, request: Value) -> Result<Call, Setback> {
+    fn call(&mut self, task: &Address, request: Value) -> Result<Call, HostFailure> {
         let call = self.node.call(task, request).wait(SERVER_PATIENCE);
-        let accepted = self.runtime.block_on(unless(&mut self.stopped, call.into_future()));
-        Ok(accepted.map_err(Setback::Refusal)??)
+        let accepted = self.runtime.block_on(unless_stopped(&mut self.stopped, call.into_future()));
+        Ok(accepted.map_err(HostFailure::Refusal)??)
     }
 
     fn state(&mut self, call: &mut Call) -> TaskState {

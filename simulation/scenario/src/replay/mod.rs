@@ -1,4 +1,5 @@
-//! The replay page: one file that shows a run with nothing else at hand.
+//! Makes the replay page: one HTML file that holds a whole run, and plays it in a browser with no
+//! server.
 
 mod recording;
 
@@ -12,7 +13,6 @@ use serde_json::json;
 
 pub(crate) use self::recording::Recording;
 
-/// The page of a run. `verdict` says in a line how it ended.
 /// What a page shows besides the run itself.
 pub(crate) struct Backdrop {
     pub(crate) world: World,
@@ -21,6 +21,7 @@ pub(crate) struct Backdrop {
     pub(crate) has_table: bool,
 }
 
+/// The page of a run. `verdict` says in a line how it ended.
 pub(crate) fn page(
     mut recording: Recording,
     backdrop: &Backdrop,

@@ -1,4 +1,5 @@
-//! What the replay page shows of the tuples, sampled as a script runs.
+//! Samples what the robots believe as a script runs, for the replay page. Only changes are kept, so
+//! that the page stays small.
 
 use std::collections::BTreeMap;
 
@@ -15,7 +16,7 @@ const GRIDS_EVERY: f64 = 0.5;
 /// The shades in which a fuzzy grid is kept.
 const SHADES: u8 = 16;
 /// The tuples on the timeline, besides each component's state and the cause of its trouble.
-const STORY: [&str; 11] = [
+const TIMELINE_TUPLES: [&str; 11] = [
     "table:state",
     "table:goal",
     "planner:in.goal",
@@ -47,12 +48,16 @@ pub(crate) struct Recording {
 
 impl Recording {
     pub(crate) fn of(ecology: &Config) -> Self {
-        let own = ecology.components.iter().flat_map(|it| {
-            [format!("{}:components.{}.state", ecology.name, it.name), format!("{}:cause", it.name)]
+        let own = ecology.components.iter().flat_map(|component| {
+            [
+                format!("{}:components.{}.state", ecology.name, component.name),
+                format!("{}:cause", component.name),
+            ]
         });
-        let addresses = STORY.map(String::from).into_iter().chain(own);
+        let addresses = TIMELINE_TUPLES.map(String::from).into_iter().chain(own);
         let watched = addresses.filter_map(|it| Some((it.parse().ok()?, None))).collect();
-        let is_explorer = |it: &&ComponentConfig| it.program == Program::Builtin("explorer".into());
+        let is_explorer =
+            |component: &&ComponentConfig| component.program == Program::Builtin("explorer".into());
         let explorers =
             ecology.components.iter().filter(is_explorer).map(|it| it.name.to_string()).collect();
         Self { watched, explorers, ..Self::default() }
@@ -73,10 +78,15 @@ impl Recording {
         }
         let mut get = |address: &str| get(&address.parse().ok()?);
         let pose = decode::<Estimate>(get("localization:pose")).map(|it| it.pose);
-        self.keep(now, "estimate", json!(pose.map(|it| [it.x, it.y, it.theta].map(rounded))));
+        self.keep(
+            now,
+            "estimate",
+            json!(pose.map(|pose| [pose.x, pose.y, pose.theta].map(rounded))),
+        );
         let scan = decode::<Sonar>(get("base:sonar"));
         let readings = scan.iter().flat_map(|scan| scan.ring.into_iter().chain(scan.proximity));
-        let range = |it| if let Reading::Echo(range) = it { Some(rounded(range)) } else { None };
+        let range =
+            |reading| if let Reading::Echo(range) = reading { Some(rounded(range)) } else { None };
         self.keep(now, "sonar", json!(Vec::from_iter(readings.map(range))));
         let points = decode::<Path>(get("planner:path")).map(|it| it.points).unwrap_or_default();
         let points = points.iter().map(|point| [point.x, point.y].map(rounded));
@@ -110,6 +120,7 @@ impl Recording {
         let before = self.grids.remove(name).filter(|before| before.frame() == grid.frame());
         if before.as_ref() != Some(&grid) {
             let old = |cell: usize| before.as_ref().map_or(0, |before| before.values()[cell]);
+            // Unchanged cells become zeros, which pack into long runs.
             let flips =
                 Vec::from_iter(grid.values().iter().enumerate().map(|(at, new)| new ^ old(at)));
             let runs = flips.chunk_by(u8::eq).flat_map(|run| [run.len(), run[0].into()]);

@@ -1,4 +1,4 @@
-//! The functions that a script can call.
+//! The functions that a script can call, such as `get`, `run` and `wait_for`.
 
 use std::cell::RefCell;
 use std::fmt::Display;
@@ -8,7 +8,7 @@ use peis_kernel::{Address, Pattern, Value};
 use rhai::serde::to_dynamic;
 use rhai::{Dynamic, Engine, EvalAltResult, FnPtr, NativeCallContext, Position};
 
-use super::session::{Host, Mistake, Session};
+use super::session::{Host, ScriptError, Session};
 
 /// How often `retry` tries again, and the seconds that it waits before each time.
 const RETRIES: usize = 3;
@@ -72,7 +72,8 @@ pub(super) fn register<H: Host>(engine: &mut Engine, session: &Rc<RefCell<Sessio
 }
 
 impl<H: Host> Api<H> {
-    /// Polls each tick until there is an answer. If the host gives up, no `catch` can hold it.
+    /// Polls each tick, with the seconds waited, until there is an answer. If the host gives up,
+    /// the script ends even inside `try`.
     fn until<T>(&self, mut poll: impl FnMut(f64) -> Fallible<Option<T>>) -> Fallible<T> {
         let began = self.0.borrow().now();
         loop {
@@ -143,7 +144,7 @@ impl<H: Host> Api<H> {
         to_dynamic(self.until(|_| Ok(self.0.borrow_mut().outcome(job.0)))??)
     }
 
-    /// Gives the monitor a goal, and says each line of its log.
+    /// Gives the component `goals` a goal, and says each line of its log.
     fn achieve(&self, goal: &str) -> Fallible {
         self.0.borrow_mut().say(&format!("The goal: {goal}"));
         let (job, plan) = (self.start("goals:achieve", &goal.into())?, address("goals:plan")?);
@@ -153,7 +154,7 @@ impl<H: Host> Api<H> {
             let outcome = session.outcome(job.0);
             let report: serde_json::Value =
                 session.host.get(&plan).and_then(|it| it.decode().ok()).unwrap_or_default();
-            // Until the monitor takes the goal, the tuple tells of the last one.
+            // Until `goals` takes this goal, the tuple tells of the last one.
             let is_live = matches!(report["state"].as_str(), Some("planning" | "acting"));
             let log = report["log"]
                 .as_array()
@@ -166,6 +167,7 @@ impl<H: Host> Api<H> {
         })
     }
 
+    /// Runs `work` again if it failed only because a component dropped out.
     fn retry(&self, work: impl Fn() -> Fallible<Dynamic>) -> Fallible<Dynamic> {
         for _ in 0..RETRIES {
             let outcome = work();
@@ -180,7 +182,7 @@ impl<H: Host> Api<H> {
     }
 }
 
-/// Rhai's own `exit` ends well whatever it is given.
+/// Replaces Rhai's own `exit`, which counts as success whatever status it is given.
 fn exit(status: Dynamic) -> Fallible {
     Err(Box::new(match status.is_unit() || status.as_int() == Ok(0) {
         true => EvalAltResult::Exit(status, Position::NONE),
@@ -211,5 +213,6 @@ fn seconds(number: &Dynamic) -> Fallible<f64> {
 
 /// A mistake ends the script, even inside `try`.
 fn mistake(cause: impl Display) -> Box<EvalAltResult> {
-    EvalAltResult::ErrorTerminated(Dynamic::from(Mistake(cause.to_string())), Position::NONE).into()
+    EvalAltResult::ErrorTerminated(Dynamic::from(ScriptError(cause.to_string())), Position::NONE)
+        .into()
 }

@@ -10,8 +10,8 @@ use std::rc::Rc;
 use peis_files::{FileError, TextFile};
 use rhai::{Engine, EvalAltResult, Position};
 
-use self::session::Mistake;
-pub(crate) use self::session::{Host, Narrator, Session, Setback};
+use self::session::ScriptError;
+pub(crate) use self::session::{Host, HostFailure, Narrator, Session};
 use crate::RunError;
 
 /// The most characters in a string, and items in an array or a map.
@@ -77,8 +77,8 @@ impl Script {
                 failure => failure,
             },
             ErrorRuntime(thrown, at) | ErrorTerminated(thrown, at) => {
-                match thrown.clone().try_cast::<Mistake>() {
-                    Some(Mistake(cause)) => self.error_at(*at, cause).into(),
+                match thrown.clone().try_cast::<ScriptError>() {
+                    Some(ScriptError(cause)) => self.error_at(*at, cause).into(),
                     None if thrown.is_unit() => {
                         RunError::Failed(self.error_at(*at, "thrown with no cause").to_string())
                     }

@@ -1,4 +1,8 @@
-//! One run of a script: its host, its tasks and links, and those who watch it.
+//! The state of one run of a script.
+//!
+//! A session remembers the tasks that the script has started and the links that it has changed, so
+//! that both can be undone when it ends. It reaches the home through a [`Host`], which is either
+//! live or in virtual time.
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
@@ -26,32 +30,33 @@ pub(crate) trait Host: 'static {
     }
     fn get(&mut self, address: &Address) -> Option<Value>;
     /// The value, unless it is absent or will expire.
-    fn lasting(&mut self, address: &Address) -> Result<Option<Value>, Setback>;
+    fn get_permanent(&mut self, address: &Address) -> Result<Option<Value>, HostFailure>;
     /// Writes the value, or with none sees to it that the tuple is absent.
-    fn set(&mut self, address: &Address, value: Option<Value>) -> Result<(), Setback>;
-    fn call(&mut self, task: &Address, request: Value) -> Result<Self::Call, Setback>;
+    fn set(&mut self, address: &Address, value: Option<Value>) -> Result<(), HostFailure>;
+    fn call(&mut self, task: &Address, request: Value) -> Result<Self::Call, HostFailure>;
     fn state(&mut self, call: &mut Self::Call) -> TaskState;
     fn cancel(&mut self, call: &mut Self::Call);
 }
 
 /// Why the home did not do as the script asked.
 #[derive(Clone)]
-pub(crate) enum Setback {
+pub(crate) enum HostFailure {
     /// One side lost sight of the other, so asking again may help.
     Dropout(String),
+    /// The home answered no, so asking again will not help.
     Refusal(String),
 }
 
 /// An error in the script itself, as against a failure in the home.
 #[derive(Clone)]
-pub(super) struct Mistake(pub(super) String);
+pub(super) struct ScriptError(pub(super) String);
 
 /// Hears each line that a script says, with the seconds since it began.
 pub(crate) type Narrator = Box<dyn FnMut(f64, &str)>;
 
-enum Stage<Call> {
+enum CallState<Call> {
     Running { call: Call, is_cancelled: bool },
-    Ended(Result<serde_json::Value, Setback>),
+    Ended(Result<serde_json::Value, HostFailure>),
 }
 
 /// What a meta tuple held before the script linked it, and what the script has written there.
@@ -66,11 +71,11 @@ pub(crate) struct Session<H: Host> {
     pub(crate) recording: Option<Recording>,
     narrator: Narrator,
     began: f64,
-    calls: Vec<(Address, Stage<H::Call>)>,
+    calls: Vec<(Address, CallState<H::Call>)>,
     linked: BTreeMap<Address, Linked>,
     /// The last error that the script was given, if a dropout caused it.
     dropout: Option<String>,
-    /// How many the script has run since time last passed.
+    /// How many operations the script has run since time last passed.
     operations: u64,
 }
 
@@ -89,7 +94,7 @@ impl<H: Host> Session<H> {
         self.operations += 1;
         if self.operations > BUSY_LIMIT {
             let cause = "the script runs on and on without waiting; a loop needs a `sleep`";
-            return Some(Dynamic::from(Mistake(cause.into())));
+            return Some(Dynamic::from(ScriptError(cause.into())));
         }
         self.host.interruption().map(Dynamic::from)
     }
@@ -109,8 +114,8 @@ impl<H: Host> Session<H> {
         self.note(&task.to_string(), &format!("called with {request}"));
         let call = self.host.call(&task, request);
         let call =
-            call.map_err(|setback| self.error(format_args!("{task} cannot be called:"), setback))?;
-        self.calls.push((task, Stage::Running { call, is_cancelled: false }));
+            call.map_err(|failure| self.error(format_args!("{task} cannot be called:"), failure))?;
+        self.calls.push((task, CallState::Running { call, is_cancelled: false }));
         Ok(self.calls.len() - 1)
     }
 
@@ -118,19 +123,22 @@ impl<H: Host> Session<H> {
     pub(super) fn outcome(&mut self, index: usize) -> Option<Result<serde_json::Value, String>> {
         let task = self.calls[index].0.clone();
         let outcome = match &mut self.calls[index].1 {
-            Stage::Ended(outcome) => outcome.clone(),
-            Stage::Running { call, is_cancelled } => {
+            CallState::Ended(outcome) => outcome.clone(),
+            CallState::Running { call, is_cancelled } => {
                 let outcome = ending(&task, self.host.state(call), *is_cancelled)?;
-                self.note(&task.to_string(), outcome.as_ref().err().map_or("done", Setback::cause));
-                self.calls[index].1 = Stage::Ended(outcome.clone());
+                self.note(
+                    &task.to_string(),
+                    outcome.as_ref().err().map_or("done", HostFailure::cause),
+                );
+                self.calls[index].1 = CallState::Ended(outcome.clone());
                 outcome
             }
         };
-        Some(outcome.map_err(|setback| self.error(task, setback)))
+        Some(outcome.map_err(|failure| self.error(task, failure)))
     }
 
     pub(super) fn cancel(&mut self, index: usize) {
-        if let Stage::Running { call, is_cancelled } = &mut self.calls[index].1 {
+        if let CallState::Running { call, is_cancelled } = &mut self.calls[index].1 {
             *is_cancelled = true;
             self.host.cancel(call);
         }
@@ -138,12 +146,13 @@ impl<H: Host> Session<H> {
 
     pub(super) fn set(&mut self, address: &Address, value: Option<Value>) -> Result<(), String> {
         let written = self.host.set(address, value);
-        written.map_err(|setback| self.error(format_args!("{address} cannot be set:"), setback))
+        written.map_err(|failure| self.error(format_args!("{address} cannot be set:"), failure))
     }
 
     pub(super) fn link(&mut self, meta: &Address, pointer: Value) -> Result<(), String> {
-        let held = self.host.lasting(meta);
-        let held = held.map_err(|it| self.error(format_args!("{meta} cannot be set:"), it))?;
+        let held = self.host.get_permanent(meta);
+        let held =
+            held.map_err(|failure| self.error(format_args!("{meta} cannot be set:"), failure))?;
         if held.as_ref() == Some(&pointer) {
             return Ok(());
         }
@@ -164,6 +173,7 @@ impl<H: Host> Session<H> {
         Ok(())
     }
 
+    /// Cancels the tasks that still run, and puts back what was linked.
     pub(super) fn tidy_up(&mut self) {
         (0..self.calls.len()).for_each(|index| self.cancel(index));
         for (meta, Linked { before, .. }) in std::mem::take(&mut self.linked) {
@@ -179,9 +189,9 @@ impl<H: Host> Session<H> {
     }
 
     /// The sentence that the script gets to catch.
-    fn error(&mut self, subject: impl Display, setback: Setback) -> String {
-        let error = format!("{subject} {}", setback.cause());
-        self.dropout = matches!(setback, Setback::Dropout(_)).then(|| error.clone());
+    fn error(&mut self, subject: impl Display, failure: HostFailure) -> String {
+        let error = format!("{subject} {}", failure.cause());
+        self.dropout = matches!(failure, HostFailure::Dropout(_)).then(|| error.clone());
         error
     }
 
@@ -198,7 +208,7 @@ impl<H: Host> Session<H> {
     }
 }
 
-impl Setback {
+impl HostFailure {
     fn cause(&self) -> &str {
         let (Self::Dropout(cause) | Self::Refusal(cause)) = self;
         cause
@@ -210,7 +220,7 @@ fn ending(
     task: &Address,
     state: TaskState,
     is_cancelled_by_us: bool,
-) -> Option<Result<serde_json::Value, Setback>> {
+) -> Option<Result<serde_json::Value, HostFailure>> {
     let server = &task.owner;
     let has_gone =
         |cause| [format!("{server} left"), format!("{server} dropped the task")].contains(cause);
@@ -218,10 +228,10 @@ fn ending(
         TaskState::Running { .. } => return None,
         TaskState::Done { result } => Ok(result.clone()),
         TaskState::Failed { cause } if has_gone(cause) => {
-            Err(Setback::Dropout(format!("failed: {cause}")))
+            Err(HostFailure::Dropout(format!("failed: {cause}")))
         }
-        TaskState::Failed { cause } => Err(Setback::Refusal(format!("failed: {cause}"))),
-        _ if is_cancelled_by_us => Err(Setback::Refusal("was cancelled".into())),
-        _ => Err(Setback::Dropout(format!("was cancelled by {server}"))),
+        TaskState::Failed { cause } => Err(HostFailure::Refusal(format!("failed: {cause}"))),
+        _ if is_cancelled_by_us => Err(HostFailure::Refusal("was cancelled".into())),
+        _ => Err(HostFailure::Dropout(format!("was cancelled by {server}"))),
     })
 }

@@ -1,4 +1,4 @@
-//! One run of each suite, and what the ground truth says of it.
+//! Makes one run of a suite that involves the table, and judges it by the ground truth.
 
 use peis_messages::Estimate;
 use peis_navigation::Point;
@@ -12,15 +12,18 @@ use crate::{HomeFiles, Rig, RunError, Scenario};
 /// Metres from its goal within which the table has arrived.
 const ARRIVED: f64 = 0.1;
 /// Metres and degrees within which it has docked.
-const DOCKED: (f64, f64) = (0.02, 2.0);
+const DOCKED_METRES: f64 = 0.02;
+const DOCKED_DEGREES: f64 = 2.0;
 const MOST_TRIES: usize = 3;
 /// A try at a dock begins when the table comes this near, in metres, and ends when it is so far again.
 const TRY_BEGINS: f64 = 0.3;
 const TRY_ENDS: f64 = 0.4;
 /// Seconds after it is set down by which the table must have reported that it is lost, and stand.
 const STANDS_WITHIN: f64 = 1.0;
-/// Metres that a table which has been set down may drive while its pose is so many metres wrong.
-const ASTRAY: (f64, f64) = (0.3, 0.25);
+/// Metres that a table which has been set down may drive by a wrong pose.
+const MOST_METRES_ASTRAY: f64 = 0.3;
+/// Metres from the truth at which a pose counts as wrong.
+const WRONG_POSE: f64 = 0.25;
 
 type Judgement = Result<(), String>;
 
@@ -67,7 +70,7 @@ impl Verdict {
         rig.perform("table:dock", json!({ "dock": "dock" }), |_| {})
             .map_err(|it| it.to_string())?;
         let has_side =
-            self.trial.world.places.docks.values().any(|it| it.left.or(it.right).is_some());
+            self.trial.world.places.docks.values().any(|dock| dock.left.or(dock.right).is_some());
         let pose = self.last().pose;
         let metres = pose.x.abs().max(if has_side { pose.y.abs() } else { 0.0 });
         let degrees = pose.theta.to_degrees().abs();
@@ -80,7 +83,7 @@ impl Verdict {
             is_trying = distance < if is_trying { TRY_ENDS } else { TRY_BEGINS };
         }
         ensure(tries <= MOST_TRIES, || format!("it took {tries} tries"))?;
-        ensure(metres <= DOCKED.0 && degrees <= DOCKED.1, || {
+        ensure(metres <= DOCKED_METRES && degrees <= DOCKED_DEGREES, || {
             format!("it docked {:.1} cm and {degrees:.1}° off", 100.0 * metres)
         })
     }
@@ -97,7 +100,7 @@ impl Verdict {
         let side = if keeps_right { "right" } else { "left" };
         rig.ensemble.set("table:param.side", side).map_err(|it| it.to_string())?;
         self.drive(rig, |_| {})?;
-        let from_person = |it: &Truth| Some(it.pose.position() - it.disc(0)?);
+        let from_person = |moment: &Truth| Some(moment.pose.position() - moment.disc(0)?);
         let passing = self.trace.moments().iter().filter_map(from_person).find(|it| it.x >= 0.0);
         let Point { y: to_the_left, .. } = passing.ok_or("it never passed the person")?;
         ensure((to_the_left < 0.0) == keeps_right, || format!("it did not keep to the {side}"))
@@ -135,13 +138,13 @@ impl Verdict {
             let estimate = ensemble.read::<Estimate>("localization:pose");
             if let (Some(estimate), Some([before, now])) = (estimate, trace.moments().last_chunk())
                 && before.carried
-                && estimate.pose.position().distance(now.pose.position()) > ASTRAY.1
+                && estimate.pose.position().distance(now.pose.position()) > WRONG_POSE
             {
                 astray += before.pose.position().distance(now.pose.position());
             }
         });
         self.measures.push(("metres_astray", astray));
-        ensure(astray <= ASTRAY.0, || format!("it drove {astray:.2} m by a wrong pose"))
+        ensure(astray <= MOST_METRES_ASTRAY, || format!("it drove {astray:.2} m by a wrong pose"))
             .and(arrived)
     }
 

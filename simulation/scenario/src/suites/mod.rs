@@ -1,4 +1,5 @@
-//! The suites: many seeded runs in virtual time, judged from the ground truth.
+//! Measures how reliably the robots do a job. A *suite* runs one kind of scene with many seeds in
+//! virtual time, and judges each run by the ground truth.
 
 mod judges;
 mod seeing;
@@ -194,7 +195,7 @@ impl Suite {
                 score.failures.extend(outcome.err().map(|cause| (seed, cause)));
                 measures
                     .into_iter()
-                    .for_each(|(name, it)| measured.entry(name).or_default().push(it));
+                    .for_each(|(name, value)| measured.entry(name).or_default().push(value));
                 progress(&score);
             }
             score.figures = measured.into_iter().map(|(name, it)| (name, Figure::of(it))).collect();

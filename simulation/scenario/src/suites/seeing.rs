@@ -1,9 +1,10 @@
-//! The suites in which a component gets nothing but pixels.
+//! The suites for vision. A component is given only rendered pictures, and what it reports is
+//! compared with the scene that they show.
 
 use std::collections::BTreeMap;
 
+use peis_messages::Image;
 use peis_navigation::{Point, wrap_angle};
-use peis_perception::Image;
 use peis_schema::{Ensemble, Media};
 use peis_sim::{CorridorRun, Visit};
 use peis_vision::{Calibration, Observed, OmniView, RgbImage};
@@ -13,10 +14,12 @@ use crate::{RunError, builtins, heads};
 
 /// Metres within which a track is a person's.
 const SAME_PERSON: f64 = 0.4;
-/// Seconds by which a wave or an answer may be read late, and that a corridor may take.
+/// Seconds by which a wave or an answer may be read late.
 const LATE: f64 = 1.0;
+/// Seconds that the drive along a corridor may take.
 const CORRIDOR_LIMIT: f64 = 120.0;
 
+/// An ensemble with just this built-in.
 fn alone(name: &str) -> Result<Ensemble, RunError> {
     let mut ensemble = Ensemble::new();
     builtins().iter().filter(|it| it.name() == name).try_for_each(|it| ensemble.add(name, it))?;
@@ -39,19 +42,20 @@ pub(super) fn people(seed: u64) -> Result<Run, RunError> {
         heads::MODEL.as_ref().map_err(|it| RunError::Failed(it.clone()))?,
     )?;
     let (waving, (answering, truth)) = (visit.waving(), visit.answering());
-    let (mut owners, mut faults, mut has_waved, mut answer, mut misses) =
-        (BTreeMap::new(), Vec::new(), false, None, Vec::new());
+    let mut owners = BTreeMap::new();
+    let mut faults = Vec::new();
+    let mut has_waved = false;
+    let mut answer = None;
+    let mut misses = Vec::new();
     while ensemble.now() < answering.end + LATE {
         let now = ensemble.now();
         show(&mut ensemble, "people:in.pair", visit.picture(now))?;
-        let (people, positions) = (
-            ensemble.read::<Vec<Observed>>("people:people").unwrap_or_default(),
-            visit.positions(now),
-        );
-        let who = |it: &Observed| {
-            positions.iter().position(|at| at.distance(Point::new(it.x, it.y)) < SAME_PERSON)
+        let people = ensemble.read::<Vec<Observed>>("people:people").unwrap_or_default();
+        let positions = visit.positions(now);
+        let who = |track: &Observed| {
+            positions.iter().position(|at| at.distance(Point::new(track.x, track.y)) < SAME_PERSON)
         };
-        for (track, person) in people.iter().filter_map(|it| Some((it, who(it)?))) {
+        for (track, person) in people.iter().filter_map(|track| Some((track, who(track)?))) {
             misses.push(positions[person].distance(Point::new(track.x, track.y)));
             if *owners.entry(track.id).or_insert(person) != person
                 || owners.values().filter(|it| **it == person).count() > 1
@@ -102,7 +106,7 @@ pub(super) fn omni(seed: u64) -> Result<Run, RunError> {
         errors.extend(
             ensemble
                 .read::<OmniView>("corridor:view")
-                .map(|it| [it.heading, it.entropy_heading].map(error)),
+                .map(|view| [view.heading, view.entropy_heading].map(error)),
         );
         has_contact = corridor.advance(ensemble.read("corridor:velocity").unwrap_or_default());
     }

@@ -1,4 +1,4 @@
-//! The suites of teams.
+//! The suites for teams of robots: exploring a floor, and learning roles.
 
 use std::path::Path;
 
@@ -10,16 +10,18 @@ use super::Run;
 use crate::expedition::Mishap;
 use crate::{Expedition, RunError, season};
 
-/// The share of the reachable floor that must be mapped, and the simulated seconds that may take.
+/// The share of the reachable floor that must be mapped.
 pub(crate) const COVERAGE: f64 = 0.98;
-const LIMIT: f64 = 1200.0;
+/// The simulated seconds that this may take.
+const TIME_LIMIT: f64 = 1200.0;
 /// The share of the best assignment's margin that a team must learn to gain.
 const GAIN: f64 = 0.9;
 
 /// The seed also picks 2 to 8 robots, the strategy, and no mishap, a breakdown or a split.
 pub(super) fn explore(seed: u64, traces: Option<(&Path, u64)>) -> Result<Run, RunError> {
-    let ((walls, place), robots, mut random) =
-        (draw_floor(seed), 2 + (seed % 7) as usize, fastrand::Rng::with_seed(seed));
+    let (walls, place) = draw_floor(seed);
+    let robots = 2 + (seed % 7) as usize;
+    let mut random = fastrand::Rng::with_seed(seed);
     let at = 5.0 + 25.0 * random.f64();
     let mishaps = [
         None,
@@ -27,10 +29,10 @@ pub(super) fn explore(seed: u64, traces: Option<(&Path, u64)>) -> Result<Run, Ru
         Some(Mishap::Split(at..at + 20.0 + 40.0 * random.f64(), random.usize(1..robots))),
     ];
     let strategy = if seed.is_multiple_of(2) { Strategy::Grid } else { Strategy::Polygons };
-    let ended = Expedition::suffering(
+    let ended = Expedition::run_with_mishap(
         &Fleet::new(&walls, Some(place), robots, seed)?,
         strategy,
-        LIMIT,
+        TIME_LIMIT,
         mishaps[(seed % 3) as usize].clone(),
     )?;
     if let Some((folder, run)) = traces {
@@ -40,14 +42,14 @@ pub(super) fn explore(seed: u64, traces: Option<(&Path, u64)>) -> Result<Run, Ru
     }
     let outcome = match (ended.trace.contact(), ended.seconds) {
         (Some(contact), _) => Err(contact),
-        (_, None) => Err(format!("the team was not done after {LIMIT} s")),
+        (_, None) => Err(format!("the team was not done after {TIME_LIMIT} s")),
         _ if ended.coverage < COVERAGE => {
             Err(format!("only {:.1}% of the floor was mapped", 100.0 * ended.coverage))
         }
         _ => Ok(()),
     };
     let measures = vec![
-        ("seconds", ended.seconds.unwrap_or(LIMIT)),
+        ("seconds", ended.seconds.unwrap_or(TIME_LIMIT)),
         ("percent_missed", 100.0 * (1.0 - ended.coverage)),
     ];
     Ok(Run { outcome, has_contact: ended.trace.contact().is_some(), measures })

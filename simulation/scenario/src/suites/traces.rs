@@ -1,4 +1,4 @@
-//! The files by which another program can judge a run.
+//! Saves a run's ground truth, its errand and its map, so that another program can judge it.
 
 use std::path::Path;
 
@@ -10,8 +10,8 @@ use super::judges::Verdict;
 
 /// Writes `N.jsonl`, `N.json`, `N.yaml` and `N.pgm`.
 pub(super) fn save(folder: &Path, run: u64, verdict: &Verdict) -> Result<(), FileError> {
-    let (trial, file) =
-        (&verdict.trial, |extension: &str| folder.join(format!("{run}.{extension}")));
+    let trial = &verdict.trial;
+    let file = |extension: &str| folder.join(format!("{run}.{extension}"));
     let start = trial.world.table;
     let errand = json!({
         "size": trial.scene.body().size(),
@@ -19,8 +19,8 @@ pub(super) fn save(folder: &Path, run: u64, verdict: &Verdict) -> Result<(), Fil
         "to": [trial.goal.x, trial.goal.y],
         "failure": verdict.outcome.as_ref().err(),
     });
-    let (Pose { x, y, theta }, cell) =
-        (trial.walls.frame().origin(), trial.walls.frame().resolution());
+    let Pose { x, y, theta } = trial.walls.frame().origin();
+    let cell = trial.walls.frame().resolution();
     let description = format!(
         "image: {run}.pgm\nresolution: {cell}\norigin: [{x:.6}, {y:.6}, {theta:.6}]\nnegate: 0\n\
          occupied_thresh: 0.65\nfree_thresh: 0.196\n"

@@ -1,4 +1,5 @@
-//! Round robots on an unknown floor, each with a laser of 4 m and a position fix.
+//! The scene for exploration: round robots on an unknown floor, each with a laser of 4 m and a
+//! position fix. This places them, and measures how much of the floor they have mapped.
 
 mod floors;
 mod simulator;
@@ -11,16 +12,18 @@ use peis_home::hardware::GREETER_RADIUS;
 use peis_navigation::{Grid, Map, Point, Pose};
 pub use simulator::{fleet_component, fleet_of};
 
-use crate::dice::{Dice, Stream};
+use crate::random::{Random, Stream};
 use crate::{SceneError, Truth};
 
 /// The most robots in a fleet.
 const MOST_ROBOTS: usize = 8;
-/// Metres between robots at the start, and that they have from the walls.
-const APART: f64 = 0.7;
-const ROOM: f64 = 0.4;
-/// Metres from its middle that a robot needs to get somewhere; floor within so many of that counts as reachable.
+/// Metres between robots at the start.
+const START_SPACING: f64 = 0.7;
+/// Metres from the walls at the start.
+const START_CLEARANCE: f64 = 0.4;
+/// The clearance, in metres, that a robot's centre needs to get somewhere.
 const PASSABLE: f64 = GREETER_RADIUS + 0.1;
+/// Floor within so many metres of such a place counts as reachable.
 const BESIDE: f64 = 0.5;
 
 /// A floor, and where the robots start on it.
@@ -39,22 +42,25 @@ impl Fleet {
         robots: usize,
         seed: u64,
     ) -> Result<Self, SceneError> {
-        let (floor, mut dice) = (Floor::new(walls), Dice::new(seed, Stream::People));
+        let (floor, mut random) = (Floor::new(walls), Random::new(seed, Stream::People));
         let place = place
-            .or_else(|| floor.roomiest(ROOM))
+            .or_else(|| floor.roomiest(START_CLEARANCE))
             .filter(|it| floor.clearance(*it) >= PASSABLE)
             .ok_or(SceneError::StartNotOpen)?;
         let ways = floor.ways_from(place, |_, room| room >= PASSABLE);
         let mut spots = Vec::from_iter(
-            floor.spots().filter(|(at, room)| *room >= ROOM && ways.reaches(*at)).map(|(at, _)| at),
+            floor
+                .spots()
+                .filter(|(at, room)| *room >= START_CLEARANCE && ways.reaches(*at))
+                .map(|(at, _)| at),
         );
         spots.sort_by(|a, b| a.distance(place).total_cmp(&b.distance(place)));
         let mut starts: Vec<Pose> = Vec::new();
         for spot in spots {
             if starts.len() < robots.min(MOST_ROBOTS)
-                && starts.iter().all(|it| it.position().distance(spot) >= APART)
+                && starts.iter().all(|it| it.position().distance(spot) >= START_SPACING)
             {
-                starts.push(Pose::at(spot, dice.angle()));
+                starts.push(Pose::at(spot, random.angle()));
             }
         }
         (starts.len() == robots && robots > 0)

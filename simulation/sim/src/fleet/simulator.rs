@@ -1,26 +1,29 @@
-//! A fleet as a component: velocities in, scans and fixes out.
+//! The component `fleet`, which simulates a team of round robots. It takes their velocities, and
+//! gives their laser scans and position fixes.
 
 use std::fs::File;
 use std::io::Write;
 use std::path::Path;
 
 use peis_files::FileError;
-use peis_laser::LaserScan;
-use peis_messages::{Fix, Velocity};
+use peis_messages::{Fix, LaserScan, Velocity};
 use peis_navigation::{Greys, Point, Pose, load_map};
 use peis_schema::{Component, Declaration, Input, Latch, Output, Param, Schema, Step, Trouble};
 
 use super::{Fleet, MOST_ROBOTS, draw_floor};
-use crate::dice::{Dice, Stream};
-use crate::household::GreeterBody;
+use crate::household::RoundRobot;
+use crate::random::{Random, Stream};
 use crate::space::{Surroundings, wall_distance};
 use crate::{Settings, Trace, Truth};
 
-/// Seconds in a step, and the parts in which the robots move.
+/// Seconds in a step.
 const PERIOD: f64 = 0.1;
-const PARTS: u32 = 4;
-/// The laser's beams, and its range and noise in metres.
-const LASER: (u32, f64, f64) = (180, 4.0, 0.01);
+/// The robots move in so many parts of a step.
+const SUBSTEPS: u32 = 4;
+const LASER_BEAMS: u32 = 180;
+/// The laser's range and noise, in metres.
+const LASER_RANGE: f64 = 4.0;
+const LASER_NOISE: f64 = 0.01;
 
 /// The component `fleet`, which takes its floor from a map or a seed.
 pub fn fleet_component() -> Component {
@@ -48,8 +51,8 @@ struct FleetSimulator {
 
 struct Run {
     fleet: Fleet,
-    bodies: Vec<GreeterBody>,
-    dice: Dice,
+    bodies: Vec<RoundRobot>,
+    random: Random,
     trace: Trace,
     file: Option<File>,
     contact: Option<String>,
@@ -109,7 +112,7 @@ impl Schema for FleetSimulator {
             body.command = step
                 .fresh(velocity)
                 .filter(|it| it.is_finite())
-                .map_or(body.command, |it| (*it, it.time()));
+                .map_or(body.command, |sent| (*sent, sent.time()));
         }
         run.advance(step.now());
         for (robot, (_, scan, fix)) in self.ports.iter().enumerate().take(run.bodies.len()) {
@@ -123,8 +126,9 @@ impl Schema for FleetSimulator {
 
 impl FleetSimulator {
     fn begin(&self, step: &Step) -> Result<Run, Trouble> {
-        let (map, trace, seed) =
-            (step.param(&self.map), step.param(&self.trace), step.param(&self.seed));
+        let map = step.param(&self.map);
+        let trace = step.param(&self.trace);
+        let seed = step.param(&self.seed);
         let (walls, place) = match (map.as_str(), draw_floor(seed)) {
             ("", (walls, place)) => (walls, Some(place)),
             (file, _) => (load_map(Path::new(file), Greys::Cautious)?.map, None),
@@ -135,24 +139,22 @@ impl FleetSimulator {
         Ok(Run::new(
             fleet,
             Trace::default(),
-            file.map_err(|it| FileError::from_io(&trace, "cannot be written", &it))?,
+            file.map_err(|cause| FileError::from_io(&trace, "cannot be written", &cause))?,
         ))
     }
 }
 
 impl Run {
     fn new(fleet: Fleet, trace: Trace, file: Option<File>) -> Self {
-        let (bodies, dice) = (
-            fleet.starts.iter().copied().map(GreeterBody::new).collect(),
-            Dice::new(fleet.seed, Stream::Devices),
-        );
-        Self { fleet, bodies, dice, trace, file, contact: None }
+        let bodies = fleet.starts.iter().copied().map(RoundRobot::new).collect();
+        let random = Random::new(fleet.seed, Stream::Devices);
+        Self { fleet, bodies, random, trace, file, contact: None }
     }
 
     fn advance(&mut self, now: f64) {
-        for robot in (0..PARTS).flat_map(|_| 0..self.bodies.len()).collect::<Vec<_>>() {
+        for robot in (0..SUBSTEPS).flat_map(|_| 0..self.bodies.len()).collect::<Vec<_>>() {
             let around = around(&self.fleet, &self.bodies, robot);
-            if self.bodies[robot].drive(now, PERIOD / f64::from(PARTS), &around) {
+            if self.bodies[robot].drive(now, PERIOD / f64::from(SUBSTEPS), &around) {
                 self.contact.get_or_insert_with(|| {
                     format!("robot {} touched something at {now:.1} s", robot + 1)
                 });
@@ -161,30 +163,32 @@ impl Run {
     }
 
     fn scan(&mut self, robot: usize) -> LaserScan {
-        let (pose, step) = (self.bodies[robot].pose, std::f64::consts::TAU / f64::from(LASER.0));
+        let (pose, step) =
+            (self.bodies[robot].pose, std::f64::consts::TAU / f64::from(LASER_BEAMS));
         let others = around(&self.fleet, &self.bodies, robot).discs;
-        let ranges = (0..LASER.0).map(|beam| {
+        let ranges = (0..LASER_BEAMS).map(|beam| {
             let ray = Pose { theta: pose.theta + step * f64::from(beam), ..pose };
             let robots = others
                 .iter()
-                .filter(|it| it.gap_to(pose.position()) < LASER.1)
-                .filter_map(|it| it.hit(pose.position(), Point::polar(1.0, ray.theta)));
+                .filter(|it| it.gap_to(pose.position()) < LASER_RANGE)
+                .filter_map(|other| other.hit(pose.position(), Point::polar(1.0, ray.theta)));
             let range = robots
                 .map(|it| it.distance)
-                .chain(wall_distance(&self.fleet.floor, ray, LASER.1))
+                .chain(wall_distance(&self.fleet.floor, ray, LASER_RANGE))
                 .reduce(f64::min)?;
-            (range <= LASER.1).then(|| ((range + self.dice.noise(LASER.2)) * 1e3).round() / 1e3)
+            (range <= LASER_RANGE)
+                .then(|| ((range + self.random.noise(LASER_NOISE)) * 1e3).round() / 1e3)
         });
         LaserScan::new(0.0, step, ranges.collect())
     }
 
-    /// With StarLITE's noise and offset, but never an outage.
+    /// A measured pose, with StarLITE's noise and offset, but never an outage.
     fn fix(&mut self, robot: usize) -> Fix {
         let (Pose { x, y, theta }, usual) = (self.bodies[robot].pose, Settings::default());
         let offset = Point::polar(usual.fix_offset * (x + 2.0 * y).sin(), 1.7 * x - y);
         let [east, north, turn] =
             [usual.fix_noise, usual.fix_noise, usual.fix_heading_noise.to_radians()]
-                .map(|it| self.dice.noise(it));
+                .map(|it| self.random.noise(it));
         Fix::new(Pose::new(x + offset.x + east, y + offset.y + north, theta + turn))
     }
 
@@ -193,8 +197,8 @@ impl Run {
         let discs = self
             .bodies
             .iter()
-            .map(GreeterBody::disc)
-            .map(|it| [it.centre.x, it.centre.y, it.radius].map(round))
+            .map(RoundRobot::disc)
+            .map(|disc| [disc.centre.x, disc.centre.y, disc.radius].map(round))
             .collect();
         let truth = Truth {
             t: round(now),
@@ -211,7 +215,8 @@ impl Run {
     }
 }
 
-fn around<'a>(fleet: &'a Fleet, bodies: &[GreeterBody], robot: usize) -> Surroundings<'a> {
+/// What one robot can see or touch: the walls, and the other robots.
+fn around<'a>(fleet: &'a Fleet, bodies: &[RoundRobot], robot: usize) -> Surroundings<'a> {
     let others = bodies.iter().enumerate().filter(|(index, _)| *index != robot);
     Surroundings {
         floor: &fleet.floor,

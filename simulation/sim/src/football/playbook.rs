@@ -1,4 +1,7 @@
-//! The roles' fuzzy rules, worked out beforehand for each place of the ball.
+//! Tells each football role where to stand, and how keenly to chase the ball.
+//!
+//! The roles are fuzzy rules. Evaluating them at every step would be slow, so they are evaluated
+//! once for each cell of a grid of ball positions.
 
 use std::sync::LazyLock;
 
@@ -22,12 +25,15 @@ pub const ROLES: [&str; 11] = [
     "right-winger",
     "striker",
 ];
-/// Places of the ball, along the field and across it.
-const PLACES: (usize, usize) = (32, 16);
+/// The grid's cells along the field, and across it.
+const COLUMNS: usize = 32;
+const ROWS: usize = 16;
 
 #[derive(Clone, Copy)]
 pub(super) struct Advice {
+    /// How keenly the role goes for the ball.
     pub(super) chase: f64,
+    /// Where it stands otherwise.
     pub(super) post: Point,
 }
 
@@ -41,8 +47,8 @@ pub(super) static PLAYBOOK: LazyLock<Playbook> = LazyLock::new(|| {
     let advice = |place: usize, role: usize| {
         let inputs = [
             ("role", role as f64),
-            ("ball", share(place % PLACES.0, PLACES.0)),
-            ("side", share(place / PLACES.0, PLACES.1)),
+            ("ball", share(place % COLUMNS, COLUMNS)),
+            ("side", share(place / COLUMNS, ROWS)),
         ];
         let outputs = rules.evaluate(&inputs).expect("the built-in rules have these inputs");
         let [chase, depth, lane] =
@@ -50,9 +56,7 @@ pub(super) static PLAYBOOK: LazyLock<Playbook> = LazyLock::new(|| {
         Advice { chase, post: Point::new(depth * FIELD.x, lane * FIELD.y) }
     };
     Playbook(
-        (0..PLACES.0 * PLACES.1)
-            .map(|place| std::array::from_fn(|role| advice(place, role)))
-            .collect(),
+        (0..COLUMNS * ROWS).map(|place| std::array::from_fn(|role| advice(place, role))).collect(),
     )
 });
 
@@ -61,6 +65,6 @@ impl Playbook {
         let index = |metres: f64, half: f64, places: usize| {
             (((metres / half + 1.0) / 2.0 * places as f64) as usize).min(places - 1)
         };
-        &self.0[index(ball.y, FIELD.y, PLACES.1) * PLACES.0 + index(ball.x, FIELD.x, PLACES.0)]
+        &self.0[index(ball.y, FIELD.y, ROWS) * COLUMNS + index(ball.x, FIELD.x, COLUMNS)]
     }
 }

@@ -1,14 +1,13 @@
-//! The fridge's door, gripper, shelves and range finders.
+//! Simulates the fridge's hardware: its door, gripper, shelves and range finders.
 
 use std::collections::BTreeMap;
 
-use peis_home::hardware::{
-    FRIDGE_BEAM_RANGE, FRIDGE_BEAMS, FridgeMotors, FridgeSensors, SENSOR_LIFETIME,
-};
+use peis_home::hardware::{FRIDGE_BEAM_RANGE, SENSOR_LIFETIME};
 use peis_home::world::FridgeSite;
+use peis_messages::{FRIDGE_BEAMS, FridgeMotors, FridgeSensors};
 use peis_navigation::{Point, Pose};
 
-use crate::dice::Dice;
+use crate::random::Random;
 use crate::space::{Panel, Square, Surroundings};
 
 /// Seconds for the door and the gripper to go all the way.
@@ -16,7 +15,7 @@ const DOOR_TIME: f64 = 2.0;
 const ARM_TIME: f64 = 1.5;
 /// Metres in front of the fridge at which the gripper lets go.
 const ARM_REACH: f64 = 0.25;
-/// Metres.
+/// The noise of a range finder, in metres.
 const RANGE_NOISE: f64 = 0.003;
 /// Metres in front of the cabinet at which the beams are first traced, clear of its map cells.
 const BEAM_START: f64 = 0.04;
@@ -39,7 +38,8 @@ impl FridgeBody {
         Self { site, door: 0.0, arm: 0.0, holding: None, shelves, command: None, served: None }
     }
 
-    /// None while the door is shut, when the cabinet's front is all there is.
+    /// The door's leaves. There are none while it is shut, when the cabinet's front is all there
+    /// is.
     pub(crate) fn leaves(&self) -> impl Iterator<Item = Panel> + use<> {
         let leaves =
             (self.door > 0.0).then(|| self.site.leaves(self.door * FridgeSite::OPEN_ANGLE));
@@ -74,11 +74,11 @@ impl FridgeBody {
         self.door != door_was && self.leaves().any(|leaf| table.gap_to_panel(leaf) < 0.0)
     }
 
-    pub(crate) fn sense(&self, around: &Surroundings, dice: &mut Dice) -> FridgeSensors {
+    pub(crate) fn sense(&self, around: &Surroundings, random: &mut Random) -> FridgeSensors {
         let ranges = FRIDGE_BEAMS.map(|aside| {
             let beam = self.site.front().compose(Pose::new(BEAM_START, aside, 0.0));
             let hit = around.cast(beam, FRIDGE_BEAM_RANGE - BEAM_START)?;
-            Some(BEAM_START + hit.distance + dice.noise(RANGE_NOISE))
+            Some(BEAM_START + hit.distance + random.noise(RANGE_NOISE))
         });
         let (holding, shelves) = (self.holding.clone(), self.shelves.clone());
         FridgeSensors::new(self.door, self.arm, holding, shelves, ranges)

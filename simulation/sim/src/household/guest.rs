@@ -1,23 +1,25 @@
-//! The guest, who comes in, sits down and may change seats; and how the ceiling camera sees them.
+//! Simulates the person whom the home serves. Depending on the story they come in, sit down, change
+//! seats, wave or sleep. This also gives what the cameras see of them.
 
 use std::ops::Range;
 
 use peis_home::Floor;
-use peis_home::hardware::Blob;
 use peis_home::world::World;
+use peis_messages::Blob;
 use peis_navigation::{Point, Pose};
 use peis_vision::Answer;
 
 use super::story::{BED, SOFA, Story};
 use crate::Settings;
-use crate::dice::Dice;
 use crate::people::{Person, Traffic, WALKING_SPEED};
+use crate::random::Random;
 use crate::render::{Figure, Looks, Posture};
 
 /// Seconds for which the guest stands at the entrance.
 const ARRIVAL: f64 = 1.5;
+/// The same for a guest who is to wave, so that the camera can first learn the empty room.
 const LATE_ARRIVAL: f64 = 12.0;
-/// Radians from the stereo camera's axis.
+/// A seat within so many radians of the stereo camera's axis is in its view.
 const IN_VIEW: f64 = 0.45;
 /// Seconds from the start of a question in which the guest nods.
 const NODDING: Range<f64> = 2.5..5.0;
@@ -27,7 +29,7 @@ const RESTLESS_AFTER: Range<f64> = 8.0..18.0;
 pub(super) const JOINED: f64 = 1.5;
 const EARSHOT: f64 = 2.2;
 /// The chance that one call wakes a sleeper.
-const WAKES: f64 = 0.8;
+const WAKING_CHANCE: f64 = 0.8;
 /// Metres from the floor to the top of the head.
 const STANDING: f64 = 1.7;
 const SITTING: f64 = 1.2;
@@ -54,12 +56,12 @@ impl Guest {
         story: Story,
         world: &World,
         settings: &Settings,
-        dice: &mut Dice,
+        random: &mut Random,
     ) -> Option<Self> {
         let names = Vec::from_iter(world.guests.keys().cloned());
-        let name = settings.guest.as_ref().or(dice.pick(&names))?.clone();
+        let name = settings.guest.as_ref().or(random.pick(&names))?.clone();
         if !matches!(story, Story::Drink | Story::Wave) {
-            return Self::resident(name, story, world, dice);
+            return Self::resident(name, story, world, random);
         }
         // A guest who is to wave sits where the camera can see them.
         let camera = world.stereo_camera.filter(|_| story == Story::Wave);
@@ -68,11 +70,11 @@ impl Guest {
         let seats = Vec::from_iter(world.seats.values().copied().filter(is_in_view));
         let arrival = if story == Story::Wave { LATE_ARRIVAL } else { ARRIVAL };
         let chosen = settings.seat.as_ref().and_then(|seat| world.seats.get(seat));
-        let seat = *chosen.or(dice.pick(&seats))?;
+        let seat = *chosen.or(random.pick(&seats))?;
         let others = Vec::from_iter(seats.iter().copied().filter(|&other| other != seat));
-        let second = dice.pick(&others).filter(|_| dice.chance(settings.guest_moves));
-        let second = second.map(|&seat| (seat, dice.between(RESTLESS_AFTER)));
-        let speed = dice.between(WALKING_SPEED);
+        let second = random.pick(&others).filter(|_| random.chance(settings.guest_moves));
+        let second = second.map(|&seat| (seat, random.between(RESTLESS_AFTER)));
+        let speed = random.between(WALKING_SPEED);
         let person = Person::new(world.entrance.unwrap_or(seat), speed, seats.into());
         Some(Self {
             name,
@@ -86,12 +88,13 @@ impl Guest {
         })
     }
 
-    fn resident(name: String, story: Story, world: &World, dice: &mut Dice) -> Option<Self> {
-        let (bed, is_asleep) =
-            (*world.seats.get(BED).filter(|_| story != Story::Vacuum)?, story == Story::WakeUp);
+    /// Someone who is at home from the start: asleep in bed, or on the sofa.
+    fn resident(name: String, story: Story, world: &World, random: &mut Random) -> Option<Self> {
+        let bed = *world.seats.get(BED).filter(|_| story != Story::Vacuum)?;
+        let is_asleep = story == Story::WakeUp;
         let start = if is_asleep { bed } else { *world.seats.get(SOFA)? };
-        let person = Person::new(start, dice.between(WALKING_SPEED), [bed].into());
-        let second = (!is_asleep).then(|| (bed, dice.between(RESTLESS_AFTER)));
+        let person = Person::new(start, random.between(WALKING_SPEED), [bed].into());
+        let second = (!is_asleep).then(|| (bed, random.between(RESTLESS_AFTER)));
         Some(Self {
             name,
             person,
@@ -104,11 +107,12 @@ impl Guest {
         })
     }
 
-    pub(crate) fn hear(&mut self, voice: Point, floor: &Floor, dice: &mut Dice) {
+    /// The table speaks at `voice`, which may wake them or ask them a question.
+    pub(crate) fn hear(&mut self, voice: Point, floor: &Floor, random: &mut Random) {
         let is_heard = voice.distance(self.person.at) <= EARSHOT
             && !floor.is_walled_off(self.person.at, voice);
         self.asked = is_heard.then_some(0.0).or(self.asked);
-        self.is_asleep &= !(is_heard && dice.chance(WAKES));
+        self.is_asleep &= !(is_heard && random.chance(WAKING_CHANCE));
     }
 
     /// Every seat that the guest means to take.
@@ -117,7 +121,14 @@ impl Guest {
         [first].into_iter().chain(self.second.map(|(seat, _)| seat))
     }
 
-    pub(crate) fn live(&mut self, seconds: f64, served: bool, traffic: &Traffic, dice: &mut Dice) {
+    /// Lets `seconds` pass, in which they wait or walk to their next seat.
+    pub(crate) fn live(
+        &mut self,
+        seconds: f64,
+        served: bool,
+        traffic: &Traffic,
+        random: &mut Random,
+    ) {
         let is_joined = traffic.table.pose.position().distance(self.person.at) < JOINED;
         let is_restless = if self.story == Story::Bedside { is_joined } else { served };
         let next =
@@ -127,14 +138,14 @@ impl Guest {
             self.person.go_to(seat, traffic);
         }
         let before = self.person.at;
-        self.person.walk(seconds, traffic, dice);
+        self.person.walk(seconds, traffic, random);
         self.asked.iter_mut().for_each(|since| *since += seconds);
         if self.person.at != before {
             self.heading = (self.person.at - before).angle();
         }
     }
 
-    /// Once seated they look at the camera, if there is one.
+    /// How they look to a camera. Once seated they face the stereo camera, if there is one.
     pub(crate) fn figure(&self, looks: Looks, camera: Option<Point>, now: f64) -> Figure {
         let (at, is_seated) = (self.person.at, self.first.is_none() && self.person.has_arrived());
         let facing = camera.filter(|_| is_seated).map_or(self.heading, |it| (it - at).angle());
@@ -148,10 +159,11 @@ impl Guest {
         Figure { pose: Pose::at(at + looks.sway(now), facing), looks, posture }
     }
 
-    pub(crate) fn blob(&self, dice: &mut Dice) -> Option<Blob> {
+    /// What the ceiling camera reports of them in one frame.
+    pub(crate) fn blob(&self, random: &mut Random) -> Option<Blob> {
         let is_seated = self.first.is_none() && self.person.has_arrived();
-        let height = if is_seated { SITTING } else { STANDING } + dice.noise(BLOB_NOISE);
-        let at = self.person.at + Point::new(dice.noise(BLOB_NOISE), dice.noise(BLOB_NOISE));
-        (!dice.chance(MISSED) && !self.is_asleep).then_some(Blob::new(at, height))
+        let height = if is_seated { SITTING } else { STANDING } + random.noise(BLOB_NOISE);
+        let at = self.person.at + Point::new(random.noise(BLOB_NOISE), random.noise(BLOB_NOISE));
+        (!random.chance(MISSED) && !self.is_asleep).then_some(Blob::new(at, height))
     }
 }

@@ -1,4 +1,5 @@
-//! What happens in a home, and whether the ground truth shows that it ended well.
+//! The stories that can take place in a home. For each, this says what the world must contain, and
+//! judges by the ground truth whether a run ended well.
 
 use peis_home::hardware::{ENOUGH_LIGHT, GREETER_RADIUS};
 use peis_navigation::{Grid, Point, Pose};
@@ -17,8 +18,10 @@ const BEDSIDE: &str = "bedside";
 /// Metres from a person within which the table is in reach, and from a place within which it has parked.
 const WITHIN_REACH: f64 = 1.3;
 const PARKED: f64 = 0.1;
-/// Metres along its axis, metres aside and degrees within which the table has docked.
-const DOCKED: (f64, f64, f64) = (0.02, 0.1, 2.0);
+/// The table has docked within so many metres along the dock's axis, metres aside, and degrees.
+const DOCKED_ALONG: f64 = 0.02;
+const DOCKED_ASIDE: f64 = 0.1;
+const DOCKED_DEGREES: f64 = 2.0;
 /// The share of the reachable floor that the vacuum cleaner must cover.
 const COVERAGE: f64 = 0.85;
 
@@ -116,11 +119,11 @@ impl Home {
                 )?;
             }
         }
-        let is_dark = |it: &Truth| {
+        let is_dark = |moment: &Truth| {
             let room = scene
                 .house
                 .as_ref()
-                .and_then(|house| it.rooms.get(house.layout.room_at(it.pose.position())));
+                .and_then(|house| moment.rooms.get(house.layout.room_at(moment.pose.position())));
             room.is_some_and(|room| room.lux < ENOUGH_LIGHT)
         };
         let blind =
@@ -133,25 +136,31 @@ impl Home {
 
     fn judge_bedside(&self, scene: &Scene, moments: &[Truth], last: &Truth) -> Judgement {
         let dock = self.world.places.docks.get(BEDSIDE).ok_or("there is no bedside dock")?.pose;
-        let is_docked = |it: &Truth| {
-            let Pose { x, y, theta } = dock.relative(it.pose);
-            x.abs() <= DOCKED.0 && y.abs() <= DOCKED.1 && theta.to_degrees().abs() <= DOCKED.2
+        let is_docked = |moment: &Truth| {
+            let Pose { x, y, theta } = dock.relative(moment.pose);
+            x.abs() <= DOCKED_ALONG
+                && y.abs() <= DOCKED_ASIDE
+                && theta.to_degrees().abs() <= DOCKED_DEGREES
         };
-        let is_on = |it: &Truth, seat| {
-            it.disc(0)
+        let is_on = |moment: &Truth, seat| {
+            moment
+                .disc(0)
                 .zip(self.world.seats.get(seat))
                 .is_some_and(|(at, seat)| at.distance(*seat) < 0.01)
         };
+        // Both checks consume this one iterator, so the two events must happen in this order.
         let mut rest = moments.iter().filter(|it| it.drink.is_none());
-        let is_near = |it: &Truth| {
-            it.disc(0).is_some_and(|at| at.distance(it.pose.position()) < super::guest::JOINED)
+        let is_near = |moment: &Truth| {
+            moment
+                .disc(0)
+                .is_some_and(|at| at.distance(moment.pose.position()) < super::guest::JOINED)
         };
         ensure(
-            rest.any(|it| is_on(it, SOFA) && is_near(it)),
+            rest.any(|moment| is_on(moment, SOFA) && is_near(moment)),
             "the table never joined its owner at the sofa",
         )?;
         ensure(
-            rest.any(|it| is_on(it, BED) && is_docked(it)),
+            rest.any(|moment| is_on(moment, BED) && is_docked(moment)),
             "the table did not dock at the bed",
         )?;
         ensure(last.drink.as_deref() == Some("water"), "the table does not carry water")?;
@@ -160,6 +169,7 @@ impl Home {
     }
 }
 
+/// Checks that the table stands within the guest's reach, and that the fridge is shut.
 fn delivered(scene: &Scene, last: &Truth) -> Judgement {
     let (guest, at) = scene.guest.as_ref().zip(last.disc(0)).ok_or("there is no guest")?;
     let (name, table) = (&guest.name, last.pose.position());
@@ -204,7 +214,7 @@ impl Scene {
         for at in centres {
             let under = frame
                 .cells_near(at, GREETER_RADIUS)
-                .filter(|&it| frame.centre(it).distance(at) <= GREETER_RADIUS);
+                .filter(|&cell| frame.centre(cell).distance(at) <= GREETER_RADIUS);
             under.for_each(|cell| is_brushed[cell] = !self.floor.is_solid(cell));
         }
         is_brushed.values().iter().filter(|it| **it).count() as f64

@@ -1,18 +1,19 @@
-//! What the home's cameras see.
+//! Turns a home into shapes that can be rendered, for its stereo camera and the table's
+//! omnidirectional one.
 
 use peis_home::Floor;
 use peis_home::world::World;
 use peis_navigation::{Point, Pose};
 use peis_vision::{Calibration, RgbImage};
 
-use crate::dice::Dice;
+use crate::random::Random;
 use crate::render::{Decor, Figure, Looks, Paint, Shape, Stage, stereo_pair};
 use crate::space::{Disc, Square};
 
-/// Metres. All furniture is as low as a seat.
-const FURNITURE: f64 = 0.45;
-const TABLE: f64 = 0.6;
-const THINGS: f64 = 0.4;
+/// Heights in metres. All furniture is as low as a seat.
+const FURNITURE_HEIGHT: f64 = 0.45;
+const TABLE_HEIGHT: f64 = 0.6;
+const CLUTTER_HEIGHT: f64 = 0.4;
 /// Lux from which the cameras' exposure makes up for the light.
 const FULL_LIGHT: f64 = 100.0;
 
@@ -26,19 +27,20 @@ pub(crate) struct Views {
 }
 
 impl Views {
-    pub(super) fn new(world: &World, dice: &mut Dice) -> Self {
+    pub(super) fn new(world: &World, random: &mut Random) -> Self {
         let mut walls = world.prior_map();
         let is_under_furniture = |at: Point| {
-            world.furniture.iter().any(|it| {
-                (it.low.x..it.high.x).contains(&at.x) && (it.low.y..it.high.y).contains(&at.y)
+            world.furniture.iter().any(|piece| {
+                (piece.low.x..piece.high.x).contains(&at.x)
+                    && (piece.low.y..piece.high.y).contains(&at.y)
             })
         };
         peis_home::world::paint(&mut walls, peis_navigation::Occupancy::Free, is_under_furniture);
-        let blocks = world.furniture.iter().map(|it| {
+        let blocks = world.furniture.iter().map(|piece| {
             Shape::Block(
-                Pose::at((it.low + it.high) * 0.5, 0.0),
-                (it.high - it.low) * 0.5,
-                FURNITURE,
+                Pose::at((piece.low + piece.high) * 0.5, 0.0),
+                (piece.high - piece.low) * 0.5,
+                FURNITURE_HEIGHT,
             )
         });
         let furniture = blocks.map(|block| (block, Paint::Grained([0.55, 0.42, 0.3]))).collect();
@@ -49,9 +51,9 @@ impl Views {
         });
         Self {
             stereo,
-            guest: Looks::draw(dice),
+            guest: Looks::draw(random),
             walls: Floor::new(&walls),
-            decor: Decor::draw(dice),
+            decor: Decor::draw(random),
             furniture,
         }
     }
@@ -62,7 +64,8 @@ impl Views {
         guest: Option<Figure>,
         lux: f64,
     ) -> Stage<'_> {
-        let posts = discs.map(|disc| (Shape::Post(disc, THINGS), Paint::Grained([0.3, 0.4, 0.7])));
+        let posts =
+            discs.map(|disc| (Shape::Post(disc, CLUTTER_HEIGHT), Paint::Grained([0.3, 0.4, 0.7])));
         let things = posts
             .chain(guest.iter().flat_map(Figure::things))
             .chain(self.furniture.iter().copied())
@@ -79,12 +82,12 @@ impl Views {
         &self,
         mut stage: Stage,
         table: Square,
-        dice: &mut Dice,
+        random: &mut Random,
     ) -> Option<RgbImage> {
         stage.things.push((
-            Shape::Block(table.pose, Point::new(table.half, table.half), TABLE),
+            Shape::Block(table.pose, Point::new(table.half, table.half), TABLE_HEIGHT),
             Paint::Grained([0.8, 0.65, 0.4]),
         ));
-        Some(stereo_pair(&stage, self.stereo.as_ref()?, dice))
+        Some(stereo_pair(&stage, self.stereo.as_ref()?, random))
     }
 }

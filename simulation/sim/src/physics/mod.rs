@@ -1,23 +1,24 @@
-//! A scene in motion.
+//! Moves everything in a scene through time, and notes when a robot touches something.
 
 mod sensing;
 
-use peis_home::hardware::{Actuator, ENOUGH_LIGHT, FridgeMotors, PERSON_RADIUS};
-use peis_messages::Velocity;
+use peis_home::hardware::{ENOUGH_LIGHT, PERSON_RADIUS};
+use peis_messages::{Actuator, FridgeMotors, Velocity};
 use peis_navigation::{Point, Pose};
 
 use crate::carrying::Lifted;
-use crate::dice::{Dice, Stream};
-use crate::household::{FridgeBody, GreeterBody, House};
+use crate::household::{FridgeBody, House, RoundRobot};
 use crate::people::Traffic;
+use crate::random::{Random, Stream};
 use crate::sonar::Sonars;
 use crate::space::{Disc, Square, Surroundings};
 use crate::tags::Ceiling;
 use crate::wheels::Wheels;
 use crate::{Scene, Truth};
 
-/// Metres by which the table dents what it hits before its wheels spin. The dent shows in a trace.
-const DENT: f64 = 0.02;
+/// Metres by which the table may overlap what it hits before its wheels spin. The overlap shows in
+/// a trace, so that another program can see the contact.
+const MAX_OVERLAP: f64 = 0.02;
 /// Seconds for which a push counts as planned after the table last said so: the time to brake.
 const PUSH_LINGERS: f64 = 0.5;
 
@@ -35,10 +36,10 @@ pub(crate) struct Physics {
     pub(crate) wheels: Wheels,
     sonars: Sonars,
     ceiling: Ceiling,
-    people_dice: Dice,
-    device_dice: Dice,
-    house_dice: Dice,
-    camera_dice: Dice,
+    people_random: Random,
+    device_random: Random,
+    house_random: Random,
+    camera_random: Random,
     table: Square,
     /// When the table last said that it was pushing.
     pub(crate) push_announced_at: f64,
@@ -56,11 +57,11 @@ impl Physics {
             wheels: Wheels::new(body, settings, seed),
             sonars: Sonars::new(body, settings, seed).in_turn(scene.sonars_in_turn),
             ceiling: Ceiling::new(&scene.floor, &scene.covered, settings, seed),
-            people_dice: Dice::new(seed, Stream::People),
-            device_dice: Dice::new(seed, Stream::Devices),
+            people_random: Random::new(seed, Stream::People),
+            device_random: Random::new(seed, Stream::Devices),
             table: Square { pose: scene.start, half: body.half() },
-            house_dice: Dice::new(seed, Stream::House),
-            camera_dice: Dice::new(seed, Stream::Cameras),
+            house_random: Random::new(seed, Stream::House),
+            camera_random: Random::new(seed, Stream::Cameras),
             push_announced_at: f64::NEG_INFINITY,
             driven: 0.0,
             lifted: None,
@@ -84,10 +85,11 @@ impl Physics {
 
     pub(crate) fn command_house(&mut self, actuators: Vec<Actuator>) {
         let Scene { house: Some(house), guest, floor, .. } = &mut self.scene else { return };
-        let is_new_call =
-            |it: &Actuator| matches!(it, Actuator::Voice { .. }) && !house.actuators.contains(it);
+        let is_new_call = |actuator: &Actuator| {
+            matches!(actuator, Actuator::Voice { .. }) && !house.actuators.contains(actuator)
+        };
         if let Some(guest) = guest.as_mut().filter(|_| actuators.iter().any(is_new_call)) {
-            guest.hear(self.table.pose.position(), floor, &mut self.house_dice);
+            guest.hear(self.table.pose.position(), floor, &mut self.house_random);
         }
         house.actuators = actuators;
     }
@@ -129,15 +131,15 @@ impl Physics {
 
         let clutter = &Vec::from_iter(things(&self.scene, Machine::Greeter));
         let Scene { floor, walkers, guest, greeter, fridge, .. } = &mut self.scene;
-        let greeter = greeter.as_ref().map(GreeterBody::disc);
+        let greeter = greeter.as_ref().map(RoundRobot::disc);
         let traffic = Traffic { floor, clutter, table: self.table, greeter };
         for walker in walkers.iter_mut().filter(|walker| self.driven >= walker.cue) {
-            walker.person.walk(seconds, &traffic, &mut self.people_dice);
+            walker.person.walk(seconds, &traffic, &mut self.people_random);
         }
         // The guest waits outside until the home has been switched on.
         if let Some(guest) = guest.as_mut().filter(|_| self.wheels.has_been_commanded()) {
             let served = fridge.as_ref().is_some_and(|fridge| fridge.served.is_some());
-            guest.live(seconds, served, &traffic, &mut self.people_dice);
+            guest.live(seconds, served, &traffic, &mut self.people_random);
         }
     }
 
@@ -155,8 +157,8 @@ impl Physics {
             door: fridge.map(|fridge| round(fridge.door)),
             drink: fridge.and_then(|fridge| fridge.served.clone()),
             rooms: (self.scene.house.iter())
-                .filter(|it| {
-                    !it.actuators.is_empty() || self.scene.settings.daylight < ENOUGH_LIGHT
+                .filter(|house| {
+                    !house.actuators.is_empty() || self.scene.settings.daylight < ENOUGH_LIGHT
                 })
                 .flat_map(House::rooms)
                 .collect(),
@@ -188,7 +190,8 @@ impl Physics {
         }
     }
 
-    /// A contact is an overlap that the table's own motion deepens.
+    /// Moves the table. It makes a contact only if its own motion deepens an overlap, so being
+    /// walked into is not its fault.
     fn drive(&mut self, distance: f64, turn: f64, now: f64, seconds: f64) {
         let moved = Square { pose: self.table.pose.advanced(distance, turn), ..self.table };
         if now - self.push_announced_at < PUSH_LINGERS {
@@ -200,7 +203,7 @@ impl Physics {
             for ((before, _), (gap, what)) in around.gaps(self.table).into_iter().zip(after) {
                 if gap < before.min(0.0) {
                     self.note_contact("the table", what, now);
-                    if gap < -DENT {
+                    if gap < -MAX_OVERLAP {
                         return;
                     }
                 }
@@ -216,7 +219,7 @@ impl Physics {
             .scene
             .parcels()
             .enumerate()
-            .filter(|(_, it)| moved.gap_to(it.disc.centre) < it.disc.radius);
+            .filter(|(_, parcel)| moved.gap_to(parcel.disc.centre) < parcel.disc.radius);
         let pushed = touched.filter_map(|(index, parcel)| {
             let disc = parcel.pushed(self.table, moved, seconds)?;
             let mut others = around(&self.scene, self.table, Machine::Table);
@@ -242,9 +245,10 @@ fn things(scene: &Scene, machine: Machine) -> impl Iterator<Item = Disc> {
         .iter()
         .copied()
         .chain(scene.parcels().map(|it| it.disc))
-        .chain(robots.map(GreeterBody::disc))
+        .chain(robots.map(RoundRobot::disc))
 }
 
+/// What one machine can see or touch.
 fn around(scene: &Scene, table: Square, machine: Machine) -> Surroundings<'_> {
     let guest = scene.guest.iter().map(|guest| &guest.person);
     let people = guest.chain(scene.walkers.iter().map(|walker| &walker.person));

@@ -1,4 +1,5 @@
-//! The stereo camera and the omnidirectional one.
+//! Takes pictures with a stereo camera or an omnidirectional one. This works out each pixel's ray,
+//! and adds a real sensor's noise.
 
 use std::f64::consts::{FRAC_PI_2, TAU};
 use std::sync::LazyLock;
@@ -8,23 +9,27 @@ use peis_vision::{Calibration, Mirror, Rgb, RgbImage, imageops};
 
 use super::Stage;
 use super::decor::{Colour, hash};
-use crate::dice::Dice;
+use crate::random::Random;
 
-/// Pixels of one lens, and its focal length for the default view of 64°.
+/// The width and height of one lens's picture.
 const PIXELS: [u32; 2] = [320, 240];
+/// The focal length in pixels, for the default view of 64°.
 pub(super) const FOCAL: f64 = 256.05;
-/// Pixels a side of the mirror's picture, and the directions in which it is traced.
-const MIRROR: u32 = 256;
+/// Pixels a side of the mirror's picture.
+const MIRROR_PIXELS: u32 = 256;
+/// The directions in which it is traced.
 const AZIMUTHS: usize = 900;
-/// One standard deviation of each channel, of 255; and of a picture's exposure, as a share.
+/// The standard deviation of each channel, in levels of 255.
 const NOISE: f32 = 2.5;
+/// That of a picture's exposure, as a share.
 const FLICKER: f64 = 0.01;
 
 /// Turns colours into one picture's noisy pixels.
-fn sensor(dice: &mut Dice) -> impl Fn(u32, u32, Colour) -> Rgb<u8> + use<> {
-    let (salt, gain) = (dice.index(1 << 30) as u32, 255.0 * (1.0 + dice.noise(FLICKER)) as f32);
+fn sensor(random: &mut Random) -> impl Fn(u32, u32, Colour) -> Rgb<u8> + use<> {
+    let (salt, gain) = (random.index(1 << 30) as u32, 255.0 * (1.0 + random.noise(FLICKER)) as f32);
     move |x, y, colour| {
         let noise = |channel: u32| {
+            // The sum of two uniform numbers, less 1, has a variance of one sixth.
             (hash(x as i32, y as i32, salt + channel)
                 + hash(y as i32, x as i32, salt + channel + 3)
                 - 1.0)
@@ -41,13 +46,13 @@ pub(super) fn pinhole(
     (pose, height): (Pose, f64),
     [width, rows]: [u32; 2],
     horizon: f64,
-    dice: &mut Dice,
+    random: &mut Random,
 ) -> RgbImage {
-    let (sensor, mut picture) = (sensor(dice), RgbImage::new(width, rows));
+    let (sensor, mut picture) = (sensor(random), RgbImage::new(width, rows));
     for column in 0..width {
         let ray = Point::new(FOCAL, f64::from(width) / 2.0 - 0.5 - f64::from(column));
-        let (fan, run) =
-            (stage.fan((pose.position(), height), pose.theta + ray.angle()), ray.length());
+        let fan = stage.fan((pose.position(), height), pose.theta + ray.angle());
+        let run = ray.length();
         (0..rows).for_each(|row| {
             picture[(column, row)] =
                 sensor(column, row, fan.colour((horizon - 0.5 - f64::from(row)) / run))
@@ -57,17 +62,15 @@ pub(super) fn pinhole(
 }
 
 /// The left and the right picture, side by side. The camera is level, with the default view.
-pub(crate) fn stereo_pair(stage: &Stage, camera: &Calibration, dice: &mut Dice) -> RgbImage {
-    let (left, mut pair) = (
-        Pose::new(camera.x, camera.y, camera.facing.to_radians()),
-        RgbImage::new(2 * PIXELS[0], PIXELS[1]),
-    );
+pub(crate) fn stereo_pair(stage: &Stage, camera: &Calibration, random: &mut Random) -> RgbImage {
+    let left = Pose::new(camera.x, camera.y, camera.facing.to_radians());
+    let mut pair = RgbImage::new(2 * PIXELS[0], PIXELS[1]);
     for (lens, start) in
         [(left, 0), (left.compose(Pose::new(0.0, -camera.baseline, 0.0)), PIXELS[0])]
     {
         imageops::replace(
             &mut pair,
-            &pinhole(stage, (lens, camera.height), PIXELS, f64::from(PIXELS[1]) / 2.0, dice),
+            &pinhole(stage, (lens, camera.height), PIXELS, f64::from(PIXELS[1]) / 2.0, random),
             start.into(),
             0,
         );
@@ -76,14 +79,14 @@ pub(crate) fn stereo_pair(stage: &Stage, camera: &Calibration, dice: &mut Dice) 
 }
 
 /// What the default mirror shows on a robot at this pose.
-pub(crate) fn omni_picture(stage: &Stage, pose: Pose, dice: &mut Dice) -> RgbImage {
+pub(crate) fn omni_picture(stage: &Stage, pose: Pose, random: &mut Random) -> RgbImage {
     /// For each pixel that shows the room: its direction's number, and its slope.
     static RAYS: LazyLock<Vec<Option<(usize, f64)>>> = LazyLock::new(|| {
-        let (mirror, half) = (Mirror::default(), f64::from(MIRROR) / 2.0);
+        let (mirror, half) = (Mirror::default(), f64::from(MIRROR_PIXELS) / 2.0);
         let ray = |pixel: u32| {
             let offset = Point::new(
-                half - 0.5 - f64::from(pixel / MIRROR),
-                half - 0.5 - f64::from(pixel % MIRROR),
+                half - 0.5 - f64::from(pixel / MIRROR_PIXELS),
+                half - 0.5 - f64::from(pixel % MIRROR_PIXELS),
             );
             let slope =
                 (offset.length() / half * (mirror.rim.to_radians() + FRAC_PI_2) - FRAC_PI_2).tan();
@@ -92,18 +95,18 @@ pub(crate) fn omni_picture(stage: &Stage, pose: Pose, dice: &mut Dice) -> RgbIma
             (offset.length() <= half + 1.0 && slope > -mirror.height / mirror.body)
                 .then_some((direction, slope))
         };
-        (0..MIRROR * MIRROR).map(ray).collect()
+        (0..MIRROR_PIXELS * MIRROR_PIXELS).map(ray).collect()
     });
     let eye = (pose.position(), Mirror::default().height);
     let fans = Vec::from_iter(
         (0..AZIMUTHS).map(|step| stage.fan(eye, pose.theta + TAU * step as f64 / AZIMUTHS as f64)),
     );
-    let sensor = sensor(dice);
-    RgbImage::from_fn(MIRROR, MIRROR, |x, y| {
+    let sensor = sensor(random);
+    RgbImage::from_fn(MIRROR_PIXELS, MIRROR_PIXELS, |x, y| {
         sensor(
             x,
             y,
-            RAYS[(y * MIRROR + x) as usize]
+            RAYS[(y * MIRROR_PIXELS + x) as usize]
                 .map_or([0.05; 3], |(direction, slope)| fans[direction].colour(slope)),
         )
     })

@@ -1,4 +1,5 @@
-//! People as a camera sees them.
+//! Models a person for the renderer: a body of ellipsoids, with a face that turns and an arm that
+//! waves. It also renders the heads on which the simulated home trains its head model.
 
 use std::f64::consts::{PI, TAU};
 use std::ops::Range;
@@ -10,13 +11,14 @@ use peis_vision::{Answer, Example, HEAD_CROP, HeadPose, imageops};
 use super::cameras::pinhole;
 use super::decor::{Colour, any_colour, noise, shaded};
 use super::{Decor, Paint, Shape, Stage};
-use crate::dice::{Dice, Stream};
+use crate::random::{Random, Stream};
 use crate::space::Disc;
 
-/// Metres: a head's radius and half its height.
-const HEAD: (f64, f64) = (0.09, 0.115);
-/// Metres from a sitter's head to the floor, as a share of their height.
-const SITTING: f64 = 0.72;
+/// A head's size, in metres.
+const HEAD_RADIUS: f64 = 0.09;
+const HEAD_HALF_HEIGHT: f64 = 0.115;
+/// A seated person's height, as a share of their standing height.
+const SITTING_SHARE: f64 = 0.72;
 
 /// What stays the same about a person.
 #[derive(Debug, Clone, Copy)]
@@ -32,7 +34,7 @@ pub(crate) struct Looks {
     pace: f64,
 }
 
-/// Radians.
+/// How a person holds themselves at one moment. Angles are radians.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Posture {
     /// Where the face looks, in the map; and how far up.
@@ -50,16 +52,16 @@ pub(crate) struct Figure {
 }
 
 impl Looks {
-    pub(crate) fn draw(dice: &mut Dice) -> Self {
-        let (tone, hair) = (dice.between(0.4..0.95) as f32, dice.between(0.05..0.35) as f32);
+    pub(crate) fn draw(random: &mut Random) -> Self {
+        let (tone, hair) = (random.between(0.4..0.95) as f32, random.between(0.05..0.35) as f32);
         Self {
-            height: dice.between(1.58..1.88),
+            height: random.between(1.58..1.88),
             skin: shaded([1.0, 0.78, 0.64], tone),
             hair: shaded([1.0, 0.75, 0.5], hair),
-            shirt: any_colour(dice, 0.1..0.95),
-            trousers: any_colour(dice, 0.05..0.4),
-            fringe: dice.between(0.42..0.7),
-            pace: dice.between(1.2..2.0),
+            shirt: any_colour(random, 0.1..0.95),
+            trousers: any_colour(random, 0.05..0.4),
+            fringe: random.between(0.42..0.7),
+            pace: random.between(1.2..2.0),
         }
     }
 
@@ -73,13 +75,16 @@ impl Looks {
         Point::new(self.swing(now / 7.0), self.swing(now / 5.0)) * 0.01
     }
 
+    /// The colour of the point of the head that lies `offset` beside its centre and `rise` above
+    /// it.
     pub(super) fn head_colour(&self, posture: &Posture, offset: Point, rise: f64) -> Colour {
-        let level = offset.rotated(-posture.gaze) * HEAD.0.recip();
-        let upright = Point::new(level.x, rise / HEAD.1).rotated(-posture.pitch);
+        let level = offset.rotated(-posture.gaze) * HEAD_RADIUS.recip();
+        let upright = Point::new(level.x, rise / HEAD_HALF_HEIGHT).rotated(-posture.pitch);
         let (ahead, aside, up) = (upright.x, level.y, upright.y);
         let spot = |across: f64, high: f64, wide: f64, tall: f64| {
             ((aside.abs() - across) / wide).powi(2) + ((up - high) / tall).powi(2) < 1.0
         };
+        // Hair, then eyes and brows, the mouth and the nose.
         let colour = match () {
             () if up > self.fringe || ahead < 0.05 && up > -0.55 => self.hair,
             () if ahead > 0.0 && (spot(0.38, 0.1, 0.17, 0.09) || spot(0.38, 0.28, 0.24, 0.045)) => {
@@ -96,7 +101,8 @@ impl Looks {
 }
 
 impl Posture {
-    /// Of someone who stands and looks one way.
+    /// The posture of someone who stands and looks one way, and perhaps waves, nods or shakes their
+    /// head.
     pub(crate) fn acting(
         looks: &Looks,
         now: f64,
@@ -124,7 +130,7 @@ impl Posture {
 impl Figure {
     pub(crate) fn things(&self) -> Vec<(Shape, Paint)> {
         let Self { pose, looks, posture } = self;
-        let top = looks.height * if posture.is_seated { SITTING } else { 1.0 };
+        let top = looks.height * if posture.is_seated { SITTING_SHARE } else { 1.0 };
         let ball = |aside: f64, below: f64, radius, half, colour| {
             (
                 Shape::Ball(
@@ -138,11 +144,11 @@ impl Figure {
         // The head turns about the neck, so it moves a little as it nods.
         let head = Disc {
             centre: pose.position() + Point::polar(0.02 - 0.05 * posture.pitch, posture.gaze),
-            radius: HEAD.0,
+            radius: HEAD_RADIUS,
         };
         let mut things = vec![
             (
-                Shape::Ball(head, top - HEAD.1 + 0.03 * posture.pitch, HEAD.1),
+                Shape::Ball(head, top - HEAD_HALF_HEIGHT + 0.03 * posture.pitch, HEAD_HALF_HEIGHT),
                 Paint::Head(*looks, *posture),
             ),
             ball(0.0, 0.26, 0.05, 0.08, looks.skin),
@@ -189,36 +195,36 @@ pub fn head_examples(count: usize, seed: u64) -> Vec<Example> {
         (HeadPose::Aside, 30.0..52.0),
         (HeadPose::Away, 65.0..180.0),
     ];
-    let mut dice = Dice::new(seed, Stream::Cameras);
+    let mut random = Random::new(seed, Stream::Cameras);
     let walls =
-        Floor::new(&crate::trials::room(Point::new(-1.0, -3.0), Point::new(6.0, 3.0), 0.1, |_| {
+        Floor::new(&crate::room::room(Point::new(-1.0, -3.0), Point::new(6.0, 3.0), 0.1, |_| {
             false
         }));
     let example = |index: usize| {
-        let ((pose, turn), looks, decor) =
-            (TURNS[index % 3].clone(), Looks::draw(&mut dice), Decor::draw(&mut dice));
-        let (distance, azimuth, is_seated) =
-            (dice.between(1.4..4.2), dice.up_to(0.5), dice.chance(0.4));
-        let gaze = azimuth + PI + dice.sign() * dice.between(turn).to_radians();
-        let posture = Posture { gaze, pitch: dice.up_to(0.2), arm: None, is_seated };
+        let (pose, turn) = TURNS[index % 3].clone();
+        let looks = Looks::draw(&mut random);
+        let decor = Decor::draw(&mut random);
+        let distance = random.between(1.4..4.2);
+        let azimuth = random.up_to(0.5);
+        let is_seated = random.chance(0.4);
+        let gaze = azimuth + PI + random.sign() * random.between(turn).to_radians();
+        let posture = Posture { gaze, pitch: random.up_to(0.2), arm: None, is_seated };
         let figure =
             Figure { pose: Pose::at(Point::polar(distance, azimuth), gaze), looks, posture };
         let stage = Stage {
             walls: &walls,
             decor: &decor,
             things: figure.things(),
-            light: dice.between(0.8..1.1) as f32,
+            light: random.between(0.8..1.1) as f32,
         };
         // Framed as loosely as a tracker frames it, and as coarse as its camera.
-        let level =
-            looks.height * if is_seated { SITTING } else { 1.0 } - HEAD.1 + dice.up_to(0.02);
-        let (focal, pixels) = (
-            super::cameras::FOCAL,
-            super::cameras::FOCAL * HEAD_CROP * dice.between(0.92..1.08) / distance,
-        );
-        let eye = Pose::new(0.0, 0.0, azimuth + dice.up_to(0.02) / distance);
+        let level = looks.height * if is_seated { SITTING_SHARE } else { 1.0 } - HEAD_HALF_HEIGHT
+            + random.up_to(0.02);
+        let focal = super::cameras::FOCAL;
+        let pixels = super::cameras::FOCAL * HEAD_CROP * random.between(0.92..1.08) / distance;
+        let eye = Pose::new(0.0, 0.0, azimuth + random.up_to(0.02) / distance);
         let horizon = pixels / 2.0 + focal * (level - 1.5) / distance;
-        let picture = pinhole(&stage, (eye, 1.5), [pixels.round() as u32; 2], horizon, &mut dice);
+        let picture = pinhole(&stage, (eye, 1.5), [pixels.round() as u32; 2], horizon, &mut random);
         Example {
             person: index.to_string(),
             pose: pose.name().into(),

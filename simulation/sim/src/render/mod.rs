@@ -1,4 +1,7 @@
-//! Textured, noisy pictures of the world, by casting a fan of rays for each direction.
+//! Renders the simulated world, so that vision can be tested on pictures.
+//!
+//! It casts a ray for each pixel. Everything stands upright, so all rays in one vertical plane, a
+//! *fan*, can meet only the same wall and the same few things. Those are found once for each fan.
 
 mod cameras;
 mod decor;
@@ -15,14 +18,15 @@ use peis_navigation::{Point, Pose};
 use crate::space::{Disc, wall_distance};
 
 /// Metres.
-const CEILING: f64 = 2.5;
-const SIGHT: f64 = 25.0;
+const CEILING_HEIGHT: f64 = 2.5;
+/// Metres beyond which no wall is looked for.
+const VIEW_DISTANCE: f64 = 25.0;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Shape {
-    /// Round from above; its middle's height, and half its own.
+    /// An ellipsoid: its outline from above, the height of its middle, and half its own height.
     Ball(Disc, f64, f64),
-    /// Standing on the floor, so high.
+    /// A cylinder that stands on the floor, and its height.
     Post(Disc, f64),
     /// Its middle, half its sides, and its height.
     Block(Pose, Point, f64),
@@ -35,6 +39,7 @@ pub(crate) enum Paint {
     Head(Looks, Posture),
 }
 
+/// Everything that a camera can see at one moment.
 pub(crate) struct Stage<'a> {
     /// What reaches the ceiling.
     pub(crate) walls: &'a Floor,
@@ -62,6 +67,7 @@ impl Shape {
         }
     }
 
+    /// The metres along the floor at which a fan enters the shape's outline, and leaves it.
     fn span(&self, from: Point, direction: Point) -> Option<(f64, f64)> {
         let (enters, leaves) = match *self {
             Self::Ball(disc, ..) | Self::Post(disc, _) => {
@@ -85,6 +91,7 @@ impl Shape {
     fn hit(&self, eye: f64, slope: f64, enters: f64, leaves: f64) -> Option<f64> {
         match *self {
             Self::Ball(disc, middle, half) => {
+                // Scaling the heights makes the ellipsoid a sphere.
                 let (centre, squash) = (enters.midpoint(leaves), disc.radius / half);
                 let (rise, slope) = ((eye + slope * centre - middle) * squash, slope * squash);
                 let (steepness, room) = (1.0 + slope * slope, (centre - enters).powi(2));
@@ -104,7 +111,8 @@ impl Shape {
 impl Stage<'_> {
     fn fan(&self, eye: (Point, f64), azimuth: f64) -> Fan<'_> {
         let direction = Point::polar(1.0, azimuth);
-        let wall = wall_distance(self.walls, Pose::at(eye.0, azimuth), SIGHT).unwrap_or(SIGHT);
+        let wall = wall_distance(self.walls, Pose::at(eye.0, azimuth), VIEW_DISTANCE)
+            .unwrap_or(VIEW_DISTANCE);
         let spans = self.things.iter().filter_map(|thing| {
             thing.0.span(eye.0, direction).map(|(enters, leaves)| (thing, enters, leaves))
         });
@@ -116,7 +124,7 @@ impl Fan<'_> {
     /// The colour along a ray that rises so many metres in each.
     fn colour(&self, slope: f64) -> Colour {
         let (eye, decor) = (self.eye.1, self.stage.decor);
-        let level = if slope < 0.0 { -eye / slope } else { (CEILING - eye) / slope };
+        let level = if slope < 0.0 { -eye / slope } else { (CEILING_HEIGHT - eye) / slope };
         let hits = self.things.iter().filter_map(|(thing, enters, leaves)| {
             Some((thing.0.hit(eye, slope, *enters, *leaves)?, *thing))
         });
@@ -126,9 +134,8 @@ impl Fan<'_> {
         let colour = match thing {
             Some((_, (shape, paint))) => paint.colour(shape, at - shape.centre(), height),
             None if distance == self.wall => decor.wall(at, height),
-            None if slope < 0.0 => {
-                decor.floor(at, self.eye.0 + self.direction * (distance * (1.0 + CEILING / eye)))
-            }
+            None if slope < 0.0 => decor
+                .floor(at, self.eye.0 + self.direction * (distance * (1.0 + CEILING_HEIGHT / eye))),
             None => decor.ceiling(at),
         };
         shaded(colour, self.stage.light)

@@ -1,4 +1,5 @@
-//! Seeded chance.
+//! The simulator's random numbers. They all come from the run's seed, so one seed always gives the
+//! same run.
 
 use std::f64::consts::PI;
 use std::ops::Range;
@@ -7,7 +8,8 @@ use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
-/// Each part of the simulation has a stream of its own, so that none disturbs another's draws.
+/// Each part of the simulation has a stream of its own, so that none disturbs another's draws. A
+/// stream's position in this list is part of its seed, so new ones go last.
 #[derive(Clone, Copy)]
 pub(crate) enum Stream {
     Scene,
@@ -20,9 +22,9 @@ pub(crate) enum Stream {
     Cameras,
 }
 
-pub(crate) struct Dice(ChaCha8Rng);
+pub(crate) struct Random(ChaCha8Rng);
 
-impl Dice {
+impl Random {
     pub(crate) fn new(seed: u64, stream: Stream) -> Self {
         let mut generator = ChaCha8Rng::seed_from_u64(seed);
         generator.set_stream(stream as u64);
@@ -42,6 +44,7 @@ impl Dice {
         self.up_to(PI)
     }
 
+    /// Normally distributed, with this standard deviation.
     pub(crate) fn noise(&mut self, sigma: f64) -> f64 {
         sigma * self.0.sample::<f64, _>(StandardNormal)
     }

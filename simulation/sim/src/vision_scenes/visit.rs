@@ -1,4 +1,5 @@
-//! Up to three people before a stereo camera: they cross, and one approaches, waves and answers.
+//! The test scene for tracking people. Up to three cross in front of a stereo camera, and then one
+//! of them comes nearer, waves, and nods or shakes their head.
 
 use std::ops::Range;
 
@@ -6,15 +7,15 @@ use peis_home::Floor;
 use peis_navigation::{Point, Polyline, Pose};
 use peis_vision::{Answer, Calibration, RgbImage};
 
-use crate::dice::{Dice, Stream};
 use crate::people::WALKING_SPEED;
+use crate::random::{Random, Stream};
 use crate::render::{Decor, Figure, Looks, Paint, Posture, Shape, Stage, any_colour, stereo_pair};
-use crate::trials::room;
+use crate::room::room;
 
 /// Seconds for which the room is empty, and for which a wave and an answer last.
-const EMPTY: f64 = 2.0;
-const WAVE: f64 = 3.0;
-const ANSWER: f64 = 2.2;
+const EMPTY_TIME: f64 = 2.0;
+const WAVE_TIME: f64 = 3.0;
+const ANSWER_TIME: f64 = 2.2;
 
 struct Visitor {
     looks: Looks,
@@ -22,7 +23,7 @@ struct Visitor {
     walks: Vec<(f64, Polyline)>,
     speed: f64,
     /// Radians by which they look past the camera once they stand.
-    aversion: f64,
+    gaze_offset: f64,
     answer: Option<Answer>,
 }
 
@@ -34,67 +35,66 @@ pub struct Visit {
     visitors: Vec<Visitor>,
     /// When everyone stands.
     settled: f64,
-    dice: Dice,
+    random: Random,
 }
 
 impl Visit {
     /// The camera has the default calibration.
     pub fn draw(seed: u64) -> Self {
-        let mut dice = Dice::new(seed, Stream::Scene);
-        let (count, first_lane, first_place) =
-            (1 + (seed % 3) as usize, dice.index(3), dice.index(3));
+        let mut random = Random::new(seed, Stream::Scene);
+        let count = 1 + (seed % 3) as usize;
+        let first_lane = random.index(3);
+        let first_place = random.index(3);
         let mut visitors = Vec::from_iter((0..count).map(|index| {
-            let (depth, bearing) = (
-                [2.3, 3.1, 3.9][(first_lane + index) % 3],
-                [-19.0, 0.0, 19.0][(first_place + index) % 3] + dice.up_to(2.0),
-            );
+            let depth = [2.3, 3.1, 3.9][(first_lane + index) % 3];
+            let bearing = [-19.0, 0.0, 19.0][(first_place + index) % 3] + random.up_to(2.0);
             let place = Point::new(depth, depth * f64::to_radians(bearing).tan());
             // Coming from the far side, they pass before or behind the others.
-            let side = if bearing.abs() > 9.0 { -bearing.signum() } else { dice.sign() };
+            let side = if bearing.abs() > 9.0 { -bearing.signum() } else { random.sign() };
             let walk = vec![Point::new(depth, side * (0.63 * depth + 0.5)), place].into();
             Visitor {
-                looks: Looks::draw(&mut dice),
-                walks: vec![(EMPTY + dice.between(0.0..1.5), walk)],
-                speed: dice.between(WALKING_SPEED),
-                aversion: if index == 0 {
-                    dice.up_to(0.15)
+                looks: Looks::draw(&mut random),
+                walks: vec![(EMPTY_TIME + random.between(0.0..1.5), walk)],
+                speed: random.between(WALKING_SPEED),
+                gaze_offset: if index == 0 {
+                    random.up_to(0.15)
                 } else {
-                    dice.sign() * dice.between(0.7..2.6)
+                    random.sign() * random.between(0.7..2.6)
                 },
-                answer: (index == 0 || dice.chance(0.5))
-                    .then(|| [Answer::Yes, Answer::No][dice.index(2)]),
+                answer: (index == 0 || random.chance(0.5))
+                    .then(|| [Answer::Yes, Answer::No][random.index(2)]),
             }
         }));
         let crossed = visitors.iter().map(Visitor::arrival).fold(0.0, f64::max);
         let from = visitors[0].walks[0].1.points[1];
         visitors[0].walks.push((
             crossed + 0.3,
-            vec![from, Point::polar(dice.between(1.6..2.1), from.angle())].into(),
+            vec![from, Point::polar(random.between(1.6..2.1), from.angle())].into(),
         ));
         let cupboard = Shape::Block(
-            Pose::new(5.0, dice.up_to(2.0), 0.0),
+            Pose::new(5.0, random.up_to(2.0), 0.0),
             Point::new(0.25, 0.5),
-            dice.between(0.9..1.9),
+            random.between(0.9..1.9),
         );
         Self {
             floor: Floor::new(&room(Point::new(-0.3, -3.4), Point::new(5.3, 3.4), 0.1, |_| false)),
-            furniture: vec![(cupboard, Paint::Grained(any_colour(&mut dice, 0.2..0.8)))],
-            decor: Decor::draw(&mut dice),
+            furniture: vec![(cupboard, Paint::Grained(any_colour(&mut random, 0.2..0.8)))],
+            decor: Decor::draw(&mut random),
             settled: visitors[0].arrival() + 0.5,
             visitors,
-            dice,
+            random,
         }
     }
 
     /// The seconds in which the interested one waves.
     pub fn waving(&self) -> Range<f64> {
-        self.settled..self.settled + WAVE
+        self.settled..self.settled + WAVE_TIME
     }
 
     /// The seconds in which they answer, and what.
     pub fn answering(&self) -> (Range<f64>, Option<Answer>) {
         let start = self.waving().end + 1.0;
-        (start..start + ANSWER, self.visitors[0].answer)
+        (start..start + ANSWER_TIME, self.visitors[0].answer)
     }
 
     /// The ground truth.
@@ -106,7 +106,7 @@ impl Visit {
     pub fn picture(&mut self, now: f64) -> RgbImage {
         let figures = self.visitors.iter().enumerate().map(|(index, visitor)| {
             let (at, heading) = visitor.walking(now);
-            let facing = heading.unwrap_or((at * -1.0).angle() + visitor.aversion);
+            let facing = heading.unwrap_or((at * -1.0).angle() + visitor.gaze_offset);
             let answer = visitor.answer.filter(|_| self.answering().0.contains(&now));
             // They wave with the arm that is in the picture.
             let posture = Posture::acting(
@@ -126,7 +126,7 @@ impl Visit {
         stereo_pair(
             &Stage { walls: &self.floor, decor: &self.decor, things, light: 1.0 },
             &Calibration::default(),
-            &mut self.dice,
+            &mut self.random,
         )
     }
 }
