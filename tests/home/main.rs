@@ -14,6 +14,7 @@ mod processes;
 mod readers;
 mod replay;
 mod running;
+mod script_fields;
 mod scripts;
 mod support;
 mod teams;
