@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use peis_navigation::Pose;
 use peis_schema::{Declaration, Input, Job, Sample, Step, Task};
+use serde::Serialize;
 
 use super::drive::Drive;
 use super::emergency_stop::EmergencyStop;
@@ -25,6 +26,16 @@ enum Destination {
     Dock(DockRequest),
 }
 
+/// What a task's caller is told while it runs.
+#[derive(PartialEq, Serialize)]
+struct ProgressReport {
+    #[serde(flatten)]
+    progress: Progress,
+    /// Why the table cannot move just now.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cause: Option<String>,
+}
+
 pub(super) struct Desk {
     places: Input<Places>,
     navigate: Task<NavigateRequest>,
@@ -43,7 +54,7 @@ pub(super) struct Desk {
     estimate: Option<Estimate>,
     has_looked_for_dock: bool,
     tickets: u64,
-    reported: Option<Progress>,
+    reported: Option<ProgressReport>,
     docked: Option<String>,
     failure: Option<String>,
 }
@@ -148,6 +159,7 @@ impl Desk {
         wish: Wish,
         hold: Option<&str>,
     ) -> (Activity, Velocity) {
+        let cause = wish.hindrance(hold);
         let (activity, velocity) = match mission.supervise(wish, hold, step.now()) {
             Wish::Move(velocity) => (mission.activity(), velocity),
             Wish::Wait(_) if self.estimate.is_some_and(|it| it.lost) => {
@@ -169,8 +181,10 @@ impl Desk {
         };
         let remaining = mission.drive().and_then(Drive::remaining);
         let progress = Progress::new(activity, remaining.map(|metres| (metres * 2.0).ceil() / 2.0));
-        if self.reported.replace(progress) != Some(progress) {
-            step.progress(mission.job, progress);
+        let report = ProgressReport { progress, cause };
+        if self.reported.as_ref() != Some(&report) {
+            step.progress(mission.job, &report);
+            self.reported = Some(report);
         }
         self.mission = Some(mission);
         (activity, velocity)
@@ -215,6 +229,11 @@ impl Desk {
         if has_places || is_nameless || self.is_stopped() {
             return Some((job, destination));
         }
+        let cause = step.require(&self.places).err().map(|trouble| trouble.to_string());
+        step.progress(
+            job,
+            ProgressReport { progress: Progress::new(Activity::Waiting, None), cause },
+        );
         if let Some((older, ..)) =
             self.early.replace((job, destination, step.now() + PLACES_PATIENCE))
         {

@@ -47,12 +47,10 @@ impl Patience {
 
     /// Passes a wish on, or turns it into a failure.
     pub(super) fn judge(&mut self, wish: Wish, hold: Option<&str>, time: f64) -> Wish {
-        match (&wish, hold) {
-            (Wish::Done | Wish::Fail(_), _) => return wish,
-            (Wish::Wait(cause), _) => self.hindrance = Some(cause.clone()),
-            (Wish::Move(_), Some(cause)) => self.hindrance = Some(format!("safety stop: {cause}")),
-            (Wish::Move(_), None) => {}
+        if matches!(wish, Wish::Done | Wish::Fail(_)) {
+            return wish;
         }
+        self.hindrance = wish.hindrance(hold).or(self.hindrance.take());
         if time - self.headway.1 > STANDSTILL_PATIENCE {
             let cause = self.hindrance.as_deref().unwrap_or("the table does not move as told");
             Wish::Fail(format!("{cause}; gave up after {STANDSTILL_PATIENCE} s"))

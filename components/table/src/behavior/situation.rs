@@ -110,4 +110,13 @@ impl Wish {
     pub(super) fn wait(cause: &str) -> Self {
         Self::Wait(cause.to_owned())
     }
+
+    /// What keeps the table from moving, if anything does. `hold` is the safety stage's reason.
+    pub(super) fn hindrance(&self, hold: Option<&str>) -> Option<String> {
+        match self {
+            Self::Wait(cause) => Some(cause.clone()),
+            Self::Move(_) => hold.map(|cause| format!("safety stop: {cause}")),
+            Self::Done | Self::Fail(_) => None,
+        }
+    }
 }

@@ -7,6 +7,7 @@ mod driving;
 mod emergency_stop;
 mod faults;
 mod maps;
+mod progress;
 mod rig;
 mod tasks;
 mod tuning;
