@@ -156,3 +156,37 @@ fn what_a_person_started_stays_and_what_an_earlier_configurator_started_goes() {
     home.run_for(12.0);
     assert_eq!(running(&home), ["camera"]);
 }
+
+#[test]
+fn an_output_of_the_same_type_name_is_passed_over_if_its_schema_cannot_fit() {
+    let mut home = home();
+    let mut describe = |name: &str, ports: &str, port: &str, x: &str| {
+        let schema = json!({"type": "object", "properties": {"x": {"type": x}}, "required": ["x"]});
+        let port = json!({"name": port, "type": "Spot", "schema": schema});
+        let description = json!({ports: [port], "cost": if x == "string" { 0 } else { 5 }});
+        let component = Component::of::<Stage<(), Place>>("stage");
+        let (init, name) = ("init".parse().unwrap(), name.parse().unwrap());
+        home.supervise(&init, &name, (&component, Settings::default()), description, false)
+            .unwrap();
+    };
+    describe("arm", "inputs", "spot", "number");
+    describe("cheap", "outputs", "result", "string");
+    describe("dear", "outputs", "result", "number");
+    let ask = |home: &mut Ensemble, request: serde_json::Value| {
+        let job = home.call("configurator:provide", request).unwrap();
+        home.run_for(1.5);
+        let state = home.state(job).clone();
+        home.cancel(job);
+        match state {
+            TaskState::Running { progress } => progress["source"].as_str().unwrap().to_owned(),
+            TaskState::Failed { cause } => cause,
+            other => panic!("{other:?}"),
+        }
+    };
+    assert_eq!(ask(&mut home, json!({"type": "Spot"})), "cheap:result");
+    assert_eq!(ask(&mut home, json!({"input": "arm:in.spot"})), "dear:result");
+
+    home.set("init:components.dear.req-state", "off").unwrap();
+    let cause = ask(&mut home, json!({"input": "arm:in.spot"}));
+    assert!(cause.contains("cheap:result does not fit") && cause.contains("number"), "{cause}");
+}

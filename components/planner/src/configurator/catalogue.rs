@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use peis_kernel::Name;
+use peis_messages::{PortDescription, PortType};
 use peis_schema::{Seen, Step};
 use serde::Deserialize;
 
@@ -28,13 +29,19 @@ pub(super) struct Description {
     links: BTreeMap<String, Option<String>>,
 }
 
+/// An input or an output. Its type is shared, since the search copies it at every choice.
 #[derive(Clone, Deserialize)]
+#[serde(from = "PortDescription")]
 pub(super) struct Port {
     pub(super) name: String,
-    #[serde(rename = "type")]
-    pub(super) kind: String,
-    #[serde(default)]
+    pub(super) port_type: Arc<PortType>,
     pub(super) optional: bool,
+}
+
+impl From<PortDescription> for Port {
+    fn from(port: PortDescription) -> Self {
+        Self { port_type: Arc::new(port.port_type()), name: port.name, optional: port.optional }
+    }
 }
 
 #[derive(Default)]
@@ -110,9 +117,14 @@ pub(super) fn says(seen: &Seen, word: &str) -> bool {
     seen.value.as_str().is_some_and(|text| text == word)
 }
 
-/// The address in a meta tuple.
+/// The address in a meta tuple, with its `#field` if it has one.
 pub(super) fn target(seen: &Seen) -> Option<String> {
     Some(seen.value.target()?.ok()?.to_string())
+}
+
+/// The output that a link reads: `base:odometry` for `base:odometry#pose.x`.
+pub(super) fn without_field(target: &str) -> &str {
+    target.split_once('#').map_or(target, |(output, _)| output)
 }
 
 impl Description {

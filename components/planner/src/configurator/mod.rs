@@ -6,15 +6,18 @@ mod rigging;
 mod search;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use catalogue::{Catalogue, target};
 use peis_kernel::Address;
+use peis_messages::PortType;
 use peis_schema::{Declaration, Job, Latch, Param, Schema, Step, Task, Trouble};
 use pulse::Pulse;
 use rigging::Rigging;
 use schemars::JsonSchema;
 use search::{Configuration, Need, Search};
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -145,17 +148,26 @@ impl Request {
         let described = input.as_ref().and_then(|(owner, name)| {
             let description = &catalogue.entries.get(owner)?.description;
             Some((
-                description.inputs.iter().find(|it| it.name == *name)?.kind.clone(),
+                description.inputs.iter().find(|it| it.name == *name)?.port_type.clone(),
                 description.subject.clone(),
             ))
         });
-        let (kind, subject) = described.unzip();
-        let kind = self.kind.clone().or(kind).ok_or_else(|| match &self.input {
-            Some(input) => format!("no description gives the type of {input}"),
-            None => r#"bad request: give "input", "type" or both"#.into(),
-        })?;
+        let (described_type, subject) = described.unzip();
+        let port_type = match (described_type, &self.kind, &self.input) {
+            (Some(described), asked, _)
+                if asked.as_ref().is_none_or(|name| name == described.name()) =>
+            {
+                described
+            }
+            // A request gives only a name, so any schema will do.
+            (_, Some(name), _) => Arc::new(PortType::new(name, json!({}))),
+            (_, None, Some(input)) => {
+                return Err(format!("no description gives the type of {input}"));
+            }
+            (_, None, None) => return Err(r#"bad request: give "input", "type" or both"#.into()),
+        };
         let consumers = input.iter().map(|(owner, _)| owner.clone()).collect();
-        Ok(Need { kind, subject: self.of.clone().or(subject.flatten()), input, consumers })
+        Ok(Need { port_type, subject: self.of.clone().or(subject.flatten()), input, consumers })
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use peis_schema::Step;
 
-use super::catalogue::Catalogue;
+use super::catalogue::{Catalogue, without_field};
 
 /// Seconds that a component has for its first value.
 const STARTUP: f64 = 3.0;
@@ -27,7 +27,8 @@ impl Pulse {
         catalogue: &Catalogue,
         in_use: BTreeSet<String>,
     ) {
-        let outputs = in_use.into_iter().chain(self.silent());
+        let outputs =
+            in_use.iter().map(|target| without_field(target).to_owned()).chain(self.silent());
         let runs = |output: &String| {
             catalogue
                 .entries
@@ -48,8 +49,8 @@ impl Pulse {
         self.0 = checked.collect();
     }
 
-    pub(super) fn delivers(&self, output: &str) -> bool {
-        self.0.get(output) == Some(&Health::Delivering)
+    pub(super) fn delivers(&self, target: &str) -> bool {
+        self.0.get(without_field(target)) == Some(&Health::Delivering)
     }
 
     pub(super) fn silent(&self) -> BTreeSet<String> {

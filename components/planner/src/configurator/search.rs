@@ -1,7 +1,9 @@
 //! The cheapest set of components whose inputs are all served, by branch and bound.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
+use peis_messages::PortType;
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -13,11 +15,14 @@ const SILENCE_COST: f64 = 1e9;
 const MOST_CHOICES: usize = 100_000;
 /// Inputs in one configuration.
 const MOST_LINKS: usize = 200;
+/// A number or a string could mean anything, so for these types the ports' names must agree too.
+const PLAIN_TYPES: [&str; 12] =
+    ["f64", "f32", "bool", "i32", "i64", "u32", "u64", "String", "&str", "int", "float", "str"];
 
 /// A value of some type that is wanted.
 #[derive(Clone)]
 pub(super) struct Need {
-    pub(super) kind: String,
+    pub(super) port_type: Arc<PortType>,
     pub(super) subject: Option<String>,
     /// The component and the input that are to get it.
     pub(super) input: Option<(String, String)>,
@@ -110,15 +115,20 @@ impl<'a> Search<'a> {
         let ports = entries.iter().flat_map(|(name, entry)| {
             entry.description.outputs.iter().map(move |port| (name, entry, port))
         });
-        let fitting = ports.filter(|(name, entry, port)| need.accepts(name, entry, port));
-        let mut offers = Vec::from_iter(
-            fitting.map(|(name, entry, port)| (format!("{name}:{}", port.name), name, entry)),
-        );
-        offers.retain(|(output, ..)| settled.is_none_or(|settled| settled == output));
-        let faults = Vec::from_iter(
-            offers.iter().filter_map(|(_, name, entry)| Some(format!("{name} {}", entry.fault?))),
-        );
-        offers.retain(|(.., entry)| entry.fault.is_none());
+        let (mut offers, mut faults) = (Vec::new(), Vec::new());
+        for (name, entry, port) in
+            ports.filter(|(name, entry, port)| need.accepts(name, entry, port))
+        {
+            let output = format!("{name}:{}", port.name);
+            if settled.is_some_and(|settled| *settled != output) {
+                continue;
+            }
+            match (entry.fault, need.port_type.check_source(&port.port_type)) {
+                (_, Err(mismatch)) => faults.push(format!("{output} does not fit: {mismatch}")),
+                (Some(fault), Ok(())) => faults.push(format!("{name} {fault}")),
+                (None, Ok(())) => offers.push((output, name, entry)),
+            }
+        }
         if offers.is_empty() {
             return self.note_lack(need, &faults);
         }
@@ -142,7 +152,7 @@ impl<'a> Search<'a> {
             if faults.is_empty() { String::new() } else { format!(" ({})", faults.join(", ")) };
         self.lack = self.lack.clone().max((
             need.consumers.len() + 1,
-            format!("nobody provides any {}{subject}{user}{faults}", need.kind),
+            format!("nobody provides any {}{subject}{user}{faults}", need.port_type.name()),
         ));
     }
 }
@@ -158,7 +168,7 @@ fn include(
     if so_far.components.insert(name.into()) {
         so_far.cost += entry.cost();
         open.extend(entry.description.inputs.iter().filter(|it| !it.optional).map(|port| Need {
-            kind: port.kind.clone(),
+            port_type: Arc::clone(&port.port_type),
             subject: entry.description.subject.clone(),
             input: Some((name.into(), port.name.clone())),
             consumers: [&need.consumers[..], &[name.into()]].concat(),
@@ -171,20 +181,18 @@ impl Need {
         self.input.as_ref().map(|(owner, input)| format!("{owner}:in.{input}"))
     }
 
+    /// Whether an output has the right type name and subject. Its schema may still not fit.
     fn accepts(&self, provider: &String, entry: &Entry, output: &Port) -> bool {
-        // A number or a string could be anything, so there the name must agree too.
-        let is_plain = [
-            "f64", "f32", "bool", "i32", "i64", "u32", "u64", "String", "&str", "int", "float",
-            "str",
-        ]
-        .contains(&&*self.kind);
+        let type_name = self.port_type.name();
+        let is_plain = PLAIN_TYPES.contains(&type_name);
         let is_named_alike = self.input.as_ref().is_none_or(|(_, input)| *input == output.name);
         let is_about_it = match (&self.subject, &entry.description.subject) {
             (Some(wanted), Some(given)) => wanted.eq_ignore_ascii_case(given),
             (Some(_), None) => self.input.is_some(),
             (None, _) => true,
         };
-        output.kind == self.kind
+        !type_name.is_empty()
+            && output.port_type.name() == type_name
             && (!is_plain || is_named_alike)
             && is_about_it
             && !self.consumers.contains(provider)
