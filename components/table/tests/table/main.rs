@@ -9,5 +9,6 @@ mod faults;
 mod maps;
 mod progress;
 mod rig;
+mod serial;
 mod tasks;
 mod tuning;
