@@ -20,12 +20,16 @@ const CANDIDATE_LIFETIME: f64 = 0.25;
 const SEATED_HEIGHT: f64 = 1.45;
 const SETTLING_TIME: f64 = 0.8;
 
-/// A tracked person. Its `x` and `y` make it a goal for the table's planner.
+/// A tracked person. Its `x` and `y` make it a goal for the table's path planner.
 #[derive(Clone, Copy, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Person {
+    /// The same for as long as the person is tracked.
     pub(crate) id: u64,
+    /// Metres, on the map.
     pub(crate) x: f64,
+    /// Metres, on the map.
     pub(crate) y: f64,
+    /// Whether they have sat down.
     pub(crate) seated: bool,
 }
 
@@ -60,7 +64,7 @@ impl Schema for Camera {
 
     fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
         for frame in step.arrivals(&self.blobs) {
-            frame.iter().for_each(|blob| self.absorb(blob, frame.time()));
+            frame.iter().for_each(|blob| self.add_blob(blob, frame.time()));
         }
         self.tracks.retain(|track| {
             let lifetime = if track.is_person() { PERSON_LIFETIME } else { CANDIDATE_LIFETIME };
@@ -78,7 +82,9 @@ impl Schema for Camera {
 }
 
 impl Camera {
-    fn absorb(&mut self, blob: &Blob, time: f64) {
+    /// Moves the nearest track toward a blob, or begins a new track. A track takes one blob a
+    /// frame.
+    fn add_blob(&mut self, blob: &Blob, time: f64) {
         let near = (self.tracks.iter_mut())
             .filter(|track| track.last_seen < time && track.at.distance(blob.at) < GATE);
         // A person has the first claim, so that a false alarm beside them cannot take their blobs.

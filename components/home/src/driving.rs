@@ -22,6 +22,7 @@ const LOOK_AHEAD: f64 = 0.2;
 const REPLAN_EVERY: f64 = 1.0;
 const PATIENCE: f64 = 15.0;
 
+/// One drive to a place or to a person.
 pub(crate) struct Trip {
     goal: Point,
     /// Metres from the goal at which it stops, and at which a way may end.
@@ -34,6 +35,7 @@ pub(crate) struct Trip {
 }
 
 impl Trip {
+    /// A trip that ends on the goal.
     pub(crate) fn onto(goal: Point) -> Self {
         Self {
             goal,
@@ -45,6 +47,7 @@ impl Trip {
         }
     }
 
+    /// A trip that ends at a polite distance from a person.
     pub(crate) fn to_face(person: Point) -> Self {
         Self { near_enough: GREETING_DISTANCE, furthest: FURTHEST_GREETING, ..Self::onto(person) }
     }
@@ -84,6 +87,7 @@ impl Trip {
 
     fn plan(&self, floor: &Floor, sensors: &GreeterSensors) -> Polyline {
         let hits = sensors.hits().map(|hit| sensors.pose.to_world(hit));
+        // A hit near a wall is that wall, which the map has already.
         let unmapped = Vec::from_iter(hits.filter(|&hit| floor.clearance(hit) > 0.08));
         let ways = floor.ways_from(sensors.pose.position(), |place, room| {
             room >= ROOM && unmapped.iter().all(|hit| hit.distance(place) >= ROOM + 0.04)
@@ -98,6 +102,7 @@ pub(crate) fn check_laser(scan: &LaserScan) -> Result<(), Trouble> {
     scan.covers_ahead().then_some(()).ok_or_else(blind)
 }
 
+/// Turns on the spot toward a place.
 pub(crate) fn turn_to(pose: Pose, place: Point) -> Velocity {
     let turn = 3.0 * pose.to_local(place).angle();
     Velocity { forward: 0.0, turn: turn.clamp(-GREETER_TURN_RATE, GREETER_TURN_RATE) }

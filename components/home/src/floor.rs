@@ -1,4 +1,7 @@
-//! Room and ways for round bodies, such as the greeter and people.
+//! Free space and shortest ways for round bodies, such as the greeter and people.
+//!
+//! A round body fits wherever the nearest wall is further away than its radius, so one grid of
+//! those distances serves bodies of every size.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -73,8 +76,9 @@ impl Floor {
         let first = self.nearest(start, ESCAPE, |cell| {
             is_open(cell) && !self.is_walled_off(start, frame.centre(cell))
         });
+        // Dijkstra's search. An entry is a cost, a cell, and the cell before it.
         let mut frontier: BinaryHeap<_> =
-            first.map(|it| Reverse((0, it, it))).into_iter().collect();
+            first.map(|cell| Reverse((0, cell, cell))).into_iter().collect();
         while let Some(Reverse((so_far, cell, before))) = frontier.pop() {
             if came_from[cell].is_some() {
                 continue;
@@ -104,7 +108,7 @@ impl Floor {
     fn nearest(&self, point: Point, reach: f64, is_wanted: impl Fn(Cell) -> bool) -> Option<Cell> {
         let frame = self.clearance.frame();
         let measured =
-            frame.cells_near(point, reach).map(|it| (point.distance(frame.centre(it)), it));
+            frame.cells_near(point, reach).map(|cell| (point.distance(frame.centre(cell)), cell));
         let wanted = measured.filter(|&(distance, cell)| distance <= reach && is_wanted(cell));
         Some(wanted.min_by(|a, b| a.0.total_cmp(&b.0))?.1)
     }

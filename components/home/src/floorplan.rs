@@ -1,11 +1,10 @@
-//! Publishes what the robots are told of the home beforehand.
+//! The component `floorplan`: publishes the map, places, rooms and guest list of a world file.
 
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use peis_messages::Places;
-use peis_messages::Spec;
+use peis_messages::{Places, Spec};
 use peis_navigation::{Map, Pose};
 use peis_schema::{Component, Declaration, Output, Param, Schema, Step, Trouble};
 
@@ -46,7 +45,7 @@ impl Schema for Floorplan {
             greeter_start: it.output("greeter-start", "where the greeter parks"),
             guests: it.output("guests", "each known guest's favourite drink"),
             layout: it.output("layout", "the rooms, and the doors between them"),
-            spec: it.output("spec", "the home's words, rooms and places, for the planner"),
+            spec: it.output("spec", "the home's words, rooms and places, for the task planner"),
             given: None,
             outcome: Ok(()),
         }

@@ -2,37 +2,41 @@
 
 use std::collections::BTreeMap;
 
-use peis_messages::Spec;
+use peis_messages::{NoArguments, Spec};
 use peis_schema::{Declaration, Input, Job, Latch, Output, Schema, Step, Task, Trouble};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use crate::device::{Uptime, current};
 use crate::hardware::{FridgeMotors, FridgeSensors, SENSOR_LIFETIME};
 use crate::world::FridgeSite;
-use crate::{NoArguments, Uptime, current};
 
 /// Metres beyond the door's swing that must be clear for it to move.
 const DOOR_MARGIN: f64 = 0.08;
 /// Metres by which a docked table's edge may be off its place, askew, or not straight.
 const DOCKED_WITHIN: f64 = 0.05;
-/// Seconds after which a chore has jammed.
-const CHORE_LIMIT: f64 = 15.0;
+/// Seconds after which a task fails, as something must have jammed.
+const TASK_LIMIT: f64 = 15.0;
 
+/// Asks for a drink to be put on the docked table.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct ServeRequest {
+    /// The drink's name, as in the stock.
     drink: String,
 }
 
 /// A drink that the gripper has just put on the table.
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Handover {
+    /// The drink's name.
     pub(crate) drink: String,
 }
 
-enum Chore {
-    /// Move the door to 0 or 1.
+/// What the running task has the motors do.
+enum Operation {
+    /// Move the door to 0, which is closed, or to 1.
     Door(f64),
     Serve(String),
     /// The drink is on the table; the gripper is coming back.
@@ -51,7 +55,7 @@ pub(crate) struct Fridge {
     serve: Task<ServeRequest>,
     uptime: Uptime,
     /// The running task, and when it began.
-    chore: Option<(Job, Chore, f64)>,
+    operation: Option<(Job, Operation, f64)>,
     shown: Option<(&'static str, BTreeMap<String, u32>)>,
 }
 
@@ -66,21 +70,21 @@ impl Schema for Fridge {
             door: it.output("door", "closed, ajar or open"),
             stock: it.output("stock", "how many of each drink it has not handed over"),
             handover: it.output("handover", "the drink that it last put on the table"),
-            spec: crate::declare_spec(it),
+            spec: crate::device::declare_spec(it),
             open: it.task("open", "open the door, unless something is in its way"),
             close: it.task("close", "close the door, unless something is in its way"),
             serve: it.task("serve", r#"put {"drink"} on the table, if it is docked"#),
             uptime: Uptime::default(),
-            chore: None,
+            operation: None,
             shown: None,
         }
     }
 
     fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
         let now = self.uptime.advance(step);
-        self.chore.take_if(|(job, ..)| step.is_cancelled(*job));
+        self.operation.take_if(|(job, ..)| step.is_cancelled(*job));
         self.accept_tasks(step, now);
-        if let Some((job, ..)) = self.chore.take_if(|(.., began)| now - *began > CHORE_LIMIT) {
+        if let Some((job, ..)) = self.operation.take_if(|(.., began)| now - *began > TASK_LIMIT) {
             step.fail(job, "the fridge's motors or sensors do not answer");
         }
         let sensors = current(step, &self.sensors)?;
@@ -89,15 +93,15 @@ impl Schema for Fridge {
         // Left alone, the gripper comes in and puts back what it holds.
         let mut motors = FridgeMotors::default();
         motors.grip = sensors.holding.clone().filter(|_| sensors.arm > 0.0);
-        if let Some((job, mut chore, began)) = self.chore.take() {
-            match chore.work(&sensors, &mut motors) {
+        if let Some((job, mut operation, began)) = self.operation.take() {
+            match operation.work(&sensors, &mut motors) {
                 Ok(true) => {
-                    if let Chore::Withdraw(drink) = chore {
+                    if let Operation::Withdraw(drink) = operation {
                         step.write(&self.handover, &Handover { drink });
                     }
                     step.finish(job, ());
                 }
-                Ok(false) => self.chore = Some((job, chore, began)),
+                Ok(false) => self.operation = Some((job, operation, began)),
                 Err(cause) => step.fail(job, cause),
             }
         }
@@ -108,13 +112,16 @@ impl Schema for Fridge {
 
 impl Fridge {
     fn accept_tasks(&mut self, step: &mut Step, now: f64) {
-        while let Some((job, chore)) = (step.accept(&self.open).map(|it| (it.0, Chore::Door(1.0))))
-            .or_else(|| step.accept(&self.close).map(|it| (it.0, Chore::Door(0.0))))
-            .or_else(|| step.accept(&self.serve).map(|it| (it.0, Chore::Serve(it.1.drink))))
-        {
-            match self.chore {
+        while let Some((job, operation)) = (step
+            .accept(&self.open)
+            .map(|(job, _)| (job, Operation::Door(1.0))))
+        .or_else(|| step.accept(&self.close).map(|(job, _)| (job, Operation::Door(0.0))))
+        .or_else(|| {
+            step.accept(&self.serve).map(|(job, request)| (job, Operation::Serve(request.drink)))
+        }) {
+            match self.operation {
                 Some(_) => step.fail(job, "the fridge is busy with another task"),
-                None => self.chore = Some((job, chore, now)),
+                None => self.operation = Some((job, operation, now)),
             }
         }
     }
@@ -130,16 +137,17 @@ impl Fridge {
             let count = stock.entry(drink.clone()).or_default();
             *count = count.saturating_add(1);
         }
-        // The last bottle counts until its handing over has ended, or that would be called off.
-        if !matches!(self.chore, Some((_, Chore::Withdraw(_), _))) {
+        // The last bottle counts until its handing over has ended, or `goals` would cancel that
+        // action.
+        if !matches!(self.operation, Some((_, Operation::Withdraw(_), _))) {
             let spec = spec(step.name().as_str(), door, &stock);
             self.spec.show(step, Some(spec));
         }
-        let now = (door, stock);
-        if self.shown.as_ref() != Some(&now) {
+        let state = (door, stock);
+        if self.shown.as_ref() != Some(&state) {
             step.write(&self.door, &door);
-            step.write(&self.stock, &now.1);
-            self.shown = Some(now);
+            step.write(&self.stock, &state.1);
+            self.shown = Some(state);
         }
     }
 }
@@ -168,8 +176,8 @@ fn spec(name: &str, door: &str, stock: &BTreeMap<String, u32>) -> Spec {
     spec
 }
 
-impl Chore {
-    /// Sets the motors, and says whether the chore is done, or why it is refused.
+impl Operation {
+    /// Sets the motors, and says whether the operation is done, or why it is refused.
     fn work(&mut self, sensors: &FridgeSensors, motors: &mut FridgeMotors) -> Result<bool, String> {
         match self {
             Self::Door(wanted) if sensors.door == *wanted => return Ok(true),

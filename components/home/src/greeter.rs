@@ -2,15 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use peis_messages::Velocity;
+use peis_messages::{NoArguments, Velocity};
 use peis_navigation::{Map, Point, Pose};
 use peis_schema::{Declaration, Input, Job, Output, Sample, Schema, Step, Task, Trouble};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::device::{Uptime, current};
 use crate::driving::{Trip, check_laser, turn_to};
+use crate::floor::Floor;
 use crate::hardware::{FaceFeatures, GreeterSensors, SENSOR_LIFETIME, enrolled_face};
-use crate::{Floor, NoArguments, Uptime, current};
 
 /// Looks at a face that are averaged.
 const LOOKS: usize = 8;
@@ -22,27 +23,34 @@ const TASK_LIMIT: f64 = 120.0;
 
 type Guests = BTreeMap<String, String>;
 
+/// Where the person to identify is, on the map.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct IdentifyRequest {
+    /// Metres.
     x: f64,
+    /// Metres.
     y: f64,
 }
 
+/// Someone whose face was recognized.
 #[derive(Serialize, JsonSchema)]
 struct Guest {
+    /// Their name on the guest list.
     name: String,
+    /// Their favourite drink.
     drink: String,
 }
 
-enum Errand {
+/// What the greeter is doing for its task.
+enum Phase {
     Approach(Trip),
     Look { toward: Point, since: f64, faces: Vec<FaceFeatures> },
     Park(Trip),
 }
 
-/// How an errand stands after a step.
-enum Headway {
+/// How a task stands after a step.
+enum StepOutcome {
     Moving(Velocity),
     Done(Option<Guest>),
 }
@@ -59,7 +67,7 @@ pub(crate) struct Greeter {
     floor: Option<Floor>,
     uptime: Uptime,
     /// The running task, and when it began.
-    errand: Option<(Job, Errand, f64)>,
+    running: Option<(Job, Phase, f64)>,
 }
 
 impl Schema for Greeter {
@@ -77,7 +85,7 @@ impl Schema for Greeter {
             park: it.task("park", "go back to the parking place"),
             floor: None,
             uptime: Uptime::default(),
-            errand: None,
+            running: None,
         }
     }
 
@@ -86,26 +94,28 @@ impl Schema for Greeter {
             self.floor = Some(Floor::new(&map));
         }
         let now = self.uptime.advance(step);
-        self.errand.take_if(|(job, ..)| step.is_cancelled(*job));
+        self.running.take_if(|(job, ..)| step.is_cancelled(*job));
         self.accept_tasks(step, now);
 
         let mut velocity = Velocity::STOP;
-        if let Some((job, mut errand, began)) = self.errand.take() {
-            match self.work(step, &mut errand, now) {
-                Ok(Headway::Done(guest)) => {
+        if let Some((job, mut phase, began)) = self.running.take() {
+            match self.work(step, &mut phase, now) {
+                Ok(StepOutcome::Done(guest)) => {
                     guest.iter().for_each(|guest| step.write(&self.guest, guest));
                     step.finish(job, guest);
                 }
                 Err(Trouble::Failed(cause)) => step.fail(job, cause),
-                stuck if now - began > TASK_LIMIT => {
-                    let cause = stuck.err().map_or("it did not arrive".into(), |it| it.to_string());
+                unfinished if now - began > TASK_LIMIT => {
+                    let cause = unfinished
+                        .err()
+                        .map_or("it did not arrive".into(), |trouble| trouble.to_string());
                     step.fail(job, format!("{cause}; gave up after {TASK_LIMIT} s"));
                 }
-                going => {
-                    if let Ok(Headway::Moving(wanted)) = going {
+                unfinished => {
+                    if let Ok(StepOutcome::Moving(wanted)) = unfinished {
                         velocity = wanted;
                     }
-                    self.errand = Some((job, errand, began));
+                    self.running = Some((job, phase, began));
                 }
             }
         }
@@ -124,54 +134,55 @@ impl Greeter {
     }
 
     fn accept_tasks(&mut self, step: &mut Step, now: f64) {
-        let (job, errand) = if let Some((job, at)) = step.accept(&self.identify) {
-            (job, Errand::Approach(Trip::to_face(Point::new(at.x, at.y))))
+        let (job, phase) = if let Some((job, at)) = step.accept(&self.identify) {
+            (job, Phase::Approach(Trip::to_face(Point::new(at.x, at.y))))
         } else if let Some((job, _)) = step.accept(&self.park) {
             match step.require(&self.parking) {
-                Ok(parking) => (job, Errand::Park(Trip::onto(parking.position()))),
+                Ok(parking) => (job, Phase::Park(Trip::onto(parking.position()))),
                 Err(cause) => return step.fail(job, cause),
             }
         } else {
             return;
         };
-        if let Some((old, ..)) = self.errand.replace((job, errand, now)) {
+        if let Some((old, ..)) = self.running.replace((job, phase, now)) {
             step.fail(old, "a newer task took over");
         }
     }
 
-    fn work(&self, step: &Step, errand: &mut Errand, now: f64) -> Result<Headway, Trouble> {
+    fn work(&self, step: &Step, phase: &mut Phase, now: f64) -> Result<StepOutcome, Trouble> {
         let sensors = self.readings(step)?;
         let floor = self.floor.as_ref().ok_or_else(|| Trouble::waiting("no value on input map"))?;
-        Ok(match errand {
-            Errand::Park(trip) => {
-                trip.step(floor, &sensors, now)?.map_or(Headway::Done(None), Headway::Moving)
-            }
-            Errand::Approach(trip) => {
+        Ok(match phase {
+            Phase::Park(trip) => trip
+                .step(floor, &sensors, now)?
+                .map_or(StepOutcome::Done(None), StepOutcome::Moving),
+            Phase::Approach(trip) => {
                 let velocity = trip.step(floor, &sensors, now)?;
                 if velocity.is_none() {
-                    *errand = Errand::Look { toward: trip.goal(), since: now, faces: Vec::new() };
+                    *phase = Phase::Look { toward: trip.goal(), since: now, faces: Vec::new() };
                 }
-                Headway::Moving(velocity.unwrap_or_default())
+                StepOutcome::Moving(velocity.unwrap_or_default())
             }
-            Errand::Look { faces, .. } if faces.len() >= LOOKS => {
+            Phase::Look { faces, .. } if faces.len() >= LOOKS => {
                 let guest = recognize(faces, &*step.require(&self.guests)?);
                 let stranger = || Trouble::failed("the greeter does not know this face");
-                Headway::Done(Some(guest.ok_or_else(stranger)?))
+                StepOutcome::Done(Some(guest.ok_or_else(stranger)?))
             }
-            Errand::Look { since, .. } if now - *since > LOOKING_LIMIT => {
+            Phase::Look { since, .. } if now - *since > LOOKING_LIMIT => {
                 return Err(Trouble::failed("the greeter sees no face there"));
             }
-            Errand::Look { toward, faces, .. } => {
+            Phase::Look { toward, faces, .. } => {
                 faces.extend(sensors.face);
-                Headway::Moving(turn_to(sensors.pose, *toward))
+                StepOutcome::Moving(turn_to(sensors.pose, *toward))
             }
         })
     }
 }
 
+/// The guest whose enrolled face is nearest to the mean of these looks, if it is near enough.
 fn recognize(faces: &[FaceFeatures], guests: &Guests) -> Option<Guest> {
     let mean =
-        |feature: usize| faces.iter().map(|it| it[feature]).sum::<f64>() / faces.len() as f64;
+        |feature: usize| faces.iter().map(|face| face[feature]).sum::<f64>() / faces.len() as f64;
     let distance = |name: &str| {
         let features = enrolled_face(name).into_iter().enumerate();
         features.map(|(feature, value)| (value - mean(feature)).powi(2)).sum::<f64>().sqrt()

@@ -1,4 +1,4 @@
-//! How the rooms hang together, and what is in which.
+//! The home's rooms, the doors that join them, and the room that each place is in.
 
 use std::collections::BTreeMap;
 use std::f64::consts::{FRAC_PI_2, PI};
@@ -21,7 +21,7 @@ pub struct Layout {
     pub rooms: Vec<Area>,
     /// The doors that join two rooms.
     pub doors: Vec<Doorway>,
-    /// Every place that the table can be sent to.
+    /// Every place that the table can be sent to, in metres.
     pub places: BTreeMap<String, Point>,
     /// The places on which people sit.
     pub seats: Vec<String>,
@@ -46,6 +46,7 @@ impl Doorway {
         Some(Pose { theta: wrap_angle(self.pose.theta + [PI, 0.0][side]), ..self.pose })
     }
 
+    /// The doorway in an opening, if there are different rooms on two opposite sides of it.
     fn through(opening: &Area, rooms: &[Area]) -> Option<Self> {
         let middle = (opening.low + opening.high) * 0.5;
         let reach = opening.high.x - middle.x + BEYOND;
@@ -61,7 +62,7 @@ impl Doorway {
 }
 
 impl Layout {
-    /// That of a world.
+    /// The layout of a world.
     pub fn of(world: &World) -> Self {
         let renamed = |room: &Area| Area { name: word(&room.name), ..room.clone() };
         let mut rooms = Vec::from_iter(world.rooms.iter().map(renamed));
@@ -70,7 +71,11 @@ impl Layout {
             rooms.push(Area { name: "home".into(), low: far * -1.0, high: far });
         }
         Self {
-            doors: world.doors.iter().filter_map(|it| Doorway::through(it, &rooms)).collect(),
+            doors: world
+                .doors
+                .iter()
+                .filter_map(|opening| Doorway::through(opening, &rooms))
+                .collect(),
             rooms,
             places: world.places.places.iter().map(|(name, at)| (word(name), *at)).collect(),
             seats: world.seats.keys().map(|name| word(name)).collect(),
@@ -91,6 +96,7 @@ impl Layout {
         found.ok_or_else(|| format!("there is no door named {name:?}"))
     }
 
+    /// The home's PDDL vocabulary, with its rooms, doors, places and docks.
     pub(crate) fn spec(&self, world: &World) -> Spec {
         let mut spec = Spec::new(include_str!("../pddl/vocabulary.pddl"));
         self.rooms.iter().for_each(|room| _ = spec.object(&room.name, "room"));

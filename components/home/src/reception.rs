@@ -1,8 +1,9 @@
-//! Reception: what the planner needs to know of the guest, and the greeter's part in a plan.
+//! The component `reception`: tells the task planner where the guest is and what they like, and
+//! offers it two actions: await the guest, and have the greeter identify them.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use peis_messages::Spec;
+use peis_messages::{NoArguments, Spec};
 use peis_navigation::Point;
 use peis_schema::{
     Declaration, Input, Job, Latch, Order, Param, Schema, Step, Task, TaskState, Trouble,
@@ -11,7 +12,7 @@ use serde::Deserialize;
 use serde_json::json;
 
 use crate::camera::Person;
-use crate::{Layout, NoArguments};
+use crate::layout::Layout;
 
 const PDDL: &str = "\
 (:action await :parameters (?person - person) :effect (seated ?person))
@@ -28,7 +29,8 @@ struct Identity {
     drink: String,
 }
 
-enum Duty {
+/// How far the running task has got.
+enum Phase {
     Await {
         until: f64,
     },
@@ -45,7 +47,7 @@ pub(crate) struct Reception {
     wait: Task<NoArguments>,
     identify: Task<NoArguments>,
     spec: Latch<Spec>,
-    duty: Option<(Job, Duty)>,
+    running: Option<(Job, Phase)>,
     /// The track that was identified.
     known: Option<(u64, Identity)>,
 }
@@ -53,7 +55,7 @@ pub(crate) struct Reception {
 impl Schema for Reception {
     fn declare(it: &mut Declaration) -> Self {
         it.uses::<Person>().uses::<Layout>();
-        it.summary("Tells the planner where the guest is, and has the greeter identify them")
+        it.summary("Tells the task planner where the guest is, and has the greeter identify them")
             .period(0.2);
         Self {
             person: it.input("person", "optional: who came last"),
@@ -62,21 +64,21 @@ impl Schema for Reception {
             greeter: it.param("greeter", "greeter".into(), "", "the robot that identifies"),
             wait: it.task("await", "wait until the guest sits"),
             identify: it.task("identify", "send the greeter to the guest, and back"),
-            spec: crate::declare_spec(it),
-            duty: None,
+            spec: crate::device::declare_spec(it),
+            running: None,
             known: None,
         }
     }
 
     fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
-        let person = step.latest(&self.person).map(|it| *it);
-        self.known.take_if(|(track, _)| person.is_some_and(|it| it.id != *track));
-        self.duty.take_if(|(job, _)| step.is_cancelled(*job));
-        if self.duty.is_none() {
-            self.duty = self.next_duty(step, person);
+        let person = step.latest(&self.person).map(|sample| *sample);
+        self.known.take_if(|(track, _)| person.is_some_and(|person| person.id != *track));
+        self.running.take_if(|(job, _)| step.is_cancelled(*job));
+        if self.running.is_none() {
+            self.running = self.accept_task(step, person);
         }
-        if let Some((job, duty)) = self.duty.take() {
-            self.duty = self.work(step, job, duty, person).map(|duty| (job, duty));
+        if let Some((job, phase)) = self.running.take() {
+            self.running = self.work(step, job, phase, person).map(|phase| (job, phase));
         }
         let spec = self.describe(step, person)?;
         self.spec.show(step, Some(spec));
@@ -85,9 +87,9 @@ impl Schema for Reception {
 }
 
 impl Reception {
-    fn next_duty(&self, step: &mut Step, person: Option<Person>) -> Option<(Job, Duty)> {
+    fn accept_task(&self, step: &mut Step, person: Option<Person>) -> Option<(Job, Phase)> {
         if let Some((job, _)) = step.accept(&self.wait) {
-            return Some((job, Duty::Await { until: step.now() + PATIENCE }));
+            return Some((job, Phase::Await { until: step.now() + PATIENCE }));
         }
         let (job, _) = step.accept(&self.identify)?;
         let Some(Person { x, y, .. }) = person else {
@@ -95,45 +97,47 @@ impl Reception {
             return None;
         };
         let task = format!("{}:identify", step.param(&self.greeter));
-        Some((job, Duty::Identify(step.call(&task, json!({ "x": x, "y": y })))))
+        Some((job, Phase::Identify(step.call(&task, json!({ "x": x, "y": y })))))
     }
 
+    /// Carries a task on. Gives its next phase, or none if it has ended.
     fn work(
         &mut self,
         step: &mut Step,
         job: Job,
-        duty: Duty,
+        phase: Phase,
         person: Option<Person>,
-    ) -> Option<Duty> {
-        match duty {
-            Duty::Await { .. } if person.is_some_and(|it| it.seated) => step.finish(job, ()),
-            Duty::Await { until } if step.now() > until => {
+    ) -> Option<Phase> {
+        match phase {
+            Phase::Await { .. } if person.is_some_and(|it| it.seated) => step.finish(job, ()),
+            Phase::Await { until } if step.now() > until => {
                 step.fail(job, format!("nobody sat down within {PATIENCE} s"))
             }
-            Duty::Identify(order) if order.state().is_final() => {
+            Phase::Identify(order) if order.state().is_final() => {
                 let found = match order.state() {
                     TaskState::Done { result } => {
-                        serde_json::from_value(result).map_err(|it| it.to_string())
+                        serde_json::from_value(result).map_err(|error| error.to_string())
                     }
                     TaskState::Failed { cause } => Err(cause),
                     _ => Err("the greeter's task was cancelled".into()),
                 };
                 let task = format!("{}:park", step.param(&self.greeter));
-                return Some(Duty::Park(step.call(&task, json!({})), found));
+                return Some(Phase::Park(step.call(&task, json!({})), found));
             }
-            Duty::Park(order, found) if order.state().is_final() => match found {
+            Phase::Park(order, found) if order.state().is_final() => match found {
                 Ok(identity) => {
-                    self.known = person.map(|it| (it.id, identity));
+                    self.known = person.map(|person| (person.id, identity));
                     step.finish(job, ());
                 }
                 Err(cause) => step.fail(job, cause),
             },
-            duty => return Some(duty),
+            phase => return Some(phase),
         }
         None
     }
 
-    /// What is unknown is stated hopefully: a stranger likes every drink, and is where the seats are.
+    /// What is unknown is stated so that a plan exists: a stranger likes every drink, and is where
+    /// the seats are. `goals` plans again once the truth is known.
     fn describe(&self, step: &Step, person: Option<Person>) -> Result<Spec, Trouble> {
         let (layout, guests) = (step.require(&self.layout)?, step.require(&self.guests)?);
         let (me, mut spec) = (step.name(), Spec::new(PDDL));
@@ -141,7 +145,7 @@ impl Reception {
             spec.task(task, format!("{me}:{task}"), json!({}));
         }
         let seat = layout.seats.first().and_then(|seat| layout.places.get(seat).copied());
-        let at = person.map(|it| Point::new(it.x, it.y)).or(seat).unwrap_or_default();
+        let at = person.map(|person| Point::new(person.x, person.y)).or(seat).unwrap_or_default();
         spec.object(GUEST, "person").fact(&["in", GUEST, layout.room_at(at)]);
         if person.is_some_and(|it| it.seated) {
             spec.fact(&["seated", GUEST]);
@@ -153,7 +157,9 @@ impl Reception {
                 guests.values().collect()
             }
         };
-        drinks.into_iter().for_each(|it| _ = spec.object(it, "drink").fact(&["likes", GUEST, it]));
+        for drink in drinks {
+            spec.object(drink, "drink").fact(&["likes", GUEST, drink]);
+        }
         Ok(spec)
     }
 }

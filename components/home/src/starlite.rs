@@ -60,9 +60,12 @@ impl Schema for StarLite {
 }
 
 impl StarLite {
+    /// Whether it can tell which tag this is: at once from a good guess, or else when a search
+    /// ends.
     fn recognizes(&mut self, sighting: &Sample<TagSighting>, guess: Option<Point>) -> bool {
         let (now, here) = (sighting.time(), sighting.viewpoint().position());
-        let tracked = self.track.filter(|(then, _)| now - then <= TRACK_LIFETIME).map(|it| it.1);
+        let tracked =
+            self.track.filter(|(then, _)| now - then <= TRACK_LIFETIME).map(|(_, place)| place);
         if [tracked, guess].into_iter().flatten().any(|guess| guess.distance(here) <= CAPTURE) {
             return true;
         }

@@ -25,9 +25,11 @@ impl Schema for Tracker {
 
     fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
         let marker = step.param(&self.marker);
-        if let Some(pose) = step.fresh(&self.markers).and_then(|it| it.0.get(&marker).copied()) {
+        if let Some(pose) =
+            step.fresh(&self.markers).and_then(|markers| markers.0.get(&marker).copied())
+        {
             step.write(&self.fix, &Fix::new(pose));
         }
-        crate::current(step, &self.markers).map(drop)
+        crate::device::current(step, &self.markers).map(drop)
     }
 }

@@ -1,11 +1,11 @@
-//! Driving along a corridor by an omnidirectional camera alone.
+//! The component `corridor`: drives along a corridor by an omnidirectional camera alone.
 
 use peis_messages::Velocity;
 use peis_schema::{Declaration, Input, Output, Param, Schema, Step, Trouble};
 use peis_vision::{Mirror, OmniView, RgbImage};
 
 use crate::Image;
-use crate::image::Display;
+use crate::picture_output::PictureOutput;
 
 /// Seconds for which a picture is driven by.
 const LIFETIME: f64 = 0.3;
@@ -18,9 +18,9 @@ pub(crate) struct Corridor {
     speed: Param<f64>,
     view: Output<OmniView>,
     velocity: Output<Velocity>,
-    display: Display,
+    picture_output: PictureOutput,
     /// Why the last picture could not be driven by, if it could not.
-    sight: Result<(), Trouble>,
+    last_outcome: Result<(), Trouble>,
 }
 
 impl Schema for Corridor {
@@ -39,8 +39,11 @@ impl Schema for Corridor {
             speed: it.param("speed", 0.4, "m/s", "how fast to drive where the way is clear"),
             view: it.output("view", "the corridor's heading, and what the visual sonars met"),
             velocity: it.output("velocity", "how to follow the corridor").expiring(LIFETIME),
-            display: Display::declare(it, "the visual sonars in yellow, and the heading in green"),
-            sight: Ok(()),
+            picture_output: PictureOutput::declare(
+                it,
+                "the visual sonars in yellow, and the heading in green",
+            ),
+            last_outcome: Ok(()),
         }
     }
 
@@ -54,14 +57,14 @@ impl Schema for Corridor {
                 "a mirror needs a height of 0.1 to 5 m, a rim of -20° to 60°, and a body of up to 2 m",
             ));
         }
-        let Some(image) = step.fresh(&self.image).filter(|it| it.age() < LIFETIME) else {
-            return step.require(&self.image).and(self.sight.clone());
+        let Some(image) = step.fresh(&self.image).filter(|image| image.age() < LIFETIME) else {
+            return step.require(&self.image).and(self.last_outcome.clone());
         };
         // To the visual sonars a blank picture is all floor.
-        self.sight = check_contrast(&image.0);
-        if self.sight.is_err() {
+        self.last_outcome = check_contrast(&image.0);
+        if self.last_outcome.is_err() {
             step.write(&self.velocity, &Velocity::STOP);
-            return self.sight.clone();
+            return self.last_outcome.clone();
         }
         let view = mirror.look(&image.0);
         let (direction, free) = view.way(mirror.body);
@@ -69,7 +72,7 @@ impl Schema for Corridor {
         let forward = (step.param(&self.speed) * facing).min(free).max(0.0);
         step.write(&self.velocity, &Velocity { forward, turn: (1.8 * direction).clamp(-1.2, 1.2) });
         step.write(&self.view, &view);
-        self.display.show(step, || {
+        self.picture_output.show(step, || {
             let mut picture = image.0.clone();
             mirror.draw(&view, &mut picture);
             picture
@@ -78,6 +81,7 @@ impl Schema for Corridor {
     }
 }
 
+/// Judges by a sample of the green channel.
 fn check_contrast(picture: &RgbImage) -> Result<(), Trouble> {
     let levels = || picture.pixels().step_by(7).map(|pixel| f64::from(pixel[1]));
     let count = levels().count() as f64;

@@ -1,9 +1,10 @@
-//! Components that see only scans or pixels: global localization, people, and the way along a corridor.
+//! Components that see only scans or pixels: global localization, people, and the way along a
+//! corridor.
 
 mod corridor;
-mod image;
 mod localization;
 mod people;
+mod picture_output;
 
 pub use peis_messages::Image;
 use peis_schema::Component;

@@ -1,4 +1,5 @@
-//! A pose from a laser and a map alone.
+//! The component `fuzzy-localization`: finds the robot's pose on a map from laser scans, with no
+//! first guess.
 
 use std::sync::Arc;
 
@@ -8,11 +9,12 @@ use peis_navigation::{Frame, Map, Point, Pose};
 use peis_schema::{Declaration, Input, Output, Param, Schema, Step, Trouble};
 use peis_vision::{Rgb, RgbImage, draw_line};
 
-use crate::image::Display;
+use crate::picture_output::PictureOutput;
 
-/// Seconds for which a fix is good, and pixels along the picture's longer side.
+/// Seconds for which a fix is good.
 const FIX_LIFETIME: f64 = 0.5;
-const PICTURE: f64 = 320.0;
+/// Pixels along the picture's longer side.
+const PICTURE_SIDE: f64 = 320.0;
 
 pub(crate) struct FuzzyLocalization {
     scan: Input<LaserScan>,
@@ -21,7 +23,7 @@ pub(crate) struct FuzzyLocalization {
     mount: Param<Pose>,
     fix: Output<Fix>,
     location: Output<Location>,
-    display: Display,
+    picture_output: PictureOutput,
     localizer: Option<(Arc<Map>, Frame, Localizer)>,
     /// The odometry's epoch at the last scan, and the laser's pose by it.
     last: Option<(i64, Pose)>,
@@ -40,7 +42,7 @@ impl Schema for FuzzyLocalization {
                 .output("fix", "the robot's pose, while that is reliable")
                 .expiring(FIX_LIFETIME),
             location: it.output("location", "the laser's pose, its bounds and its reliability"),
-            display: Display::declare(
+            picture_output: PictureOutput::declare(
                 it,
                 "walls, hypotheses in red, and the segments seen in green",
             ),
@@ -60,10 +62,12 @@ impl Schema for FuzzyLocalization {
         let (odometry, mount) = (step.require(&self.odometry)?, step.param(&self.mount));
         let Some(scan) = step.fresh(&self.scan) else { return step.require(&self.scan).map(drop) };
 
+        // Where the laser was at the time of the scan, by odometry.
         let laser = odometry
             .velocity
             .carry(odometry.pose, odometry.age() + odometry.delay - scan.age())
             .compose(mount);
+        // Poses of different epochs cannot be compared, so then no motion is assumed.
         let last = self
             .last
             .replace((odometry.epoch, laser))
@@ -71,38 +75,41 @@ impl Schema for FuzzyLocalization {
         let location =
             localizer.update(last.map_or(Pose::default(), |(_, last)| last.relative(laser)), &scan);
         if location.reliable {
-            let then = location.pose.compose(mount.relative(Pose::default()));
-            step.write(&self.fix, &Fix::new(odometry.velocity.carry(then, scan.age())));
+            let at_scan = location.pose.compose(mount.relative(Pose::default()));
+            step.write(&self.fix, &Fix::new(odometry.velocity.carry(at_scan, scan.age())));
         }
         step.write(&self.location, &location);
-        self.display.show(step, || draw(frame, localizer));
+        self.picture_output.show(step, || draw(frame, localizer));
         Ok(())
     }
 }
 
 fn draw(frame: &Frame, localizer: &Localizer) -> RgbImage {
-    let scale = PICTURE / frame.width().max(frame.height()) as f64;
+    let scale = PICTURE_SIDE / frame.width().max(frame.height()) as f64;
     let [width, height] =
         [frame.width(), frame.height()].map(|cells| (cells as f64 * scale).ceil() as u32);
     let mut picture = RgbImage::from_pixel(width, height, Rgb([255; 3]));
     let mut line = |ends: [Point; 2], colour| {
         let pixels = ends
-            .map(|it| frame.to_grid(it) * scale)
-            .map(|it| Point::new(it.x, f64::from(height) - it.y));
+            .map(|point| frame.to_grid(point) * scale)
+            .map(|point| Point::new(point.x, f64::from(height) - point.y));
         draw_line(&mut picture, pixels, colour);
     };
     localizer.walls().for_each(|wall| line(wall, [0; 3]));
+    // The best comes last, so that it is drawn on top.
     for (pose, possibility) in Vec::from_iter(localizer.hypotheses()).into_iter().rev() {
         let pale = (200.0 * (1.0 - possibility)) as u8;
         for aside in [0.1, -0.1] {
             line(
-                [Point::new(0.2, 0.0), Point::new(-0.1, aside)].map(|it| pose.to_world(it)),
+                [Point::new(0.2, 0.0), Point::new(-0.1, aside)].map(|point| pose.to_world(point)),
                 [255, pale, pale],
             );
         }
     }
     for (best, _) in localizer.hypotheses().take(1) {
-        localizer.segments().for_each(|ends| line(ends.map(|it| best.to_world(it)), [0, 170, 0]));
+        localizer
+            .segments()
+            .for_each(|ends| line(ends.map(|point| best.to_world(point)), [0, 170, 0]));
     }
     picture
 }

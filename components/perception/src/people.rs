@@ -1,4 +1,5 @@
-//! People in front of a stereo camera.
+//! The component `people`: tracks people in front of a stereo camera, and reads their interest and
+//! gestures.
 
 use std::path::Path;
 
@@ -7,7 +8,7 @@ use peis_schema::{Declaration, Input, Output, Param, Schema, Step, Trouble};
 use peis_vision::{Calibration, HeadModel, Observed, PeopleTracker, imageops, rule_files};
 
 use crate::Image;
-use crate::image::Display;
+use crate::picture_output::PictureOutput;
 
 /// The interest from which someone is the camera's partner.
 const INTERESTED: f64 = 0.55;
@@ -23,9 +24,10 @@ pub(crate) struct People {
     people: Output<Vec<Observed>>,
     person: Output<Observed>,
     partner: Output<Observed>,
-    display: Display,
+    picture_output: PictureOutput,
     model: Result<Option<HeadModel>, Trouble>,
     tracker: Option<(Calibration, Result<PeopleTracker, Trouble>)>,
+    /// Why the last pair of pictures could not be used, if it could not.
     outcome: Result<(), Trouble>,
 }
 
@@ -53,7 +55,7 @@ impl Schema for People {
             partner: it
                 .output("partner", "who is most interested, if anyone is")
                 .expiring(LIFETIME),
-            display: Display::declare(
+            picture_output: PictureOutput::declare(
                 it,
                 "a box around each person: green if interested, blue if waving",
             ),
@@ -74,9 +76,9 @@ impl Schema for People {
         let (model, calibration) =
             (self.model.as_ref().map_err(Trouble::clone)?, *step.require(&self.calibration)?);
         self.tracker.take_if(|(old, _)| *old != calibration);
-        let (_, tracker) = self
-            .tracker
-            .get_or_insert_with(|| (calibration, tracker(calibration, &step.param(&self.rules))));
+        let (_, tracker) = self.tracker.get_or_insert_with(|| {
+            (calibration, new_tracker(calibration, &step.param(&self.rules)))
+        });
         let tracker = tracker.as_mut().map_err(|trouble| trouble.clone())?;
         let Some(pair) = step.fresh(&self.pair) else {
             return step.require(&self.pair).and(self.outcome.clone());
@@ -92,7 +94,7 @@ impl Schema for People {
 
         let partner = people
             .iter()
-            .filter(|it| it.interest >= INTERESTED)
+            .filter(|person| person.interest >= INTERESTED)
             .max_by(|a, b| a.interest.total_cmp(&b.interest));
         for (output, someone) in [(&self.person, people.last()), (&self.partner, partner)] {
             match someone {
@@ -101,7 +103,7 @@ impl Schema for People {
             }
         }
         step.write(&self.people, &people);
-        self.display.show(step, || {
+        self.picture_output.show(step, || {
             tracker.draw(&people, &mut left);
             left
         });
@@ -109,7 +111,8 @@ impl Schema for People {
     }
 }
 
-fn tracker(calibration: Calibration, folder: &str) -> Result<PeopleTracker, Trouble> {
+/// A tracker with the rule files of `folder`, and the built-in ones for those that it lacks.
+fn new_tracker(calibration: Calibration, folder: &str) -> Result<PeopleTracker, Trouble> {
     if !folder.is_empty() && !Path::new(folder).is_dir() {
         return Err(peis_files::FileError::new(folder, "is no folder").into());
     }

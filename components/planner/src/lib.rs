@@ -1,10 +1,10 @@
-//! Devices describe themselves, and these two components work out who should do what.
+//! Two components that work out, from what devices say of themselves, who should do what.
 //!
-//! The `configurator` wires components by the types of their ports. The monitor, `goals`, plans
-//! from every device's [`Spec`], and carries the plan out. Neither knows any particular device.
+//! The `configurator` wires components by the types of their ports. `goals` gives every device's
+//! [`Spec`] to the task planner, and carries the plan out. Neither knows any particular device.
 
 mod configurator;
-mod monitor;
+mod goals;
 
 pub use peis_messages::{Spec, word};
 use peis_schema::Component;
@@ -13,6 +13,6 @@ use peis_schema::Component;
 pub fn components() -> Vec<Component> {
     vec![
         Component::of::<configurator::Configurator>("configurator"),
-        Component::of::<monitor::Monitor>("goals"),
+        Component::of::<goals::Goals>("goals"),
     ]
 }

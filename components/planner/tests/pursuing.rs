@@ -1,4 +1,4 @@
-//! The monitor, among made-up devices in virtual time.
+//! The component `goals`, among made-up devices in virtual time.
 
 use peis_schema::{
     Component, Declaration, Ensemble, Job, Output, Param, Schema, Step, TaskState, Trouble,

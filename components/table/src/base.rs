@@ -59,6 +59,8 @@ impl Schema for Base {
 }
 
 impl Base {
+    /// Adds the wheels' travel to the odometry. With no earlier reading, or after a jump, it starts
+    /// a new epoch.
     fn reckon(&self, body: Body, now: &Sample<Encoders>) -> Odometry {
         let delay = now.age();
         if let Some((before, odometry)) = &self.last {

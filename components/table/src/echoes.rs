@@ -47,7 +47,7 @@ pub(crate) enum Health {
 
 impl Ping {
     /// The reading, if it is both new and believed.
-    pub(crate) fn news(&self) -> Option<Reading> {
+    pub(crate) fn new_reading(&self) -> Option<Reading> {
         (self.is_new && self.is_believed).then_some(self.reading)
     }
 

@@ -1,4 +1,4 @@
-//! The arithmetic of a Kalman filter that takes one number at a time.
+//! A Kalman filter that takes one scalar measurement at a time, and so needs no matrix inverse.
 
 #[derive(Debug, Clone)]
 pub(crate) struct Kalman<const N: usize> {
@@ -13,7 +13,7 @@ impl<const N: usize> Kalman<N> {
     }
 
     /// Adds independent noise, given as a standard deviation for each part.
-    pub(crate) fn blur(&mut self, sigmas: [f64; N]) {
+    pub(crate) fn add_noise(&mut self, sigmas: [f64; N]) {
         for (part, sigma) in sigmas.into_iter().enumerate() {
             self.covariance[part][part] += sigma * sigma;
         }
@@ -21,21 +21,22 @@ impl<const N: usize> Kalman<N> {
 
     /// Carries the covariance through a change of the state.
     pub(crate) fn transform(&mut self, jacobian: [[f64; N]; N]) {
-        let half_way = jacobian.map(|row| self.covariance.map(|column| dot(row, column)));
-        self.covariance = half_way.map(|row| jacobian.map(|column| dot(row, column)));
+        let product = jacobian.map(|row| self.covariance.map(|column| dot(row, column)));
+        self.covariance = product.map(|row| jacobian.map(|column| dot(row, column)));
     }
 
-    /// Takes in that `row` times the state is `miss` more than was thought, unless that is more
-    /// than `gate` standard deviations. Says whether it did.
+    /// Corrects the state by a measurement of `row` times the state, which came out `miss` higher
+    /// than predicted, with the standard deviation `sigma`. One that is more than `gate` standard
+    /// deviations off is rejected. Returns whether it was used.
     pub(crate) fn observe(&mut self, row: [f64; N], miss: f64, sigma: f64, gate: f64) -> bool {
-        let link = self.covariance.map(|column| dot(row, column));
-        let variance = dot(row, link) + sigma * sigma;
+        let cross_covariance = self.covariance.map(|column| dot(row, column));
+        let variance = dot(row, cross_covariance) + sigma * sigma;
         let is_plausible = miss * miss < gate * gate * variance;
         if is_plausible {
-            for (state, link) in self.state.iter_mut().zip(link) {
-                *state += link * miss / variance;
+            for (state, cross_covariance) in self.state.iter_mut().zip(cross_covariance) {
+                *state += cross_covariance * miss / variance;
             }
-            self.add_outer(link, -variance.recip());
+            self.add_outer(cross_covariance, -variance.recip());
         }
         is_plausible
     }

@@ -18,7 +18,7 @@ mod lights;
 mod localization;
 mod mapping;
 pub mod messages;
-mod planner;
+mod path_planner;
 mod safety;
 mod shared_ports;
 
@@ -35,8 +35,8 @@ pub fn components() -> Vec<Component> {
         Component::of::<amigobot::AmigoBot>("amigobot"),
         Component::of::<localization::Localization>("localization"),
         Component::of::<mapping::Mapping>("mapping"),
-        Component::of::<planner::PathPlanner>("planner"),
-        Component::of::<behavior::Behavior>("behavior"),
+        Component::of::<path_planner::PathPlanner>("planner"),
+        Component::of::<behavior::Controller>("behavior"),
         Component::of::<safety::Safety>("safety"),
         Component::of::<lights::Lights>("lights"),
     ]

@@ -1,4 +1,4 @@
-//! The ring of lights that shows people what the table is up to.
+//! The ring of lights that shows people what the table is doing.
 
 use peis_schema::{Declaration, Input, Latch, Schema, Step, Trouble};
 

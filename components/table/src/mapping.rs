@@ -1,4 +1,7 @@
-//! Keeps the fuzzy *empty* and *occupied* grids up to date from the sonars.
+//! The component `mapping`: adds what the sonars hear to the prior map.
+//!
+//! It keeps two grids, of how surely each cell is *empty* and how surely it is *occupied*. With
+//! two, a cell that was never seen differs from one whose readings conflict.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -70,7 +73,10 @@ impl Schema for Mapping {
         let file = step.param(&self.file);
         let mapped = self.update(step, &file);
         while let Some((job, _)) = step.accept(&self.save) {
-            match self.grids.as_ref().map_or(Err("there is no map yet".into()), |it| it.save(&file))
+            match self
+                .grids
+                .as_ref()
+                .map_or(Err("there is no map yet".into()), |grids| grids.save(&file))
             {
                 Ok(()) => step.finish(job, &file),
                 Err(cause) => step.fail(job, cause),
@@ -90,7 +96,8 @@ impl Mapping {
         let recalled = grids.recall(file);
         grids.map.fade(step.elapsed());
         let estimate = current(step, &self.pose);
-        let velocity = estimate.as_ref().map(|it| it.odometry.velocity).unwrap_or_default();
+        let velocity =
+            estimate.as_ref().map(|estimate| estimate.odometry.velocity).unwrap_or_default();
         for scan in step.arrivals(&self.sonar) {
             let pings = self.filter.listen(body, &scan, velocity);
             if let Ok(estimate) = &estimate
@@ -107,7 +114,9 @@ impl Mapping {
             let with_cells = |zone: &Zone| (zone.clone(), zone.cells(*empty.frame()).collect());
             grids.zones = places.keep_out.values().map(with_cells).collect();
         }
-        for &cell in grids.forbidden(estimate.as_ref().ok().map(|it| it.pose.position()), body) {
+        for &cell in
+            grids.forbidden(estimate.as_ref().ok().map(|estimate| estimate.pose.position()), body)
+        {
             (empty[cell], occupied[cell]) = (0, u8::MAX);
         }
         step.write(&self.empty, &empty);
@@ -135,12 +144,14 @@ impl Mapping {
 }
 
 impl Grids {
-    /// Reads the file once. That it is not there yet is no fault.
+    /// Adds the obstacles of a saved map, once for each file name. A file that is not there yet is
+    /// no fault.
     fn recall(&mut self, file: &str) -> Result<(), Trouble> {
         self.recalled.take_if(|(recalled, _)| recalled != file);
         let (_, outcome) = self.recalled.get_or_insert_with(|| {
             let path = Path::new(file);
-            let mut read = || load_map(path, Greys::Cautious).map(|it| self.map.recall(&it.map));
+            let mut read =
+                || load_map(path, Greys::Cautious).map(|loaded| self.map.recall(&loaded.map));
             (file.to_owned(), if path.exists() { read().map_err(Trouble::from) } else { Ok(()) })
         });
         outcome.clone()
@@ -151,7 +162,7 @@ impl Grids {
             _ if file.is_empty() => Err("the parameter `file` names no file to save to".into()),
             Some((_, Err(cause))) => Err(format!("{cause}; it is not overwritten")),
             _ => save_map(Path::new(file), &self.map.learned(&self.prior))
-                .map_err(|it| it.to_string()),
+                .map_err(|error| error.to_string()),
         }
     }
 
@@ -163,10 +174,11 @@ impl Grids {
     }
 }
 
+/// Adds the new, believed readings of a scan that is `age` seconds old.
 fn add_scan(map: &mut FuzzyMap, body: Body, pings: &Pings, estimate: &Sample<Estimate>, age: f64) {
     let pose = pose_then(estimate, age);
     let is_standing = estimate.odometry.velocity.forward.abs() < STANDING;
-    for ping in pings.iter().filter(|ping| ping.news().is_some()) {
+    for ping in pings.iter().filter(|ping| ping.new_reading().is_some()) {
         let beam = Beam { pose: pose.compose(ping.fired_from), width: ping.kind.cone };
         if let Some(range) = ping.range() {
             let doubt = estimate.position_sigma + range * estimate.heading_sigma;

@@ -8,7 +8,7 @@ use peis_schema::{Declaration, Input, Param, Sample, Step, Trouble};
 use peis_messages::body::{Body, STANDARD_SIZE};
 use peis_messages::{Command, Estimate, Odometry, Sonar};
 
-/// Seconds between the steps of the control loop: localization, behaviour and safety.
+/// Seconds between the steps of the control loop: `localization`, `behavior` and `safety`.
 pub(crate) const CONTROL_PERIOD: f64 = 0.04;
 /// Seconds for which a command is obeyed.
 pub(crate) const COMMAND_LIFETIME: f64 = 0.2;
@@ -40,7 +40,7 @@ impl Size {
 
 /// A message that was already some seconds old when it was written.
 pub(crate) trait Perishable: Send + Sync + 'static {
-    /// What it is called in a complaint.
+    /// What it is called in an error message.
     const NAME: &str;
     /// Seconds for which it may be used.
     const LIFETIME: f64 = MEASUREMENT_LIFETIME;

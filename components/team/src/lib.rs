@@ -1,4 +1,5 @@
-//! Teams of robots that cooperate only through tuples: exploring together, and learning who does what.
+//! Teams of robots that cooperate only through tuples: exploring together, and learning who does
+//! what.
 
 mod exploration;
 mod roles;
@@ -10,12 +11,12 @@ pub use roles::{Bid, Learner, Outcome, Role, agree};
 /// The components `explorer` and `role-learner`.
 pub fn components() -> Vec<Component> {
     vec![
-        Component::of::<exploration::ExplorerSchema>("explorer"),
+        Component::of::<exploration::ExplorerComponent>("explorer"),
         Component::of::<roles::RoleLearner>("role-learner"),
     ]
 }
 
-/// Gives each robot dice of its own, and the same on every run.
+/// A random seed that differs between robots, and is the same on every run.
 fn seed_of(name: &str) -> u64 {
     name.bytes().fold(0, |seed, byte| seed.wrapping_mul(31).wrapping_add(byte.into()))
 }

@@ -9,10 +9,13 @@ use peis_schema::Seen;
 use crate::Floor;
 use crate::house::Label;
 
-/// The table is stuck when it has stayed so many seconds within so many metres. A lost fix ends sooner.
-const STUCK: (f64, f64) = (8.0, 0.3);
+/// The table is stuck when it has stayed so many seconds within so many metres. That is longer than
+/// it waits for a lost fix.
+const STUCK_TIME: f64 = 8.0;
+const STUCK_RADIUS: f64 = 0.3;
 /// Metres from a door within which the table, and an obstacle, count as at it.
-const AT_THE_DOOR: (f64, f64) = (1.6, 0.6);
+const TABLE_AT_DOOR: f64 = 1.6;
+const OBSTACLE_AT_DOOR: f64 = 0.6;
 /// Metres from the walls at which an occupied cell is something else.
 const OFF_THE_WALL: f64 = 0.12;
 /// Metres from the obstacle within which a parcel, or a person, may be it.
@@ -26,21 +29,25 @@ const TURNING_RADIUS: f64 = 0.9;
 const ROOM: f64 = 0.2;
 
 /// Notices when the table stops getting anywhere.
-pub(super) struct Watch(Point, f64);
+pub(super) struct StuckTimer {
+    place: Point,
+    since: f64,
+}
 
-impl Watch {
+impl StuckTimer {
     pub(super) fn new(here: Point, now: f64) -> Self {
-        Self(here, now)
+        Self { place: here, since: now }
     }
 
     pub(super) fn is_stuck(&mut self, here: Point, now: f64) -> bool {
-        if here.distance(self.0) > STUCK.1 {
-            *self = Self(here, now);
+        if here.distance(self.place) > STUCK_RADIUS {
+            *self = Self { place: here, since: now };
         }
-        now - self.1 > STUCK.0
+        now - self.since > STUCK_TIME
     }
 }
 
+/// An obstacle that was found in a doorway.
 pub(super) struct Blockage {
     at: Point,
     pub(super) found_at: f64,
@@ -59,13 +66,14 @@ impl Blockage {
     ) -> Option<Self> {
         let (frame, middle) = (occupied.frame(), door.position());
         let cells =
-            frame.cells_near(middle, AT_THE_DOOR.1).filter(|&cell| occupied[cell] > u8::MAX / 2);
-        let strange = Vec::from_iter(cells.map(|cell| frame.centre(cell)).filter(|&it| {
-            floor.clearance(it) > OFF_THE_WALL && door.to_local(it).y.abs() < Body::default().half()
+            frame.cells_near(middle, OBSTACLE_AT_DOOR).filter(|&cell| occupied[cell] > u8::MAX / 2);
+        let unmapped = Vec::from_iter(cells.map(|cell| frame.centre(cell)).filter(|&point| {
+            floor.clearance(point) > OFF_THE_WALL
+                && door.to_local(point).y.abs() < Body::default().half()
         }));
-        let sum = strange.iter().copied().reduce(|sum, point| sum + point)?;
-        let at = sum * (strange.len() as f64).recip();
-        (table.distance(middle) < AT_THE_DOOR.0 && door.to_local(table).x < 0.0).then_some(Self {
+        let sum = unmapped.iter().copied().reduce(|sum, point| sum + point)?;
+        let at = sum * (unmapped.len() as f64).recip();
+        (table.distance(middle) < TABLE_AT_DOOR && door.to_local(table).x < 0.0).then_some(Self {
             at,
             found_at: now,
             verdict: None,
@@ -76,7 +84,7 @@ impl Blockage {
     pub(super) fn parcels<'a>(&self, labels: &'a [Seen]) -> Vec<(&'a Name, Label)> {
         let labels = labels
             .iter()
-            .filter_map(|it| Some((&it.address.owner, it.value.decode::<Label>().ok()?)));
+            .filter_map(|seen| Some((&seen.address.owner, seen.value.decode::<Label>().ok()?)));
         labels.filter(|(_, label)| label.at.distance(self.at) < SAME_THING).collect()
     }
 
@@ -88,7 +96,7 @@ impl Blockage {
         strength: f64,
     ) -> Result<(), String> {
         let verdict = match self.parcels(labels)[..] {
-            _ if people.iter().any(|it| it.position().distance(self.at) < SAME_THING) => {
+            _ if people.iter().any(|person| person.position().distance(self.at) < SAME_THING) => {
                 Err("a person is there".into())
             }
             [] => Err("no parcel says that it is there".into()),

@@ -18,17 +18,21 @@ const THERE: f64 = 0.25;
 
 #[derive(Default)]
 pub(super) struct Facts {
+    /// The drink that it carries.
     pub(super) load: Option<String>,
+    /// By the door's name.
     pub(super) blockages: BTreeMap<String, Blockage>,
     /// The place, and where the table stood on arriving.
     arrival: Option<(String, Point)>,
-    has_looked_around: bool,
+    has_started: bool,
+    /// Who last got a drink, and when.
     served: Option<(String, f64)>,
 }
 
 impl Facts {
+    /// Forgets what no longer holds. At the first call it notes the place that the table starts on.
     pub(super) fn update(&mut self, layout: &Layout, here: Point, now: f64, is_busy: bool) {
-        if !std::mem::replace(&mut self.has_looked_around, true) {
+        if !std::mem::replace(&mut self.has_started, true) {
             let mut places = layout.places.iter();
             self.arrival = places
                 .find(|(_, at)| at.distance(here) < THERE)
@@ -36,7 +40,7 @@ impl Facts {
         }
         self.arrival.take_if(|(_, there)| there.distance(here) > THERE);
         self.served.take_if(|(_, then)| now - *then > MEMORY);
-        self.blockages.retain(|_, it| is_busy || now - it.found_at < MEMORY);
+        self.blockages.retain(|_, blockage| is_busy || now - blockage.found_at < MEMORY);
     }
 
     pub(super) fn note_done(&mut self, errand: &Errand, here: Point, now: f64) {
@@ -69,7 +73,9 @@ impl Facts {
                 .fact(&["carries", "table", drink])
                 .note(format!("the table carries {drink}"));
         }
-        self.served.iter().for_each(|(it, _)| _ = spec.object(it, "person").fact(&["served", it]));
+        self.served
+            .iter()
+            .for_each(|(person, _)| _ = spec.object(person, "person").fact(&["served", person]));
         for (door, blockage) in &self.blockages {
             spec.fact(&["blocked", door]);
             match &blockage.verdict {

@@ -1,12 +1,15 @@
-//! The table as the planner sees it: its rooms, docks and load, and the tasks that change them.
+//! The component `errands`: the table as the task planner sees it.
+//!
+//! The table's own tasks speak of coordinates, and a plan speaks of rooms, doors and people. This
+//! component states the table's facts in those terms, and turns each planned action, an *errand*,
+//! into one of the table's tasks.
 
 mod blockage;
 mod facts;
 
 use std::collections::BTreeMap;
 
-use peis_messages::{Estimate, FuzzyGrid, Person, State};
-use peis_messages::{Spec, word};
+use peis_messages::{Estimate, FuzzyGrid, Person, Spec, State, word};
 use peis_navigation::{Map, Point};
 use peis_schema::{
     Declaration, Input, Job, Latch, Order, Param, Schema, Step, Task, TaskState, Trouble,
@@ -15,7 +18,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value as Json, json};
 
-use self::blockage::{Blockage, Watch};
+use self::blockage::{Blockage, StuckTimer};
 use self::facts::Facts;
 use crate::fridge::Handover;
 use crate::hardware::SENSOR_LIFETIME;
@@ -27,13 +30,19 @@ const INSIDE: f64 = 0.35;
 /// Metres from a person or a seat at which the table stops.
 const POLITE: f64 = 1.0;
 
+/// One action of a plan. Places, doors and rooms are named as in the layout.
 #[derive(Deserialize, JsonSchema)]
 #[serde(tag = "errand", rename_all = "kebab-case", deny_unknown_fields)]
 enum Errand {
+    /// Drive to a place.
     Go { place: String },
+    /// Drive through a door into a room.
     Enter { door: String, room: String },
+    /// Take the drink that the table carries to the person who came last.
     Bring { person: String },
+    /// Find out whether what blocks a door may be pushed.
     Inspect { door: String },
+    /// Push what blocks a door into the room behind it.
     Push { door: String, room: String },
 }
 
@@ -41,7 +50,7 @@ struct Running {
     job: Job,
     errand: Errand,
     order: Order,
-    watch: Watch,
+    stuck_timer: StuckTimer,
 }
 
 pub(crate) struct Errands {
@@ -64,7 +73,8 @@ pub(crate) struct Errands {
 impl Schema for Errands {
     fn declare(it: &mut Declaration) -> Self {
         it.uses::<Layout>().uses::<Handover>().uses::<Errand>();
-        it.summary("Tells the planner what the table can do, and runs its errands").period(0.2);
+        it.summary("Tells the task planner what the table can do, and runs its errands")
+            .period(0.2);
         Self {
             layout: it.input("layout", "the rooms, doors and places"),
             map: it.input("map", "the walls and heavy furniture"),
@@ -76,7 +86,7 @@ impl Schema for Errands {
             table: it.param("table", "table".into(), "", "the component that drives"),
             strength: it.param("strength", 10.0, "kg", "the heaviest thing that it pushes"),
             run: it.task("run", r#"do an {"errand"}: go, enter, bring, inspect or push"#),
-            spec: crate::declare_spec(it),
+            spec: crate::device::declare_spec(it),
             floor: None,
             running: None,
             facts: Facts::default(),
@@ -88,7 +98,7 @@ impl Schema for Errands {
             self.floor = Some(Floor::new(&map));
         }
         if let Some(handover) =
-            step.fresh(&self.handover).filter(|it| it.age() < 5.0 * SENSOR_LIFETIME)
+            step.fresh(&self.handover).filter(|handover| handover.age() < 5.0 * SENSOR_LIFETIME)
         {
             self.facts.load = Some(handover.drink.clone());
         }
@@ -96,13 +106,17 @@ impl Schema for Errands {
         step.survey("*:label");
         let (layout, here) =
             (step.require(&self.layout)?, step.require(&self.pose)?.pose.position());
-        self.running.take_if(|it| step.is_cancelled(it.job));
+        self.running.take_if(|running| step.is_cancelled(running.job));
         while let Some((job, errand)) = step.accept(&self.run) {
             match self.begin(step, &errand, &layout, here) {
                 Ok(Some((task, request))) => {
                     let order = step.call(&format!("{}:{task}", step.param(&self.table)), request);
-                    let running =
-                        Running { job, errand, order, watch: Watch::new(here, step.now()) };
+                    let running = Running {
+                        job,
+                        errand,
+                        order,
+                        stuck_timer: StuckTimer::new(here, step.now()),
+                    };
                     self.running
                         .replace(running)
                         .inspect(|old| step.fail(old.job, "a newer errand took over"));
@@ -111,7 +125,7 @@ impl Schema for Errands {
                 Err(cause) => step.fail(job, cause),
             }
         }
-        self.follow(step, &layout, here);
+        self.check_running(step, &layout, here);
 
         let state = step.require(&self.state)?;
         self.facts.update(&layout, here, step.now(), self.running.is_some());
@@ -138,13 +152,13 @@ impl Errands {
         let navigate = |to: Point, within: Option<f64>| {
             Some(("navigate", json!({ "x": to.x, "y": to.y, "within": within })))
         };
-        let into = |door: &str, room: &str| {
+        let door_into = |door: &str, room: &str| {
             layout
                 .door(door)?
                 .looking_into(&word(room))
                 .ok_or_else(|| format!("{door} does not lead to {room}"))
         };
-        let people = step.require(&self.people).map_err(|it| it.to_string());
+        let people = step.require(&self.people).map_err(|trouble| trouble.to_string());
         Ok(match errand {
             Errand::Go { place } => {
                 let to = layout
@@ -154,7 +168,7 @@ impl Errands {
                 navigate(*to, layout.seats.contains(&word(place)).then_some(POLITE))
             }
             Errand::Enter { door, room } => {
-                navigate(into(door, room)?.advanced(BEYOND, 0.0).position(), Some(INSIDE))
+                navigate(door_into(door, room)?.advanced(BEYOND, 0.0).position(), Some(INSIDE))
             }
             Errand::Bring { .. } => {
                 navigate(people?.last().ok_or("nobody is in view")?.position(), Some(POLITE))
@@ -170,7 +184,7 @@ impl Errands {
                 let (blockage, floor) =
                     (blockage_of(&mut self.facts.blockages, door)?, self.floor.as_ref());
                 let path = blockage.way_aside(
-                    into(door, room)?,
+                    door_into(door, room)?,
                     floor.ok_or("no value on input map")?,
                     here,
                 )?;
@@ -179,25 +193,28 @@ impl Errands {
         })
     }
 
-    fn follow(&mut self, step: &mut Step, layout: &Layout, here: Point) {
+    /// Ends the running errand when the table's task ends, the room is entered, or a door is
+    /// blocked.
+    fn check_running(&mut self, step: &mut Step, layout: &Layout, here: Point) {
         let Some(mut running) = self.running.take() else { return };
         let mut state = running.order.state();
         if let Errand::Enter { door, room } = &running.errand
-            && let Some(door) = layout.door(door).ok().and_then(|it| it.looking_into(&word(room)))
+            && let Some(door) =
+                layout.door(door).ok().and_then(|doorway| doorway.looking_into(&word(room)))
             && door.to_local(here).x > INSIDE
             && layout.room_at(here) == word(room)
         {
             state = TaskState::Done { result: Json::Null };
         }
         let has_failed = matches!(state, TaskState::Failed { .. });
-        // The table often gets past what it stands before, so only a parcel ends the wait early.
-        if (has_failed || !state.is_final() && running.watch.is_stuck(here, step.now()))
+        // The table often finds a way past an obstacle, so only a parcel ends the wait early.
+        if (has_failed || !state.is_final() && running.stuck_timer.is_stuck(here, step.now()))
             && let Errand::Enter { door, room } = &running.errand
             && let (Ok(door), Some(floor), Some(grid)) =
                 (layout.door(door), &self.floor, step.latest(&self.occupied))
             && let Some(blockage) = door
                 .looking_into(&word(room))
-                .and_then(|it| Blockage::find(it, here, floor, &grid, step.now()))
+                .and_then(|door_pose| Blockage::find(door_pose, here, floor, &grid, step.now()))
             && (has_failed
                 || !blockage.parcels(&step.survey("*:label").unwrap_or_default()).is_empty())
         {

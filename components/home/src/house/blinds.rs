@@ -29,7 +29,7 @@ impl Schema for Blinds {
             closed: it.param("closed", false, "", "where they are to go"),
             actuator: Latch::new(it.output("actuator", "what their motor is to do")),
             position: Latch::new(it.output("position", "open, moving or closed")),
-            spec: crate::declare_spec(it),
+            spec: crate::device::declare_spec(it),
         }
     }
 

@@ -1,4 +1,4 @@
-//! A contact on a door.
+//! A contact sensor that tells whether a door is open.
 
 use peis_messages::{Spec, word};
 use peis_schema::{Declaration, Input, Latch, Param, Schema, Step, Trouble};
@@ -20,7 +20,7 @@ impl Schema for DoorSensor {
             house: it.input("house", "the door's contact"),
             door: it.param("door", String::new(), "", "such as bedroom-door"),
             open: Latch::new(it.output("open", "whether the door is open")),
-            spec: crate::declare_spec(it),
+            spec: crate::device::declare_spec(it),
         }
     }
 

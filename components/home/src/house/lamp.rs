@@ -28,7 +28,7 @@ impl Schema for Lamp {
             room: it.param("room", String::new(), "", "the room that it lights"),
             on: it.param("on", false, "", "its switch"),
             actuator: Latch::new(it.output("actuator", "what its relay is to do")),
-            spec: crate::declare_spec(it),
+            spec: crate::device::declare_spec(it),
             is_dark: true,
         }
     }

@@ -1,7 +1,7 @@
-//! The home monitor: looks after the plant, and knows whether the resident is up.
+//! The home monitor: closes the blinds when the plant gets too much light, and tells the task
+//! planner whether the resident is up.
 
-use peis_messages::Person;
-use peis_messages::Spec;
+use peis_messages::{Person, Spec};
 use peis_schema::{Declaration, Input, Latch, Order, Param, Schema, Step, TaskState, Trouble};
 
 pub(super) struct HomeMonitor {
@@ -29,7 +29,7 @@ impl Schema for HomeMonitor {
             blinds: it.param("blinds", "blinds".into(), "", "the blinds beside the plant"),
             resident: it.param("resident", "resident".into(), "", "who lives here, alone"),
             bed: it.param("bed", "bed".into(), "", "the seat in which they sleep"),
-            spec: crate::declare_spec(it),
+            spec: crate::device::declare_spec(it),
             closing: None,
         }
     }
@@ -43,7 +43,8 @@ impl Schema for HomeMonitor {
         self.spec.show(step, Some(spec));
 
         let is_too_bright = *step.require(&self.lux)? > step.param(&self.too_bright);
-        self.closing.take_if(|it| !is_too_bright || matches!(it.state(), TaskState::Failed { .. }));
+        self.closing
+            .take_if(|write| !is_too_bright || matches!(write.state(), TaskState::Failed { .. }));
         if is_too_bright && self.closing.is_none() {
             self.closing =
                 Some(step.set(&format!("{}:param.closed", step.param(&self.blinds)), true));

@@ -1,4 +1,4 @@
-//! A parcel with a radio tag.
+//! A parcel with a radio tag, which tells its weight, size and rough place.
 
 use peis_navigation::Point;
 use peis_schema::{Declaration, Input, Latch, Output, Schema, Step, Trouble};
@@ -18,7 +18,7 @@ pub(crate) struct Label {
     pub(crate) weight: f64,
     /// Metres.
     pub(crate) width: f64,
-    /// Right to a few decimetres.
+    /// Where it is on the map, in metres, to within a few decimetres.
     pub(crate) at: Point,
 }
 

@@ -1,4 +1,4 @@
-//! The table's voice.
+//! The table's loudspeaker, which says a sentence on request.
 
 use peis_messages::Spec;
 use peis_schema::{Declaration, Job, Latch, Schema, Step, Task, Trouble};
@@ -13,9 +13,11 @@ const PDDL: &str = "\
   :precondition (and (sleeps-in ?person ?bed) (at table ?bed)) :effect (woken-up ?person))";
 const SECONDS_A_WORD: f64 = 0.4;
 
+/// Asks for a sentence to be spoken.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct SayRequest {
+    /// The words.
     text: String,
 }
 
@@ -34,7 +36,7 @@ impl Schema for Speaker {
         Self {
             say: it.task("say", r#"speak {"text"}"#),
             actuator: Latch::new(it.output("actuator", "what is being said; absent in silence")),
-            spec: crate::declare_spec(it),
+            spec: crate::device::declare_spec(it),
             speech: None,
         }
     }

@@ -1,4 +1,7 @@
-//! Covering a room: parallel lanes and one along the walls, each cut wherever the laser finds something, nearest end first.
+//! Covers a room with lanes: parallel ones, and one along the walls.
+//!
+//! A lane is cut in two wherever the laser finds something on it. After each lane the robot takes
+//! the one with the nearest end.
 
 use peis_messages::Velocity;
 use peis_navigation::Point;
@@ -16,11 +19,11 @@ const PASSED: f64 = 0.12;
 const LOOK_AHEAD: f64 = 0.25;
 const NEXT_POINTS: usize = 12;
 /// Metres within which it drives straight for the next lane.
-const NEXT_DOOR: f64 = 0.4;
+const NEARBY: f64 = 0.4;
 /// Metres from the walls at which a laser hit is something else.
 const OFF_THE_WALL: f64 = 0.13;
 /// Metres a second for each metre of room ahead.
-const CAUTION: f64 = 3.0;
+const SPEED_PER_METRE: f64 = 3.0;
 /// Seconds without passing a point after which the next few are skipped.
 const PATIENCE: f64 = 3.0;
 /// The share of a room's lanes that may be out of reach.
@@ -33,6 +36,7 @@ pub(super) struct Lanes {
     current: Vec<Point>,
     approach: Option<Trip>,
     passed_at: f64,
+    /// How many more points may prove out of reach before the task fails.
     may_miss: usize,
 }
 
@@ -41,13 +45,15 @@ impl Lanes {
         let cell = floor.frame().resolution();
         let spots = floor.spots().filter(|&(at, clearance)| room.contains(at) && clearance >= ROOM);
         let spots = Vec::from_iter(spots.map(|(at, _)| floor.frame().to_grid(at)));
+        // The spots come row by row, and are now counted in cells.
         let rows = Vec::from_iter(spots.chunk_by(|a, b| (a.y - b.y).abs() < 0.5));
         let gaps = ((rows.len().saturating_sub(1) as f64 * cell / SPACING).ceil() as usize).max(1);
         let chosen =
             (0..=gaps).filter_map(|lane| rows.get(lane * rows.len().saturating_sub(1) / gaps));
         let runs = chosen.flat_map(|row| row.chunk_by(|a, b| b.x - a.x < 1.5));
-        let mut waiting: Vec<Vec<_>> =
-            runs.map(|run| run.iter().map(|&it| floor.frame().to_world(it)).collect()).collect();
+        let mut waiting: Vec<Vec<_>> = runs
+            .map(|run| run.iter().map(|&spot| floor.frame().to_world(spot)).collect())
+            .collect();
         waiting.extend(along_the_walls(floor, room));
         let may_miss = (MAY_MISS * waiting.iter().map(Vec::len).sum::<usize>() as f64) as usize;
         Self { waiting, current: Vec::new(), approach: None, passed_at: 0.0, may_miss }
@@ -62,25 +68,26 @@ impl Lanes {
     ) -> Result<Option<Velocity>, Trouble> {
         let ahead = sensors.hits().filter(|hit| hit.x > hit.y.abs() / 3.0).map(Point::length);
         let safe_speed =
-            CAUTION * (ahead.fold(f64::MAX, f64::min) - GREETER_RADIUS - 0.02).max(0.0);
+            SPEED_PER_METRE * (ahead.fold(f64::MAX, f64::min) - GREETER_RADIUS - 0.02).max(0.0);
         Ok(self
-            .wish(floor, sensors, now)?
-            .map(|it| Velocity { forward: it.forward.min(safe_speed), ..it }))
+            .follow_lanes(floor, sensors, now)?
+            .map(|wanted| Velocity { forward: wanted.forward.min(safe_speed), ..wanted }))
     }
 
-    fn wish(
+    /// The velocity along the lanes, before it is limited by what is ahead.
+    fn follow_lanes(
         &mut self,
         floor: &Floor,
         sensors: &GreeterSensors,
         now: f64,
     ) -> Result<Option<Velocity>, Trouble> {
         let here = sensors.pose.position();
-        self.avoid(floor, sensors);
+        self.cut_at_obstacles(floor, sensors);
         if self.current.is_empty() && !self.take_nearest(here) {
             return Ok(None);
         }
         let next = self.current.last().copied().unwrap_or(here);
-        if self.approach.is_none() && next.distance(here) > NEXT_DOOR {
+        if self.approach.is_none() && next.distance(here) > NEARBY {
             self.approach = Some(Trip::onto(next));
         }
         match self.approach.as_mut().map(|trip| trip.step(floor, sensors, now)) {
@@ -95,12 +102,15 @@ impl Lanes {
             _ => {}
         }
         self.approach = None;
-        let aim =
-            self.current.iter().rfind(|it| it.distance(here) > LOOK_AHEAD).or(self.current.first());
+        let aim = self
+            .current
+            .iter()
+            .rfind(|point| point.distance(here) > LOOK_AHEAD)
+            .or(self.current.first());
         let velocity = aim.map_or(Velocity::STOP, |aim| steer(sensors, *aim + repulsion(sensors)));
         // A lane may be a loop, so only its next few points count.
         let far = self.current.len().saturating_sub(NEXT_POINTS);
-        let passed = self.current[far..].iter().position(|it| it.distance(here) < PASSED);
+        let passed = self.current[far..].iter().position(|point| point.distance(here) < PASSED);
         if let Some(passed) = passed.or((now - self.passed_at > PATIENCE).then_some(0)) {
             self.current.truncate(far + passed);
             self.passed_at = now;
@@ -109,10 +119,10 @@ impl Lanes {
     }
 
     /// Drops the points that something covers. What lies beyond becomes a lane of its own.
-    fn avoid(&mut self, floor: &Floor, sensors: &GreeterSensors) {
+    fn cut_at_obstacles(&mut self, floor: &Floor, sensors: &GreeterSensors) {
         let hits = sensors.hits().map(|hit| sensors.pose.to_world(hit));
         let things = Vec::from_iter(hits.filter(|&hit| floor.clearance(hit) > OFF_THE_WALL));
-        let is_covered = |point: &Point| things.iter().any(|it| it.distance(*point) < ROOM);
+        let is_covered = |point: &Point| things.iter().any(|thing| thing.distance(*point) < ROOM);
         if let Some(cut) = self.current.iter().rposition(is_covered) {
             let before = self.current.split_off(cut + 1);
             self.waiting.push(std::mem::replace(&mut self.current, before));
@@ -125,6 +135,7 @@ impl Lanes {
         }
     }
 
+    /// Makes the lane with the nearest end the current one. False if none is left.
     fn take_nearest(&mut self, here: Point) -> bool {
         let ends = |lane: &[Point]| [lane[0], lane[lane.len() - 1]].map(|end| end.distance(here));
         let gap = |index: &usize| ends(&self.waiting[*index]).into_iter().fold(f64::MAX, f64::min);
@@ -141,6 +152,7 @@ impl Lanes {
     }
 }
 
+/// Chains the cells that are just far enough from the walls into lanes.
 fn along_the_walls(floor: &Floor, room: &Area) -> Vec<Vec<Point>> {
     let cell = floor.frame().resolution();
     let rim = floor
@@ -155,7 +167,7 @@ fn along_the_walls(floor: &Floor, room: &Area) -> Vec<Vec<Point>> {
         };
         lanes.push(Vec::from_iter(std::iter::successors(Some(start), next)));
     }
-    lanes.retain(|lane| lane.len() as f64 * cell > NEXT_DOOR);
+    lanes.retain(|lane| lane.len() as f64 * cell > NEARBY);
     lanes
 }
 

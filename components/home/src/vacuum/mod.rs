@@ -4,8 +4,7 @@ mod lanes;
 
 use std::collections::BTreeMap;
 
-use peis_messages::{Fix, Velocity};
-use peis_messages::{Spec, word};
+use peis_messages::{Fix, Spec, Velocity, word};
 use peis_navigation::{Map, Pose};
 use peis_schema::{
     Declaration, Input, Job, Latch, Order, Output, Param, Sample, Schema, Step, Task, TaskState,
@@ -16,9 +15,10 @@ use serde::Deserialize;
 use serde_json::json;
 
 use self::lanes::Lanes;
+use crate::device::current;
 use crate::driving::check_laser;
 use crate::hardware::{FIX_LIFETIME, GreeterSensors, SENSOR_LIFETIME, VacuumSensors};
-use crate::{Floor, Layout, current};
+use crate::{Floor, Layout};
 
 /// The camera tracks it only in the light, and it may cross any room on its way.
 const PDDL: &str = "\
@@ -32,9 +32,11 @@ const GAIN: f64 = 0.4;
 const PATIENCE: f64 = 15.0;
 const STAYS_CLEAN: f64 = 3600.0;
 
+/// Asks for one room to be cleaned.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct CleanRequest {
+    /// The room's name in the layout.
     room: String,
 }
 
@@ -75,7 +77,7 @@ impl Schema for Vacuum {
             configurator: it.param("configurator", "configurator".into(), "", "whom to ask"),
             clean: it.task("clean", r#"clean {"room"}"#),
             velocity: it.output("velocity", "how to move").expiring(SENSOR_LIFETIME),
-            spec: crate::declare_spec(it),
+            spec: crate::device::declare_spec(it),
             floor: None,
             pose: None,
             moving: Velocity::STOP,
@@ -89,14 +91,13 @@ impl Schema for Vacuum {
             self.floor = Some(Floor::new(&map));
         }
         self.locate(step);
-        self.cleaning.take_if(|it| step.is_cancelled(it.job));
+        self.cleaning.take_if(|cleaning| step.is_cancelled(cleaning.job));
         while let Some((job, CleanRequest { room })) = step.accept(&self.clean) {
             match self.begin(step, job, word(&room)) {
                 Ok(new) => {
-                    _ = self
-                        .cleaning
-                        .replace(new)
-                        .inspect(|old| step.fail(old.job, "a newer task took over"))
+                    if let Some(old) = self.cleaning.replace(new) {
+                        step.fail(old.job, "a newer task took over");
+                    }
                 }
                 Err(cause) => step.fail(job, cause),
             }
@@ -130,10 +131,11 @@ impl Vacuum {
         check_laser(&sensors.scan()).map(|()| sensors)
     }
 
-    /// Between fixes it goes by what it told its wheels.
+    /// Updates the pose: moves it by what the wheels were told, and part of the way toward a new
+    /// fix.
     fn locate(&mut self, step: &Step) {
         let fix =
-            step.latest(&self.fix).filter(|it| it.age() < FIX_LIFETIME && it.pose.is_finite());
+            step.latest(&self.fix).filter(|fix| fix.age() < FIX_LIFETIME && fix.pose.is_finite());
         self.pose = fix.map(|fix| {
             let measured = self.moving.carry(fix.pose, fix.age());
             let expected =
@@ -146,7 +148,7 @@ impl Vacuum {
 
     fn begin(&self, step: &mut Step, job: Job, room: String) -> Result<Cleaning, Trouble> {
         let layout = step.require(&self.layout)?;
-        let area = layout.rooms.iter().find(|it| it.name == room);
+        let area = layout.rooms.iter().find(|area| area.name == room);
         let area =
             area.ok_or_else(|| Trouble::failed(format!("there is no room named {room:?}")))?;
         let lanes = Lanes::new(

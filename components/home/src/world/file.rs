@@ -1,4 +1,4 @@
-//! The syntax of the world file.
+//! Reads the TOML of a world file into a [`World`], and reports each error at its line.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -132,6 +132,7 @@ impl WorldFile {
             (world.fridge, world.stock) = (Some(site), fridge.stock.clone());
         }
         world.places.places.extend(points(&self.places));
+        // A place of the same name replaces a seat.
         let is_still_a_seat = |name: &&String| world.places.places[*name] == world.seats[*name];
         world.places.seats = world.seats.keys().filter(is_still_a_seat).cloned().collect();
         let docks = self.docks.iter().map(|(name, dock)| (name.clone(), dock.get_ref().dock()));

@@ -64,9 +64,9 @@ pub struct World {
 pub struct Area {
     /// What the file calls it.
     pub name: String,
-    /// The corner with the least x and y.
+    /// The corner with the least x and y, in metres.
     pub low: Point,
-    /// The corner with the greatest x and y.
+    /// The corner with the greatest x and y, in metres.
     pub high: Point,
 }
 

@@ -8,6 +8,7 @@ use peis_messages::{PortDescription, PortType};
 use peis_schema::{Seen, Step};
 use serde::Deserialize;
 
+/// The tuples that a catalogue is made from, in the order in which `Catalogue::read` takes them.
 const SURVEYS: [&str; 6] = [
     "*:description",
     "*:components.*.description",
@@ -44,6 +45,7 @@ impl From<PortDescription> for Port {
     }
 }
 
+/// What is known of one component.
 #[derive(Default)]
 pub(super) struct Entry {
     pub(super) description: Description,
@@ -51,19 +53,29 @@ pub(super) struct Entry {
     /// Why it is not to be counted on.
     pub(super) fault: Option<&'static str>,
     /// Its supervisor's `req-state`.
-    pub(super) switch: Option<Seen>,
+    pub(super) requested_state: Option<Seen>,
     /// Its meta tuples, by input.
     pub(super) inputs: BTreeMap<String, Seen>,
 }
 
+/// An input that someone other than the configurator has set.
+pub(super) enum ManualSetting {
+    /// To this target.
+    Link(String),
+    Constant,
+}
+
 pub(super) struct Catalogue {
+    /// The configurator's own name, by which it knows its own writes.
     pub(super) me: Name,
     pub(super) entries: BTreeMap<String, Entry>,
+    /// The answers to [`SURVEYS`], kept to notice a change.
     sources: Vec<Arc<[Seen]>>,
 }
 
 impl Catalogue {
-    /// Gives `old` back if nothing has changed.
+    /// Reads the ecology, or gives `old` back if nothing has changed. None until every survey has
+    /// answered.
     pub(super) fn survey(step: &mut Step, old: Option<Self>) -> Option<Self> {
         let sources: Vec<_> =
             SURVEYS.map(|pattern| step.survey(pattern)).into_iter().collect::<Option<_>>()?;
@@ -73,37 +85,42 @@ impl Catalogue {
     }
 
     fn read(me: Name, sources: Vec<Arc<[Seen]>>) -> Option<Self> {
-        let [own, listed, states, switches, statuses, inputs] = &sources[..] else { return None };
+        let [own, from_supervisors, states, requested_states, statuses, inputs] = &sources[..]
+        else {
+            return None;
+        };
         let mut entries = BTreeMap::<String, Entry>::new();
         let owner = |seen: &Seen| seen.address.owner.to_string();
-        let ward = |seen: &Seen| seen.address.key.parts().nth(1).unwrap_or_default().to_owned();
+        let supervised_name =
+            |seen: &Seen| seen.address.key.parts().nth(1).unwrap_or_default().to_owned();
         let described = |seen: &Seen| seen.value.decode::<Description>().unwrap_or_default();
-        for seen in listed.iter() {
-            entries.entry(ward(seen)).or_default().description = described(seen);
+        for seen in from_supervisors.iter() {
+            entries.entry(supervised_name(seen)).or_default().description = described(seen);
         }
         for seen in own.iter() {
             let entry = entries.entry(owner(seen)).or_default();
             entry.description.add(described(seen));
             entry.is_running = true;
         }
-        for seen in switches.iter() {
-            let entry = entries.entry(ward(seen)).or_default();
+        for seen in requested_states.iter() {
+            let entry = entries.entry(supervised_name(seen)).or_default();
             let is_by_a_person = seen.writer != me && seen.writer != seen.address.owner;
-            entry.fault = (is_by_a_person && says(seen, "off")).then_some("was switched off");
-            entry.switch = Some(seen.clone());
+            entry.fault = (is_by_a_person && has_text(seen, "off")).then_some("was switched off");
+            entry.requested_state = Some(seen.clone());
         }
         for seen in states.iter() {
-            let entry = entries.entry(ward(seen)).or_default();
-            entry.is_running = says(seen, "running");
-            let has_ended =
-                says(seen, "off") && entry.switch.as_ref().is_some_and(|it| !says(it, "off"));
-            let is_down = says(seen, "failed")
-                || says(seen, "backoff")
+            let entry = entries.entry(supervised_name(seen)).or_default();
+            entry.is_running = has_text(seen, "running");
+            // Off, though it was asked to run. One that we have only just asked is still starting.
+            let has_ended = has_text(seen, "off")
+                && entry.requested_state.as_ref().is_some_and(|request| !has_text(request, "off"));
+            let is_down = has_text(seen, "failed")
+                || has_text(seen, "backoff")
                 || has_ended && !entry.was_started_by(&me);
             entry.fault = entry.fault.or(is_down.then_some("is down"));
         }
-        for seen in statuses.iter().filter(|it| says(it, "failed")) {
-            entries.entry(owner(seen)).and_modify(|it| it.fault = Some("has failed"));
+        for seen in statuses.iter().filter(|status| has_text(status, "failed")) {
+            entries.entry(owner(seen)).and_modify(|entry| entry.fault = Some("has failed"));
         }
         for seen in inputs.iter() {
             let input = seen.address.key.as_str().strip_prefix("in.").unwrap_or_default();
@@ -113,7 +130,7 @@ impl Catalogue {
     }
 }
 
-pub(super) fn says(seen: &Seen, word: &str) -> bool {
+pub(super) fn has_text(seen: &Seen, word: &str) -> bool {
     seen.value.as_str().is_some_and(|text| text == word)
 }
 
@@ -128,11 +145,12 @@ pub(super) fn without_field(target: &str) -> &str {
 }
 
 impl Description {
-    /// What the supervisor's file says comes first.
+    /// Adds what the running component says of itself. Where both speak, the supervisor's file
+    /// wins.
     fn add(&mut self, own: Self) {
         for (ports, more) in [(&mut self.inputs, own.inputs), (&mut self.outputs, own.outputs)] {
             for port in more {
-                ports.extend(ports.iter().all(|it| it.name != port.name).then_some(port));
+                ports.extend(ports.iter().all(|known| known.name != port.name).then_some(port));
             }
         }
         (self.subject, self.cost) = (self.subject.take().or(own.subject), self.cost.or(own.cost));
@@ -145,14 +163,18 @@ impl Entry {
     }
 
     pub(super) fn was_started_by(&self, me: &Name) -> bool {
-        self.switch.as_ref().is_some_and(|it| it.writer == *me && says(it, "on"))
+        self.requested_state
+            .as_ref()
+            .is_some_and(|request| request.writer == *me && has_text(request, "on"))
     }
 
-    /// If a person has set this input, in a file or since: its target, unless it is a constant.
-    pub(super) fn pinned(&self, input: &str, me: &Name) -> Option<Option<String>> {
-        match self.inputs.get(input) {
-            Some(seen) => (seen.writer != *me).then(|| target(seen)),
-            None => self.description.links.get(input).cloned(),
-        }
+    /// What a person has set this input to, in a file or since.
+    pub(super) fn manual_setting(&self, input: &str, me: &Name) -> Option<ManualSetting> {
+        let link = match self.inputs.get(input) {
+            Some(seen) if seen.writer == *me => return None,
+            Some(seen) => target(seen),
+            None => self.description.links.get(input)?.clone(),
+        };
+        Some(link.map_or(ManualSetting::Constant, ManualSetting::Link))
     }
 }

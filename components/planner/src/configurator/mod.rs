@@ -1,32 +1,39 @@
 //! The configurator: keeps each request served by the cheapest components that work.
+//!
+//! In each step it reads the ecology into a [`Catalogue`], lets a [`Search`] choose the components
+//! and links for each request, and has the [`Reconciler`] start, link and stop them.
 
 mod catalogue;
-mod pulse;
-mod rigging;
+mod output_health;
+mod reconciler;
 mod search;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use catalogue::{Catalogue, target};
+use output_health::OutputHealth;
 use peis_kernel::Address;
 use peis_messages::PortType;
 use peis_schema::{Declaration, Job, Latch, Param, Schema, Step, Task, Trouble};
-use pulse::Pulse;
-use rigging::Rigging;
+use reconciler::Reconciler;
 use schemars::JsonSchema;
 use search::{Configuration, Need, Search};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+/// What is to be provided: give `input`, `type` or both.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 struct Request {
+    /// The input to keep served, such as `vacuum:in.fix`.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<String>")]
     input: Option<Address>,
+    /// The name of the type; by default that of the input.
     #[serde(rename = "type", skip_serializing_if = "Option::is_none")]
-    kind: Option<String>,
+    type_name: Option<String>,
+    /// Whom the values must be about; by default the subject of the input's component.
     #[serde(skip_serializing_if = "Option::is_none")]
     of: Option<String>,
 }
@@ -34,6 +41,7 @@ struct Request {
 /// How one request stands.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, JsonSchema)]
 struct Service {
+    /// What was asked for.
     request: Request,
     #[serde(flatten)]
     configuration: Configuration,
@@ -48,8 +56,8 @@ pub(crate) struct Configurator {
     catalogue: Option<Catalogue>,
     /// The parameter's requests come first, and have no job.
     services: Vec<(Option<Job>, Service)>,
-    pulse: Pulse,
-    rigging: Rigging,
+    output_health: OutputHealth,
+    reconciler: Reconciler,
 }
 
 impl Schema for Configurator {
@@ -72,8 +80,8 @@ impl Schema for Configurator {
             ),
             catalogue: None,
             services: Vec::new(),
-            pulse: Pulse::default(),
-            rigging: Rigging::default(),
+            output_health: OutputHealth::default(),
+            reconciler: Reconciler::default(),
         }
     }
 
@@ -83,19 +91,22 @@ impl Schema for Configurator {
         let catalogue = &*self.catalogue.insert(
             catalogue.ok_or_else(|| Trouble::waiting("the descriptions have not come yet"))?,
         );
-        let chosen = self
-            .services
-            .iter()
-            .flat_map(|(_, it)| it.configuration.links.values().chain(&it.configuration.source));
+        let chosen = self.services.iter().flat_map(|(_, service)| {
+            service.configuration.links.values().chain(&service.configuration.source)
+        });
         let ours = catalogue
             .entries
             .values()
-            .flat_map(|it| it.inputs.values())
-            .filter(|it| it.writer == catalogue.me);
-        self.pulse.take(step, catalogue, chosen.cloned().chain(ours.filter_map(target)).collect());
+            .flat_map(|entry| entry.inputs.values())
+            .filter(|input| input.writer == catalogue.me);
+        self.output_health.update(
+            step,
+            catalogue,
+            chosen.cloned().chain(ours.filter_map(target)).collect(),
+        );
 
         let (silent, mut components, mut links) =
-            (self.pulse.silent(), BTreeSet::new(), BTreeMap::new());
+            (self.output_health.silent(), BTreeSet::new(), BTreeMap::new());
         for (job, service) in &mut self.services {
             let found = service
                 .request
@@ -104,21 +115,24 @@ impl Schema for Configurator {
             let is_new =
                 service.missing.is_none() && service.configuration == Configuration::default();
             let (request, missing) = (service.request.clone(), found.as_ref().err().cloned());
-            let now = Service { request, missing, configuration: found.unwrap_or_default() };
-            match (job, &now.missing) {
+            let updated = Service { request, missing, configuration: found.unwrap_or_default() };
+            // A request that cannot be met at first fails. One that once was met waits for a
+            // repair.
+            match (job, &updated.missing) {
                 (Some(job), Some(cause)) if is_new => step.fail(*job, cause),
-                (Some(job), _) if now != *service => step.progress(*job, &now),
+                (Some(job), _) if updated != *service => step.progress(*job, &updated),
                 _ => {}
             }
-            components.extend(now.configuration.components.iter().cloned());
-            links.extend(now.configuration.links.clone());
-            *service = now;
+            components.extend(updated.configuration.components.iter().cloned());
+            links.extend(updated.configuration.links.clone());
+            *service = updated;
         }
-        self.rigging.apply(step, catalogue, &self.pulse, &components, &links);
-        self.configurations.show(step, Some(self.services.iter().map(|it| it.1.clone()).collect()));
+        self.reconciler.apply(step, catalogue, &self.output_health, &components, &links);
+        self.configurations
+            .show(step, Some(self.services.iter().map(|(_, service)| service.clone()).collect()));
         self.services
             .iter()
-            .find_map(|it| it.1.missing.as_ref())
+            .find_map(|(_, service)| service.missing.as_ref())
             .map_or(Ok(()), |cause| Err(Trouble::waiting(cause)))
     }
 }
@@ -128,11 +142,11 @@ impl Configurator {
         let service = |request| Service { request, ..Service::default() };
         self.services.retain(|(job, _)| job.is_none_or(|job| !step.is_cancelled(job)));
         if let Some(inputs) = step.changed(&self.serve) {
-            let standing = inputs
-                .into_iter()
-                .map(|it| (None, service(Request { input: Some(it.0), ..Request::default() })));
+            let standing = inputs.into_iter().map(|input| {
+                (None, service(Request { input: Some(input.0), ..Request::default() }))
+            });
             self.services =
-                standing.chain(self.services.drain(..).filter(|it| it.0.is_some())).collect();
+                standing.chain(self.services.drain(..).filter(|(job, _)| job.is_some())).collect();
         }
         while let Some((job, request)) = step.accept(&self.provide) {
             self.services.push((Some(job), service(request)));
@@ -148,12 +162,12 @@ impl Request {
         let described = input.as_ref().and_then(|(owner, name)| {
             let description = &catalogue.entries.get(owner)?.description;
             Some((
-                description.inputs.iter().find(|it| it.name == *name)?.port_type.clone(),
+                description.inputs.iter().find(|port| port.name == *name)?.port_type.clone(),
                 description.subject.clone(),
             ))
         });
         let (described_type, subject) = described.unzip();
-        let port_type = match (described_type, &self.kind, &self.input) {
+        let port_type = match (described_type, &self.type_name, &self.input) {
             (Some(described), asked, _)
                 if asked.as_ref().is_none_or(|name| name == described.name()) =>
             {

@@ -1,4 +1,7 @@
-//! The cheapest set of components whose inputs are all served, by branch and bound.
+//! Finds the cheapest set of components that gives what a request asks for.
+//!
+//! Choosing a component adds its own inputs as new needs. The search tries every provider of each
+//! need in turn, and drops a branch once it costs as much as the best configuration so far.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -7,7 +10,7 @@ use peis_messages::PortType;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::catalogue::{Catalogue, Entry, Port, target};
+use super::catalogue::{Catalogue, Entry, ManualSetting, Port, target};
 
 /// What an output that has fallen silent adds to the cost: it is used only if nothing else will do.
 const SILENCE_COST: f64 = 1e9;
@@ -30,10 +33,12 @@ pub(super) struct Need {
     pub(super) consumers: Vec<String>,
 }
 
+/// The components and links that serve one request.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, JsonSchema)]
 pub(super) struct Configuration {
     /// The output that gives what was asked for.
     pub(super) source: Option<String>,
+    /// The components that must run.
     pub(super) components: BTreeSet<String>,
     /// The meta tuples that are the configurator's to set, each with its target.
     pub(super) links: BTreeMap<String, String>,
@@ -47,8 +52,8 @@ pub(super) struct Search<'a> {
     /// The links that earlier requests have settled.
     settled: &'a BTreeMap<String, String>,
     best: Option<Configuration>,
-    /// The deepest need that nobody could meet.
-    lack: (usize, String),
+    /// The depth of the deepest need that nobody could meet, and a sentence that names it.
+    unmet: (usize, String),
     choices: usize,
 }
 
@@ -63,16 +68,17 @@ impl<'a> Search<'a> {
             silent,
             settled,
             best: None,
-            lack: (0, "the search was cut short".into()),
+            unmet: (0, "the search was cut short".into()),
             choices: 0,
         }
     }
 
     pub(super) fn run(mut self, need: Need) -> Result<Configuration, String> {
         self.extend(Configuration::default(), vec![need]);
-        self.best.ok_or(self.lack.1)
+        self.best.ok_or(self.unmet.1)
     }
 
+    /// Completes a configuration whose `open` needs are still to be met.
     fn extend(&mut self, mut so_far: Configuration, mut open: Vec<Need>) {
         self.choices += 1;
         let is_beaten = self.best.as_ref().is_some_and(|best| best.cost <= so_far.cost);
@@ -81,21 +87,25 @@ impl<'a> Search<'a> {
         }
         let Catalogue { entries, me, .. } = self.catalogue;
         while let Some(need) = open.pop() {
-            let pinned = need
+            let manual = need
                 .input
                 .as_ref()
-                .and_then(|(owner, input)| entries.get(owner)?.pinned(input, me));
-            let Some(target) = pinned else { return self.branch(&so_far, &open, &need) };
+                .and_then(|(owner, input)| entries.get(owner)?.manual_setting(input, me));
+            let target = match manual {
+                None => return self.branch(&so_far, &open, &need),
+                Some(ManualSetting::Constant) => continue,
+                Some(ManualSetting::Link(target)) => target,
+            };
             // A person's link stays. What it leads to is started, and kept, if that is up to us.
             let provider =
-                target.as_ref().and_then(|it| entries.get_key_value(it.split_once(':')?.0));
+                target.split_once(':').and_then(|(owner, _)| entries.get_key_value(owner));
             let is_ours = |entry: &Entry| {
-                entry.switch.is_some() && !entry.is_running || entry.was_started_by(me)
+                entry.requested_state.is_some() && !entry.is_running || entry.was_started_by(me)
             };
-            so_far.source = so_far.source.or(target);
+            so_far.source.get_or_insert(target);
             if let Some((name, entry)) = provider.filter(|(_, entry)| is_ours(entry)) {
                 if let Some(fault) = entry.fault {
-                    return self.note_lack(&need, &[format!("{name} {fault}")]);
+                    return self.note_unmet(&need, &[format!("{name} {fault}")]);
                 }
                 include(name, entry, &need, &mut so_far, &mut open);
             }
@@ -105,6 +115,7 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// Tries each output that could meet `need`.
     fn branch(&mut self, so_far: &Configuration, open: &[Need], need: &Need) {
         let (entries, meta) = (&self.catalogue.entries, need.meta());
         let settled = meta.as_ref().and_then(|meta| self.settled.get(meta));
@@ -130,7 +141,7 @@ impl<'a> Search<'a> {
             }
         }
         if offers.is_empty() {
-            return self.note_lack(need, &faults);
+            return self.note_unmet(need, &faults);
         }
         // Of equally cheap configurations the first is kept, so a tie rewires nothing.
         offers
@@ -145,12 +156,13 @@ impl<'a> Search<'a> {
         }
     }
 
-    fn note_lack(&mut self, need: &Need, faults: &[String]) {
-        let subject = need.subject.as_ref().map(|it| format!(" of {it}")).unwrap_or_default();
+    fn note_unmet(&mut self, need: &Need, faults: &[String]) {
+        let subject =
+            need.subject.as_ref().map(|subject| format!(" of {subject}")).unwrap_or_default();
         let user = need.meta().map(|meta| format!(", which {meta} needs")).unwrap_or_default();
         let faults =
             if faults.is_empty() { String::new() } else { format!(" ({})", faults.join(", ")) };
-        self.lack = self.lack.clone().max((
+        self.unmet = self.unmet.clone().max((
             need.consumers.len() + 1,
             format!("nobody provides any {}{subject}{user}{faults}", need.port_type.name()),
         ));
@@ -167,16 +179,19 @@ fn include(
 ) {
     if so_far.components.insert(name.into()) {
         so_far.cost += entry.cost();
-        open.extend(entry.description.inputs.iter().filter(|it| !it.optional).map(|port| Need {
-            port_type: Arc::clone(&port.port_type),
-            subject: entry.description.subject.clone(),
-            input: Some((name.into(), port.name.clone())),
-            consumers: [&need.consumers[..], &[name.into()]].concat(),
+        open.extend(entry.description.inputs.iter().filter(|port| !port.optional).map(|port| {
+            Need {
+                port_type: Arc::clone(&port.port_type),
+                subject: entry.description.subject.clone(),
+                input: Some((name.into(), port.name.clone())),
+                consumers: [&need.consumers[..], &[name.into()]].concat(),
+            }
         }));
     }
 }
 
 impl Need {
+    /// The address of the input's meta tuple.
     fn meta(&self) -> Option<String> {
         self.input.as_ref().map(|(owner, input)| format!("{owner}:in.{input}"))
     }
@@ -186,7 +201,7 @@ impl Need {
         let type_name = self.port_type.name();
         let is_plain = PLAIN_TYPES.contains(&type_name);
         let is_named_alike = self.input.as_ref().is_none_or(|(_, input)| *input == output.name);
-        let is_about_it = match (&self.subject, &entry.description.subject) {
+        let has_right_subject = match (&self.subject, &entry.description.subject) {
             (Some(wanted), Some(given)) => wanted.eq_ignore_ascii_case(given),
             (Some(_), None) => self.input.is_some(),
             (None, _) => true,
@@ -194,7 +209,7 @@ impl Need {
         !type_name.is_empty()
             && output.port_type.name() == type_name
             && (!is_plain || is_named_alike)
-            && is_about_it
+            && has_right_subject
             && !self.consumers.contains(provider)
     }
 }

@@ -69,7 +69,8 @@ fn connect(host: &str) -> io::Result<TcpStream> {
 
 /// Raw, with eight bits, no parity, one stop bit and no flow control.
 fn open_serial(path: &str) -> io::Result<SerialPort> {
-    // `SerialPort::open` would change the settings at once, even of a port that another program has.
+    // `SerialPort::open` would change the settings at once, even of a port that another program
+    // has.
     let flags = libc::O_NOCTTY | libc::O_NONBLOCK;
     let device = File::options().read(true).write(true).custom_flags(flags).open(path)?;
     if !device.is_terminal() {

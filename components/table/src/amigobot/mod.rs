@@ -17,7 +17,7 @@ use peis_schema::{Declaration, Input, Latch, Output, Param, Schema, Step, Troubl
 use self::line::Line;
 use self::session::{Model, Phase, Session};
 use self::sonars::Sonars;
-use self::status::{Reckoner, Status, Units};
+use self::status::{Odometer, Status, Units};
 use crate::shared_ports::{MEASUREMENT_LIFETIME, Size, current};
 use peis_messages::body::Body;
 use peis_messages::{Command, Odometry, Reading, Sonar, Velocity};
@@ -48,7 +48,7 @@ struct Connection {
     line: Line,
     session: Session,
     /// Absent until the session's first status.
-    reckoner: Option<Reckoner>,
+    odometer: Option<Odometer>,
     sonars: Sonars,
     /// The last status, and when it came.
     heard: Option<(f64, Status)>,
@@ -88,61 +88,64 @@ impl Schema for AmigoBot {
         }
         self.exchange(step, body, &port).unwrap_or_else(|error| {
             self.battery.show(step, None);
-            Err(self
-                .failure
-                .insert((step.now(), Trouble::failed(format!("{port}: {error}"))))
-                .1
-                .clone())
+            let trouble = Trouble::failed(format!("{port}: {error}"));
+            self.failure = Some((step.now(), trouble.clone()));
+            Err(trouble)
         })
     }
 }
 
 impl AmigoBot {
-    /// One step's reading and writing. After an I/O error the connection is gone.
+    /// One step's reading and writing. After an I/O error the connection is gone; after the inner
+    /// error it stays, and the robot is told to stand.
     fn exchange(
         &mut self,
         step: &mut Step,
         body: Body,
         port: &str,
     ) -> io::Result<Result<(), Trouble>> {
-        let mut link = self.connection.take().map_or_else(|| Connection::open(port), Ok)?;
-        let statuses = link.session.receive(&link.line.read()?, step.now());
-        if let Phase::Open(model) = *link.session.phase() {
-            self.publish(step, &mut link, statuses, model);
+        let mut connection = self.connection.take().map_or_else(|| Connection::open(port), Ok)?;
+        let statuses = connection.session.receive(&connection.line.read()?, step.now());
+        if let Phase::Open(model) = *connection.session.phase() {
+            self.publish(step, &mut connection, statuses, model);
         } else {
-            (link.reckoner, link.sonars, link.heard) = (None, Sonars::default(), None);
+            (connection.odometer, connection.sonars, connection.heard) =
+                (None, Sonars::default(), None);
         }
 
-        let command = link.health(step.now()).and_then(|()| current(step, &self.velocity));
-        let velocity = command.as_ref().map_or(Velocity::STOP, |it| body.limited(it.velocity));
-        link.session.drive(velocity, step.now());
-        link.line.write(&link.session.take_outgoing())?;
-        self.connection = Some(link);
+        let command = connection.health(step.now()).and_then(|()| current(step, &self.velocity));
+        let velocity =
+            command.as_ref().map_or(Velocity::STOP, |command| body.limited(command.velocity));
+        connection.session.drive(velocity, step.now());
+        connection.line.write(&connection.session.take_outgoing())?;
+        self.connection = Some(connection);
         Ok(command.map(drop))
     }
 
     fn publish(
         &mut self,
         step: &mut Step,
-        link: &mut Connection,
+        connection: &mut Connection,
         mut statuses: Vec<Status>,
         model: Model,
     ) {
         let units = self.units(step, model);
         let firings = Vec::from_iter(statuses.iter().flat_map(|status| status.ranges.clone()));
         let Some(newest) = statuses.pop() else { return };
-        let reckoner = link.reckoner.get_or_insert_with(|| Reckoner::new(new_epoch()));
+        let odometer = connection.odometer.get_or_insert_with(|| Odometer::new(new_epoch()));
         for status in &statuses {
-            reckoner.odometry(status, units);
+            odometer.odometry(status, units);
         }
         // The packets came at some time since the last step. After a stall that may be long ago.
         let delay = LINE_TIME + (step.elapsed() - PERIOD / 2.0).max(0.0);
-        step.write(&self.odometry, &reckoner.odometry(&newest, units).delayed(delay));
+        step.write(&self.odometry, &odometer.odometry(&newest, units).delayed(delay));
 
-        link.sonars.note(&firings, units.range, step.now() - delay);
-        let ring = link.sonars.latest(step.now() - delay);
-        let proximity = step.latest(&self.proximity).filter(|it| it.age() < MEASUREMENT_LIFETIME);
-        let proximity_age = proximity.as_ref().map_or(0.0, |it| (it.age() - delay).max(0.0));
+        connection.sonars.note(&firings, units.range, step.now() - delay);
+        let ring = connection.sonars.latest(step.now() - delay);
+        let proximity =
+            step.latest(&self.proximity).filter(|sample| sample.age() < MEASUREMENT_LIFETIME);
+        let proximity_age =
+            proximity.as_ref().map_or(0.0, |sample| (sample.age() - delay).max(0.0));
         let proximity = proximity.map_or([Reading::Fault; 4], |sample| *sample);
         let mut scan = Sonar::new(ring.map(|(reading, _)| reading), proximity).delayed(delay);
         let age_of = |sonar: usize| ring.get(sonar).map_or(proximity_age, |&(_, age)| age);
@@ -150,7 +153,7 @@ impl AmigoBot {
         scan.mounts = Some(sonars::mounts(model).map(Some));
         step.write(&self.sonar, &scan);
         self.battery.show(step, Some(newest.volts));
-        link.heard = Some((step.now(), newest));
+        connection.heard = Some((step.now(), newest));
     }
 
     fn units(&self, step: &Step, model: Model) -> Units {
@@ -172,7 +175,7 @@ impl Connection {
         Ok(Self {
             line: Line::open(port)?,
             session: Session::new(),
-            reckoner: None,
+            odometer: None,
             sonars: Sonars::default(),
             heard: None,
         })

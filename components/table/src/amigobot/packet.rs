@@ -46,7 +46,8 @@ pub(super) struct Deframer {
 }
 
 impl Deframer {
-    /// The payloads that these bytes complete. A false header does not hold up the packets after it.
+    /// The payloads that these bytes complete. A false header does not hold up the packets after
+    /// it.
     pub(super) fn feed(&mut self, bytes: &[u8]) -> Vec<Vec<u8>> {
         self.pending.extend(bytes);
         let (mut payloads, mut at, mut used) = (Vec::new(), 0, 0);

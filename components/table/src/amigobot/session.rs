@@ -7,7 +7,7 @@ use peis_messages::Velocity;
 use peis_messages::body::MAX_ACCELERATION;
 
 /// Seconds of silence after which the handshake starts again.
-const PATIENCE: f64 = 1.0;
+const LONGEST_SILENCE: f64 = 1.0;
 /// Seconds that the robot is given to end a session, before the next handshake.
 const CLOSING_TIME: f64 = 0.1;
 /// The last step of the handshake, whose answer names the robot.
@@ -61,11 +61,12 @@ impl Session {
     /// The status packets among these bytes.
     pub(super) fn receive(&mut self, bytes: &[u8], time: f64) -> Vec<Status> {
         let payloads = self.deframer.feed(bytes);
-        let statuses = payloads.iter().filter_map(|payload| self.take(payload, time)).collect();
+        let statuses =
+            payloads.iter().filter_map(|payload| self.handle_packet(payload, time)).collect();
         let silence = time - self.answered_at;
         if self.phase == Phase::Closing && silence >= CLOSING_TIME {
             self.sync(0, time);
-        } else if silence > PATIENCE {
+        } else if silence > LONGEST_SILENCE {
             self.start_again(time);
         }
         statuses
@@ -96,7 +97,7 @@ impl Session {
         std::mem::take(&mut self.outgoing)
     }
 
-    fn take(&mut self, payload: &[u8], time: f64) -> Option<Status> {
+    fn handle_packet(&mut self, payload: &[u8], time: f64) -> Option<Status> {
         match (&self.phase, Status::parse(payload)) {
             (Phase::Open(_), Some(status)) => {
                 self.answered_at = time;

@@ -65,14 +65,14 @@ impl Status {
 }
 
 /// Adds up the status packets of one session.
-pub(super) struct Reckoner {
+pub(super) struct Odometer {
     epoch: i64,
     pose: Pose,
     /// The last packet's position and heading.
     last: Option<([i32; 2], f64)>,
 }
 
-impl Reckoner {
+impl Odometer {
     pub(super) fn new(epoch: i64) -> Self {
         Self { epoch, pose: Pose::default(), last: None }
     }
@@ -80,6 +80,7 @@ impl Reckoner {
     pub(super) fn odometry(&mut self, status: &Status, units: Units) -> Odometry {
         let heading = f64::from(status.heading) * units.heading;
         if let Some((before, old_heading)) = self.last.replace((status.position, heading)) {
+            // The counts wrap, so a difference is taken the short way round.
             let [x, y] = [0, 1].map(|axis| {
                 let steps =
                     (status.position[axis] - before[axis] + WRAP / 2).rem_euclid(WRAP) - WRAP / 2;
@@ -94,8 +95,8 @@ impl Reckoner {
             }
         }
         let [left, right] = status.wheel_speeds.map(|speed| f64::from(speed) * units.speed);
-        let told = status.turn_rate.map(|tenths| (f64::from(tenths) / 10.0).to_radians());
-        let turn = told.unwrap_or((right - left) * TURN_PER_DIFFERENCE);
+        let reported = status.turn_rate.map(|tenths| (f64::from(tenths) / 10.0).to_radians());
+        let turn = reported.unwrap_or((right - left) * TURN_PER_DIFFERENCE);
         Odometry::new(self.epoch, self.pose, Velocity { forward: left.midpoint(right), turn })
     }
 }
@@ -112,10 +113,10 @@ mod tests {
 
     #[test]
     fn odometry_runs_on_through_the_wrap_in_both_directions() {
-        let mut reckoner = Reckoner::new(0);
+        let mut odometer = Odometer::new(0);
         let travel = [0x7FF0, 0x8010, 0x0030, 0xFFE0].map(|x| {
             let status = Status::parse(&packet(x, &[])).unwrap();
-            (reckoner.odometry(&status, UNITS).pose.x * 1000.0).round()
+            (odometer.odometry(&status, UNITS).pose.x * 1000.0).round()
         });
         assert_eq!(travel, [0.0, 32.0, 64.0, -16.0]);
     }
@@ -132,7 +133,7 @@ mod tests {
         short[9] = 100;
         let long = [&short[..], &[0; 8], &(-900i16).to_le_bytes()].concat();
         let turns = [short, long].map(|packet| {
-            Reckoner::new(0).odometry(&Status::parse(&packet).unwrap(), UNITS).velocity.turn
+            Odometer::new(0).odometry(&Status::parse(&packet).unwrap(), UNITS).velocity.turn
         });
         assert!((turns[0] - 0.55).abs() < 1e-9 && (turns[1].to_degrees() + 90.0).abs() < 1e-9);
     }

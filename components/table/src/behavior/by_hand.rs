@@ -1,4 +1,4 @@
-//! Driving by hand: whoever keeps writing a velocity to the input `manual` has the table.
+//! Driving by hand: a velocity that is written to the input `manual` overrides any task.
 
 use peis_schema::{Input, Step};
 
@@ -11,7 +11,8 @@ const FASTEST_REVERSE: f64 = 0.1;
 
 /// What the driver wants, while there is one.
 pub(super) fn wanted(step: &Step, manual: &Input<Velocity>) -> Option<Velocity> {
-    let wanted = step.latest(manual).filter(|it| it.age() < LIFETIME && it.is_finite())?;
+    let wanted =
+        step.latest(manual).filter(|sample| sample.age() < LIFETIME && sample.is_finite())?;
     Some(Velocity { forward: wanted.forward.max(-FASTEST_REVERSE), ..*wanted })
 }
 

@@ -1,14 +1,17 @@
-//! Dock, from the approach pose on: align, enter, settle, and retreat to try again.
+//! Docking, once the table has driven to the place in front of the dock.
+//!
+//! It lines up with the dock's axis, drives in, and corrects its heading and front gap. If it then
+//! stands too far off, it backs out and tries again.
 
 use peis_navigation::{Move, Pose};
 use peis_schema::Bid;
 
+use super::dock_locator::DockLocator;
 use super::drive::{Drive, Target};
 use super::manoeuvre::{Manoeuvring, carry_out, turn_by};
-use super::rulebook::Behaviour;
-use super::situation::{Situation, Wish};
-use super::sounding::Sounding;
-use super::tree::{Part, Tree};
+use super::rulebook::RuleFile;
+use super::situation::{Intent, Situation};
+use super::tree::{Behaviour, Tree};
 use super::undock::back_out;
 use peis_messages::{Dock, Velocity};
 
@@ -29,7 +32,7 @@ const SETTLING_TIME: f64 = 0.5;
 const LONGEST_SETTLING: f64 = 6.0;
 
 pub(super) struct Docking {
-    sounding: Sounding,
+    dock_locator: DockLocator,
     stage: Stage,
     attempt: usize,
 }
@@ -37,6 +40,7 @@ pub(super) struct Docking {
 enum Stage {
     Align(Manoeuvring),
     Enter {
+        /// When the safety stage last let the table move.
         last_free: f64,
     },
     Settle {
@@ -50,7 +54,7 @@ enum Stage {
 impl Docking {
     pub(super) fn new(dock: Dock) -> Self {
         Self {
-            sounding: Sounding::new(dock),
+            dock_locator: DockLocator::new(dock),
             stage: Stage::Align(Manoeuvring::default()),
             attempt: 1,
         }
@@ -58,7 +62,7 @@ impl Docking {
 
     /// Forgets what was heard, and returns a drive back to the approach pose.
     pub(super) fn start_afresh(&mut self) -> Drive {
-        let dock = *self.sounding.dock();
+        let dock = *self.dock_locator.dock();
         *self = Self::new(dock);
         Drive::new(Target::Approach(dock.approach_pose().position()), None, 0)
     }
@@ -70,33 +74,33 @@ impl Docking {
         }
     }
 
-    pub(super) fn step(&mut self, now: &Situation, tree: &mut Tree) -> Wish {
-        let is_sounding = tree.perceives(Part::Sounding);
-        if is_sounding {
-            self.sounding.listen(now);
+    pub(super) fn step(&mut self, now: &Situation, tree: &mut Tree) -> Intent {
+        let is_locating = tree.perceives(Behaviour::LocateDock);
+        if is_locating {
+            self.dock_locator.listen(now);
         }
         let due = match self.stage {
-            Stage::Align(_) => Part::Align,
-            Stage::Enter { .. } => Part::Enter,
-            Stage::Settle { .. } => Part::Settle,
-            Stage::Retreat(_) => Part::Retreat,
+            Stage::Align(_) => Behaviour::Align,
+            Stage::Enter { .. } => Behaviour::Enter,
+            Stage::Settle { .. } => Behaviour::Settle,
+            Stage::Retreat(_) => Behaviour::Retreat,
         };
-        let parts = [Part::Align, Part::Enter, Part::Settle, Part::Retreat];
-        match tree.compete(parts.map(|part| Bid::new(part, part == due && is_sounding))) {
+        let stages = [Behaviour::Align, Behaviour::Enter, Behaviour::Settle, Behaviour::Retreat];
+        match tree.compete(stages.map(|stage| Bid::new(stage, stage == due && is_locating))) {
             Some(_) => self.advance(now),
-            None => Wish::wait("a schema that docking needs is asleep"),
+            None => Intent::wait("a behaviour that docking needs is asleep"),
         }
     }
 
-    fn advance(&mut self, now: &Situation) -> Wish {
-        let pose = self.sounding.pose_in_dock(now.pose);
+    fn advance(&mut self, now: &Situation) -> Intent {
+        let pose = self.dock_locator.pose_in_dock(now.pose);
         self.stage = match &mut self.stage {
             Stage::Align(manoeuvring) => {
                 let dock = now.pose.compose(pose.relative(Pose::default()));
-                let approach = self.sounding.dock().approach;
+                let approach = self.dock_locator.dock().approach;
                 match manoeuvring.line_up(now, dock.advanced(-approach, 0.0), approach / 3.0) {
-                    Wish::Done => Stage::Enter { last_free: now.time },
-                    wish => return wish,
+                    Intent::Done => Stage::Enter { last_free: now.time },
+                    intent => return intent,
                 }
             }
             Stage::Enter { .. } if pose.x > -2.0 * STOP_WITHIN.0 => {
@@ -108,47 +112,49 @@ impl Docking {
                 }
                 held => {
                     *last_free = if held.is_some() { *last_free } else { now.time };
-                    return Wish::Move(enter(pose, self.sounding.dock(), now));
+                    return Intent::Move(enter(pose, self.dock_locator.dock(), now));
                 }
             },
             Stage::Settle { began, last_move } => {
                 let may_correct = now.time - *began < LONGEST_SETTLING;
+                // A table at rest tolerates more, so that noise does not set it moving again.
                 let slack = if now.is_at_rest() { 1.5 } else { 1.0 };
                 if let Some(velocity) = correction(pose, slack, now).filter(|_| may_correct) {
                     *last_move = now.time;
-                    return Wish::Move(velocity);
+                    return Intent::Move(velocity);
                 }
                 if now.time - *last_move < SETTLING_TIME || !now.is_at_rest() {
-                    return Wish::STAND;
+                    return Intent::STAND;
                 }
                 let tolerance = if self.attempt == ATTEMPTS { GOOD_ENOUGH } else { GOOD };
-                match self.sounding.complaint(now, tolerance) {
+                match self.dock_locator.why_not_docked(now, tolerance) {
                     Some(cause) => Stage::Retreat(cause),
-                    None => return Wish::Done,
+                    None => return Intent::Done,
                 }
             }
-            Stage::Retreat(cause) => match back_out(&self.sounding, now) {
-                Wish::Done if self.attempt == ATTEMPTS => {
-                    return Wish::Fail(format!("{cause}, after {ATTEMPTS} attempts"));
+            Stage::Retreat(cause) => match back_out(&self.dock_locator, now) {
+                Intent::Done if self.attempt == ATTEMPTS => {
+                    return Intent::Fail(format!("{cause}, after {ATTEMPTS} attempts"));
                 }
-                Wish::Done => {
+                Intent::Done => {
                     self.attempt += 1;
                     Stage::Align(Manoeuvring::default())
                 }
-                wish => return wish,
+                intent => return intent,
             },
         };
-        Wish::STAND
+        Intent::STAND
     }
 }
 
-/// The third step. AvoidObstacles is off here, or it would shy from the dock itself.
+/// Steers on to the dock's axis while it drives in. Obstacles are not avoided here, since the dock
+/// itself would count as one.
 fn enter(pose: Pose, dock: &Dock, now: &Situation) -> Velocity {
     // A table that stands askew reaches further forward with one corner.
     let steepest = STEERING.1.min((dock.front / 2.0 - pose.x) / now.body.size());
     let heading = (-pose.y / STEERING.0).atan().clamp(-steepest, steepest);
     let bearing = (heading - pose.theta).to_degrees();
-    now.rules.velocity(Behaviour::Dock, &[("remaining", -pose.x), ("bearing", bearing)])
+    now.rules.velocity(RuleFile::Dock, &[("remaining", -pose.x), ("bearing", bearing)])
 }
 
 /// Squares the table up, and then sets the front gap.

@@ -1,7 +1,7 @@
 //! The emergency stop, which only `resume` ends.
 //!
-//! A crash must not lift it, so two components keep it: the behaviour, and the safety stage in its
-//! parameter `stopped`. Whichever restarts learns it again from the other. The behaviour reads it
+//! A crash must not lift it, so two components keep it: `behavior`, and the safety stage in its
+//! parameter `stopped`. Whichever restarts learns it again from the other. `behavior` reads it
 //! from the stage's `hold`, and writes the parameter whenever `hold` lacks it.
 
 use peis_schema::{Declaration, Job, Order, Sample, Step, Task, TaskState};
@@ -105,7 +105,8 @@ impl EmergencyStop {
         let is_shown = shows_stop(hold) == is_stopped;
         // Until our own write is committed, `hold` may show what an earlier one is about to undo.
         let is_committed = |order: &Order| matches!(order.state(), TaskState::Done { .. });
-        let is_confirmed = is_shown && self.write.as_ref().is_some_and(|it| is_committed(&it.0));
+        let is_confirmed =
+            is_shown && self.write.as_ref().is_some_and(|(order, _)| is_committed(order));
         let is_due = |(order, at): &(Order, f64)| {
             order.state().is_final() && step.now() - at >= REPEAT_EVERY
         };
@@ -116,6 +117,7 @@ impl EmergencyStop {
         is_confirmed
     }
 
+    /// Ends the calls that wait. A `resume` fails if the safety stage still shows the stop.
     fn answer(&mut self, step: &mut Step, hold: Hold, confirmed: bool, here: Arrival) {
         let jobs = self.waiting.drain(..);
         if self.state == State::On {

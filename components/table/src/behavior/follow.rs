@@ -1,11 +1,14 @@
-//! FollowPath and AvoidObstacles, blended by context.
+//! Steering along a path.
+//!
+//! Two rule files each propose a velocity: one follows the path, and one avoids obstacles. A third,
+//! the context, says how much weight avoiding gets.
 
 use peis_navigation::{Point, Polyline};
 use peis_schema::Bid;
 
-use super::rulebook::Behaviour;
+use super::rulebook::RuleFile;
 use super::situation::Situation;
-use super::tree::{Part, Tree};
+use super::tree::{Behaviour, Tree};
 use peis_messages::Velocity;
 
 /// How far along the path the table aims, in metres, where it is narrow and where it is wide.
@@ -71,14 +74,15 @@ impl Stretch {
             ("beside", left.min(right)),
             ("freer", left - right),
         ];
-        let follow = now.rules.velocity(Behaviour::FollowPath, &inputs);
-        let [weight] = now.rules.outputs(Behaviour::Context, &inputs, ["avoid"]);
-        if tree.compete([Bid::new(Part::AvoidObstacles, weight > 1e-6)]).is_none() {
+        let follow = now.rules.velocity(RuleFile::FollowPath, &inputs);
+        let [weight] = now.rules.outputs(RuleFile::Context, &inputs, ["avoid"]);
+        if tree.compete([Bid::new(Behaviour::AvoidObstacles, weight > 1e-6)]).is_none() {
             return follow;
         }
-        let avoid = now.rules.velocity(Behaviour::AvoidObstacles, &inputs);
+        let avoid = now.rules.velocity(RuleFile::AvoidObstacles, &inputs);
         let blend = |follow: f64, avoid: f64| follow + weight * (avoid - follow);
         Velocity {
+            // Avoiding may slow the table, but never speeds it up or makes it reverse.
             forward: blend(follow.forward, avoid.forward).clamp(0.0, follow.forward.max(0.0)),
             turn: blend(follow.turn, avoid.turn),
         }

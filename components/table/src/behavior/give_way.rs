@@ -1,10 +1,13 @@
-//! Manners: passing an oncoming person on the preferred side, by the lane-curvature method.
+//! Passing an oncoming person on the preferred side, by the lane-curvature method.
+//!
+//! The straight stretch of path ahead is taken as a road. The table picks a free lane along it, and
+//! steers into that lane.
 
 use peis_navigation::{
     CurvatureVelocity, Footprint, LaneMethod, Point, Polyline, Pose, wrap_angle,
 };
 
-use super::situation::{PERSON_RADIUS, Situation, Wish};
+use super::situation::{Intent, PERSON_RADIUS, Situation};
 use peis_messages::Velocity;
 use peis_messages::body::MAX_SPEED;
 
@@ -19,6 +22,7 @@ const LANE_MARGIN: f64 = 0.1;
 /// The table steers for a point of its lane between so many metres ahead: nearer, the sooner
 /// something blocks the lane that it is leaving.
 const STEERING: (f64, f64) = (0.03, 0.25);
+/// Metres ahead that are checked for room.
 const LOOK_AHEAD: f64 = 0.7;
 /// The table waits this many metres before whoever blocks its lane, so that it can still turn.
 const STANDOFF: f64 = 0.35;
@@ -30,8 +34,8 @@ const TURN_RATE: f64 = 1.0;
 /// Seconds after which a meeting is over, and the table finds its own way round.
 const LONGEST_MEETING: f64 = 20.0;
 /// Seconds for which the place where the person was first heard counts as taken.
-const FIRST_IMPRESSION: f64 = 1.5;
-/// A meeting this near the goal, in metres, is left to the planner.
+const FIRST_ECHO_LIFETIME: f64 = 1.5;
+/// A meeting this near the goal, in metres, is left to the path planner.
 const NEAR_THE_GOAL: f64 = 1.0;
 
 pub(super) struct Meeting {
@@ -59,6 +63,8 @@ impl Meeting {
         (is_road && rest.length() > ROAD_AHEAD).then_some(meeting)
     }
 
+    /// Whether the table has passed the person, has tried for too long, or no longer goes their
+    /// way.
     pub(super) fn is_over(&self, now: &Situation, rest: &Polyline) -> bool {
         let along = |point| self.road.to_local(point).x;
         let here = along(now.pose.position());
@@ -69,13 +75,13 @@ impl Meeting {
             || !leads_on(rest.end()) && !leads_on(rest.point_at(ROAD_AHEAD))
     }
 
-    pub(super) fn step(&mut self, now: &Situation) -> Wish {
-        let first_heard = (now.time - self.began < FIRST_IMPRESSION).then_some(self.person);
+    pub(super) fn step(&mut self, now: &Situation) -> Intent {
+        let first_heard = (now.time - self.began < FIRST_ECHO_LIFETIME).then_some(self.person);
         let obstacles = now.obstacles_within(ROAD_AHEAD).and(first_heard, PERSON_RADIUS);
         let footprint = Footprint { margin: LANE_MARGIN, ..now.footprint() };
         let lanes = LaneMethod { footprint, road: self.road, side: now.side };
         let Some(lane) = lanes.choose(&obstacles, now.pose, self.offset) else {
-            return Wish::wait(IN_THE_WAY);
+            return Intent::wait(IN_THE_WAY);
         };
         self.offset = lane.offset;
 

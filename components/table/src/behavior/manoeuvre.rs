@@ -4,14 +4,15 @@ use std::collections::VecDeque;
 
 use peis_navigation::{Footprint, Manoeuvre, Move, Point, Polyline, Pose, wrap_angle};
 
-use super::rulebook::Behaviour;
-use super::situation::{Situation, Wish};
+use super::rulebook::RuleFile;
+use super::situation::{Intent, Situation};
 use peis_messages::Velocity;
 
 /// A turn is complete within this many radians, and a straight move within this many metres.
 const HEADING_TOLERANCE: f64 = 1f64.to_radians();
 const DISTANCE_TOLERANCE: f64 = 0.005;
-/// A straight move steers for a point this many metres along its line, by at most this many radians.
+/// A straight move steers for a point this many metres along its line, by at most this many
+/// radians.
 const STEERING: (f64, f64) = (0.25, 8f64.to_radians());
 /// A table that is held below this speed, in metres a second at its corners, is stuck.
 const STUCK_SPEED: f64 = 0.02;
@@ -33,6 +34,7 @@ const SAME_PLACE: f64 = 0.35;
 #[derive(Default)]
 pub(super) struct Manoeuvring {
     moves: VecDeque<Move>,
+    /// When to search for a manoeuvre, if the table is still held then.
     search_at: Option<f64>,
     /// Where the table got stuck, and when.
     stuck: Option<(Point, f64)>,
@@ -50,7 +52,7 @@ impl Manoeuvring {
 
     /// Drops a manoeuvre whose end is no longer on the path.
     pub(super) fn keep_if_on(&mut self, path: &Polyline) {
-        let Some(end) = self.moves.iter().rev().find_map(|it| it.end()) else { return };
+        let Some(end) = self.moves.iter().rev().find_map(|planned| planned.end()) else { return };
         if path.rest_from(end).point_at(0.0).is_none_or(|nearest| nearest.distance(end) > OFF_PATH)
         {
             self.moves.clear();
@@ -67,21 +69,21 @@ impl Manoeuvring {
         Velocity::STOP
     }
 
-    /// Turns to the heading of `line`, on the spot if there is room; if not, it shunts until it
-    /// stands on the first `slack` metres of that line.
-    pub(super) fn line_up(&mut self, now: &Situation, line: Pose, slack: f64) -> Wish {
+    /// Turns to the heading of `line`, on the spot if there is room; if not, it moves to and fro
+    /// until it stands on the first `slack` metres of that line.
+    pub(super) fn line_up(&mut self, now: &Situation, line: Pose, slack: f64) -> Intent {
         let turn = || carry_out(Move::Turn(line.theta), now.pose, now);
         let Some(wanted) = self.is_under_way().then(|| self.velocity(now)).or_else(turn) else {
-            return Wish::Done;
+            return Intent::Done;
         };
         let path = vec![line.position(), line.advanced(slack + 1.0, 0.0).position()].into();
-        let allowed = self.watch(now, wanted, &path, (0.0, slack));
-        allowed.map_or_else(|| Wish::wait("there is no room to turn"), Wish::Move)
+        let allowed = self.guard_or_search(now, wanted, &path, (0.0, slack));
+        allowed.map_or_else(|| Intent::wait("there is no room to turn"), Intent::Move)
     }
 
     /// Lets as much of `wanted` through as is safe. If that is nothing, it searches for a way to
     /// the stretch `rejoin` of the path.
-    pub(super) fn watch(
+    pub(super) fn guard_or_search(
         &mut self,
         now: &Situation,
         wanted: Velocity,
@@ -130,11 +132,11 @@ pub(super) fn carry_out(planned: Move, pose: Pose, now: &Situation) -> Option<Ve
             let Pose { x, y, theta } = end.relative(pose);
             let toward_line = (y / STEERING.0).atan().clamp(-STEERING.1, STEERING.1) * x.signum();
             let inputs = [("remaining", -x), ("skew", (theta - toward_line).to_degrees())];
-            (x.abs() > DISTANCE_TOLERANCE).then(|| now.rules.velocity(Behaviour::Straight, &inputs))
+            (x.abs() > DISTANCE_TOLERANCE).then(|| now.rules.velocity(RuleFile::Straight, &inputs))
         }
     }
 }
 
 pub(super) fn turn_by(bearing: f64, now: &Situation) -> Velocity {
-    now.rules.velocity(Behaviour::Align, &[("bearing", bearing.to_degrees())])
+    now.rules.velocity(RuleFile::Align, &[("bearing", bearing.to_degrees())])
 }

@@ -1,42 +1,45 @@
-//! The table's behaviour: serves the tasks, and turns paths and echoes into velocities.
+//! The component `behavior`: serves the table's tasks, and turns paths and sonar echoes into
+//! velocities.
 //!
-//! A [`Mission`] is one task. It wakes the schemas of the [`Tree`] that it needs. They are small
-//! automata, whose continuous parts are the fuzzy rules of the [`Rulebook`].
+//! The [`TaskServer`] turns a request into a [`Mission`], the one task that is running. In each
+//! step the mission wakes the behaviours of the [`Tree`] that it needs, and the one that wins
+//! answers with an [`Intent`]: move, wait, done or fail. A behaviour is a small state machine,
+//! which takes its speeds from the fuzzy rules of the [`Rulebook`].
 
-mod backing;
 mod by_hand;
-mod caution;
-mod desk;
 mod dock;
+mod dock_locator;
 mod drive;
+mod echo_slowdown;
 mod emergency_stop;
 mod follow;
 mod give_way;
 mod manoeuvre;
 mod mission;
 mod oncoming;
-mod patience;
 mod push;
 mod requests;
+mod reverse_limit;
 mod roam;
 mod rulebook;
 mod situation;
-mod sounding;
+mod stall_detector;
+mod task_server;
 mod tree;
 mod undock;
 
 use peis_navigation::{FuzzyGrid, Side};
 use peis_schema::{Declaration, Input, Latch, Output, Param, Schema, Step, Trouble};
 
-use self::backing::Backing;
-use self::caution::Caution;
-use self::desk::Desk;
 use self::drive::Drive;
+use self::echo_slowdown::EchoSlowdown;
 use self::mission::Mission;
+use self::reverse_limit::ReverseLimit;
 use self::rulebook::Rulebook;
 pub use self::rulebook::rule_files;
-use self::situation::{Situation, Wish};
-use self::tree::{Part, Tree};
+use self::situation::{Intent, Situation};
+use self::task_server::TaskServer;
+use self::tree::{Behaviour, Tree};
 use crate::echoes::{EchoFilter, Pings};
 use crate::shared_ports::{
     COMMAND_LIFETIME, CONTROL_PERIOD, Size, age, current, evidence, pose_then,
@@ -52,7 +55,7 @@ const SIGHT: f64 = 1.0;
 /// Seconds between copies of the pose.
 const POSE_EVERY: f64 = 0.2;
 
-pub(crate) struct Behavior {
+pub(crate) struct Controller {
     size: Size,
     side: Param<Side>,
     rules_folder: Param<String>,
@@ -70,17 +73,17 @@ pub(crate) struct Behavior {
     pose_copy: Output<Estimate>,
     rules_report: Latch<Vec<String>>,
 
-    desk: Desk,
+    tasks: TaskServer,
     tree: Tree,
-    caution: Caution,
-    backing: Backing,
+    echo_slowdown: EchoSlowdown,
+    reverse_limit: ReverseLimit,
     rules: Rulebook,
     echo_filter: EchoFilter,
     pings: Option<Pings>,
     pose_copied_at: f64,
 }
 
-impl Schema for Behavior {
+impl Schema for Controller {
     fn declare(it: &mut Declaration) -> Self {
         it.uses::<Side>();
         it.summary("Navigates, docks and undocks the table by fuzzy rules").period(CONTROL_PERIOD);
@@ -92,7 +95,7 @@ impl Schema for Behavior {
             sonar: it.input("sonar", "one reading from each sonar"),
             empty: it.input("empty", "how surely each cell is empty"),
             occupied: it.input("occupied", "how surely each cell is occupied"),
-            path: it.input("path", "the planner's way to the goal"),
+            path: it.input("path", "the path planner's way to the goal"),
             people: it.input("people", "optional: tracked people, to follow and not to back into"),
             hold: it.input("hold", "why the safety stage holds the table, or null"),
             manual: it.input("manual", "optional: a velocity to drive at, in place of any task"),
@@ -101,10 +104,10 @@ impl Schema for Behavior {
             state: Latch::new(it.output("state", "what the table does, and where it is docked")),
             pose_copy: it.output("pose", "the last known pose, which outlives the localization"),
             rules_report: Latch::new(it.output("rules", "the rule files in use, and their errors")),
-            desk: Desk::declare(it),
+            tasks: TaskServer::declare(it),
             tree: tree::declare(it),
-            caution: Caution::default(),
-            backing: Backing::default(),
+            echo_slowdown: EchoSlowdown::default(),
+            reverse_limit: ReverseLimit::default(),
             rules: Rulebook::built_in(),
             echo_filter: EchoFilter::default(),
             pings: None,
@@ -117,7 +120,8 @@ impl Schema for Behavior {
         self.rules.refresh(&step.param(&self.rules_folder), step.now());
         let estimate = current(step, &self.pose).ok();
         if let Ok(body) = self.size.body(step) {
-            let velocity = estimate.as_ref().map(|it| it.odometry.velocity).unwrap_or_default();
+            let velocity =
+                estimate.as_ref().map(|estimate| estimate.odometry.velocity).unwrap_or_default();
             for scan in step.arrivals(&self.sonar) {
                 self.pings = Some(self.echo_filter.listen(body, &scan, velocity));
             }
@@ -129,35 +133,38 @@ impl Schema for Behavior {
             self.pose_copied_at = step.now();
         }
         let hold = step.latest(&self.hold);
-        self.desk.open(step, estimate.as_deref(), hold.as_ref());
+        self.tasks.begin_step(step, estimate.as_deref(), hold.as_ref());
 
-        let manual = by_hand::wanted(step, &self.manual).filter(|_| !self.desk.is_stopped());
+        let manual = by_hand::wanted(step, &self.manual).filter(|_| !self.tasks.is_stopped());
         if manual.is_some() {
-            self.desk.abort(step, "someone drives the table by hand");
+            self.tasks.abort(step, "someone drives the table by hand");
         }
-        let wish = match (self.wish(step, manual), manual) {
-            (Ok(Wish::Wait(_)) | Err(_), Some(wanted)) => {
-                Ok(Wish::Move(by_hand::without_a_pose(wanted)))
+        // A person can still drive a table that is lost or lacks an input, to rescue it.
+        let intent = match (self.intent(step, manual), manual) {
+            (Ok(Intent::Wait(_)) | Err(_), Some(wanted)) => {
+                Ok(Intent::Move(by_hand::without_a_pose(wanted)))
             }
-            (wish, _) => wish,
+            (intent, _) => intent,
         };
-        let hold = hold.as_ref().map_or(Some("the safety stage is absent"), |it| it.as_deref());
-        let stand = |trouble: Trouble| Wish::Wait(trouble.to_string());
-        let (state, velocity) = self.desk.close(step, wish.clone().unwrap_or_else(stand), hold);
+        let hold =
+            hold.as_ref().map_or(Some("the safety stage is absent"), |cause| cause.as_deref());
+        let stand = |trouble: Trouble| Intent::Wait(trouble.to_string());
+        let (state, velocity) =
+            self.tasks.end_step(step, intent.clone().unwrap_or_else(stand), hold);
 
         let mut command = Command::new(velocity);
-        command.pushing = self.desk.is_pushing();
+        command.pushing = self.tasks.is_pushing();
         step.write(&self.velocity, &command);
-        self.goal.show(step, self.desk.mission.as_ref().and_then(Mission::drive).map(Drive::goal));
+        self.goal.show(step, self.tasks.mission.as_ref().and_then(Mission::drive).map(Drive::goal));
         self.state.show(step, Some(state));
         self.rules_report.show(step, Some(self.rules.report()));
-        wish.and(self.tree.publish(step)).and(self.rules.trouble())
+        intent.and(self.tree.publish(step)).and(self.rules.trouble())
     }
 }
 
-impl Behavior {
-    /// What the winning schema wants, if every input that it needs is there.
-    fn wish(&mut self, step: &Step, manual: Option<Velocity>) -> Result<Wish, Trouble> {
+impl Controller {
+    /// What the winning behaviour wants, if every input that it needs is there.
+    fn intent(&mut self, step: &Step, manual: Option<Velocity>) -> Result<Intent, Trouble> {
         let body = self.size.body(step)?;
         let estimate = current(step, &self.pose)?;
         current(step, &self.sonar)?;
@@ -166,18 +173,18 @@ impl Behavior {
         if occupied.age() > PLAN_LIFETIME {
             return Err(Trouble::waiting(format!("the grids are older than {PLAN_LIFETIME} s")));
         }
-        if self.desk.is_stopped() {
-            return Ok(Wish::STAND);
+        if self.tasks.is_stopped() {
+            return Ok(Intent::STAND);
         }
         if estimate.lost {
-            self.desk.mission.iter_mut().for_each(Mission::start_afresh);
-            return Ok(Wish::wait("the table is lost"));
+            self.tasks.mission.iter_mut().for_each(Mission::start_afresh);
+            return Ok(Intent::wait("the table is lost"));
         }
         if estimate.in_doubt && manual.is_none() {
-            return Ok(Wish::STAND);
+            return Ok(Intent::STAND);
         }
-        if !self.tree.perceives(Part::Surroundings) {
-            return Ok(Wish::wait("the schema surroundings is asleep"));
+        if !self.tree.perceives(Behaviour::Surroundings) {
+            return Ok(Intent::wait("the behaviour surroundings is asleep"));
         }
         let path = step.latest(&self.path).filter(|path| path.age() < PLAN_LIFETIME);
         let people = step.latest(&self.people).filter(|people| people.age() < PEOPLE_LIFETIME);
@@ -198,22 +205,26 @@ impl Behavior {
             path: path.as_deref(),
             hold: hold.as_ref().and_then(|cause| cause.as_deref()),
         };
-        let inside = self.desk.dock_around(pose);
-        self.caution.listen(&now);
-        let wish = match (manual, &mut self.desk.mission) {
-            (Some(wanted), _) => Wish::Move(now.guarded(wanted)),
+        let inside = self.tasks.dock_around(pose);
+        self.echo_slowdown.listen(&now);
+        let intent = match (manual, &mut self.tasks.mission) {
+            (Some(wanted), _) => Intent::Move(now.guarded(wanted)),
             (_, Some(mission)) => mission.step(&now, &mut self.tree, inside),
-            (_, None) => roam::unbidden(&now, &mut self.tree, inside.is_none()),
+            (_, None) => roam::without_task(&now, &mut self.tree, inside.is_none()),
         };
         let is_driving =
-            self.desk.mission.as_ref().map(Mission::activity) == Some(Activity::Driving);
-        let wish =
-            if is_driving && people.is_none() { self.backing.paced(wish, &now) } else { wish };
-        Ok(match wish {
-            Wish::Move(wanted) if !self.desk.is_pushing() => {
-                Wish::Move(self.caution.slowed(wanted, &now))
+            self.tasks.mission.as_ref().map(Mission::activity) == Some(Activity::Driving);
+        // With no tracked people, nothing tells whether someone stands behind the table.
+        let intent = if is_driving && people.is_none() {
+            self.reverse_limit.limit(intent, &now)
+        } else {
+            intent
+        };
+        Ok(match intent {
+            Intent::Move(wanted) if !self.tasks.is_pushing() => {
+                Intent::Move(self.echo_slowdown.slowed(wanted, &now))
             }
-            wish => wish,
+            intent => intent,
         })
     }
 }

@@ -1,4 +1,4 @@
-//! Hears someone walking toward the table: an echo ahead that keeps coming nearer.
+//! Detects someone walking toward the table, by an echo ahead that keeps coming nearer.
 
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
@@ -19,12 +19,12 @@ const WALKING: RangeInclusive<f64> = 0.25..=1.5;
 const STEADY: f64 = 0.35;
 
 #[derive(Default)]
-pub(super) struct Oncoming {
+pub(super) struct OncomingDetector {
     /// When and where each sonar's last echoes came from, newest last.
     echoes: [VecDeque<(f64, Point)>; RING_SONARS],
 }
 
-impl Oncoming {
+impl OncomingDetector {
     /// About where the near side of an oncoming person is, if there is one.
     pub(super) fn listen(&mut self, now: &Situation) -> Option<Point> {
         let table = now.scanned_from?;
@@ -32,7 +32,7 @@ impl Oncoming {
         let mut person = None;
         let sonars = now.pings.iter().zip(&mut self.echoes);
         for (ping, echoes) in sonars.filter(|(ping, _)| ping.mount.theta.abs() < AHEAD) {
-            let range = match ping.news() {
+            let range = match ping.new_reading() {
                 Some(Reading::Echo(range)) if is_steady => range,
                 None => continue,
                 _ => {

@@ -1,9 +1,10 @@
-//! Push: line up, creep along a path with something against the front edge, and back off.
+//! Pushing: the table lines up, creeps along a path with a load against its front edge, and backs
+//! off.
 
 use peis_navigation::{Point, Polyline, Pose};
 
 use super::manoeuvre::Manoeuvring;
-use super::situation::{PERSON_RADIUS, Situation, Wish};
+use super::situation::{Intent, PERSON_RADIUS, Situation};
 use crate::safety::stoppable;
 use peis_messages::Velocity;
 use peis_messages::body::PUSHING_SPEED;
@@ -12,10 +13,10 @@ use peis_messages::body::PUSHING_SPEED;
 const LOOK_AHEAD: f64 = 0.3;
 const BACK_OFF: f64 = 0.3;
 /// Radians a metre. On a tighter arc the load slides off.
-const SHARPEST: f64 = 1.3;
+const MOST_CURVATURE: f64 = 1.3;
 /// Metres by which the pose may be in doubt, and from the path at which the push has gone wrong.
-const DOUBT: f64 = 0.12;
-const ASTRAY: f64 = 0.25;
+const POSE_TOLERANCE: f64 = 0.12;
+const OFF_PATH: f64 = 0.25;
 /// Metres ahead of the front edge in which nobody may be.
 const CLEAR_AHEAD: f64 = 0.7;
 
@@ -41,14 +42,14 @@ impl Pushing {
         !matches!(self.stage, Stage::LineUp(_))
     }
 
-    pub(super) fn step(&mut self, now: &Situation) -> Wish {
+    pub(super) fn step(&mut self, now: &Situation) -> Intent {
         let here = now.pose.position();
         match &mut self.stage {
             Stage::LineUp(manoeuvring) => {
                 let [start, next] = [self.path.points[0], self.path.points[1]];
                 match manoeuvring.line_up(now, Pose::at(start, (next - start).angle()), 0.03) {
-                    Wish::Done => self.stage = Stage::Creep,
-                    wish => return wish,
+                    Intent::Done => self.stage = Stage::Creep,
+                    intent => return intent,
                 }
             }
             Stage::Creep => match self.path.rest_from(here) {
@@ -56,7 +57,8 @@ impl Pushing {
                 rest => return creep(&rest, now),
             },
             Stage::BackOff { from } => {
-                let behind = now.obstacles.only(|it| now.pose.to_local(it).x < -now.body.half());
+                let behind =
+                    now.obstacles.only(|point| now.pose.to_local(point).x < -now.body.half());
                 let back = Velocity { forward: -PUSHING_SPEED, turn: 0.0 };
                 return match stoppable(
                     back,
@@ -65,33 +67,34 @@ impl Pushing {
                     now.pose,
                 ) {
                     allowed if allowed != Velocity::STOP && from.distance(here) < BACK_OFF => {
-                        Wish::Move(allowed)
+                        Intent::Move(allowed)
                     }
                     _ => now.come_to_rest(),
                 };
             }
         }
-        Wish::STAND
+        Intent::STAND
     }
 }
 
 /// The sonars hear only the load, so walls and tracked people are what stops it.
-fn creep(rest: &Polyline, now: &Situation) -> Wish {
+fn creep(rest: &Polyline, now: &Situation) -> Intent {
     let half = now.body.half();
     let is_ahead = |at: Point| {
         (0.0..half + CLEAR_AHEAD + PERSON_RADIUS).contains(&at.x)
             && at.y.abs() < half + PERSON_RADIUS
     };
-    if now.people.iter().any(|it| is_ahead(now.pose.to_local(it.position()))) {
-        return Wish::wait("someone stands in the way");
-    } else if now.should_await_fix(DOUBT) {
-        return Wish::wait("the table has no position fix");
-    } else if rest.points[0].distance(now.pose.position()) > ASTRAY {
-        return Wish::Fail("the table has strayed from the path".into());
+    if now.people.iter().any(|person| is_ahead(now.pose.to_local(person.position()))) {
+        return Intent::wait("someone stands in the way");
+    } else if now.should_await_fix(POSE_TOLERANCE) {
+        return Intent::wait("the table has no position fix");
+    } else if rest.points[0].distance(now.pose.position()) > OFF_PATH {
+        return Intent::Fail("the table has strayed from the path".into());
     }
     let aim = now.pose.to_local(rest.point_at(LOOK_AHEAD).unwrap_or_default());
-    let curvature =
-        (2.0 * aim.y / aim.dot(aim).max(LOOK_AHEAD * LOOK_AHEAD)).clamp(-SHARPEST, SHARPEST);
+    // Pure pursuit: the arc that leads through the aim.
+    let curvature = (2.0 * aim.y / aim.dot(aim).max(LOOK_AHEAD * LOOK_AHEAD))
+        .clamp(-MOST_CURVATURE, MOST_CURVATURE);
     let wanted = Velocity { forward: PUSHING_SPEED, turn: PUSHING_SPEED * curvature };
     match stoppable(
         wanted,
@@ -99,7 +102,7 @@ fn creep(rest: &Polyline, now: &Situation) -> Wish {
         now.footprint(),
         now.pose,
     ) {
-        Velocity::STOP => Wish::wait("a wall is in the way"),
-        allowed => Wish::Move(allowed),
+        Velocity::STOP => Intent::wait("a wall is in the way"),
+        allowed => Intent::Move(allowed),
     }
 }

@@ -1,4 +1,4 @@
-//! Checks each kind of request, and turns it into an errand.
+//! Checks each kind of request, and turns it into the stages of a mission.
 
 use std::collections::BTreeMap;
 
@@ -7,7 +7,7 @@ use peis_navigation::{Point, Polyline, Pose};
 use super::dock::Docking;
 use super::drive::{Drive, POLITE_DISTANCE, Target};
 use super::manoeuvre::Manoeuvring;
-use super::mission::{Errand, Finale};
+use super::mission::{LastStage, Stages};
 use super::push::Pushing;
 use peis_messages::{FollowRequest, NavigateRequest, Places, PushRequest, RoamRequest};
 
@@ -21,7 +21,7 @@ pub(super) fn navigate(
     request: &NavigateRequest,
     places: &Places,
     ticket: u64,
-) -> Result<Errand, String> {
+) -> Result<Stages, String> {
     let point = match (&request.place, request.x, request.y) {
         (Some(name), None, None) => named("place", &places.places, name)?,
         (None, Some(x), Some(y)) => Point::new(x, y),
@@ -31,39 +31,40 @@ pub(super) fn navigate(
     if !Pose::at(point, heading.unwrap_or_default()).is_finite() {
         return Err("`x`, `y` and `heading` must be finite".to_owned());
     }
-    let finale = heading.map(|it| Finale::Face(Pose::at(point, it), Manoeuvring::default()));
+    let last_stage =
+        heading.map(|heading| LastStage::Face(Pose::at(point, heading), Manoeuvring::default()));
     let is_seat = request.place.as_ref().is_some_and(|name| places.seats.contains(name));
     let within = within(request.within)?.or(is_seat.then_some(POLITE_DISTANCE));
     let drive = Drive::new(Target::Place(point), within, ticket);
-    Ok(Errand { drive: Some(drive), finale })
+    Ok(Stages { drive: Some(drive), last_stage })
 }
 
-pub(super) fn follow(request: &FollowRequest, ticket: u64) -> Result<Errand, String> {
+pub(super) fn follow(request: &FollowRequest, ticket: u64) -> Result<Stages, String> {
     let drive = Drive::new(Target::Person(request.person), within(request.within)?, ticket);
-    Ok(Errand { drive: Some(drive), finale: None })
+    Ok(Stages { drive: Some(drive), last_stage: None })
 }
 
-pub(super) fn roam(request: RoamRequest) -> Result<Errand, String> {
+pub(super) fn roam(request: RoamRequest) -> Result<Stages, String> {
     let is_finite = match request {
         RoamRequest::GoToGoal { x, y } => Point::new(x, y).is_finite(),
         RoamRequest::FollowDirection { heading } => heading.is_finite(),
         RoamRequest::FollowWall {} | RoamRequest::Wander {} => true,
         _ => return Err("the table has no such rules".to_owned()),
     };
-    let errand = Errand { drive: None, finale: Some(Finale::Roam(request)) };
-    is_finite.then_some(errand).ok_or_else(|| "every number must be finite".to_owned())
+    let stages = Stages { drive: None, last_stage: Some(LastStage::Roam(request)) };
+    is_finite.then_some(stages).ok_or_else(|| "every number must be finite".to_owned())
 }
 
-pub(super) fn push(request: PushRequest, ticket: u64) -> Result<Errand, String> {
+pub(super) fn push(request: PushRequest, ticket: u64) -> Result<Stages, String> {
     let path = Polyline::from(request.path);
     if !(f64::EPSILON..=LONGEST_PUSH).contains(&path.length()) {
         return Err(format!("`path` needs two points or more, and may be {LONGEST_PUSH} m long"));
     }
     let drive = Drive::new(Target::Approach(path.points[0]), None, ticket);
-    Ok(Errand { drive: Some(drive), finale: Some(Finale::Push(Pushing::new(path))) })
+    Ok(Stages { drive: Some(drive), last_stage: Some(LastStage::Push(Pushing::new(path))) })
 }
 
-pub(super) fn dock(name: &str, places: &Places, ticket: u64) -> Result<Errand, String> {
+pub(super) fn dock(name: &str, places: &Places, ticket: u64) -> Result<Stages, String> {
     let dock = named("dock", &places.docks, name)?;
     let mut gaps = [Some(dock.front), dock.left, dock.right].into_iter().flatten();
     if !gaps.all(|gap| (0.0..=LONGEST_GAP).contains(&gap))
@@ -76,10 +77,11 @@ pub(super) fn dock(name: &str, places: &Places, ticket: u64) -> Result<Errand, S
         ));
     }
     let drive = Drive::new(Target::Approach(dock.approach_pose().position()), None, ticket);
-    let finale = Finale::Dock(name.to_owned(), Box::new(Docking::new(dock)));
-    Ok(Errand { drive: Some(drive), finale: Some(finale) })
+    let last_stage = LastStage::Dock(name.to_owned(), Box::new(Docking::new(dock)));
+    Ok(Stages { drive: Some(drive), last_stage: Some(last_stage) })
 }
 
+/// Checks the field `within`. Zero means the same as leaving it out.
 fn within(metres: Option<f64>) -> Result<Option<f64>, String> {
     if metres.is_some_and(|metres| metres.is_nan() || metres < 0.0) {
         return Err("`within` must not be negative".to_owned());

@@ -1,11 +1,11 @@
-//! Behaviours that need no planner: wander, go-to-goal, follow-direction and follow-wall.
+//! Behaviours that need no path planner: wander, go-to-goal, follow-direction and follow-wall.
 
 use peis_navigation::{Point, wrap_angle};
 use peis_schema::Bid;
 
-use super::rulebook::Behaviour;
-use super::situation::{Situation, Wish};
-use super::tree::{Part, Tree};
+use super::rulebook::RuleFile;
+use super::situation::{Intent, Situation};
+use super::tree::{Behaviour, Tree};
 use peis_messages::RoamRequest;
 
 /// go-to-goal ends this many metres from its goal.
@@ -15,35 +15,37 @@ const LANE_MARGIN: f64 = 0.07;
 /// Metres; what is further away is reported as this far.
 const OUT_OF_SIGHT: f64 = 1.0;
 
-pub(super) fn part(request: RoamRequest) -> Part {
+pub(super) fn behaviour_for(request: RoamRequest) -> Behaviour {
     match request {
-        RoamRequest::GoToGoal { .. } => Part::GoToGoal,
-        RoamRequest::FollowDirection { .. } => Part::FollowDirection,
-        RoamRequest::FollowWall {} => Part::FollowWall,
-        _ => Part::Wander,
+        RoamRequest::GoToGoal { .. } => Behaviour::GoToGoal,
+        RoamRequest::FollowDirection { .. } => Behaviour::FollowDirection,
+        RoamRequest::FollowWall {} => Behaviour::FollowWall,
+        _ => Behaviour::Wander,
     }
 }
 
-/// With no task, the table moves only by a schema that was woken from outside.
-pub(super) fn unbidden(now: &Situation, tree: &mut Tree, is_undocked: bool) -> Wish {
+/// With no task, the table moves only by a behaviour that was woken from outside.
+pub(super) fn without_task(now: &Situation, tree: &mut Tree, is_undocked: bool) -> Intent {
     let requests = [RoamRequest::FollowWall {}, RoamRequest::Wander {}];
-    let winner = tree.compete(requests.map(|it| Bid::new(part(it), is_undocked).woken_if(false)));
-    let request = requests.into_iter().find(|&request| Some(part(request)) == winner);
-    request.map_or(Wish::STAND, |request| step(request, now))
+    let winner = tree.compete(
+        requests.map(|request| Bid::new(behaviour_for(request), is_undocked).woken_if(false)),
+    );
+    let request = requests.into_iter().find(|&request| Some(behaviour_for(request)) == winner);
+    request.map_or(Intent::STAND, |request| step(request, now))
 }
 
-pub(super) fn step(request: RoamRequest, now: &Situation) -> Wish {
-    let (behaviour, bearing, remaining) = match request {
+pub(super) fn step(request: RoamRequest, now: &Situation) -> Intent {
+    let (rule_file, bearing, remaining) = match request {
         RoamRequest::GoToGoal { x, y } => {
             let goal = now.pose.to_local(Point::new(x, y));
-            (Behaviour::GoToGoal, goal.angle(), goal.length())
+            (RuleFile::GoToGoal, goal.angle(), goal.length())
         }
         RoamRequest::FollowDirection { heading } => {
             let bearing = wrap_angle(heading.to_radians() - now.pose.theta);
-            (Behaviour::FollowDirection, bearing, f64::INFINITY)
+            (RuleFile::FollowDirection, bearing, f64::INFINITY)
         }
-        RoamRequest::FollowWall {} => (Behaviour::FollowWall, 0.0, f64::INFINITY),
-        _ => (Behaviour::Wander, 0.0, f64::INFINITY),
+        RoamRequest::FollowWall {} => (RuleFile::FollowWall, 0.0, f64::INFINITY),
+        _ => (RuleFile::Wander, 0.0, f64::INFINITY),
     };
     if remaining < ARRIVED_WITHIN {
         return now.come_to_rest();
@@ -56,7 +58,7 @@ pub(super) fn step(request: RoamRequest, now: &Situation) -> Wish {
         ("left", left),
         ("right", right),
     ];
-    now.move_or_wait(now.rules.velocity(behaviour, &inputs), "the way is blocked")
+    now.move_or_wait(now.rules.velocity(rule_file, &inputs), "the way is blocked")
 }
 
 /// Metres from the table to the nearest obstacle in its lane, and to either side of its front half.

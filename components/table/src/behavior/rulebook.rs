@@ -15,9 +15,9 @@ const ANGLES: [&str; 3] = ["bearing", "swerve", "skew"];
 /// Seconds between two looks at the folder.
 const LOOK_EVERY: f64 = 1.0;
 
-/// A rule file, by its place in [`FILES`].
+/// Names a rule file, by its place in [`FILES`].
 #[derive(Debug, Clone, Copy)]
-pub(super) enum Behaviour {
+pub(super) enum RuleFile {
     FollowPath,
     AvoidObstacles,
     Context,
@@ -30,17 +30,17 @@ pub(super) enum Behaviour {
     FollowWall,
 }
 
-/// What the table gives to a rule file, and takes from it.
-struct Contract {
+/// A built-in rule file, and the inputs and outputs that any file in its place may use.
+struct BuiltIn {
     name: &'static str,
     text: &'static str,
     inputs: &'static [&'static str],
     outputs: &'static [&'static str],
 }
 
-macro_rules! contract {
+macro_rules! built_in {
     ($name:literal, $inputs:expr, $outputs:expr) => {
-        Contract {
+        BuiltIn {
             name: $name,
             text: include_str!(concat!("../../rules/", $name)),
             inputs: $inputs,
@@ -52,17 +52,17 @@ macro_rules! contract {
 const ON_A_PATH: &[&str] = &["bearing", "swerve", "room", "remaining", "front", "beside", "freer"];
 const ROAMING: &[&str] = &["bearing", "remaining", "front", "left", "right"];
 const MOTION: &[&str] = &["speed", "turn"];
-const FILES: [Contract; 10] = [
-    contract!("follow-path.rules", ON_A_PATH, MOTION),
-    contract!("avoid-obstacles.rules", ON_A_PATH, MOTION),
-    contract!("context.rules", ON_A_PATH, &["avoid"]),
-    contract!("align.rules", &["bearing"], &["turn"]),
-    contract!("straight.rules", &["remaining", "skew"], MOTION),
-    contract!("dock.rules", &["remaining", "bearing"], MOTION),
-    contract!("wander.rules", ROAMING, MOTION),
-    contract!("go-to-goal.rules", ROAMING, MOTION),
-    contract!("follow-direction.rules", ROAMING, MOTION),
-    contract!("follow-wall.rules", ROAMING, MOTION),
+const FILES: [BuiltIn; 10] = [
+    built_in!("follow-path.rules", ON_A_PATH, MOTION),
+    built_in!("avoid-obstacles.rules", ON_A_PATH, MOTION),
+    built_in!("context.rules", ON_A_PATH, &["avoid"]),
+    built_in!("align.rules", &["bearing"], &["turn"]),
+    built_in!("straight.rules", &["remaining", "skew"], MOTION),
+    built_in!("dock.rules", &["remaining", "bearing"], MOTION),
+    built_in!("wander.rules", ROAMING, MOTION),
+    built_in!("go-to-goal.rules", ROAMING, MOTION),
+    built_in!("follow-direction.rules", ROAMING, MOTION),
+    built_in!("follow-wall.rules", ROAMING, MOTION),
 ];
 
 /// The name and text of each built-in rule file.
@@ -70,10 +70,10 @@ pub fn rule_files() -> impl Iterator<Item = (&'static str, &'static str)> {
     FILES.iter().map(|file| (file.name, file.text))
 }
 
-impl Contract {
-    fn built_in(&self) -> Entry {
+impl BuiltIn {
+    fn load(&self) -> LoadedRules {
         let rules = self.parse(&TextFile::new(self.name, self.text));
-        Entry { rules: rules.expect("the built-in rule files are tested"), source: None }
+        LoadedRules { rules: rules.expect("the built-in rule files are tested"), source: None }
     }
 
     fn parse(&self, file: &TextFile) -> Result<Rules, FileError> {
@@ -93,41 +93,42 @@ impl Contract {
     }
 }
 
-struct Entry {
+struct LoadedRules {
     rules: Rules,
     /// The user's file that they came from.
     source: Option<TextFile>,
 }
 
 pub(super) struct Rulebook {
-    entries: [Entry; FILES.len()],
+    entries: [LoadedRules; FILES.len()],
     errors: Vec<FileError>,
     /// The folder that was last looked at, and when.
-    looked: (String, f64),
+    last_look: (String, f64),
 }
 
 impl Rulebook {
     pub(super) fn built_in() -> Self {
-        let entries = FILES.each_ref().map(Contract::built_in);
-        Self { entries, errors: Vec::new(), looked: (String::new(), 0.0) }
+        let entries = FILES.each_ref().map(BuiltIn::load);
+        Self { entries, errors: Vec::new(), last_look: (String::new(), 0.0) }
     }
 
     /// Takes up the files of `folder` that have changed. For a bad one the old rules stay, and for
     /// a missing one the built-in rules return.
     pub(super) fn refresh(&mut self, folder: &str, time: f64) {
-        if folder == self.looked.0 && (folder.is_empty() || time - self.looked.1 < LOOK_EVERY) {
+        if folder == self.last_look.0 && (folder.is_empty() || time - self.last_look.1 < LOOK_EVERY)
+        {
             return;
         }
-        (self.looked, self.errors) = ((folder.to_owned(), time), Vec::new());
+        (self.last_look, self.errors) = ((folder.to_owned(), time), Vec::new());
         if !folder.is_empty() && !Path::new(folder).is_dir() {
             return self.errors.push(FileError::new(folder, "is not a folder"));
         }
-        for (contract, entry) in FILES.iter().zip(&mut self.entries) {
-            let path = Path::new(folder).join(contract.name);
+        for (built_in, entry) in FILES.iter().zip(&mut self.entries) {
+            let path = Path::new(folder).join(built_in.name);
             if !folder.is_empty() && path.is_file() {
-                self.errors.extend(entry.reload(contract, &path).err());
+                self.errors.extend(entry.reload(built_in, &path).err());
             } else if entry.source.is_some() {
-                *entry = contract.built_in();
+                *entry = built_in.load();
             }
         }
     }
@@ -140,36 +141,36 @@ impl Rulebook {
     }
 
     pub(super) fn trouble(&self) -> Result<(), Trouble> {
-        let complain = |error| Err(Trouble::failed(format!("{error}; the old rules stay")));
-        self.errors.first().map_or(Ok(()), complain)
+        let as_trouble = |error| Err(Trouble::failed(format!("{error}; the old rules stay")));
+        self.errors.first().map_or(Ok(()), as_trouble)
     }
 
     /// The outputs `speed` and `turn`.
-    pub(super) fn velocity(&self, behaviour: Behaviour, inputs: &[(&str, f64)]) -> Velocity {
-        let [forward, turn] = self.outputs(behaviour, inputs, ["speed", "turn"]);
+    pub(super) fn velocity(&self, rule_file: RuleFile, inputs: &[(&str, f64)]) -> Velocity {
+        let [forward, turn] = self.outputs(rule_file, inputs, ["speed", "turn"]);
         Velocity { forward, turn }
     }
 
     /// An output for which no rule fires is zero, which stops the table.
     pub(super) fn outputs<const N: usize>(
         &self,
-        behaviour: Behaviour,
+        rule_file: RuleFile,
         inputs: &[(&str, f64)],
         names: [&str; N],
     ) -> [f64; N] {
         let inputs = Vec::from_iter(inputs.iter().map(|&(name, value)| {
             (name, if ANGLES.contains(&name) { value } else { value.clamp(-FAR, FAR) })
         }));
-        let outputs = self.entries[behaviour as usize].rules.evaluate(&inputs).ok();
+        let outputs = self.entries[rule_file as usize].rules.evaluate(&inputs).ok();
         names.map(|name| outputs.as_ref().and_then(|outputs| outputs.get(name)).unwrap_or(0.0))
     }
 }
 
-impl Entry {
-    fn reload(&mut self, contract: &Contract, path: &Path) -> Result<(), FileError> {
+impl LoadedRules {
+    fn reload(&mut self, built_in: &BuiltIn, path: &Path) -> Result<(), FileError> {
         let file = TextFile::read(path)?;
         if self.source.as_ref().is_none_or(|old| (old.path(), old.text()) != (path, file.text())) {
-            *self = Self { rules: contract.parse(&file)?, source: Some(file) };
+            *self = Self { rules: built_in.parse(&file)?, source: Some(file) };
         }
         Ok(())
     }
@@ -186,7 +187,7 @@ mod tests {
             ("room", room),
             ("remaining", remaining),
         ];
-        rules.velocity(Behaviour::FollowPath, &inputs)
+        rules.velocity(RuleFile::FollowPath, &inputs)
     }
 
     #[test]
@@ -213,14 +214,11 @@ mod tests {
         let inputs =
             [("front", 0.15), ("left", 0.3), ("right", 0.3), ("bearing", 0.0), ("remaining", 5.0)];
         let rules = Rulebook::built_in();
-        for behaviour in [
-            Behaviour::Wander,
-            Behaviour::GoToGoal,
-            Behaviour::FollowDirection,
-            Behaviour::FollowWall,
-        ] {
-            let Velocity { forward, turn } = rules.velocity(behaviour, &inputs);
-            assert!(forward.abs() < 1e-9 && turn.abs() > 0.3, "{behaviour:?}");
+        for rule_file in
+            [RuleFile::Wander, RuleFile::GoToGoal, RuleFile::FollowDirection, RuleFile::FollowWall]
+        {
+            let Velocity { forward, turn } = rules.velocity(rule_file, &inputs);
+            assert!(forward.abs() < 1e-9 && turn.abs() > 0.3, "{rule_file:?}");
         }
     }
 }

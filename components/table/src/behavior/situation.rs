@@ -58,7 +58,7 @@ impl Situation<'_> {
     /// Adds the tracked people whom no sonar can hear.
     pub(super) fn with_people_behind(&self, obstacles: Obstacles) -> Obstacles {
         let people = self.people.iter().map(Person::position);
-        obstacles.and(people.filter(|&it| self.pose.to_local(it).x < 0.0), PERSON_RADIUS)
+        obstacles.and(people.filter(|&person| self.pose.to_local(person).x < 0.0), PERSON_RADIUS)
     }
 
     /// `wanted`, slowed so that the table can stop short of everything that it knows of.
@@ -70,15 +70,15 @@ impl Situation<'_> {
         stoppable(wanted, &self.obstacles, self.footprint(), self.pose)
     }
 
-    pub(super) fn move_or_wait(&self, wanted: Velocity, cause: &str) -> Wish {
+    pub(super) fn move_or_wait(&self, wanted: Velocity, cause: &str) -> Intent {
         match self.guarded(wanted) {
-            Velocity::STOP => Wish::wait(cause),
-            allowed => Wish::Move(allowed),
+            Velocity::STOP => Intent::wait(cause),
+            allowed => Intent::Move(allowed),
         }
     }
 
-    pub(super) fn come_to_rest(&self) -> Wish {
-        if self.is_at_rest() { Wish::Done } else { Wish::STAND }
+    pub(super) fn come_to_rest(&self) -> Intent {
+        if self.is_at_rest() { Intent::Done } else { Intent::STAND }
     }
 
     pub(super) fn is_at_rest(&self) -> bool {
@@ -96,7 +96,7 @@ impl Situation<'_> {
 
 /// What a behaviour wants.
 #[derive(Debug, Clone, PartialEq)]
-pub(super) enum Wish {
+pub(super) enum Intent {
     Move(Velocity),
     /// Stand, for this reason. If that lasts, it is why the task fails.
     Wait(String),
@@ -104,7 +104,7 @@ pub(super) enum Wish {
     Fail(String),
 }
 
-impl Wish {
+impl Intent {
     pub(super) const STAND: Self = Self::Move(Velocity::STOP);
 
     pub(super) fn wait(cause: &str) -> Self {

@@ -1,11 +1,12 @@
-//! The schemas of the table's behaviour, and who wakes whom.
+//! The table's hierarchy of behaviours. A parent wakes its children; the motor behaviours among
+//! them compete to move the table, and the perceptive ones only observe.
 
 use peis_schema::{Declaration, Hierarchy};
 
-pub(super) type Tree = Hierarchy<Part>;
+pub(super) type Tree = Hierarchy<Behaviour>;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Part {
+pub(super) enum Behaviour {
     Surroundings,
     Undock,
     Drive,
@@ -18,7 +19,7 @@ pub(super) enum Part {
     Face,
     Push,
     Dock,
-    Sounding,
+    LocateDock,
     Align,
     Enter,
     Settle,
@@ -30,7 +31,7 @@ pub(super) enum Part {
 }
 
 pub(super) fn declare(it: &mut Declaration) -> Tree {
-    use Part::*;
+    use Behaviour::*;
     Hierarchy::declare(it)
         .perceptive(Surroundings, "surroundings", None)
         .motor(Undock, "undock", None)
@@ -44,7 +45,7 @@ pub(super) fn declare(it: &mut Declaration) -> Tree {
         .motor(Face, "face", None)
         .motor(Push, "push", None)
         .motor(Dock, "dock", None)
-        .perceptive(Sounding, "sounding", Some(Dock))
+        .perceptive(LocateDock, "sounding", Some(Dock))
         .motor(Align, "align", Some(Dock))
         .motor(Enter, "enter", Some(Dock))
         .motor(Settle, "settle", Some(Dock))

@@ -1,10 +1,10 @@
-//! Undock: backward along the dock's axis, to the approach pose.
+//! Undocking: the table reverses along the dock's axis, to the place from which it docks.
 
 use peis_navigation::{Move, Point, Pose};
 
+use super::dock_locator::DockLocator;
 use super::manoeuvre::carry_out;
-use super::situation::{Situation, Wish};
-use super::sounding::Sounding;
+use super::situation::{Intent, Situation};
 use crate::safety::stoppable;
 use peis_messages::{Dock, Velocity};
 
@@ -14,38 +14,40 @@ const LISTENING_TIME: f64 = 0.4;
 const NEARLY_OUT: f64 = 0.15;
 
 pub(super) struct Undocking {
-    sounding: Sounding,
+    dock_locator: DockLocator,
     began: f64,
 }
 
 impl Undocking {
     pub(super) fn new(dock: Dock, time: f64) -> Self {
-        Self { sounding: Sounding::new(dock), began: time }
+        Self { dock_locator: DockLocator::new(dock), began: time }
     }
 
-    pub(super) fn step(&mut self, now: &Situation) -> Wish {
-        self.sounding.listen(now);
+    pub(super) fn step(&mut self, now: &Situation) -> Intent {
+        self.dock_locator.listen(now);
         if now.time - self.began < LISTENING_TIME {
-            Wish::STAND
+            Intent::STAND
         } else {
-            back_out(&self.sounding, now)
+            back_out(&self.dock_locator, now)
         }
     }
 }
 
-/// Only what lies behind can stop it: on the grids the dock's own sides may seem to touch it.
-pub(super) fn back_out(sounding: &Sounding, now: &Situation) -> Wish {
+/// Reverses out of a dock. Only what lies behind can stop the table, since on
+/// the grids the dock's own sides may seem to touch it.
+pub(super) fn back_out(dock_locator: &DockLocator, now: &Situation) -> Intent {
     let (pose, end) =
-        (sounding.pose_in_dock(now.pose), Pose::new(-sounding.dock().approach, 0.0, 0.0));
+        (dock_locator.pose_in_dock(now.pose), Pose::new(-dock_locator.dock().approach, 0.0, 0.0));
     let Some(wanted) = carry_out(Move::Straight(end), pose, now).filter(|_| pose.x > end.x) else {
         return now.come_to_rest();
     };
     let half = now.body.half();
     let is_behind = |local: Point| local.x < -half && local.y.abs() < half;
-    let behind = now.with_people_behind(now.obstacles.only(|it| is_behind(now.pose.to_local(it))));
+    let behind =
+        now.with_people_behind(now.obstacles.only(|point| is_behind(now.pose.to_local(point))));
     match stoppable(wanted, &behind, now.footprint(), now.pose) {
         Velocity::STOP if pose.x - end.x < NEARLY_OUT => now.come_to_rest(),
-        Velocity::STOP => Wish::wait("something stands behind the table"),
-        allowed => Wish::Move(allowed),
+        Velocity::STOP => Intent::wait("something stands behind the table"),
+        allowed => Intent::Move(allowed),
     }
 }

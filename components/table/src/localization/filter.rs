@@ -36,7 +36,7 @@ pub(super) struct Filter {
 impl Filter {
     pub(super) fn new(pose: Pose, spread: Spread) -> Self {
         let mut kalman = Kalman::new([pose.x, pose.y, pose.theta, 0.0, 0.0]);
-        kalman.blur([
+        kalman.add_noise([
             spread.position,
             spread.position,
             spread.heading,
@@ -62,8 +62,8 @@ impl Filter {
     }
 
     /// Allows for a move that nobody measured.
-    pub(super) fn blur(&mut self, spread: Spread) {
-        self.kalman.blur([spread.position, spread.position, spread.heading, 0.0, 0.0]);
+    pub(super) fn add_noise(&mut self, spread: Spread) {
+        self.kalman.add_noise([spread.position, spread.position, spread.heading, 0.0, 0.0]);
     }
 
     /// Moves by what the encoders counted, in nominal metres.

@@ -180,7 +180,7 @@ impl Localization {
 impl Track {
     fn follow(&mut self, body: Body, odometry: &Odometry) {
         if odometry.epoch != self.odometry.epoch {
-            self.filter.blur(UNMEASURED);
+            self.filter.add_noise(UNMEASURED);
             self.odometry.pose = Pose::default();
         }
         let moved = self.odometry.pose.relative(odometry.pose);
@@ -195,7 +195,7 @@ impl Track {
         if surprise.iter().all(|sigmas| sigmas.abs() <= FIX_GATE) {
             match self.drift.note(surprise) {
                 Verdict::Noise => {}
-                Verdict::Slipped => self.filter.blur(UNMEASURED),
+                Verdict::Slipped => self.filter.add_noise(UNMEASURED),
                 Verdict::Carried => {
                     // The wheels' sizes are forgotten too, as the filter has blamed them.
                     self.filter = Filter::new(measured, UNMEASURED);

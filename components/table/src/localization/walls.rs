@@ -19,7 +19,7 @@ const RAYS: i32 = 4;
 /// `travelled` is the table's move since the scan was taken.
 pub(super) fn correct(filter: &mut Filter, free: &Grid<bool>, pings: &Pings, travelled: Pose) {
     for ping in pings {
-        let Some(Reading::Echo(range @ ..FURTHEST)) = ping.news() else { continue };
+        let Some(Reading::Echo(range @ ..FURTHEST)) = ping.new_reading() else { continue };
         let pose = filter.pose().compose(travelled.relative(ping.fired_from));
         if let Some((direction, expected)) =
             facing_wall(Beam { pose, width: ping.kind.cone }, free, FURTHEST + 0.2)

@@ -21,7 +21,7 @@ const REACTION_TIME: f64 = 0.2;
 const BRAKING: f64 = 0.8 * MAX_ACCELERATION;
 /// A sonar's echoes are remembered for this many of its firings, which bridges a lost one.
 const FIRINGS_KEPT: usize = 3;
-/// Seconds for which a stage that has just started holds the table. In that time the behaviour
+/// Seconds for which a stage that has just started holds the table. In that time `behavior`
 /// tells it of an emergency stop that was on before.
 const START_PAUSE: f64 = 0.4;
 
@@ -57,7 +57,7 @@ impl Schema for Safety {
                 "",
                 "the emergency stop; table:resume lifts it",
             ),
-            wanted: it.input("velocity", "how the behaviour wants to move"),
+            wanted: it.input("velocity", "how the table wants to move"),
             sonar: it.input("sonar", "one reading from each sonar"),
             odometry: it.input("odometry", "the pose by dead reckoning"),
             allowed: it

@@ -35,7 +35,7 @@ fn a_planner_that_stays_away_is_named_in_the_failure() {
     let mut rig = Rig::new();
     rig.home.remove("planner").unwrap();
     let cause = rig.perform("navigate", json!({"place": "window"})).unwrap_err();
-    assert!(cause.starts_with("driving: the planner does not answer"), "{cause}");
+    assert!(cause.starts_with("driving: the path planner does not answer"), "{cause}");
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! What users change while the table runs: rule files, and which schemas are awake.
+//! What users change while the table runs: rule files, and which behaviours are awake.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -68,7 +68,7 @@ fn the_tree_its_states_and_its_cycle_times_are_tuples() {
 }
 
 #[test]
-fn a_schema_put_to_sleep_takes_its_children_along_until_it_is_woken() {
+fn a_behaviour_put_to_sleep_takes_its_children_along_until_it_is_woken() {
     let mut rig = Rig::new();
     rig.set("table:param.asleep", &["drive"]);
     rig.set("table:param.awake", &["follow-path"]);
@@ -80,7 +80,7 @@ fn a_schema_put_to_sleep_takes_its_children_along_until_it_is_woken() {
 }
 
 #[test]
-fn schemas_woken_from_outside_compete_and_an_unknown_one_is_reported() {
+fn behaviours_woken_from_outside_compete_and_an_unknown_one_is_reported() {
     let mut rig = Rig::new();
     rig.set("table:param.awake", &["wander", "follow-wall", "dance"]);
     rig.run_for(2.0);

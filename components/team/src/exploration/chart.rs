@@ -6,25 +6,28 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// Metres a cell: fine up to so many square metres, as in a home, and coarse beyond, to save time.
-const FINE: (f64, f64) = (0.05, 300.0);
+const FINE: f64 = 0.05;
+const LARGEST_FINE_AREA: f64 = 300.0;
 const COARSE: f64 = 0.1;
 /// Metres that a beam with no echo clears.
-pub(super) const SENSOR: f64 = 4.0;
-/// What an echo and a passing beam add to a robot's own opinion of a cell, and at which that is firm.
+pub(super) const LASER_RANGE: f64 = 4.0;
+/// What an echo and a passing beam add to a robot's own evidence for a cell.
 const ECHO: i8 = 3;
 const PASS: i8 = -1;
-const FIRM: (i8, i8) = (-6, 7);
-/// A cell on which a robot has stood counts from here.
-const TRODDEN: u8 = 128;
-/// An obstacle on such a cell, once it has been seen from close by.
+/// The evidence at which a robot overturns what the chart says.
+const SURELY_FREE: i8 = -6;
+const SURELY_OCCUPIED: i8 = 7;
+/// The count of a cell jumps to this when a robot stands on it, which outranks all that was seen.
+const VISITED: u8 = 128;
+/// The count of an obstacle on such a cell, once it has been seen from close by.
 const CONFIRMED: u8 = 193;
 /// Metres around a teammate's reported place in which an echo is taken for that teammate.
 const TEAMMATE: f64 = 0.45;
 /// Metres beyond the robot's radius within which an obstacle bars a cell, and makes it cramped.
 const MARGINS: [f64; 2] = [0.09, 0.32];
 
-/// For each cell, how often its state has been overturned: 0 is unknown, odd occupied, and even free.
-/// So merging takes the greater number.
+/// For each cell, how often its state has been overturned: 0 is unknown, odd occupied, and even
+/// free. So merging takes the greater number.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Chart(Grid<u8>);
 
@@ -53,33 +56,34 @@ impl Chart {
     /// An obstacle where a robot once stood may be a robot that has gone, and is worth a look.
     pub(super) fn is_in_doubt(&self, cell: Cell) -> bool {
         self.is_unknown(cell)
-            || self.is_occupied(cell) && (TRODDEN..CONFIRMED).contains(&self.0[cell])
+            || self.is_occupied(cell) && (VISITED..CONFIRMED).contains(&self.0[cell])
     }
 }
 
-/// One robot's copy of the chart, with its own opinions and the room that it has.
-pub(super) struct Surveyor {
+/// One robot's copy of the chart, with its own evidence, and where its body fits.
+pub(super) struct Mapper {
     area: [Point; 2],
     pub(super) radius: f64,
     chart: Chart,
-    opinions: Grid<i8>,
+    evidence: Grid<i8>,
     /// How many obstacles bar each cell, and how many cramp it.
     crowding: Grid<[u16; 2]>,
+    /// Counts the changes to the chart, so that an unchanged one is not published again.
     pub(super) changes: u64,
 }
 
-impl Surveyor {
+impl Mapper {
     pub(super) fn new(area: [Point; 2], radius: f64) -> Result<Self, GridError> {
         let [a, b] = area;
         let sides = [a.x - b.x, a.y - b.y].map(f64::abs);
-        let cell = if sides[0] * sides[1] <= FINE.1 { FINE.0 } else { COARSE };
+        let cell = if sides[0] * sides[1] <= LARGEST_FINE_AREA { FINE } else { COARSE };
         let [width, height] = sides.map(|side| (side / cell).round() as usize);
         let frame = Frame::new(Pose::new(a.x.min(b.x), a.y.min(b.y), 0.0), cell, width, height)?;
         Ok(Self {
             area,
             radius,
             chart: Chart(Grid::filled(frame, 0)),
-            opinions: Grid::filled(frame, 0),
+            evidence: Grid::filled(frame, 0),
             crowding: Grid::filled(frame, [0; 2]),
             changes: 0,
         })
@@ -93,6 +97,7 @@ impl Surveyor {
         &self.chart
     }
 
+    /// Whether an obstacle is too near for the robot to stand here.
     pub(super) fn is_barred(&self, cell: Cell) -> bool {
         self.crowding[cell][0] > 0
     }
@@ -110,7 +115,7 @@ impl Surveyor {
             for (index, count) in Vec::from_iter(newer.map(|(index, (theirs, _))| (index, *theirs)))
             {
                 let cell = Cell::new(index % width, index / width);
-                self.opinions[cell] = 0;
+                self.evidence[cell] = 0;
                 self.set(cell, count);
             }
         }
@@ -119,14 +124,17 @@ impl Surveyor {
     pub(super) fn add_scan(&mut self, pose: Pose, scan: &LaserScan, teammates: &[Point]) {
         let (frame, from) = (*self.chart.frame(), pose.position());
         let side = frame.resolution();
-        for (beam, range) in
-            scan.ranges.iter().enumerate().filter(|(_, range)| range.is_none_or(|it| it > 0.0))
+        for (beam, range) in scan
+            .ranges
+            .iter()
+            .enumerate()
+            .filter(|(_, range)| range.is_none_or(|metres| metres > 0.0))
         {
             let direction = Point::polar(1.0, pose.theta + scan.first + scan.step * beam as f64);
-            let echo = range.filter(|it| *it <= SENSOR);
+            let echo = range.filter(|metres| *metres <= LASER_RANGE);
             // An echo comes from a surface, and the cell behind that is the obstacle.
             let end = echo.map(|range| from + direction * (range + side / 2.0));
-            let clear = echo.unwrap_or(SENSOR) - side / 4.0;
+            let clear = echo.unwrap_or(LASER_RANGE) - side / 4.0;
             let steps = (clear / side).max(0.0) as usize;
             let start = clear - steps as f64 * side;
             for cell in (0..=steps)
@@ -134,18 +142,19 @@ impl Surveyor {
             {
                 self.observe(cell, PASS);
             }
-            let thing = end.filter(|end| teammates.iter().all(|it| it.distance(*end) > TEAMMATE));
-            thing
-                .and_then(|it| frame.cell_at(it))
-                .into_iter()
-                .for_each(|cell| self.observe(cell, ECHO));
+            let obstacle = end
+                .filter(|end| teammates.iter().all(|teammate| teammate.distance(*end) > TEAMMATE));
+            if let Some(cell) = obstacle.and_then(|end| frame.cell_at(end)) {
+                self.observe(cell, ECHO);
+            }
         }
+        // The cells under the robot are free: each count is rounded up to an even one.
         for cell in frame
             .cells_near(from, self.radius)
-            .filter(|it| frame.centre(*it).distance(from) < self.radius - 0.02)
+            .filter(|cell| frame.centre(*cell).distance(from) < self.radius - 0.02)
             .collect::<Vec<_>>()
         {
-            self.set(cell, (self.chart.0[cell].saturating_add(1) & !1).max(TRODDEN));
+            self.set(cell, (self.chart.0[cell].saturating_add(1) & !1).max(VISITED));
         }
     }
 
@@ -158,18 +167,24 @@ impl Surveyor {
         }
     }
 
+    /// Adds evidence. A little decides an unknown cell, and much is needed to overturn a known one.
     fn observe(&mut self, cell: Cell, weight: i8) {
-        let (count, opinion) =
-            (self.chart.0[cell], (self.opinions[cell] + weight).clamp(FIRM.0, FIRM.1));
-        self.opinions[cell] = opinion;
-        if count == 0 && opinion.abs() >= 2 {
-            self.set(cell, if opinion > 0 { 3 } else { 2 });
-        } else if count > 0 && opinion == if count % 2 == 1 { FIRM.0 } else { FIRM.1 } {
-            // A cell that wavers for long stays occupied, and never comes to count as trodden.
-            self.set(cell, if count == TRODDEN - 1 { count } else { count.saturating_add(1) });
+        let (count, evidence) = (
+            self.chart.0[cell],
+            (self.evidence[cell] + weight).clamp(SURELY_FREE, SURELY_OCCUPIED),
+        );
+        self.evidence[cell] = evidence;
+        if count == 0 && evidence.abs() >= 2 {
+            self.set(cell, if evidence > 0 { 3 } else { 2 });
+        } else if count > 0
+            && evidence == if count % 2 == 1 { SURELY_FREE } else { SURELY_OCCUPIED }
+        {
+            // A cell that wavers for long stays occupied, and never comes to count as visited.
+            self.set(cell, if count == VISITED - 1 { count } else { count.saturating_add(1) });
         }
     }
 
+    /// Sets a cell's count, and keeps the crowding around it up to date.
     fn set(&mut self, cell: Cell, count: u8) {
         let (before, frame) =
             (std::mem::replace(&mut self.chart.0[cell], count), *self.chart.frame());
@@ -191,16 +206,16 @@ impl Surveyor {
 mod tests {
     use super::*;
 
-    fn surveyor_of(range: f64, times: usize) -> Surveyor {
-        let mut surveyor = Surveyor::new([Point::default(), Point::new(20.0, 20.0)], 0.18).unwrap();
+    fn mapper_of(range: f64, times: usize) -> Mapper {
+        let mut mapper = Mapper::new([Point::default(), Point::new(20.0, 20.0)], 0.18).unwrap();
         let scan = LaserScan::new(0.0, 0.0, vec![Some(range); times]);
-        surveyor.add_scan(Pose::new(0.55, 0.55, 0.0), &scan, &[]);
-        surveyor
+        mapper.add_scan(Pose::new(0.55, 0.55, 0.0), &scan, &[]);
+        mapper
     }
 
     #[test]
     fn merging_gives_one_chart_in_any_order_and_a_later_look_overturns_it() {
-        let (mut near, mut far) = (surveyor_of(1.45, 3), surveyor_of(2.95, 3));
+        let (mut near, mut far) = (mapper_of(1.45, 3), mapper_of(2.95, 3));
         let before = near.chart.clone();
         near.merge(&far.chart);
         far.merge(&before);

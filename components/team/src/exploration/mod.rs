@@ -1,23 +1,27 @@
-//! One robot of a team that maps an unknown floor.
+//! The component `explorer`: one robot of a team that maps an unknown floor.
+//!
+//! Its [`Mapper`] adds laser scans to the shared [`Chart`]. Its [`Team`] exchanges charts and
+//! splits the unknown space into regions. Its [`Navigator`] drives to the next *frontier*, a free
+//! place from which unknown space can be seen.
 
 mod chart;
+mod navigator;
 mod partition;
-mod pilot;
 mod route;
 mod team;
 
 use std::path::Path;
 
 pub use chart::Chart;
-use chart::Surveyor;
-pub use partition::{Partition, split_cells, split_polygons};
+use chart::Mapper;
+use navigator::Navigator;
+pub use partition::{Partition, Strategy, split_cells, split_polygons};
 use peis_laser::LaserScan;
 use peis_messages::{Fix, Velocity};
 use peis_navigation::{Point, Pose, save_map};
 use peis_schema::{Declaration, Input, Output, Param, Schema, Step, Task, Trouble};
-use pilot::Pilot;
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 pub use team::Explorer;
 use team::Team;
 
@@ -28,24 +32,12 @@ const GAIN: (f64, f64) = (0.3, 0.7);
 /// Metres a second squared that the wheels are taken to manage.
 const ACCELERATION: f64 = 1.0;
 
-/// How the unknown space is split among the robots.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Strategy {
-    /// By K-means on cells.
-    Grid,
-    /// By Voronoi cells within polygons.
-    Polygons,
-    /// Not at all: each robot takes its nearest frontier.
-    Nearest,
-}
-
+/// The task `save` takes no arguments.
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct SaveRequest {}
 
-pub(crate) struct ExplorerSchema {
+pub(crate) struct ExplorerComponent {
     scan: Input<LaserScan>,
     fix: Input<Fix>,
     area: Input<[Point; 2]>,
@@ -55,15 +47,15 @@ pub(crate) struct ExplorerSchema {
     velocity: Output<Velocity>,
     save: Task<SaveRequest>,
     team: Team,
-    surveyor: Option<Surveyor>,
-    pilot: Option<Pilot>,
+    mapper: Option<Mapper>,
+    navigator: Option<Navigator>,
     pose: Option<Pose>,
     /// What it last told its wheels, and what they are taken to do.
     command: Velocity,
     moving: Velocity,
 }
 
-impl Schema for ExplorerSchema {
+impl Schema for ExplorerComponent {
     fn declare(it: &mut Declaration) -> Self {
         it.uses::<SaveRequest>().uses::<[Point; 2]>();
         it.summary("Maps an unknown floor, together with every other explorer that it can reach");
@@ -83,8 +75,8 @@ impl Schema for ExplorerSchema {
             velocity: it.output("velocity", "how to move").expiring(LIFETIME),
             save: it.task("save", "write what is known as a ROS map"),
             team: Team::declare(it),
-            surveyor: None,
-            pilot: None,
+            mapper: None,
+            navigator: None,
             pose: None,
             command: Velocity::STOP,
             moving: Velocity::STOP,
@@ -93,8 +85,10 @@ impl Schema for ExplorerSchema {
 
     fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
         while let Some((job, _)) = step.accept(&self.save) {
-            let (file, map) =
-                (step.param(&self.file), self.surveyor.as_ref().map(|it| it.chart().to_map()));
+            let (file, map) = (
+                step.param(&self.file),
+                self.mapper.as_ref().map(|mapper| mapper.chart().to_map()),
+            );
             match map.map(|map| save_map(Path::new(&file), &map)) {
                 Some(Ok(())) => step.finish(job, file),
                 Some(Err(cause)) => step.fail(job, cause),
@@ -108,7 +102,7 @@ impl Schema for ExplorerSchema {
     }
 }
 
-impl ExplorerSchema {
+impl ExplorerComponent {
     fn work(&mut self, step: &mut Step) -> Result<Velocity, Trouble> {
         let (pose, scan) = (self.locate(step)?, step.require(&self.scan)?);
         let (area, radius, speed) =
@@ -122,21 +116,22 @@ impl ExplorerSchema {
         } else if !scan.covers_ahead() {
             return Err(Trouble::waiting("the laser has no valid readings ahead"));
         }
-        let surveyor = match self.surveyor.take().filter(|it| it.is_for(area, radius)) {
-            Some(surveyor) => self.surveyor.insert(surveyor),
-            None => self.surveyor.insert(Surveyor::new(area, radius).map_err(Trouble::failed)?),
+        let mapper = match self.mapper.take().filter(|mapper| mapper.is_for(area, radius)) {
+            Some(mapper) => self.mapper.insert(mapper),
+            None => self.mapper.insert(Mapper::new(area, radius).map_err(Trouble::failed)?),
         };
-        let view = self.team.gather(step, surveyor, pose.position());
+        let view = self.team.gather(step, mapper, pose.position());
         if step.fresh(&self.scan).is_some() {
-            surveyor.add_scan(self.moving.carry(pose, -scan.age()), &scan, &view.others);
+            mapper.add_scan(self.moving.carry(pose, -scan.age()), &scan, &view.others);
         }
-        let pilot = self.pilot.get_or_insert_with(|| Pilot::new(step.name().as_str()));
-        let velocity = pilot.step(surveyor, &view, pose, &scan.points(), speed, step.now());
-        self.team.tell(step, surveyor, pose, pilot.target(), pilot.is_done());
+        let navigator = self.navigator.get_or_insert_with(|| Navigator::new(step.name().as_str()));
+        let velocity = navigator.step(mapper, &view, pose, &scan.points(), speed, step.now());
+        self.team.publish(step, mapper, pose, navigator.target(), navigator.is_done());
         Ok(velocity)
     }
 
-    /// Between fixes it goes by what it told its wheels.
+    /// Updates the pose: moves it by what the wheels were told, and part of the way toward a new
+    /// fix.
     fn locate(&mut self, step: &Step) -> Result<Pose, Trouble> {
         let (seconds, before) = (step.elapsed().min(LIFETIME), self.moving.forward);
         let forward = self
@@ -144,11 +139,11 @@ impl ExplorerSchema {
             .forward
             .clamp(before - ACCELERATION * seconds, before + ACCELERATION * seconds);
         self.moving = Velocity { forward, ..self.command };
-        let expected = self.pose.take().map(|it| {
-            Velocity { forward: forward.midpoint(before), ..self.command }.carry(it, seconds)
+        let expected = self.pose.take().map(|pose| {
+            Velocity { forward: forward.midpoint(before), ..self.command }.carry(pose, seconds)
         });
-        let fix =
-            Some(step.require(&self.fix)?).filter(|it| it.age() <= LIFETIME && it.pose.is_finite());
+        let fix = Some(step.require(&self.fix)?)
+            .filter(|fix| fix.age() <= LIFETIME && fix.pose.is_finite());
         let fix = fix.ok_or_else(|| Trouble::waiting("there is no position fix"))?;
         let measured = self.moving.carry(fix.pose, fix.age());
         let (expected, weight) =

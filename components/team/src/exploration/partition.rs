@@ -5,10 +5,24 @@ use std::iter;
 use geo::orient::{Direction, Orient};
 use geo::{MultiPolygon, Polygon, unary_union};
 use peis_navigation::Point;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// Square metres below which a region is empty.
 const LEAST_AREA: f64 = 1e-6;
+
+/// How the unknown space is split among the robots.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Strategy {
+    /// By K-means on cells.
+    Grid,
+    /// By Voronoi cells within polygons.
+    Polygons,
+    /// Not at all: each robot takes its nearest frontier.
+    Nearest,
+}
 
 /// Regions, each of which is the space that is nearer to its centre than to any other.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -29,10 +43,11 @@ impl Partition {
     pub fn region_of(&self, point: Point) -> usize {
         let squares =
             self.0.iter().map(|centre| (*centre - point).dot(*centre - point)).enumerate();
-        squares.fold((0, f64::INFINITY), |best, it| if it.1 < best.1 { it } else { best }).0
+        squares.fold((0, f64::INFINITY), |best, next| if next.1 < best.1 { next } else { best }).0
     }
 
-    /// Moves each centre to its region's centre of mass, until none moves as far as `settled` metres.
+    /// Moves each centre to its region's centre of mass, until none moves as far as `settled`
+    /// metres.
     fn relaxed(
         mut self,
         rounds: usize,
@@ -56,12 +71,12 @@ impl Partition {
 
 /// K-means on the centres of unknown cells, from `start`, for at most so many rounds.
 pub fn split_cells(cells: &[Point], start: Partition, rounds: usize, settled: f64) -> Partition {
-    start.relaxed(rounds, settled, |now| {
-        let mut sums = vec![(Point::default(), 0.0f64); now.0.len()];
+    start.relaxed(rounds, settled, |partition| {
+        let mut sums = vec![(Point::default(), 0.0f64); partition.0.len()];
         for cell in cells {
-            sums.get_mut(now.region_of(*cell))
-                .into_iter()
-                .for_each(|(sum, count)| (*sum, *count) = (*sum + *cell, *count + 1.0));
+            if let Some((sum, count)) = sums.get_mut(partition.region_of(*cell)) {
+                (*sum, *count) = (*sum + *cell, *count + 1.0);
+            }
         }
         sums.into_iter().map(|(sum, count)| (count > 0.0).then(|| sum * count.recip())).collect()
     })
@@ -75,24 +90,27 @@ pub fn split_polygons(
     rounds: usize,
     settled: f64,
 ) -> Partition {
-    let ring = |ring: &Vec<Point>| ring.iter().map(|it| (it.x, it.y)).collect();
+    let ring = |ring: &Vec<Point>| ring.iter().map(|point| (point.x, point.y)).collect();
     let polygons = polygons
         .iter()
-        .filter_map(|it| it.split_first())
+        .filter_map(|rings| rings.split_first())
         .map(|(outline, holes)| Polygon::new(ring(outline), holes.iter().map(ring).collect()))
         // The union tells a hole from an outline by its direction.
         .map(|polygon| polygon.orient(Direction::Default));
     let unknown: MultiPolygon = unary_union(&Vec::from_iter(polygons));
     let unknown = unknown.orient(Direction::Default);
-    let rings = unknown.iter().flat_map(|it| iter::once(it.exterior()).chain(it.interiors()));
-    let rings = Vec::from_iter(
-        rings.map(|it| Vec::from_iter(it.coords().map(|it| Point::new(it.x, it.y)))),
-    );
-    start.relaxed(rounds, settled, |now| {
+    let rings = unknown
+        .iter()
+        .flat_map(|polygon| iter::once(polygon.exterior()).chain(polygon.interiors()));
+    let rings =
+        Vec::from_iter(rings.map(|ring| {
+            Vec::from_iter(ring.coords().map(|corner| Point::new(corner.x, corner.y)))
+        }));
+    start.relaxed(rounds, settled, |partition| {
         let constrained = |centre: &Point| {
-            centre_of_mass(rings.iter().map(|ring| within_cell(ring, *centre, &now.0)))
+            centre_of_mass(rings.iter().map(|ring| within_cell(ring, *centre, &partition.0)))
         };
-        now.0.iter().map(constrained).collect()
+        partition.0.iter().map(constrained).collect()
     })
 }
 

@@ -1,4 +1,7 @@
-//! What explorers tell each other. Of those that reach each other, the first by name coordinates.
+//! What explorers tell each other: their poses, targets and charts.
+//!
+//! Of the robots that can reach each other, the first by name is the coordinator. It splits the
+//! unknown space, and gives each robot a region.
 
 use std::collections::BTreeMap;
 
@@ -8,10 +11,10 @@ use peis_schema::{Declaration, Latch, Output, Param, Seen, Step};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::chart::Surveyor;
-use super::{Chart, Partition, Strategy, split_cells, split_polygons};
+use super::chart::{Chart, Mapper};
+use super::partition::{Partition, Strategy, split_cells, split_polygons};
 
-/// Seconds between charts, and between partitions; and for which a robot's word stands.
+/// Seconds between charts, and between partitions; and after which a robot's report expires.
 const CHART_EVERY: f64 = 2.0;
 const PARTITION_EVERY: f64 = 5.0;
 const LIFETIME: f64 = 2.0;
@@ -23,9 +26,9 @@ const SETTLED: f64 = 0.1;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Explorer {
-    /// Where it believes it is.
+    /// Where it believes it is, in metres and radians.
     pub pose: Pose,
-    /// The frontier that it heads for.
+    /// The frontier that it heads for, in metres.
     pub target: Option<Point>,
     /// Whom it takes for the coordinator.
     pub coordinator: String,
@@ -38,7 +41,7 @@ type Regions = BTreeMap<String, Point>;
 
 /// What the team means for one robot's next choice.
 #[derive(Default)]
-pub(super) struct View {
+pub(super) struct TeamView {
     pub(super) others: Vec<Point>,
     pub(super) their_targets: Vec<Point>,
     /// The partition, and the number of its own region.
@@ -51,10 +54,13 @@ pub(super) struct Team {
     chart: Output<Chart>,
     regions: Latch<Regions>,
     coordinator: String,
+    /// The others' charts that are merged already.
     merged: Vec<Seen>,
     /// When the chart was last published, and after how many changes.
-    charted: (f64, u64),
-    partition: (f64, Partition),
+    charted_at: f64,
+    charted_changes: u64,
+    partition: Partition,
+    partitioned_at: f64,
 }
 
 impl Team {
@@ -71,64 +77,67 @@ impl Team {
             ),
             coordinator: String::new(),
             merged: Vec::new(),
-            charted: (f64::NEG_INFINITY, 0),
-            partition: (f64::NEG_INFINITY, Partition::default()),
+            charted_at: f64::NEG_INFINITY,
+            charted_changes: 0,
+            partition: Partition::default(),
+            partitioned_at: f64::NEG_INFINITY,
         }
     }
 
     /// Merges the others' charts, and coordinates if that is this robot's turn.
-    pub(super) fn gather(&mut self, step: &mut Step, surveyor: &mut Surveyor, here: Point) -> View {
+    pub(super) fn gather(&mut self, step: &mut Step, mapper: &mut Mapper, here: Point) -> TeamView {
         let me = step.name().clone();
-        let [explorers, charts, regions] =
-            ["*:explorer", "*:chart", "*:regions"].map(|it| step.survey(it).unwrap_or_default());
-        for seen in charts.iter().filter(|it| {
-            it.address.owner != me && !self.merged.iter().any(|old| old.is_same_write(it))
+        let [explorers, charts, regions] = ["*:explorer", "*:chart", "*:regions"]
+            .map(|pattern| step.survey(pattern).unwrap_or_default());
+        for seen in charts.iter().filter(|chart| {
+            chart.address.owner != me && !self.merged.iter().any(|old| old.is_same_write(chart))
         }) {
-            seen.value.decode().iter().for_each(|chart| surveyor.merge(chart));
+            seen.value.decode().iter().for_each(|chart| mapper.merge(chart));
         }
         self.merged = charts.to_vec();
-        let others = explorers.iter().filter(|it| it.address.owner != me);
-        let others = Vec::from_iter(others.filter_map(|it| {
-            Some((it.address.owner.to_string(), it.value.decode::<Explorer>().ok()?))
+        let others = explorers.iter().filter(|seen| seen.address.owner != me);
+        let others = Vec::from_iter(others.filter_map(|seen| {
+            Some((seen.address.owner.to_string(), seen.value.decode::<Explorer>().ok()?))
         }));
-        let mut places =
-            Regions::from_iter(others.iter().map(|(name, it)| (name.clone(), it.pose.position())));
-        let mut view = View { others: places.values().copied().collect(), ..View::default() };
+        let mut places = Regions::from_iter(
+            others.iter().map(|(name, other)| (name.clone(), other.pose.position())),
+        );
+        let mut view =
+            TeamView { others: places.values().copied().collect(), ..TeamView::default() };
         places.insert(me.to_string(), here);
         self.coordinator = places.keys().next().cloned().unwrap_or_default();
 
         let strategy = step.param(&self.strategy);
         if self.coordinator != me.as_str() || strategy == Strategy::Nearest {
             self.regions.show(step, None);
-        } else if step.now() - self.partition.0 >= PARTITION_EVERY
-            || places.len() != self.partition.1.centres().len()
+        } else if step.now() - self.partitioned_at >= PARTITION_EVERY
+            || places.len() != self.partition.centres().len()
         {
-            self.partition = (
-                step.now(),
-                split(surveyor.chart(), strategy, self.partition.1.clone(), places.len()),
-            );
-            self.regions.show(step, Some(assign(&places, &self.partition.1)));
+            self.partition = split(mapper.chart(), strategy, self.partition.clone(), places.len());
+            self.partitioned_at = step.now();
+            self.regions.show(step, Some(assign(&places, &self.partition)));
         }
         if strategy != Strategy::Nearest {
             let given = regions
                 .iter()
-                .find(|it| it.address.owner.as_str() == self.coordinator)
-                .and_then(|it| it.value.decode::<Regions>().ok());
+                .find(|seen| seen.address.owner.as_str() == self.coordinator)
+                .and_then(|seen| seen.value.decode::<Regions>().ok());
             view.region = given.and_then(|all| {
                 Some((
                     Partition::new(all.values().copied().collect()),
-                    all.keys().position(|it| it == me.as_str())?,
+                    all.keys().position(|name| name == me.as_str())?,
                 ))
             });
-            view.their_targets = others.iter().filter_map(|(_, it)| it.target).collect();
+            view.their_targets = others.iter().filter_map(|(_, other)| other.target).collect();
         }
         view
     }
 
-    pub(super) fn tell(
+    /// Publishes this robot's state, and now and then its chart.
+    pub(super) fn publish(
         &mut self,
         step: &mut Step,
-        surveyor: &Surveyor,
+        mapper: &Mapper,
         pose: Pose,
         target: Option<Point>,
         done: bool,
@@ -137,14 +146,14 @@ impl Team {
             &self.explorer,
             &Explorer { pose, target, coordinator: self.coordinator.clone(), done },
         );
-        if step.now() - self.charted.0 >= CHART_EVERY && surveyor.changes != self.charted.1 {
-            self.charted = (step.now(), surveyor.changes);
-            step.write(&self.chart, surveyor.chart());
+        if step.now() - self.charted_at >= CHART_EVERY && mapper.changes != self.charted_changes {
+            (self.charted_at, self.charted_changes) = (step.now(), mapper.changes);
+            step.write(&self.chart, mapper.chart());
         }
     }
 }
 
-/// It starts from the last partition, so that regions move little.
+/// Splits the unknown space. It starts from the last partition, so that regions move little.
 fn split(chart: &Chart, strategy: Strategy, last: Partition, robots: usize) -> Partition {
     let frame = chart.frame();
     let stride = (SIDE / frame.resolution()).round() as usize;
@@ -152,13 +161,14 @@ fn split(chart: &Chart, strategy: Strategy, last: Partition, robots: usize) -> P
     let cells = coarse(frame.height())
         .flat_map(|row| coarse(frame.width()).map(move |column| Cell::new(column, row)));
     let unknown =
-        Vec::from_iter(cells.filter(|it| chart.is_unknown(*it)).map(|it| frame.centre(it)));
+        Vec::from_iter(cells.filter(|cell| chart.is_unknown(*cell)).map(|cell| frame.centre(cell)));
     let mut random = fastrand::Rng::with_seed(unknown.len() as u64);
     let fresh = std::iter::repeat_with(|| random.choice(&unknown).copied().unwrap_or_default());
     let start = Partition::new(last.centres().iter().copied().chain(fresh).take(robots).collect());
     if strategy == Strategy::Grid {
         return split_cells(&unknown, start, 30, SETTLED);
     }
+    // Each run of unknown cells in a row becomes one rectangle.
     let strip = |run: &[Point]| {
         let (low, high) = (
             run[0] - Point::new(SIDE, SIDE) * 0.5,
@@ -170,12 +180,12 @@ fn split(chart: &Chart, strategy: Strategy, last: Partition, robots: usize) -> P
     split_polygons(&Vec::from_iter(strips), start, 30, SETTLED)
 }
 
-/// Gives out the regions so that the robots are nearest to them in all.
+/// Gives out the regions so that the sum of the robots' distances to them is least.
 fn assign(places: &Regions, partition: &Partition) -> Regions {
     let (robots, centres) = (Vec::from_iter(places.values()), partition.centres());
     let millimetres = |(robot, region): (usize, usize)| {
         (1e3 * robots[robot].distance(centres[region]).min(1e6)) as i64
     };
     let (_, regions) = kuhn_munkres_min(&Matrix::from_fn(robots.len(), centres.len(), millimetres));
-    places.keys().cloned().zip(regions.into_iter().map(|it| centres[it])).collect()
+    places.keys().cloned().zip(regions.into_iter().map(|region| centres[region])).collect()
 }

@@ -1,4 +1,4 @@
-//! A learner as a component. Members find each other by their tuple `bid`.
+//! The component `role-learner`: a [`Learner`] that finds its teammates by their tuple `bid`.
 
 use std::collections::BTreeMap;
 
@@ -6,7 +6,8 @@ use peis_schema::{Declaration, Input, Latch, Param, Schema, Step, Trouble};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Bid, Learner, agree};
+use super::bidding::{Bid, agree};
+use super::learner::Learner;
 
 /// Seconds for which a member's bid is waited for.
 const PATIENCE: f64 = 2.0;
@@ -44,12 +45,32 @@ pub struct Role {
     pub fitness: f64,
 }
 
+/// A member's bid for one round.
 #[derive(Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 struct Offer {
     /// Only members with the same roles are one team.
     roles: Vec<String>,
+    /// The round that it is for.
     round: u64,
+    /// What the member asks for.
     bid: Bid,
+}
+
+/// The round that is under way.
+#[derive(Default)]
+struct Round {
+    number: u64,
+    began: f64,
+    assignment: Assignment,
+}
+
+#[derive(Default, Clone, Copy, PartialEq)]
+enum Assignment {
+    /// Bids are still awaited.
+    #[default]
+    Pending,
+    /// The index of this member's role, unless others have taken every role.
+    Agreed(Option<usize>),
 }
 
 pub(crate) struct RoleLearner {
@@ -59,8 +80,7 @@ pub(crate) struct RoleLearner {
     bid: Latch<Offer>,
     role: Latch<Role>,
     learner: Option<Learner>,
-    /// The round under way, when it began, and once agreed its role.
-    round: (u64, f64, Option<Option<usize>>),
+    round: Round,
 }
 
 impl Schema for RoleLearner {
@@ -77,14 +97,14 @@ impl Schema for RoleLearner {
             bid: Latch::new(it.output("bid", "what it asks for")),
             role: Latch::new(it.output("role", "what it is to do in this round")),
             learner: None,
-            round: (0, 0.0, None),
+            round: Round::default(),
         }
     }
 
     fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
         let (me, roles) = (step.name().to_string(), step.param(&self.roles));
         if step.changed(&self.roles).is_some() || step.changed(&self.memory).is_some() {
-            (self.learner, self.round) = (None, (0, 0.0, None));
+            (self.learner, self.round) = (None, Round::default());
         }
         let seed = crate::seed_of(&me);
         let learner = self
@@ -93,32 +113,29 @@ impl Schema for RoleLearner {
         let (bids, outcome) =
             (step.survey("*:bid").unwrap_or_default(), step.require(&self.outcome)?);
         let round = outcome.round.wrapping_add(1);
-        if round != self.round.0 {
-            if let ((_, _, Some(role)), Some(own)) =
-                (self.round, outcome.members.get(&me).filter(|_| self.round.0 == outcome.round))
+        if round != self.round.number {
+            if let Assignment::Agreed(role) = self.round.assignment
+                && self.round.number == outcome.round
+                && let Some(own) = outcome.members.get(&me)
             {
-                learner.learn(
-                    role,
-                    outcome.team,
-                    *own,
-                    &Vec::from_iter(outcome.members.values().copied()),
-                );
+                let everyones = Vec::from_iter(outcome.members.values().copied());
+                learner.learn(role, outcome.team, *own, &everyones);
             }
-            self.round = (round, step.now(), None);
+            self.round =
+                Round { number: round, began: step.now(), assignment: Assignment::Pending };
             self.bid.show(step, Some(Offer { roles: roles.clone(), round, bid: learner.bid() }));
         }
-        let offers = bids
-            .iter()
-            .filter_map(|it| Some((it.address.owner.as_str(), it.value.decode::<Offer>().ok()?)));
-        let (current, late): (Vec<_>, Vec<_>) =
-            offers.filter(|(_, it)| it.roles == roles).partition(|(_, it)| it.round == round);
-        let is_due =
-            self.round.2.is_none() && (late.is_empty() || step.now() - self.round.1 > PATIENCE);
+        let offers = bids.iter().filter_map(|seen| {
+            Some((seen.address.owner.as_str(), seen.value.decode::<Offer>().ok()?))
+        });
+        let (current, late): (Vec<_>, Vec<_>) = offers
+            .filter(|(_, offer)| offer.roles == roles)
+            .partition(|(_, offer)| offer.round == round);
+        let is_due = self.round.assignment == Assignment::Pending
+            && (late.is_empty() || step.now() - self.round.began > PATIENCE);
         if let Some(own) = current.iter().position(|(name, _)| *name == me).filter(|_| is_due) {
-            let role = *self
-                .round
-                .2
-                .insert(agree(&Vec::from_iter(current.into_iter().map(|(_, it)| it.bid)))[own]);
+            let role = agree(&Vec::from_iter(current.into_iter().map(|(_, offer)| offer.bid)))[own];
+            self.round.assignment = Assignment::Agreed(role);
             let name = |role: Option<usize>| roles.get(role?).cloned();
             let favourite = name(agree(&[learner.settled_bid()])[0]);
             self.role.show(

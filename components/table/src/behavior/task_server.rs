@@ -1,4 +1,4 @@
-//! Takes the table's tasks, one at a time, and tells their callers how they stand.
+//! Accepts the table's tasks, runs one at a time, and tells each caller its progress and outcome.
 
 use std::sync::Arc;
 
@@ -8,9 +8,9 @@ use serde::Serialize;
 
 use super::drive::Drive;
 use super::emergency_stop::EmergencyStop;
-use super::mission::{Errand, Mission};
+use super::mission::{Mission, Stages};
 use super::requests;
-use super::situation::Wish;
+use super::situation::Intent;
 use crate::safety::STOP_IS_ON;
 use peis_messages::{
     Activity, Arrival, Dock, DockRequest, Estimate, FollowRequest, NavigateRequest, NoArguments,
@@ -36,7 +36,14 @@ struct ProgressReport {
     cause: Option<String>,
 }
 
-pub(super) struct Desk {
+/// A request that names a place, and came before the places were known.
+struct Deferred {
+    job: Job,
+    destination: Destination,
+    until: f64,
+}
+
+pub(super) struct TaskServer {
     places: Input<Places>,
     navigate: Task<NavigateRequest>,
     follow: Task<FollowRequest>,
@@ -49,23 +56,26 @@ pub(super) struct Desk {
 
     pub(super) mission: Option<Mission>,
     known_places: Option<Arc<Places>>,
-    /// One that came before the places, and until when it waits.
-    early: Option<(Job, Destination, f64)>,
+    deferred: Option<Deferred>,
     estimate: Option<Estimate>,
     has_looked_for_dock: bool,
-    tickets: u64,
+    /// Each request gets a number, by which its drive knows the path planner's answer from an old
+    /// one.
+    last_ticket: u64,
     reported: Option<ProgressReport>,
+    /// The dock that the table stands in.
     docked: Option<String>,
+    /// Why the last task failed, until the next begins.
     failure: Option<String>,
 }
 
-impl Desk {
+impl TaskServer {
     pub(super) fn declare(it: &mut Declaration) -> Self {
         Self {
             places: it.input("places", "optional: named places and docks"),
             navigate: it.task("navigate", r#"go to {"place"} or {"x","y"}; "heading", "within""#),
             follow: it.task("follow", r#"stay near the nearest person, or {"person"}; "within""#),
-            roam: it.task("roam", r#"move by {"rules"} alone, with no planner"#),
+            roam: it.task("roam", r#"move by {"rules"} alone, with no path planner"#),
             push: it.task("push", r#"creep along {"path"}, pushing what stands on it"#),
             dock: it.task("dock", r#"go to {"dock"} and dock there"#),
             undock: it.task("undock", "back out of the dock"),
@@ -73,10 +83,10 @@ impl Desk {
             emergency_stop: EmergencyStop::declare(it),
             mission: None,
             known_places: None,
-            early: None,
+            deferred: None,
             estimate: None,
             has_looked_for_dock: false,
-            tickets: 0,
+            last_ticket: 0,
             reported: None,
             docked: None,
             failure: None,
@@ -97,7 +107,7 @@ impl Desk {
     }
 
     /// Begins a step: takes in what callers want.
-    pub(super) fn open(
+    pub(super) fn begin_step(
         &mut self,
         step: &mut Step,
         estimate: Option<&Estimate>,
@@ -105,7 +115,7 @@ impl Desk {
     ) {
         self.estimate = estimate.copied().or(self.estimate);
         self.known_places =
-            step.latest(&self.places).map(|it| it.shared()).or(self.known_places.take());
+            step.latest(&self.places).map(|places| places.shared()).or(self.known_places.take());
         self.note_dock();
         self.mission.take_if(|mission| step.is_cancelled(mission.job));
 
@@ -117,12 +127,12 @@ impl Desk {
             step.finish(job, self.arrival());
         }
         // A good request replaces the running task; a bad one fails and disturbs nothing.
-        while let Some((job, errand)) = self.next_request(step) {
-            match errand {
+        while let Some((job, stages)) = self.next_request(step) {
+            match stages {
                 _ if self.is_stopped() => step.fail(job, STOP_IS_ON),
-                Ok(errand) => {
+                Ok(stages) => {
                     self.abort(step, "a newer task took over");
-                    self.mission = Some(Mission::new(job, errand, step.now()));
+                    self.mission = Some(Mission::new(job, stages, step.now()));
                     (self.reported, self.docked, self.failure) = (None, None, None);
                 }
                 Err(cause) => step.fail(job, format!("bad request: {cause}")),
@@ -131,15 +141,15 @@ impl Desk {
     }
 
     /// Ends a step: tells the caller how its task stands, and says what the table does now.
-    pub(super) fn close(
+    pub(super) fn end_step(
         &mut self,
         step: &mut Step,
-        wish: Wish,
+        intent: Intent,
         hold: Option<&str>,
     ) -> (State, Velocity) {
-        let (activity, velocity) = match (self.mission.take(), wish) {
-            (Some(mission), wish) => self.carry_on(step, mission, wish, hold),
-            (None, Wish::Move(velocity)) if velocity != Velocity::STOP => {
+        let (activity, velocity) = match (self.mission.take(), intent) {
+            (Some(mission), intent) => self.continue_mission(step, mission, intent, hold),
+            (None, Intent::Move(velocity)) if velocity != Velocity::STOP => {
                 (Activity::Driving, velocity)
             }
             (None, _) => (Activity::Idle, Velocity::STOP),
@@ -152,26 +162,26 @@ impl Desk {
         (State::new(activity, self.docked.clone(), self.failure.clone()), velocity)
     }
 
-    fn carry_on(
+    fn continue_mission(
         &mut self,
         step: &mut Step,
         mut mission: Mission,
-        wish: Wish,
+        intent: Intent,
         hold: Option<&str>,
     ) -> (Activity, Velocity) {
-        let cause = wish.hindrance(hold);
-        let (activity, velocity) = match mission.supervise(wish, hold, step.now()) {
-            Wish::Move(velocity) => (mission.activity(), velocity),
-            Wish::Wait(_) if self.estimate.is_some_and(|it| it.lost) => {
+        let cause = intent.hindrance(hold);
+        let (activity, velocity) = match mission.supervise(intent, hold, step.now()) {
+            Intent::Move(velocity) => (mission.activity(), velocity),
+            Intent::Wait(_) if self.estimate.is_some_and(|estimate| estimate.lost) => {
                 (Activity::Lost, Velocity::STOP)
             }
-            Wish::Wait(_) => (Activity::Waiting, Velocity::STOP),
-            Wish::Done => {
+            Intent::Wait(_) => (Activity::Waiting, Velocity::STOP),
+            Intent::Done => {
                 step.finish(mission.job, self.arrival());
                 self.docked = mission.dock_name().map(str::to_owned);
                 return (Activity::Idle, Velocity::STOP);
             }
-            Wish::Fail(cause) => {
+            Intent::Fail(cause) => {
                 step.fail(
                     mission.job,
                     self.failure.insert(format!("{}: {cause}", mission.phase())),
@@ -190,17 +200,20 @@ impl Desk {
         (activity, velocity)
     }
 
-    fn next_request(&mut self, step: &mut Step) -> Option<(Job, Result<Errand, String>)> {
+    /// The next request of any kind, with its stages or what is wrong with it.
+    fn next_request(&mut self, step: &mut Step) -> Option<(Job, Result<Stages, String>)> {
         let places = self.known_places.clone().unwrap_or_default();
-        let ticket = self.tickets + 1;
+        let ticket = self.last_ticket + 1;
         let request = if let Some((job, destination)) = self.next_destination(step) {
             match destination {
-                Destination::Navigate(it) => (job, requests::navigate(&it, &places, ticket)),
-                Destination::Dock(it) if self.docked.as_ref() == Some(&it.dock) => {
+                Destination::Navigate(request) => {
+                    (job, requests::navigate(&request, &places, ticket))
+                }
+                Destination::Dock(request) if self.docked.as_ref() == Some(&request.dock) => {
                     step.finish(job, self.arrival());
                     return None;
                 }
-                Destination::Dock(it) => (job, requests::dock(&it.dock, &places, ticket)),
+                Destination::Dock(request) => (job, requests::dock(&request.dock, &places, ticket)),
             }
         } else if let Some((job, request)) = step.accept(&self.follow) {
             (job, requests::follow(&request, ticket))
@@ -209,24 +222,29 @@ impl Desk {
         } else if let Some((job, request)) = step.accept(&self.push) {
             (job, requests::push(request, ticket))
         } else {
-            (step.accept(&self.undock)?.0, Ok(Errand::default()))
+            (step.accept(&self.undock)?.0, Ok(Stages::default()))
         };
-        self.tickets = ticket;
+        self.last_ticket = ticket;
         Some(request)
     }
 
+    /// The next `navigate` or `dock`. One that names a place is put off until the places are known.
     fn next_destination(&mut self, step: &mut Step) -> Option<(Job, Destination)> {
         let has_places = self.known_places.is_some();
-        self.early.take_if(|(job, ..)| step.is_cancelled(*job));
-        if let Some((job, it, _)) = self.early.take_if(|it| has_places || step.now() > it.2) {
-            return Some((job, it));
+        self.deferred.take_if(|deferred| step.is_cancelled(deferred.job));
+        if let Some(deferred) =
+            self.deferred.take_if(|deferred| has_places || step.now() > deferred.until)
+        {
+            return Some((deferred.job, deferred.destination));
         }
         let navigate =
-            step.accept(&self.navigate).map(|(job, it)| (job, Destination::Navigate(it)));
-        let (job, destination) = navigate
-            .or_else(|| step.accept(&self.dock).map(|(job, it)| (job, Destination::Dock(it))))?;
-        let is_nameless = matches!(&destination, Destination::Navigate(it) if it.place.is_none());
-        if has_places || is_nameless || self.is_stopped() {
+            step.accept(&self.navigate).map(|(job, request)| (job, Destination::Navigate(request)));
+        let (job, destination) = navigate.or_else(|| {
+            step.accept(&self.dock).map(|(job, request)| (job, Destination::Dock(request)))
+        })?;
+        let is_by_coordinates =
+            matches!(&destination, Destination::Navigate(request) if request.place.is_none());
+        if has_places || is_by_coordinates || self.is_stopped() {
             return Some((job, destination));
         }
         let cause = step.require(&self.places).err().map(|trouble| trouble.to_string());
@@ -234,15 +252,14 @@ impl Desk {
             job,
             ProgressReport { progress: Progress::new(Activity::Waiting, None), cause },
         );
-        if let Some((older, ..)) =
-            self.early.replace((job, destination, step.now() + PLACES_PATIENCE))
-        {
-            step.fail(older, "a newer task took over");
+        let until = step.now() + PLACES_PATIENCE;
+        if let Some(older) = self.deferred.replace(Deferred { job, destination, until }) {
+            step.fail(older.job, "a newer task took over");
         }
         None
     }
 
-    /// After a restart only the pose can tell that the table is docked; later it takes a docking.
+    /// Updates `docked`. Just after a start it goes by the pose; later only a docking sets it.
     fn note_dock(&mut self) {
         let (Some(places), Some(Estimate { pose, lost, .. })) = (&self.known_places, self.estimate)
         else {
@@ -252,12 +269,14 @@ impl Desk {
             let here = places.docks.iter().find(|(_, dock)| dock.holds(pose));
             self.docked = here.map(|(name, _)| name.clone());
         }
-        self.docked
-            .take_if(|name| lost || !places.docks.get(name).is_some_and(|it| it.surrounds(pose)));
+        self.docked.take_if(|name| {
+            lost || !places.docks.get(name).is_some_and(|dock| dock.surrounds(pose))
+        });
     }
 
+    /// Fails the running task, and one that was put off.
     pub(super) fn abort(&mut self, step: &mut Step, cause: &str) {
-        if let Some((job, ..)) = self.early.take() {
+        if let Some(Deferred { job, .. }) = self.deferred.take() {
             step.fail(job, cause);
         }
         if let Some(mission) = self.mission.take() {

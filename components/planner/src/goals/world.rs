@@ -1,4 +1,5 @@
-//! The ecology as its specs describe it.
+//! Joins the devices' specs into one PDDL problem, and turns a planned action into a call or a
+//! write.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -29,6 +30,7 @@ impl World {
                 Err(cause) => world.faults.push(format!("{}: {cause}", seen.address)),
             }
         }
+        // Each part is named by its address, so an error's path tells which spec to leave out.
         while let Err(fault) = Problem::assemble(&world.parts())
             && world.specs.remove(&*fault.path().to_string_lossy()).is_some()
         {
@@ -52,34 +54,37 @@ impl World {
         self.specs.values().flat_map(|spec| spec.notes()).chain(&self.faults)
     }
 
-    /// None if no spec says how.
+    /// Starts an action. None if no spec says how.
     pub(super) fn carry_out(&self, action: &Action, step: &mut Step) -> Option<Order> {
         let find = |key: &str| {
             let mut all = self.specs.values().flat_map(|spec| spec.actions());
             all.find(|(name, _)| name.to_lowercase() == key).map(|(_, means)| means)
         };
+        // An entry for these very arguments comes before one for the action's name.
         Some(
             match find(action.to_string().trim_matches(['(', ')']))
                 .or_else(|| find(&action.action))?
             {
-                Means::Call { task, request } => {
-                    step.call(&filled(task, action), filled_json(&request.clone().into(), action))
-                }
+                Means::Call { task, request } => step.call(
+                    &substitute(task, action),
+                    substitute_in_json(&request.clone().into(), action),
+                ),
                 Means::Write { set, value } => {
-                    step.set(&filled(set, action), filled_json(value, action))
+                    step.set(&substitute(set, action), substitute_in_json(value, action))
                 }
             },
         )
     }
 }
 
-fn filled(text: &str, action: &Action) -> String {
+/// Replaces each `?parameter` in a text by the action's argument for it.
+fn substitute(text: &str, action: &Action) -> String {
     let mut pieces = text.split('?');
     let start = pieces.next().unwrap_or_default().to_owned();
     pieces.fold(start, |whole, piece| {
         let (name, rest) = piece.split_at(
             piece
-                .find(|it: char| !it.is_alphanumeric() && !"-_".contains(it))
+                .find(|letter: char| !letter.is_alphanumeric() && !"-_".contains(letter))
                 .unwrap_or(piece.len()),
         );
         match action.arguments.iter().find(|(parameter, _)| parameter[1..] == name.to_lowercase()) {
@@ -89,13 +94,14 @@ fn filled(text: &str, action: &Action) -> String {
     })
 }
 
-fn filled_json(template: &Json, action: &Action) -> Json {
+fn substitute_in_json(template: &Json, action: &Action) -> Json {
     match template {
-        Json::String(text) => filled(text, action).into(),
-        Json::Array(items) => items.iter().map(|it| filled_json(it, action)).collect(),
-        Json::Object(fields) => {
-            fields.iter().map(|(key, it)| (key.clone(), filled_json(it, action))).collect()
-        }
+        Json::String(text) => substitute(text, action).into(),
+        Json::Array(items) => items.iter().map(|item| substitute_in_json(item, action)).collect(),
+        Json::Object(fields) => fields
+            .iter()
+            .map(|(key, item)| (key.clone(), substitute_in_json(item, action)))
+            .collect(),
         other => other.clone(),
     }
 }

@@ -8,16 +8,17 @@ use peis_vision::RgbImage;
 const SHOWN_EVERY: f64 = 0.5;
 
 /// The output `picture`.
-pub(crate) struct Display {
+pub(crate) struct PictureOutput {
     output: Output<Illustration>,
     shown_at: f64,
 }
 
-impl Display {
+impl PictureOutput {
     pub(crate) fn declare(it: &mut Declaration, about: &str) -> Self {
         Self { output: it.media_output("picture", about), shown_at: f64::NEG_INFINITY }
     }
 
+    /// Calls `draw` and publishes its picture, if one is due.
     pub(crate) fn show(&mut self, step: &mut Step, draw: impl FnOnce() -> RgbImage) {
         if step.now() - self.shown_at >= SHOWN_EVERY {
             self.shown_at = step.now();

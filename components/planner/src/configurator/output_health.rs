@@ -1,4 +1,4 @@
-//! Which outputs deliver, and which have fallen silent though their component runs.
+//! Tracks which outputs deliver values, and which have fallen silent though their component runs.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,18 +10,18 @@ use super::catalogue::{Catalogue, without_field};
 const STARTUP: f64 = 3.0;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Health {
+enum Delivery {
     Awaited { since: f64 },
     Delivering,
     Silent,
 }
 
 #[derive(Default)]
-pub(super) struct Pulse(BTreeMap<String, Health>);
+pub(super) struct OutputHealth(BTreeMap<String, Delivery>);
 
-impl Pulse {
+impl OutputHealth {
     /// Watches the outputs that are in use, and the silent ones for their return.
-    pub(super) fn take(
+    pub(super) fn update(
         &mut self,
         step: &mut Step,
         catalogue: &Catalogue,
@@ -33,30 +33,30 @@ impl Pulse {
             catalogue
                 .entries
                 .get(output.split(':').next().unwrap_or_default())
-                .is_some_and(|it| it.is_running)
+                .is_some_and(|entry| entry.is_running)
         };
         let now = step.now();
         let checked = outputs.filter(runs).map(|output| {
-            let before = self.0.get(&output).copied().unwrap_or(Health::Awaited { since: now });
-            let health = match (step.survey(&output), before) {
-                (Some(found), _) if !found.is_empty() => Health::Delivering,
+            let before = self.0.get(&output).copied().unwrap_or(Delivery::Awaited { since: now });
+            let delivery = match (step.survey(&output), before) {
+                (Some(found), _) if !found.is_empty() => Delivery::Delivering,
                 (None, _) => before,
-                (_, Health::Awaited { since }) if now - since < STARTUP => before,
-                _ => Health::Silent,
+                (_, Delivery::Awaited { since }) if now - since < STARTUP => before,
+                _ => Delivery::Silent,
             };
-            (output, health)
+            (output, delivery)
         });
         self.0 = checked.collect();
     }
 
     pub(super) fn delivers(&self, target: &str) -> bool {
-        self.0.get(without_field(target)) == Some(&Health::Delivering)
+        self.0.get(without_field(target)) == Some(&Delivery::Delivering)
     }
 
     pub(super) fn silent(&self) -> BTreeSet<String> {
         self.0
             .iter()
-            .filter(|(_, health)| **health == Health::Silent)
+            .filter(|(_, delivery)| **delivery == Delivery::Silent)
             .map(|(output, _)| output.clone())
             .collect()
     }

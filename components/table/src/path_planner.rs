@@ -1,4 +1,8 @@
-//! Plans a path to the goal once a second, and at once when the goal changes.
+//! The path planner, which runs as the component `planner`.
+//!
+//! It plans a path to the goal once a second, and at once when the goal changes. If sensed
+//! obstacles close every way, it still gives a path up to them, since they may be people who will
+//! move.
 
 use peis_navigation::{FuzzyGrid, Grid, Map, PlanError, Planner, Point, Polyline};
 use peis_schema::{Declaration, Input, Output, Schema, Step, Trouble};
@@ -17,7 +21,8 @@ const ON_PATH: f64 = 0.15;
 /// A route that is this many metres longer than the last is taken only after so many seconds.
 const LONG_DETOUR: f64 = 3.0;
 const DETOUR_DELAY: f64 = 18.0;
-/// A place beside a goal that is this many metres further off than the walls demand is not beside it.
+/// A place beside a goal that is this many metres further off than the walls demand is not beside
+/// it.
 const CUT_SHORT: f64 = 0.8;
 /// A gap in which this share of the table's size would fit is worth a closer look.
 const SLIM: f64 = 0.6;
@@ -31,16 +36,17 @@ pub(crate) struct PathPlanner {
     path: Output<Path>,
     skeleton: Output<Grid<bool>>,
     /// Plans around everything that was sensed.
-    sensed: Cached,
+    sensed: CachedPlanner,
     /// The same for a slimmer table.
-    slim: Cached,
+    slim: CachedPlanner,
     /// Plans around the walls alone.
-    walls: Cached,
+    walls: CachedPlanner,
     planned_at: f64,
+    /// The goal that the published path is for.
     answered: Option<Goal>,
     /// The route that the table is committed to, and the goal for which it was first planned.
     route: Option<(Goal, Polyline)>,
-    hope: Hope,
+    detour_delay: DetourDelay,
 }
 
 impl Schema for PathPlanner {
@@ -54,13 +60,13 @@ impl Schema for PathPlanner {
             goal: it.input("goal", "where to go: anything with x and y"),
             path: it.output("path", "the way to the goal, or why there is none"),
             skeleton: it.output("skeleton", "the cells of greatest clearance").compact(),
-            sensed: Cached::default(),
-            slim: Cached::default(),
-            walls: Cached::default(),
+            sensed: CachedPlanner::default(),
+            slim: CachedPlanner::default(),
+            walls: CachedPlanner::default(),
             planned_at: f64::NEG_INFINITY,
             answered: None,
             route: None,
-            hope: Hope::default(),
+            detour_delay: DetourDelay::default(),
         }
     }
 
@@ -90,16 +96,18 @@ impl Schema for PathPlanner {
             let from = estimate.pose.position();
             let old = self.route.take().filter(|(old, _)| is_same(*old, goal));
             if is_new {
-                self.hope = Hope::default();
+                self.detour_delay = DetourDelay::default();
             }
+            // A path to a place beside the goal may end early only because something is in the way.
             let mut is_cut_short = |path: &Polyline| {
-                shortfall(path, goal) > CUT_SHORT
+                gap_to_goal(path, goal) > CUT_SHORT
                     && plan(self.walls.planner(evidence.walls(), size).0, from, goal)
                         .is_ok_and(|whole| ends_sooner(path, &whole, goal))
             };
             let planned = match choose_route(sensed, from, goal, old) {
                 Ok(route)
-                    if !is_cut_short(&route.1) && !self.hope.spurns(&route.1, from, step.now()) =>
+                    if !is_cut_short(&route.1)
+                        && !self.detour_delay.puts_off(&route.1, from, step.now()) =>
                 {
                     Ok(self.route.insert(route).1.clone())
                 }
@@ -109,7 +117,7 @@ impl Schema for PathPlanner {
                     up_to_the_obstacle(sensed, slim, walls, from, goal)
                 }
             };
-            self.hope.length = planned.as_ref().ok().map(Polyline::length);
+            self.detour_delay.length = planned.as_ref().ok().map(Polyline::length);
             let blocked = planned.as_ref().err().map(PlanError::to_string);
             step.write(&self.path, &Path::new(goal, planned.unwrap_or_default().points, blocked));
         }
@@ -118,11 +126,13 @@ impl Schema for PathPlanner {
     }
 }
 
+/// Whether the route to the old goal will do. A tracked goal jitters, and so may differ a little.
 fn is_same(old: Goal, new: Goal) -> bool {
     let tracked = old.ticket == new.ticket && (new.beside || new.ticket.is_none());
     old == new || tracked && old.position().distance(new.position()) < TRACK_JITTER
 }
 
+/// A goal that a person may occupy is replaced by the nearest free place beside it.
 fn plan(planner: &Planner, from: Point, goal: Goal) -> Result<Polyline, PlanError> {
     let beside = goal.beside || goal.ticket.is_none();
     let to = if beside { planner.place_beside(from, goal.position())? } else { goal.position() };
@@ -130,13 +140,13 @@ fn plan(planner: &Planner, from: Point, goal: Goal) -> Result<Polyline, PlanErro
 }
 
 /// Metres from a path's end to its goal.
-fn shortfall(path: &Polyline, goal: Goal) -> f64 {
+fn gap_to_goal(path: &Polyline, goal: Goal) -> f64 {
     path.end().map_or(f64::INFINITY, |end| end.distance(goal.position()))
 }
 
 /// Whether `path` ends on this side of something that `whole` gets past.
 fn ends_sooner(path: &Polyline, whole: &Polyline, goal: Goal) -> bool {
-    shortfall(path, goal) > shortfall(whole, goal) + CUT_SHORT
+    gap_to_goal(path, goal) > gap_to_goal(whole, goal) + CUT_SHORT
 }
 
 /// Keeps to the old route unless a new one is clearly better, so that the table does not dither.
@@ -159,15 +169,16 @@ fn choose_route(
 /// What closes a way may be a person, or look larger from afar than it is. So the table goes and
 /// looks, and waits a while, before it takes a long way round.
 #[derive(Default)]
-struct Hope {
+struct DetourDelay {
     /// The length of the last path.
     length: Option<f64>,
-    /// Where and when a detour was first spurned.
+    /// Where and when a detour was first put off.
     since: Option<(Point, f64)>,
 }
 
-impl Hope {
-    fn spurns(&mut self, route: &Polyline, from: Point, time: f64) -> bool {
+impl DetourDelay {
+    /// Whether this route is a long detour that is not to be taken yet.
+    fn puts_off(&mut self, route: &Polyline, from: Point, time: f64) -> bool {
         if self.length.is_none_or(|length| route.length() < length + LONG_DETOUR) {
             self.since.take_if(|(there, _)| there.distance(from) > LONG_DETOUR);
             return false;
@@ -207,9 +218,9 @@ fn up_to_the_obstacle(
 
 /// A planner that is made again only when its map changes.
 #[derive(Default)]
-struct Cached(Option<(Map, f64, Planner)>);
+struct CachedPlanner(Option<(Map, f64, Planner)>);
 
-impl Cached {
+impl CachedPlanner {
     /// The planner for this map, and whether it is new.
     fn planner(&mut self, map: Map, size: f64) -> (&Planner, bool) {
         self.0.take_if(|(old_map, old_size, _)| *old_map != map || *old_size != size);

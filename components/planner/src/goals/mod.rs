@@ -1,12 +1,15 @@
-//! The monitor: takes a goal, plans from every `spec`, acts, and checks each effect.
+//! The component `goals`: makes a PDDL condition true.
+//!
+//! It joins every device's `spec` into a [`World`], and a [`Execution`] asks the task planner for a
+//! plan, carries out each action, and checks its effect.
 
-mod pursuit;
+mod execution;
 mod world;
 
 use std::sync::Arc;
 
+use execution::{Execution, Report};
 use peis_schema::{Declaration, Job, Latch, Param, Schema, Step, Task, Trouble};
-use pursuit::{Pursuit, Report};
 use serde::Deserialize;
 use world::World;
 
@@ -21,17 +24,18 @@ enum Goal {
     Named { goal: String },
 }
 
-pub(crate) struct Monitor {
+pub(crate) struct Goals {
     achieve: Task<Goal>,
     goal: Param<String>,
     plan: Latch<Report>,
     world: Option<World>,
     /// A goal from the parameter has no job.
-    pursuit: Option<(Option<Job>, Pursuit)>,
+    execution: Option<(Option<Job>, Execution)>,
+    /// How much of the log the caller has had as progress.
     lines_reported: usize,
 }
 
-impl Schema for Monitor {
+impl Schema for Goals {
     fn declare(it: &mut Declaration) -> Self {
         it.uses::<Report>();
         it.summary("Plans for a goal from every device's spec, and carries the plan out")
@@ -49,7 +53,7 @@ impl Schema for Monitor {
                 it.output("plan", "the goal, its state, the steps done and to do, and a log"),
             ),
             world: None,
-            pursuit: None,
+            execution: None,
             lines_reported: 0,
         }
     }
@@ -62,20 +66,20 @@ impl Schema for Monitor {
         let is_new = self.world.is_none();
         let world = self.world.get_or_insert_with(|| World::new(specs));
         let faults = world.faults.join("; ");
-        if let Some((job, pursuit)) = &mut self.pursuit {
+        if let Some((job, execution)) = &mut self.execution {
             if is_new {
-                pursuit.see(world);
+                execution.update_world(world);
             }
-            let outcome = pursuit.step(step, world);
-            for line in &pursuit.report.log
-                [std::mem::replace(&mut self.lines_reported, pursuit.report.log.len())..]
-            {
-                job.iter().for_each(|job| step.progress(*job, line));
+            let outcome = execution.step(step, world);
+            if let Some(job) = job {
+                let new_lines = &execution.report.log[self.lines_reported..];
+                new_lines.iter().for_each(|line| step.progress(*job, line));
             }
+            self.lines_reported = execution.report.log.len();
             match outcome {
                 Some(Ok(())) => self.end(step, "achieved", None),
                 Some(Err(cause)) => self.end(step, "failed", Some(&cause)),
-                None => self.plan.show(step, Some(pursuit.report.clone())),
+                None => self.plan.show(step, Some(execution.report.clone())),
             }
         }
         if faults.is_empty() {
@@ -86,10 +90,10 @@ impl Schema for Monitor {
     }
 }
 
-impl Monitor {
+impl Goals {
     fn take_goals(&mut self, step: &mut Step) {
         if self
-            .pursuit
+            .execution
             .as_ref()
             .is_some_and(|(job, _)| job.is_some_and(|job| step.is_cancelled(job)))
         {
@@ -103,14 +107,14 @@ impl Monitor {
         for (job, goal) in goals {
             self.end(step, "cancelled", Some("a newer goal took over"));
             if job.is_some() || !goal.trim().is_empty() {
-                (self.pursuit, self.world, self.lines_reported) =
-                    (Some((job, Pursuit::new(&goal))), None, 0);
+                (self.execution, self.world, self.lines_reported) =
+                    (Some((job, Execution::new(&goal))), None, 0);
             }
         }
     }
 
     fn end(&mut self, step: &mut Step, state: &'static str, cause: Option<&str>) {
-        let Some((job, Pursuit { mut report, .. })) = self.pursuit.take() else { return };
+        let Some((job, Execution { mut report, .. })) = self.execution.take() else { return };
         report.state = state;
         report.log.extend(cause.map(|cause| format!("Given up: {cause}.")));
         self.plan.show(step, Some(report));

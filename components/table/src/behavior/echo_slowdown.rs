@@ -1,7 +1,8 @@
-//! Slows the table near whatever the sonars hear and the prior map lacks.
+//! Slows the table near anything that the sonars hear and the prior map lacks.
 //!
 //! The grids show a walking person late, and the safety stage takes an echo to lie on its sonar's
-//! axis. Here it may lie anywhere in the cone. That is too fearful to stop for, so the table creeps.
+//! axis. Here an echo may lie anywhere in the sonar's cone. Stopping for all such places would be
+//! too cautious, so the table only slows to a creep.
 
 use peis_navigation::{Footprint, Obstacles, Point};
 
@@ -23,14 +24,14 @@ const ACROSS: [f64; 5] = [-0.5, -0.25, 0.0, 0.25, 0.5];
 const MEMORY: f64 = 0.35;
 
 #[derive(Default)]
-pub(super) struct Caution {
+pub(super) struct EchoSlowdown {
     /// When and where something may have been heard.
-    suspects: Vec<(f64, Point)>,
+    possible_obstacles: Vec<(f64, Point)>,
 }
 
-impl Caution {
+impl EchoSlowdown {
     pub(super) fn listen(&mut self, now: &Situation) {
-        self.suspects.retain(|(heard, _)| now.time - heard < MEMORY);
+        self.possible_obstacles.retain(|(heard, _)| now.time - heard < MEMORY);
         let Some(table) = now.scanned_from else { return };
         let walls = now.evidence.walls_near(table, now.body.size() + NEAR);
         for ping in now.pings {
@@ -38,7 +39,7 @@ impl Caution {
             let (sonar, cone) = (table.compose(ping.fired_from), ping.kind.cone);
             let arc = ACROSS.map(|share| sonar.to_world(Point::polar(range, share * cone)));
             if arc.iter().all(|&point| walls.clearance(point) > WALL_TOLERANCE) {
-                self.suspects.extend(arc.map(|point| (now.time, point)));
+                self.possible_obstacles.extend(arc.map(|point| (now.time, point)));
             }
         }
     }
@@ -49,8 +50,9 @@ impl Caution {
         if speed(wanted) <= CREEP {
             return wanted;
         }
-        let suspects = Obstacles::new(self.suspects.iter().map(|(_, point)| *point), 0.0);
-        let allowed = stoppable(wanted, &suspects, footprint, now.pose);
+        let possible_obstacles =
+            Obstacles::new(self.possible_obstacles.iter().map(|(_, point)| *point), 0.0);
+        let allowed = stoppable(wanted, &possible_obstacles, footprint, now.pose);
         wanted.scaled(speed(allowed).max(CREEP) / speed(wanted))
     }
 }
