@@ -10,7 +10,7 @@ use crate::{joining, output};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
-    /// The script, in Rhai; or a .goal file for the planner
+    /// The script, in Rhai; or a .goal file for the component goals
     #[arg(value_name = "SCRIPT.rhai")]
     script: PathBuf,
 }
