@@ -190,3 +190,20 @@ fn an_output_of_the_same_type_name_is_passed_over_if_its_schema_cannot_fit() {
     let cause = ask(&mut home, json!({"input": "arm:in.spot"}));
     assert!(cause.contains("cheap:result does not fit") && cause.contains("number"), "{cause}");
 }
+
+#[test]
+fn a_persons_link_to_a_field_is_a_use_of_its_output() {
+    let mut home = home();
+    home.link("robot:in.source", "beacon:result#x").unwrap();
+    ask(&mut home);
+    assert_eq!((source(&home).as_str(), running(&home)), ("beacon:result#x", vec!["beacon"]));
+
+    // The output is watched, so a later request knows at once that it has fallen silent.
+    home.set("beacon:param.works", false).unwrap();
+    home.run_for(1.0);
+    let job = home.call("configurator:provide", json!({"type": "Place", "of": "robot"})).unwrap();
+    home.run_for(1.0);
+    let TaskState::Running { progress } = home.state(job) else { panic!("it has ended") };
+    assert_eq!(progress["source"], "tracker:result");
+    assert_eq!(source(&home), "beacon:result#x");
+}
