@@ -2,10 +2,18 @@
 //!
 //! It uses only the kernel's public API. `docs/recording.md` gives the file's layout.
 
+mod backlog;
+mod channels;
+mod declared_types;
+mod decoder;
+mod encoding;
 mod format;
+mod json_schema;
 mod reader;
 mod record;
 mod replay;
+#[cfg(test)]
+mod tests;
 mod writer;
 
 pub use record::Recorder;

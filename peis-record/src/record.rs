@@ -1,4 +1,4 @@
-//! Recording what subscriptions hear.
+//! The recorder: it subscribes to patterns, and writes each change that it hears to a file.
 
 use std::future::poll_fn;
 use std::path::Path;
@@ -10,16 +10,22 @@ use futures_core::Stream;
 use peis_kernel::{Address, Error, Event, Node, Pattern, Subscription};
 
 use crate::RecordError;
+use crate::backlog::{Backlog, Heard, Typing};
+use crate::declared_types::DeclaredTypes;
 use crate::format::{Change, Effect};
 use crate::writer::Writer;
 
-/// What a kill can cost.
+/// A recorder that is killed loses the changes of this long, and those in its backlog.
 const FLUSH_PERIOD: Duration = Duration::from_millis(400);
+/// A time by which every change in the backlog has waited long enough.
+const END_OF_TIME: u64 = u64::MAX;
 
 /// A recording under way. Writing blocks, so its node should run on a thread of its own.
 pub struct Recorder {
     node: Node,
     subscriptions: Vec<Subscription>,
+    types: DeclaredTypes,
+    backlog: Backlog,
     writer: Writer,
     /// Times count on from here, whatever the wall clock does.
     start: (SystemTime, Instant),
@@ -39,6 +45,7 @@ impl Recorder {
         path: &Path,
         patterns: &[Pattern],
     ) -> Result<Self, RecordError> {
+        let types = DeclaredTypes::watch(node, patterns)?;
         let subscriptions =
             patterns.iter().map(|pattern| node.watch_every(pattern)).collect::<Result<_, _>>()?;
         let (node, writer) = (node.clone(), Writer::create(path)?);
@@ -46,17 +53,23 @@ impl Recorder {
             start: (node.now(), Instant::now()),
             node,
             subscriptions,
+            types,
+            backlog: Backlog::default(),
             writer,
             changes: 0,
             missed: 0,
         };
+        recorder.types.sync().await;
         for index in 0..patterns.len() {
-            while let Some(event) =
-                recorder.subscriptions[index].next().await.filter(|it| !matches!(it, Event::Synced))
+            while let Some(event) = recorder.subscriptions[index]
+                .next()
+                .await
+                .filter(|event| !matches!(event, Event::Synced))
             {
-                recorder.keep(index, event)?;
+                recorder.hear(index, event)?;
             }
         }
+        recorder.write_ready(END_OF_TIME)?;
         recorder.writer.flush()?;
         Ok(recorder)
     }
@@ -81,9 +94,13 @@ impl Recorder {
             tokio::select! {
                 biased;
                 () = &mut stop => break,
-                _ = flushes.tick() => self.writer.flush()?,
+                _ = flushes.tick() => {
+                    self.types.catch_up();
+                    self.write_ready(self.now())?;
+                    self.writer.flush()?;
+                }
                 (index, event) = next => match event {
-                    Some(event) => self.keep(index, event)?,
+                    Some(event) => self.hear(index, event)?,
                     None => break,
                 },
             }
@@ -92,9 +109,11 @@ impl Recorder {
         self.node.leave().await;
         for index in 0..self.subscriptions.len() {
             while let Some(event) = self.subscriptions[index].try_next() {
-                self.keep(index, event)?;
+                self.hear(index, event)?;
             }
         }
+        self.types.catch_up();
+        self.write_ready(END_OF_TIME)?;
         self.writer.finish()?;
         Ok((self.changes, self.missed))
     }
@@ -106,22 +125,32 @@ impl Recorder {
             pattern.covers(address) && (!is_kernels || pattern.to_string().contains(":kernel"))
         };
         address.owner != *self.node.name()
-            && self.subscriptions.iter().position(|it| wants(it.pattern())) == Some(index)
+            && self.subscriptions.iter().position(|watch| wants(watch.pattern())) == Some(index)
     }
 
-    fn keep(&mut self, index: usize, event: Event) -> Result<(), RecordError> {
-        let time = nanoseconds(self.start.0 + self.start.1.elapsed());
-        let (address, effect, written) = match event {
+    /// In nanoseconds since 1970.
+    fn now(&self) -> u64 {
+        nanoseconds(self.start.0 + self.start.1.elapsed())
+    }
+
+    /// Takes an event of the subscription with this index.
+    fn hear(&mut self, index: usize, event: Event) -> Result<(), RecordError> {
+        let time = self.now();
+        let (address, effect, written, typing) = match event {
             Event::Set(tuple) => {
                 let effect = Effect::Set {
                     value: tuple.value().clone(),
                     timestamp: tuple.timestamp(),
                     ttl: tuple.expires_in(),
                 };
-                (tuple.address().clone(), effect, nanoseconds(tuple.time()))
+                let typing = match tuple.value().target() {
+                    Some(_) => Typing::Untyped,
+                    None => Typing::Awaited(tuple.version().run()),
+                };
+                (tuple.address().clone(), effect, nanoseconds(tuple.time()), typing)
             }
             Event::Removed { address, reason } => {
-                (address, Effect::Removed { reason: reason.to_string() }, time)
+                (address, Effect::Removed { reason: reason.to_string() }, time, Typing::Untyped)
             }
             Event::Refused { owner } => return Err(Error::Overloaded(owner).into()),
             Event::Lagged { missed } => {
@@ -132,7 +161,17 @@ impl Recorder {
         };
         if self.is_recorded_by(index, &address) {
             self.changes += 1;
-            self.writer.write(&Change { time, address, effect }, written)?;
+            self.types.catch_up();
+            let change = Change { time, address, effect };
+            self.backlog.push(Heard { change, written, typing }, &self.types);
+            self.write_ready(time)?;
+        }
+        Ok(())
+    }
+
+    fn write_ready(&mut self, now: u64) -> Result<(), RecordError> {
+        while let Some(heard) = self.backlog.pop_ready(&self.types, now) {
+            self.writer.write(&heard.change, heard.written, heard.declared_type())?;
         }
         Ok(())
     }

@@ -118,6 +118,7 @@ impl Replay {
                     self.remove(&address, reason == Removal::Expired.to_string()).await
                 }
             };
+            // A recorded removal may be of a value that has already expired here.
             outcome.or_else(|error| {
                 if matches!(error, Error::NotFound(_)) { Ok(()) } else { Err(error) }
             })?;
@@ -125,7 +126,7 @@ impl Replay {
         Ok(())
     }
 
-    /// Readers are to see the same reason, so an expired value is made to expire now.
+    /// Readers must see the recorded reason, so a value that expired is made to expire, not deleted.
     async fn remove(&self, address: &peis_kernel::Address, has_expired: bool) -> Result<(), Error> {
         let Some(node) = self.nodes.get(&address.owner) else { return Ok(()) };
         let removal = match has_expired {
@@ -136,14 +137,14 @@ impl Replay {
     }
 
     async fn refuse_live_names(&self, joining: &NodeBuilder) -> Result<(), JoinError> {
-        let scout = joining.clone().unique_name("replay").leaf().join().await?;
-        scout.discover().await;
-        let holder = scout.peers().into_iter().find(|peer| self.owners.contains(&peer.name));
-        scout.leave().await;
-        holder.map_or(Ok(()), |it| {
+        let observer = joining.clone().unique_name("replay").leaf().join().await?;
+        observer.discover().await;
+        let holder = observer.peers().into_iter().find(|peer| self.owners.contains(&peer.name));
+        observer.leave().await;
+        holder.map_or(Ok(()), |peer| {
             Err(JoinError::NameTaken {
-                holder: format!("process {} on {}", it.pid, it.host),
-                name: it.name,
+                holder: format!("process {} on {}", peer.pid, peer.host),
+                name: peer.name,
             })
         })
     }

@@ -1,26 +1,27 @@
 //! Writing changes to an MCAP file.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::BufWriter;
 use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use mcap::records::{MessageHeader, Metadata};
 use mcap::{McapError, McapResult, WriteOptions};
 use peis_files::FileError;
+use peis_messages::PortType;
 use serde::Serialize;
 
-use crate::format::{self, Change, Channel, Details, Effect, Removed};
-
-/// MCAP numbers channels with 16 bits.
-const CHANNELS: usize = 65_000;
+use crate::channels::{Channels, Mcap};
+use crate::encoding::Encoded;
+use crate::format::{self, Change, Details, Effect, Removed};
 
 pub(crate) struct Writer {
     path: PathBuf,
-    mcap: mcap::Writer<BufWriter<File>>,
-    channels: HashMap<Channel, u16>,
-    own_channels: HashMap<&'static str, u16>,
+    mcap: Mcap,
+    channels: Channels,
     sequence: u32,
 }
 
@@ -37,7 +38,7 @@ impl Writer {
         if path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0) {
             return Err(FileError::new(path, "exists already; remove it, or choose another name"));
         }
-        // Opening one would wait for a reader, deaf to signals, and writing fail all the same.
+        // Opening a pipe would block until it has a reader, ignoring Ctrl-C, and writing would then fail.
         if path.metadata().is_ok_and(|found| found.file_type().is_fifo()) {
             return Err(FileError::new(path, "is a pipe; a recording needs a file"));
         }
@@ -57,17 +58,16 @@ impl Writer {
             mcap.flush().map(|()| mcap)
         };
         let mcap = start().map_err(|cause| unwritable(path, cause))?;
-        Ok(Self {
-            path: path.into(),
-            mcap,
-            channels: HashMap::new(),
-            own_channels: HashMap::new(),
-            sequence: 0,
-        })
+        Ok(Self { path: path.into(), mcap, channels: Channels::default(), sequence: 0 })
     }
 
     /// `written` is when the change was made, in nanoseconds since 1970.
-    pub(crate) fn write(&mut self, change: &Change, written: u64) -> Result<(), FileError> {
+    pub(crate) fn write(
+        &mut self,
+        change: &Change,
+        written: u64,
+        declared: Option<&Arc<PortType>>,
+    ) -> Result<(), FileError> {
         self.sequence = self.sequence.wrapping_add(1);
         let header = MessageHeader {
             channel_id: 0,
@@ -75,67 +75,51 @@ impl Writer {
             log_time: change.time,
             publish_time: written,
         };
-        self.try_write(change, header).map_err(|cause| unwritable(&self.path, cause))
+        self.try_write(change, header, declared).map_err(|cause| unwritable(&self.path, cause))
     }
 
     fn try_write(
         &mut self,
         Change { address, effect, .. }: &Change,
         header: MessageHeader,
+        declared: Option<&Arc<PortType>>,
     ) -> McapResult<()> {
         let (value, timestamp, ttl) = match effect {
             Effect::Set { value, timestamp, ttl } => (value, timestamp, ttl),
             Effect::Removed { reason } => {
-                return self.write_own(
+                return self.write_to_topic(
                     format::REMOVED,
                     &Removed { address: address.to_string(), reason: reason.clone() },
                     header,
                 );
             }
         };
-        let (channel, message) = Channel::encode(address, value);
-        let number = self.number_of(&channel, &message)?;
-        let (timestamp, ttl) = (timestamp.map(|it| it.to_string()), ttl.map(|it| it.as_secs_f64()));
-        let details = Details { timestamp, ttl, channel: number.is_none().then_some(channel) };
+        let encoded = Encoded::new(address, value, declared.map(Arc::as_ref));
+        let number = self.channels.for_value(&mut self.mcap, &encoded, declared)?;
+        let details = Details {
+            timestamp: timestamp.map(|seconds| seconds.to_string()),
+            ttl: ttl.map(|left| left.as_secs_f64()),
+            channel: number.is_none().then(|| encoded.channel.clone()),
+            bytes: (!encoded.restores(value.bytes()))
+                .then(|| BASE64_STANDARD.encode(value.bytes())),
+        };
         if details != Details::default() {
-            self.write_own(format::DETAILS, &details, header)?;
+            self.write_to_topic(format::DETAILS, &details, header)?;
         }
-        let channel_id = number
-            .map_or_else(|| self.own_channel(format::OTHER, "application/octet-stream"), Ok)?;
-        self.mcap.write_to_known_channel(&MessageHeader { channel_id, ..header }, &message)
+        let channel_id = match number {
+            Some(number) => number,
+            None => self.channels.for_topic(&mut self.mcap, format::OTHER)?,
+        };
+        self.mcap.write_to_known_channel(&MessageHeader { channel_id, ..header }, &encoded.message)
     }
 
-    fn number_of(&mut self, channel: &Channel, first_message: &[u8]) -> McapResult<Option<u16>> {
-        if self.channels.len() < CHANNELS && !self.channels.contains_key(channel) {
-            let example = serde_json::from_slice(first_message).ok().filter(|_| channel.is_json());
-            let schema = example.map(|example| format::schema_of(&example).to_string());
-            let schema = schema.map_or(Ok(0), |it| {
-                self.mcap.add_schema(&channel.address, "jsonschema", it.as_bytes())
-            })?;
-            let metadata =
-                serde_json::to_value(channel).and_then(serde_json::from_value).unwrap_or_default();
-            let encoding = if channel.is_json() { "json" } else { &channel.media_type };
-            let number = self.mcap.add_channel(schema, &channel.topic(), encoding, &metadata)?;
-            self.channels.insert(channel.clone(), number);
-        }
-        Ok(self.channels.get(channel).copied())
-    }
-
-    fn own_channel(&mut self, topic: &'static str, encoding: &str) -> McapResult<u16> {
-        if let Some(number) = self.own_channels.get(topic) {
-            return Ok(*number);
-        }
-        let number = self.mcap.add_channel(0, topic, encoding, &BTreeMap::new())?;
-        Ok(*self.own_channels.entry(topic).or_insert(number))
-    }
-
-    fn write_own(
+    fn write_to_topic(
         &mut self,
         topic: &'static str,
         message: &impl Serialize,
         header: MessageHeader,
     ) -> McapResult<()> {
-        let channel_id = self.own_channel(topic, "json")?;
+        let channel_id = self.channels.for_topic(&mut self.mcap, topic)?;
         let message = serde_json::to_vec(message).map_err(std::io::Error::from)?;
         self.mcap.write_to_known_channel(&MessageHeader { channel_id, ..header }, &message)
     }
@@ -148,8 +132,8 @@ impl Writer {
     /// Adds the index.
     pub(crate) fn finish(mut self) -> Result<(), FileError> {
         self.mcap.finish().map_err(|cause| unwritable(&self.path, cause))?;
-        let file = self.mcap.into_inner().into_inner().map_err(|it| it.into_error());
-        // A pipe cannot be synced.
+        let file = self.mcap.into_inner().into_inner().map_err(|failure| failure.into_error());
+        // A device, such as /dev/null, cannot be synced.
         file.and_then(|file| if file.metadata()?.is_file() { file.sync_all() } else { Ok(()) })
             .map_err(|cause| unwritable(&self.path, cause))
     }

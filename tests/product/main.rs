@@ -16,6 +16,7 @@ mod layers;
 mod messages;
 mod network;
 mod planning;
+mod recorded_types;
 mod recording;
 mod released;
 mod resources;

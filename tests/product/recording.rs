@@ -5,13 +5,13 @@ use rustix::process::Signal;
 
 use crate::support::{Host, Running, eventually};
 
-fn record(host: &Host, words: &str) -> Running {
+pub(crate) fn record(host: &Host, words: &str) -> Running {
     let mut recorder = host.start(&format!("peis record {words}"));
     recorder.expect("recording");
     recorder
 }
 
-fn finish(mut recorder: Running) {
+pub(crate) fn finish(mut recorder: Running) {
     recorder.signal(Signal::INT);
     assert_eq!(recorder.end(), Some(0), "{:?}", recorder.said);
 }

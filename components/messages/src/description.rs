@@ -43,6 +43,15 @@ impl Description {
     pub fn output(&self, key: &str) -> Option<&PortDescription> {
         self.outputs.iter().find(|port| port.name == key)
     }
+
+    /// The ports that are tuples, each with its key. An input's tuple is of the port's type only
+    /// while it holds a constant, and not a pointer.
+    pub fn ports_by_key(&self) -> impl Iterator<Item = (String, &PortDescription)> {
+        let groups = [("", &self.outputs), ("param.", &self.params), ("in.", &self.inputs)];
+        groups.into_iter().flat_map(|(prefix, ports)| {
+            ports.iter().map(move |port| (format!("{prefix}{}", port.name), port))
+        })
+    }
 }
 
 /// One input, output, parameter or task.
