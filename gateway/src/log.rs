@@ -1,4 +1,4 @@
-//! What a gateway has to tell the person who runs it.
+//! A gateway's log, which holds back repeated warnings so that a faulty device cannot flood it.
 
 use std::collections::HashMap;
 use std::fmt::{self, Display};

@@ -24,6 +24,7 @@ impl Board {
         // The PLL from the 8 MHz crystal, divided by four; bypassed until it has locked.
         write(SYSTEM + 0x060, 0x01C0_0B80);
         while read(SYSTEM + 0x050) & 1 << 6 == 0 {}
+        // The UART's divisor, in 64ths and rounded.
         let divisor = (CLOCK_HZ * 4 + BAUD / 2) / BAUD;
         let settings = &const {
             [

@@ -1,4 +1,4 @@
-//! Where the broker is, and how to get in.
+//! The broker's address and login, the options for connecting to it, and why a connection failed.
 
 use std::path::Path;
 use std::time::Duration;
@@ -7,8 +7,8 @@ use std::{fmt, io};
 use rumqttc::{ConnectReturnCode, ConnectionError, MqttOptions, NetworkOptions};
 use tokio::io::{AsyncRead, AsyncWrite};
 
-use super::oversize::Bounded;
-use super::pulse::Pulse;
+use super::liveness::Liveness;
+use super::oversize::SizeLimited;
 use super::tls::Trust;
 use crate::GatewayError;
 
@@ -30,7 +30,7 @@ pub(super) struct Broker {
 pub(super) struct Fault {
     pub(super) cause: String,
     /// Whether a setting is wrong, so that waiting will not help.
-    pub(super) is_lasting: bool,
+    pub(super) is_permanent: bool,
 }
 
 impl Broker {
@@ -85,7 +85,7 @@ impl Broker {
     }
 
     /// For a session that starts clean and ends with its connection, so that nothing is resent.
-    pub(super) fn options(&self, client: &str, pulse: &Pulse) -> Result<MqttOptions, Fault> {
+    pub(super) fn options(&self, client: &str, liveness: &Liveness) -> Result<MqttOptions, Fault> {
         let host = self.host.trim_matches(['[', ']']).to_owned();
         let mut options = MqttOptions::new(client, (host.as_str(), self.port));
         let mut network = NetworkOptions::new();
@@ -96,7 +96,7 @@ impl Broker {
             .set_connect_timeout(CONNECT_TIMEOUT)
             .set_clean_start(true)
             .set_receive_maximum(Some(u16::MAX))
-            // `Bounded` is the limit.
+            // `SizeLimited` is the limit.
             .set_unlimited_incoming_packet_size();
         match self.login.clone() {
             Some((user, Some(password))) => options.set_credentials(user, password),
@@ -104,12 +104,12 @@ impl Broker {
             None => &mut options,
         };
         let trust = self.uses_tls.then(|| self.trusted.clone().map_or_else(Trust::of_system, Ok));
-        let (trust, pulse) = (trust.transpose()?, pulse.clone());
-        // The client could add TLS itself, but `Bounded` must see what is inside it.
+        let (trust, liveness) = (trust.transpose()?, liveness.clone());
+        // The client could add TLS itself, but `SizeLimited` must see what is inside it.
         options.set_socket_connector(move |address, network| {
-            let (host, trust, pulse) = (host.clone(), trust.clone(), pulse.clone());
+            let (host, trust, liveness) = (host.clone(), trust.clone(), liveness.clone());
             async move {
-                let socket = pulse.connect(address, network).await?;
+                let socket = liveness.connect(address, network).await?;
                 let stream: Box<dyn Stream> = match trust {
                     Some(trust) => {
                         Box::new(trust.connect(&host, socket).await.map_err(io::Error::other)?)
@@ -117,7 +117,7 @@ impl Broker {
                     None => Box::new(socket),
                 };
                 let (reader, writer) = tokio::io::split(stream);
-                Ok(tokio::io::join(Bounded::new(reader), writer))
+                Ok(tokio::io::join(SizeLimited::new(reader), writer))
             }
         });
         Ok(options)
@@ -128,31 +128,31 @@ trait Stream: AsyncRead + AsyncWrite + Send + Sync + Unpin {}
 impl<T: AsyncRead + AsyncWrite + Send + Sync + Unpin> Stream for T {}
 
 impl Fault {
-    pub(super) fn lasting(cause: impl fmt::Display) -> Self {
-        Self { cause: cause.to_string(), is_lasting: true }
+    pub(super) fn permanent(cause: impl fmt::Display) -> Self {
+        Self { cause: cause.to_string(), is_permanent: true }
     }
 
-    pub(super) fn passing(cause: impl fmt::Display) -> Self {
-        Self { cause: cause.to_string(), is_lasting: false }
+    pub(super) fn temporary(cause: impl fmt::Display) -> Self {
+        Self { cause: cause.to_string(), is_permanent: false }
     }
 }
 
 impl From<ConnectionError> for Fault {
     fn from(error: ConnectionError) -> Self {
         use ConnectReturnCode::*;
-        let (cause, is_lasting) = match error {
+        let (cause, is_permanent) = match error {
             ConnectionError::ConnectionRefused(BadUserNamePassword | NotAuthorized) => {
                 ("it does not accept the user name and password".into(), true)
             }
             ConnectionError::ConnectionRefused(
                 RefusedProtocolVersion | UnsupportedProtocolVersion,
             ) => ("it does not speak MQTT 5".into(), true),
-            ConnectionError::Io(cause) => return cause.downcast().unwrap_or_else(Self::passing),
+            ConnectionError::Io(cause) => return cause.downcast().unwrap_or_else(Self::temporary),
             ConnectionError::MqttState(cause) => (cause.to_string(), false),
             ConnectionError::Timeout(_) => ("it does not answer".into(), false),
             other => (other.to_string(), false),
         };
-        Self { cause, is_lasting }
+        Self { cause, is_permanent }
     }
 }
 

@@ -21,8 +21,9 @@ const TOO_LARGE: u8 = 149;
 pub(super) struct Client<'a> {
     pub(super) inner: AsyncClient,
     limits: Option<ConnAckProperties>,
-    /// The largest payload that was sent here, and the smallest that the broker has hung up on.
+    /// The largest payload that was sent on this connection.
     largest: Cell<usize>,
+    /// The smallest payload that has made the broker hang up, on any connection.
     too_large: &'a Cell<usize>,
     turn: Mutex<()>,
 }
@@ -111,6 +112,6 @@ impl<'a> Client<'a> {
         };
         let bytes = self.largest.get().max(1);
         self.too_large.set(bytes);
-        Fault::passing(format_args!("{bytes} bytes are past its message_size_limit"))
+        Fault::temporary(format_args!("{bytes} bytes are past its message_size_limit"))
     }
 }

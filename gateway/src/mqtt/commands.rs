@@ -1,4 +1,4 @@
-//! Writes to `set.**`, each published once, in order, or refused.
+//! Passes writes to `set.**` on to the broker. Each is published once and in order, or refused.
 
 use std::cell::RefCell;
 
@@ -12,14 +12,14 @@ use super::topics;
 
 const AWAY: &str = "the broker is away";
 
-/// Until the node stops.
+/// Refuses each command while there is no connection. It ends when the node stops.
 pub(super) async fn refuse_all(handler: &mut Handler) {
     while let Some(proposal) = handler.next().await {
         proposal.refuse(AWAY);
     }
 }
 
-/// Until the node stops.
+/// Publishes each command. It ends when the node stops.
 pub(super) async fn pass_on(
     handler: &mut Handler,
     client: &Client<'_>,
@@ -39,13 +39,13 @@ pub(super) async fn pass_on(
     }
 }
 
-/// A command whose writer is told the truth if the connection ends under it.
-struct Underway {
+/// Answers its writer even if the connection ends: "refused" if it was not sent, or else "unknown".
+struct PendingCommand {
     proposal: Option<Proposal>,
     is_sent: bool,
 }
 
-impl Drop for Underway {
+impl Drop for PendingCommand {
     fn drop(&mut self) {
         match self.proposal.take() {
             Some(proposal) if self.is_sent => proposal.give_up(),
@@ -58,14 +58,15 @@ impl Drop for Underway {
 async fn publish(proposal: Proposal, topic: &str, client: &Client<'_>) {
     let (payload, patience) =
         (proposal.value().map(topics::payload_of).unwrap_or_default(), proposal.time_left() / 2);
-    let mut command = Underway { proposal: Some(proposal), is_sent: false };
+    let mut command = PendingCommand { proposal: Some(proposal), is_sent: false };
     let turn = client.turn().await;
     // What is written to a frozen broker's socket would be delivered whenever it thaws.
     if timeout(patience, client.echo()).await != Ok(true) {
         return;
     }
-    let life =
-        |it: &Proposal| it.time_left().min(it.expires_in().unwrap_or(std::time::Duration::MAX));
+    let life = |write: &Proposal| {
+        write.time_left().min(write.expires_in().unwrap_or(std::time::Duration::MAX))
+    };
     let Some(life) = command.proposal.as_ref().map(life).filter(|life| !life.is_zero()) else {
         return;
     };

@@ -1,4 +1,4 @@
-//! One connection to the broker. Each has a new client, so nothing outlives it.
+//! One connection to the broker. Each has a new client, so nothing that was queued is sent on the next.
 
 use std::cell::{Cell, RefCell};
 use std::pin::{Pin, pin};
@@ -14,11 +14,11 @@ use super::events::Events;
 use super::exports::Exports;
 use super::filters::Filter;
 use super::incoming::Incoming;
-use super::pulse::Pulse;
+use super::liveness::Liveness;
 use super::{MqttBridge, commands, discovery, topics};
 
 /// How long the bridge may take over its last messages.
-const FAREWELL: Duration = Duration::from_secs(2);
+const SHUTDOWN_TIME: Duration = Duration::from_secs(2);
 
 pub(super) enum Ending {
     Stopped,
@@ -31,7 +31,7 @@ pub(super) struct Connection<'a> {
     client: Client<'a>,
     events: Events,
     /// The retained topics that an earlier run may have left.
-    leftovers: Vec<String>,
+    old_topics: Vec<String>,
 }
 
 impl<'a> Connection<'a> {
@@ -42,8 +42,9 @@ impl<'a> Connection<'a> {
     ) -> Result<Self, Fault> {
         // With the same id, a new connection ends the old one, whose will then comes first. So the
         // id must outlast a restart, yet differ from that of a namesake in another ecology.
-        let (id, pulse) = (format!("peis-{}-{}", node.name(), node.ecology_id()), Pulse::new());
-        let mut options = bridge.broker.options(&id, &pulse)?;
+        let (id, liveness) =
+            (format!("peis-{}-{}", node.name(), node.ecology_id()), Liveness::new());
+        let mut options = bridge.broker.options(&id, &liveness)?;
         let availability = topics::availability_topic(node.name().as_str(), None);
         options.set_last_will(LastWill::new(availability, "offline", QoS::AtLeastOnce, true, None));
         let (inner, mut events) = AsyncClient::builder(options).unbounded().build();
@@ -52,20 +53,21 @@ impl<'a> Connection<'a> {
             Ok(_) => None,
             // The client cannot read an older broker's refusal.
             Err(ConnectionError::MqttState(cause)) => {
-                return Err(Fault::passing(format_args!("{cause}; does it speak MQTT 5?")));
+                return Err(Fault::temporary(format_args!("{cause}; does it speak MQTT 5?")));
             }
             Err(error) => return Err(error.into()),
         };
-        let (client, events) = (Client::new(inner, limits, too_large), Events::new(events, pulse));
-        let mut connection = Self { bridge, node, client, events, leftovers: Vec::new() };
+        let (client, events) =
+            (Client::new(inner, limits, too_large), Events::new(events, liveness));
+        let mut connection = Self { bridge, node, client, events, old_topics: Vec::new() };
         if !bridge.exports.is_empty() {
-            connection.find_leftovers().await?;
+            connection.find_old_topics().await?;
         }
         Ok(connection)
     }
 
     /// The broker sends what it retains before it confirms the end of the subscription.
-    async fn find_leftovers(&mut self) -> Result<(), Fault> {
+    async fn find_old_topics(&mut self) -> Result<(), Fault> {
         let prefix = self.bridge.discovery_prefix.as_ref();
         let configs = prefix.map(|prefix| discovery::all_configs(prefix, self.node.name()));
         for filter in configs.into_iter().chain([topics::all_ours()]) {
@@ -77,7 +79,7 @@ impl<'a> Connection<'a> {
                     }
                     Event::Incoming(Packet::UnsubAck(_)) => break,
                     Event::Incoming(Packet::Publish(message)) if message.retain => {
-                        self.leftovers.push(String::from_utf8_lossy(&message.topic).into());
+                        self.old_topics.push(String::from_utf8_lossy(&message.topic).into());
                     }
                     _ => {}
                 }
@@ -92,11 +94,11 @@ impl<'a> Connection<'a> {
         handler: &mut Handler,
         stop: Pin<&mut impl Future<Output = ()>>,
     ) -> Result<Ending, Error> {
-        let Self { bridge, node, client, mut events, leftovers } = self;
+        let Self { bridge, node, client, mut events, old_topics } = self;
         let with_ids = if client.has_subscription_ids() { filters } else { &[] };
-        let texts = RefCell::default();
-        let incoming = RefCell::new(Incoming::new(bridge, node, with_ids, &texts));
-        let mut exports = Exports::new(bridge, node, &client, leftovers, &texts)?;
+        let string_tuples = RefCell::default();
+        let incoming = RefCell::new(Incoming::new(bridge, node, with_ids, &string_tuples));
+        let mut exports = Exports::new(bridge, node, &client, old_topics, &string_tuples)?;
         let ending = {
             let mut receiving = pin!(receive(&mut events, &client, &incoming));
             let ending = tokio::select! {
@@ -109,12 +111,12 @@ impl<'a> Connection<'a> {
                 } => Ending::Stopped,
             };
             if let Ending::Stopped = ending {
-                let farewell = async {
+                let shutdown = async {
                     exports.withdraw().await;
                     let _closed = client.inner.try_disconnect();
                 };
                 let _will_says_it =
-                    timeout(FAREWELL, async { tokio::join!(farewell, receiving) }).await;
+                    timeout(SHUTDOWN_TIME, async { tokio::join!(shutdown, receiving) }).await;
             }
             ending
         };

@@ -15,8 +15,8 @@ pub(super) fn all_configs(prefix: &str, bridge: &Name) -> String {
     format!("{prefix}/+/peis-{bridge}/+/config")
 }
 
-/// Whether this bridge or another has announced the topic.
-pub(super) fn is_a_bridges(prefix: &str, topic: &str) -> bool {
+/// Whether this is a discovery topic of this bridge, or of another.
+pub(super) fn is_from_a_bridge(prefix: &str, topic: &str) -> bool {
     let node =
         topic.strip_prefix(prefix).and_then(|rest| rest.strip_prefix('/')?.split('/').nth(1));
     node.is_some_and(|node| node.starts_with("peis-"))

@@ -9,7 +9,7 @@ use tokio::time::{Instant, Interval, MissedTickBehavior};
 
 use super::broker::Fault;
 use super::client::Client;
-use super::pulse::Pulse;
+use super::liveness::Liveness;
 
 const TICK: Duration = Duration::from_millis(250);
 /// Messages that waited this long for a stalled bridge are too old to obey.
@@ -23,32 +23,33 @@ const ECHO_PERIOD: Duration = Duration::from_millis(500);
 
 pub(super) struct Events {
     inner: EventLoop,
-    pulse: Pulse,
+    liveness: Liveness,
     ticks: Interval,
-    last_turn: Duration,
+    /// The uptime at which this was last polled. A long gap means that the process was stalled.
+    last_polled: Duration,
     /// When the last ping or echo was sent.
     asked: Instant,
     is_ping_open: bool,
-    unanswered: usize,
+    unanswered_echoes: usize,
 }
 
-/// It counts the time in suspend too.
+/// The time since boot. Unlike `Instant`, it includes time spent in suspend.
 fn uptime() -> Duration {
     Duration::try_from(clock_gettime(ClockId::Boottime)).unwrap_or_default()
 }
 
 impl Events {
-    pub(super) fn new(inner: EventLoop, pulse: Pulse) -> Self {
+    pub(super) fn new(inner: EventLoop, liveness: Liveness) -> Self {
         let (mut ticks, now) = (tokio::time::interval(TICK), Instant::now());
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         Self {
             inner,
-            pulse,
+            liveness,
             ticks,
-            last_turn: uptime(),
+            last_polled: uptime(),
             asked: now,
             is_ping_open: false,
-            unanswered: 0,
+            unanswered_echoes: 0,
         }
     }
 
@@ -56,7 +57,9 @@ impl Events {
     pub(super) async fn next(&mut self, client: &Client<'_>) -> Result<Event, Fault> {
         loop {
             match self.next_of_all(client).await? {
-                Event::Incoming(Packet::UnsubAck(_)) if self.unanswered > 0 => self.unanswered -= 1,
+                Event::Incoming(Packet::UnsubAck(_)) if self.unanswered_echoes > 0 => {
+                    self.unanswered_echoes -= 1
+                }
                 event => return Ok(event),
             }
         }
@@ -69,14 +72,14 @@ impl Events {
                 event = &mut next => Some(event),
                 _ = self.ticks.tick() => None,
             };
-            if uptime() - std::mem::replace(&mut self.last_turn, uptime()) > STALL {
-                return Err(Fault::passing(
+            if uptime() - std::mem::replace(&mut self.last_polled, uptime()) > STALL {
+                return Err(Fault::temporary(
                     "this process was stalled, and what waited for it is too old",
                 ));
             }
-            let (now, pulse) = (Instant::now(), self.pulse.last());
-            if now - pulse > SILENT {
-                return Err(Fault::passing("it does not answer"));
+            let (now, last_heard) = (Instant::now(), self.liveness.last());
+            if now - last_heard > SILENT {
+                return Err(Fault::temporary("it does not answer"));
             }
             match event {
                 Some(Ok(Event::Outgoing(Outgoing::PingReq))) => {
@@ -85,8 +88,8 @@ impl Events {
                 Some(Ok(Event::Incoming(Packet::PingResp))) => self.is_ping_open = false,
                 _ => {}
             }
-            if (self.is_ping_open || now - pulse > QUIET) && now - self.asked > ECHO_PERIOD {
-                (self.asked, self.unanswered) = (now, self.unanswered + 1);
+            if (self.is_ping_open || now - last_heard > QUIET) && now - self.asked > ECHO_PERIOD {
+                (self.asked, self.unanswered_echoes) = (now, self.unanswered_echoes + 1);
                 drop(client.echo());
             }
             if let Some(event) = event {

@@ -1,4 +1,4 @@
-//! Exported tuples as retained topics, and whether they are there.
+//! Publishes exported tuples as retained topics, with their availability and Home Assistant entities.
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -9,13 +9,14 @@ use rumqttc::{PublishNotice, PublishNoticeError};
 use tokio_stream::{StreamExt, StreamMap};
 
 use super::client::Client;
+use super::compact::CompactValues;
 use super::{MqttBridge, discovery, first_covering, topics};
 
 /// Unconfirmed publications. Past these, newer values replace older ones, and commands still pass.
 const IN_FLIGHT: usize = 8;
 
-/// The exported tuples that hold a string. What MQTT writes to them stays one, be it `123`.
-pub(super) type Texts = RefCell<BTreeSet<Address>>;
+/// The exported tuples that hold a string. What MQTT writes to them is kept as a string, even `123`.
+pub(super) type StringTuples = RefCell<BTreeSet<Address>>;
 
 pub(super) struct Exports<'a> {
     bridge: &'a MqttBridge,
@@ -24,9 +25,10 @@ pub(super) struct Exports<'a> {
     subscriptions: StreamMap<usize, Subscription>,
     /// The tuples that are published, each with its entities' configurations by topic.
     published: BTreeMap<Address, BTreeMap<String, String>>,
-    texts: &'a Texts,
+    string_tuples: &'a StringTuples,
+    compact: CompactValues,
     /// Retained topics from before this connection.
-    leftovers: BTreeSet<String>,
+    old_topics: BTreeSet<String>,
     unconfirmed: VecDeque<PublishNotice>,
 }
 
@@ -35,19 +37,23 @@ impl<'a> Exports<'a> {
         bridge: &'a MqttBridge,
         node: &'a Node,
         client: &'a Client<'a>,
-        leftovers: Vec<String>,
-        texts: &'a Texts,
+        old_topics: Vec<String>,
+        string_tuples: &'a StringTuples,
     ) -> Result<Self, Error> {
-        let subscriptions =
-            bridge.exports.iter().enumerate().map(|(index, it)| Ok((index, node.watch(it)?)));
+        let subscriptions = bridge
+            .exports
+            .iter()
+            .enumerate()
+            .map(|(index, pattern)| Ok((index, node.watch(pattern)?)));
         Ok(Self {
             bridge,
             node,
             client,
             subscriptions: subscriptions.collect::<Result<_, Error>>()?,
             published: BTreeMap::new(),
-            texts,
-            leftovers: leftovers.into_iter().collect(),
+            string_tuples,
+            compact: CompactValues::default(),
+            old_topics: old_topics.into_iter().collect(),
             unconfirmed: VecDeque::new(),
         })
     }
@@ -58,7 +64,7 @@ impl<'a> Exports<'a> {
         while unsynced > 0 {
             unsynced -= usize::from(self.follow_one_event().await);
         }
-        self.clear_leftovers().await;
+        self.clear_old_topics().await;
         self.announce(None, "online").await;
         self.confirm(0).await;
         self.bridge.log.tell(format_args!("connected to {}", self.bridge.broker));
@@ -69,8 +75,14 @@ impl<'a> Exports<'a> {
 
     /// Says whether the event was a synced mark.
     async fn follow_one_event(&mut self) -> bool {
-        let Some((index, event)) = self.subscriptions.next().await else {
-            return std::future::pending().await;
+        let (index, event) = tokio::select! {
+            Some(next) = self.subscriptions.next() => next,
+            tuples = self.compact.redescribed() => {
+                for tuple in tuples {
+                    self.publish(&tuple).await;
+                }
+                return false;
+            }
         };
         match event {
             Event::Set(tuple) if self.exporter(tuple.address()) == Some(index) => {
@@ -86,6 +98,7 @@ impl<'a> Exports<'a> {
         false
     }
 
+    /// The index of the pattern that exports a tuple. Of patterns that overlap, it is the first.
     fn exporter(&self, address: &Address) -> Option<usize> {
         first_covering(&self.bridge.exports, address, self.node.name())
     }
@@ -95,17 +108,14 @@ impl<'a> Exports<'a> {
         let is_new = !self.published.contains_key(address);
         self.published.entry(address.clone()).or_default();
         match tuple.value().as_str() {
-            Some(_) => self.texts.borrow_mut().insert(address.clone()),
-            None => self.texts.borrow_mut().remove(address),
+            Some(_) => self.string_tuples.borrow_mut().insert(address.clone()),
+            None => self.string_tuples.borrow_mut().remove(address),
         };
+        let json = self.compact.json_of(self.node, tuple).await;
+        let payload = json.unwrap_or_else(|| topics::payload_of(tuple.value()));
         // An empty payload would clear the topic.
-        let payload = Some(topics::payload_of(tuple.value())).filter(|it| !it.is_empty());
-        self.retain(
-            &topics::state_topic(address),
-            payload.unwrap_or("\"\"".into()),
-            tuple.expires_in(),
-        )
-        .await;
+        let payload = if payload.is_empty() { "\"\"".into() } else { payload };
+        self.retain(&topics::state_topic(address), payload, tuple.expires_in()).await;
         if let Some(prefix) = &self.bridge.discovery_prefix {
             let is_writable =
                 first_covering(&self.bridge.writable, address, self.node.name()).is_some();
@@ -129,12 +139,12 @@ impl<'a> Exports<'a> {
             }
             for other_kind in discovery::other_kinds(&topic) {
                 self.published.get_mut(address).and_then(|known| known.remove(&other_kind));
-                if self.leftovers.remove(&other_kind) {
+                if self.old_topics.remove(&other_kind) {
                     self.retain(&other_kind, Vec::new(), None).await;
                 }
             }
             self.retain(&topic, config.clone().into(), None).await;
-            self.leftovers.insert(topic.clone());
+            self.old_topics.insert(topic.clone());
             self.published.entry(address.clone()).or_default().insert(topic, config);
         }
     }
@@ -145,20 +155,23 @@ impl<'a> Exports<'a> {
         }
         self.retain(&topics::state_topic(address), Vec::new(), None).await;
         self.published.remove(address);
-        self.texts.borrow_mut().remove(address);
+        self.compact.forget(address);
+        self.string_tuples.borrow_mut().remove(address);
     }
 
     /// Clears the tuples that went while the bridge or the broker was away.
-    async fn clear_leftovers(&mut self) {
+    async fn clear_old_topics(&mut self) {
         let availability = topics::availability_topic(self.node.name().as_str(), None);
         let mut gone = BTreeSet::new();
-        for topic in self.leftovers.extract_if(.., |topic| topics::is_ours(topic)) {
+        for topic in self.old_topics.extract_if(.., |topic| topics::is_ours(topic)) {
+            // An availability topic ends in the same path as its tuple's state topic.
             let below = topic.strip_prefix(&availability).map(|below| format!("peis{below}"));
             let address = topics::address_of(below.as_ref().unwrap_or(&topic));
-            let is_exported =
-                |it: &Address| first_covering(&self.bridge.exports, it, self.node.name()).is_some();
-            gone.extend(address.filter(|it| {
-                (below.is_some() || is_exported(it)) && !self.published.contains_key(it)
+            let is_exported = |address: &Address| {
+                first_covering(&self.bridge.exports, address, self.node.name()).is_some()
+            };
+            gone.extend(address.filter(|address| {
+                (below.is_some() || is_exported(address)) && !self.published.contains_key(address)
             }));
         }
         for address in gone {
@@ -184,6 +197,7 @@ impl<'a> Exports<'a> {
             .await;
     }
 
+    /// Publishes a retained value. One that cannot be sent clears the topic, whose old value is stale.
     async fn retain(&mut self, topic: &str, payload: Vec<u8>, life: Option<Duration>) {
         let turn = self.client.turn().await;
         let sent = self.client.publish(topic, payload, true, life).or_else(|cause| {

@@ -1,4 +1,4 @@
-//! What to subscribe to, so that each message counts once.
+//! Chooses the filters to subscribe to, so that a message that matches several is handled once.
 //!
 //! A broker may send a message once for each filter that it matches, or once with all their ids.
 //! The client misreads a message with several ids, so no topic may match two filters that have one.
@@ -16,13 +16,14 @@ pub(super) struct Filter {
 pub(super) fn arrange(mut texts: Vec<String>) -> Result<Vec<Filter>, GatewayError> {
     texts.sort();
     texts.dedup();
-    let is_covered = |text: &String| texts.iter().any(|it| it != text && covers(it, text));
-    let kept = Vec::from_iter(texts.iter().filter(|it| !is_covered(it)));
+    let is_covered = |text: &String| texts.iter().any(|other| other != text && covers(other, text));
+    let kept = Vec::from_iter(texts.iter().filter(|text| !is_covered(text)));
     let mut filters = Vec::<Filter>::new();
     for (&text, place) in kept.iter().zip(1..) {
         let later = kept[place..].iter().find(|later| overlap(text, later));
         let id = later.map(|_| place);
-        let rival = filters.iter().find(|it| it.id.is_some() && overlap(&it.text, text));
+        let rival =
+            filters.iter().find(|earlier| earlier.id.is_some() && overlap(&earlier.text, text));
         if let Some((Filter { text: rival, .. }, later)) = rival.zip(later) {
             let advice =
                 "import one filter that covers them, and mind that --writable adds \"peis/#\"";
@@ -35,7 +36,7 @@ pub(super) fn arrange(mut texts: Vec<String>) -> Result<Vec<Filter>, GatewayErro
     Ok(filters)
 }
 
-/// Whether a message with these ids is the copy for another than the first filter that it matches.
+/// Whether a message with these ids is a duplicate. Only the copy for its first matching filter counts.
 pub(super) fn is_second_copy(filters: &[Filter], topic: &str, ids: &[usize]) -> bool {
     let first = filters.iter().find(|filter| covers(&filter.text, topic));
     first.and_then(|it| it.id).is_some_and(|id| !ids.contains(&id))

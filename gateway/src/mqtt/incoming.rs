@@ -9,7 +9,7 @@ use peis_kernel::{Error, Node, Value, Write};
 use rumqttc::Publish;
 use tokio::task::JoinSet;
 
-use super::exports::Texts;
+use super::exports::StringTuples;
 use super::filters::{Filter, is_second_copy};
 use super::oversize::excessive_size;
 use super::{MqttBridge, discovery, first_covering, topics};
@@ -21,7 +21,7 @@ pub(super) struct Incoming<'a> {
     bridge: &'a MqttBridge,
     node: &'a Node,
     filters: &'a [Filter],
-    texts: &'a Texts,
+    string_tuples: &'a StringTuples,
     keys: HashSet<String>,
     /// The topics whose keys end in a hash.
     long_topics: HashMap<String, String>,
@@ -33,13 +33,13 @@ impl<'a> Incoming<'a> {
         bridge: &'a MqttBridge,
         node: &'a Node,
         filters: &'a [Filter],
-        texts: &'a Texts,
+        string_tuples: &'a StringTuples,
     ) -> Self {
         Self {
             bridge,
             node,
             filters,
-            texts,
+            string_tuples,
             keys: HashSet::new(),
             long_topics: HashMap::new(),
             commands: JoinSet::new(),
@@ -56,9 +56,9 @@ impl<'a> Incoming<'a> {
         if is_second_copy(self.filters, topic, ids) {
             return;
         }
-        let is_discovery = |prefix: &String| discovery::is_a_bridges(prefix, topic);
+        let is_discovery = |prefix: &String| discovery::is_from_a_bridge(prefix, topic);
         match topic.strip_suffix("/set") {
-            Some(state) if topics::is_ours(topic) => self.obey(state, message),
+            Some(state) if topics::is_ours(topic) => self.write_tuple(state, message),
             Some(_) => {}
             None if topics::is_ours(topic)
                 || self.bridge.discovery_prefix.iter().any(is_discovery) => {}
@@ -108,7 +108,8 @@ impl<'a> Incoming<'a> {
         drop(self.node.delete(key).into_future());
     }
 
-    fn obey(&mut self, state_topic: &str, message: &Publish) {
+    /// Carries out a message on `peis/OWNER/KEY/set`, or warns why not.
+    fn write_tuple(&mut self, state_topic: &str, message: &Publish) {
         let (log, Some(address)) = (self.bridge.log.clone(), topics::address_of(state_topic))
         else {
             return;
@@ -126,7 +127,7 @@ impl<'a> Incoming<'a> {
             "too many others await their answers"
         } else {
             let value = match str::from_utf8(&message.payload) {
-                Ok(text) if self.texts.borrow().contains(&address) => Value::text(text),
+                Ok(text) if self.string_tuples.borrow().contains(&address) => Value::text(text),
                 _ => topics::value_of(&message.payload),
             };
             let write = self.node.set(&address, value).into_future();

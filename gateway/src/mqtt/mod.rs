@@ -1,16 +1,21 @@
 //! The bridge to an MQTT 5 broker.
+//!
+//! This file holds the settings, and reconnects after each outage. A `connection` runs three jobs:
+//! `incoming` makes tuples of topics, `exports` makes topics of tuples, and `commands` publishes
+//! what is written to `set.**`.
 
 mod broker;
 mod client;
 mod commands;
+mod compact;
 mod connection;
 mod discovery;
 mod events;
 mod exports;
 mod filters;
 mod incoming;
+mod liveness;
 mod oversize;
-mod pulse;
 mod tls;
 mod topics;
 
@@ -132,6 +137,7 @@ impl MqttBridge {
         stop: impl Future<Output = ()>,
     ) -> Result<(), GatewayError> {
         let (mut stop, mut pause, mut has_connected) = (pin!(stop), Duration::ZERO, false);
+        // The size of the smallest payload that made the broker hang up. It outlasts a connection.
         let too_large = Cell::new(usize::MAX);
         loop {
             let attempt = async {
@@ -154,11 +160,12 @@ impl MqttBridge {
                             self.log.tell(format_args!("lost {}: {cause}", self.broker))
                         }
                     }
+                    // A connection that ends at once must not reset the back-off.
                     if began.elapsed() > LONGEST_PAUSE {
                         pause = FIRST_PAUSE;
                     }
                 }
-                Err(fault) if fault.is_lasting && !has_connected => {
+                Err(fault) if fault.is_permanent && !has_connected => {
                     return Err(GatewayError::Link(format!("{}: {}", self.broker, fault.cause)));
                 }
                 Err(fault) => {
@@ -173,7 +180,8 @@ impl MqttBridge {
 /// under `kernel.` only for a pattern that names them.
 fn first_covering(patterns: &[Pattern], address: &Address, bridge: &Name) -> Option<usize> {
     let is_kernels = address.key.as_str().starts_with("kernel.");
-    let covers =
-        |it: &Pattern| it.covers(address) && (!is_kernels || it.to_string().contains(":kernel."));
+    let covers = |pattern: &Pattern| {
+        pattern.covers(address) && (!is_kernels || pattern.to_string().contains(":kernel."))
+    };
     patterns.iter().position(covers).filter(|_| address.owner != *bridge)
 }

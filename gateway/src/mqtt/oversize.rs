@@ -27,25 +27,26 @@ const USER_PROPERTY: u8 = 0x26;
 /// The size in bytes of a message that no tuple can hold.
 pub(super) fn excessive_size(message: &Publish) -> Option<usize> {
     let properties = message.properties.iter().flat_map(|it| &it.user_properties);
-    let stated =
-        properties.filter(|(name, _)| name == SIZE_PROPERTY).find_map(|it| it.1.parse().ok());
+    let stated = properties
+        .filter(|(name, _)| name == SIZE_PROPERTY)
+        .find_map(|(_, size)| size.parse().ok());
     let size = stated.filter(|_| message.payload.is_empty()).unwrap_or(message.payload.len());
     (size > limits::VALUE_BYTES).then_some(size)
 }
 
 /// What the broker sends, with every packet past the limit replaced.
-pub(super) struct Bounded<R> {
+pub(super) struct SizeLimited<R> {
     source: R,
     packets: Packets,
 }
 
-impl<R> Bounded<R> {
+impl<R> SizeLimited<R> {
     pub(super) fn new(source: R) -> Self {
         Self { source, packets: Packets::default() }
     }
 }
 
-impl<R: AsyncRead + Unpin> AsyncRead for Bounded<R> {
+impl<R: AsyncRead + Unpin> AsyncRead for SizeLimited<R> {
     fn poll_read(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
@@ -118,7 +119,7 @@ impl Packets {
 }
 
 fn replacement(kind: u8, topic_and_id: &[u8], size: usize) -> Vec<u8> {
-    let text = |it: &str| [&(it.len() as u16).to_be_bytes(), it.as_bytes()].concat();
+    let text = |text: &str| [&(text.len() as u16).to_be_bytes(), text.as_bytes()].concat();
     let property = [vec![USER_PROPERTY], text(SIZE_PROPERTY), text(&size.to_string())].concat();
     let body = [topic_and_id, &with_length(&property)].concat();
     [vec![kind], with_length(&body)].concat()

@@ -1,4 +1,6 @@
-//! Topics as keys, and addresses as topics. No two topics share a key.
+//! Converts between MQTT topics and keys or addresses, and between payloads and values.
+//!
+//! Escaping is reversible, so no two topics share a key.
 
 use peis_kernel::{Address, Key, Value, limits};
 
@@ -69,8 +71,8 @@ pub(super) fn is_hashed(key: &str) -> bool {
 
 /// Whether a broker takes this text as a topic or filter. It would hang up on any other.
 pub(super) fn is_sendable(text: &str) -> bool {
-    let is_noncharacter = |it: u32| (0xFDD0..=0xFDEF).contains(&it) || it & 0xFFFE == 0xFFFE;
-    let is_banned = |it: char| it.is_control() || is_noncharacter(it.into());
+    let is_noncharacter = |code: u32| (0xFDD0..=0xFDEF).contains(&code) || code & 0xFFFE == 0xFFFE;
+    let is_banned = |letter: char| letter.is_control() || is_noncharacter(letter.into());
     !text.is_empty() && text.len() <= 60_000 && !text.chars().any(is_banned)
 }
 

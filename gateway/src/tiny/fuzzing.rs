@@ -3,7 +3,7 @@
 use peis_tiny::protocol::{self, Envelope, Instant, Segment};
 use peis_tiny::{Frame, Name, Node, Request, Secret, serial};
 
-use super::lobby::Lobby;
+use super::admission::Admissions;
 use super::session::Session;
 
 const SESSION: u32 = 7;
@@ -19,7 +19,7 @@ pub fn fuzz_tiny(bytes: &[u8]) {
     assert!(Secret::new([0; 32]).open(bytes).is_none());
 
     let mut node = device_in_session();
-    let (mut lobby, mut session) = (Lobby::new(0), Session::new(SESSION, 64, Instant(0)));
+    let (mut admissions, mut session) = (Admissions::new(0), Session::new(SESSION, 64, Instant(0)));
     for (part, number) in bytes.split(|byte| *byte == 0xFE).zip(1..) {
         let now = number * 100;
         let flags =
@@ -28,7 +28,7 @@ pub fn fuzz_tiny(bytes: &[u8]) {
         let wrapped = [Envelope::Down(segment), Envelope::Up(segment)].map(|it| Frame::new(&it));
         for frame in wrapped.iter().flatten().map(|frame| &frame[..]).chain([part]) {
             node.receive(frame, now, &mut ());
-            lobby.receive(frame, (), Instant(now));
+            admissions.receive(frame, (), Instant(now));
             session.receive(frame, Instant(now));
         }
         let _may_be_full = node.set("a", now as i32);

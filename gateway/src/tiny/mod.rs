@@ -1,10 +1,11 @@
 //! The gateway for devices that run `peis-tiny`.
 //!
-//! `lobby` and `session` speak the protocol and do no I/O. A `member` joins one session to a node.
+//! `admission` decides which devices get a session, and `session` speaks the protocol to one of
+//! them; neither does I/O. `device_node` connects a session to a node, on a task of its own.
 
+mod admission;
+mod device_node;
 mod fuzzing;
-mod lobby;
-mod member;
 mod port;
 mod requests;
 mod session;
@@ -16,9 +17,9 @@ use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 use std::pin::pin;
 
+use admission::{Admission, Admissions, Step};
+use device_node::DeviceNode;
 pub use fuzzing::fuzz_tiny;
-use lobby::{Admission, Lobby, Step};
-use member::Member;
 use peis_kernel::{Name, NodeBuilder};
 use peis_tiny::Frame;
 use peis_tiny::protocol::Instant;
@@ -39,7 +40,7 @@ pub struct TinyGateway {
     port: OpenPort,
     joining: NodeBuilder,
     log: Log,
-    lobby: Lobby<Route>,
+    admissions: Admissions<Route>,
     devices: HashMap<Name, Device>,
 }
 
@@ -49,8 +50,8 @@ struct Device {
     task: JoinHandle<()>,
 }
 
-/// From a device's task.
-enum Order {
+/// What a device's task asks of the gateway, for the session with this number.
+enum DeviceMessage {
     Send(u32, Frame),
     End(Name, u32),
 }
@@ -67,44 +68,44 @@ impl TinyGateway {
     /// A serial port that is not there is waited for.
     pub async fn open(port: Port, joining: NodeBuilder, log: Log) -> Result<Self, GatewayError> {
         let port = port.open(log.clone()).await?;
-        let lobby = Lobby::new(RandomState::new().hash_one(()));
-        Ok(Self { port, joining: joining.any_port(), log, lobby, devices: HashMap::new() })
+        let admissions = Admissions::new(RandomState::new().hash_one(()));
+        Ok(Self { port, joining: joining.any_port(), log, admissions, devices: HashMap::new() })
     }
 
     /// Serves until `stop` is ready, and then lets every device's node leave.
     pub async fn run(mut self, stop: impl Future<Output = ()>) {
-        let (orders, mut ordered) = mpsc::channel(WAITING_FRAMES * lobby::DEVICES);
+        let (to_gateway, mut from_devices) = mpsc::channel(WAITING_FRAMES * admission::DEVICES);
         let mut stop = pin!(stop);
         loop {
             tokio::select! {
                 () = &mut stop => break,
-                (route, frame) = self.port.receive() => self.receive(route, frame, &orders),
-                Some(order) = ordered.recv() => match order {
-                    Order::Send(session, frame) => {
-                        self.lobby.route(session).into_iter().for_each(|to| self.port.send(to, &frame));
+                (route, frame) = self.port.receive() => self.receive(route, frame, &to_gateway),
+                Some(message) = from_devices.recv() => match message {
+                    DeviceMessage::Send(session, frame) => {
+                        self.admissions.route(session).into_iter().for_each(|to| self.port.send(to, &frame));
                     }
-                    Order::End(name, session) => {
-                        self.lobby.end(session);
-                        if self.devices.get(&name).is_some_and(|it| it.session == session) {
+                    DeviceMessage::End(name, session) => {
+                        self.admissions.end(session);
+                        if self.devices.get(&name).is_some_and(|device| device.session == session) {
                             self.devices.remove(&name);
                         }
                     }
                 },
             }
         }
-        drop(ordered);
+        drop(from_devices);
         let tasks: Vec<_> = self.devices.into_values().map(|device| device.task).collect();
         for task in tasks {
             let _ = task.await;
         }
     }
 
-    fn receive(&mut self, route: Route, frame: Vec<u8>, orders: &mpsc::Sender<Order>) {
-        match self.lobby.receive(&frame, route, now()) {
+    fn receive(&mut self, route: Route, frame: Vec<u8>, to_gateway: &mpsc::Sender<DeviceMessage>) {
+        match self.admissions.receive(&frame, route, now()) {
             Step::Ignore => {}
             Step::Reply(reply) => self.port.send(route, &reply),
             Step::Warn(trouble) => self.log.warn(trouble),
-            Step::Admit(admission) => self.admit(admission, frame, orders.clone()),
+            Step::Admit(admission) => self.admit(admission, frame, to_gateway.clone()),
             Step::Deliver(name) => {
                 if let Some(device) = self.devices.get(&name) {
                     let _lost_if_full = device.frames.try_send(frame);
@@ -113,7 +114,12 @@ impl TinyGateway {
         }
     }
 
-    fn admit(&mut self, admission: Admission, first: Vec<u8>, orders: mpsc::Sender<Order>) {
+    fn admit(
+        &mut self,
+        admission: Admission,
+        first: Vec<u8>,
+        to_gateway: mpsc::Sender<DeviceMessage>,
+    ) {
         let Admission { name, session, room } = admission;
         let (frames, inbox) = mpsc::channel(WAITING_FRAMES);
         let _has_room = frames.try_send(first);
@@ -121,6 +127,7 @@ impl TinyGateway {
         let joining = self.joining.clone().name(name.as_str()).device(name.as_str());
         let (log, own_name) = (self.log.clone(), name.clone());
         let task = tokio::spawn(async move {
+            // The name is free only once the node of its previous session has left.
             if let Some(predecessor) = predecessor {
                 let _ = predecessor.await;
             }
@@ -128,12 +135,13 @@ impl TinyGateway {
                 Ok(node) => {
                     log.tell(format_args!("{own_name} has joined"));
                     let link = Session::new(session, room, now());
-                    let cause = Member::serve(node, link, inbox, &orders, log.clone()).await;
+                    let cause =
+                        DeviceNode::serve(node, link, inbox, &to_gateway, log.clone()).await;
                     log.tell(format_args!("{own_name} has left: {cause}"));
                 }
                 Err(cause) => log.warn(format_args!("the device {own_name} cannot join: {cause}")),
             }
-            let _gateway_has_stopped = orders.send(Order::End(own_name, session)).await;
+            let _gateway_has_stopped = to_gateway.send(DeviceMessage::End(own_name, session)).await;
         });
         self.devices.insert(name, Device { session, frames, task });
     }

@@ -26,15 +26,23 @@ pub struct Port(Kind);
 
 #[derive(Debug)]
 enum Kind {
-    Serial(Line),
+    Serial(SerialLine),
     Udp(SocketAddr, Secret),
 }
 
 #[derive(Debug)]
-struct Line {
+struct SerialLine {
     path: PathBuf,
     baud: u32,
-    dtr: Option<bool>,
+    dtr: Dtr,
+}
+
+/// What to do with the DTR line, which resets some boards and wakes others.
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Dtr {
+    Unchanged,
+    On,
+    Off,
 }
 
 /// Where a frame came from; none on a serial port.
@@ -48,7 +56,12 @@ pub(super) enum OpenPort {
 impl Port {
     /// A serial port, with eight bits, no parity and no flow control. DTR is set if it is given.
     pub fn serial(path: impl Into<PathBuf>, baud: u32, dtr: Option<bool>) -> Self {
-        Self(Kind::Serial(Line { path: path.into(), baud, dtr }))
+        let dtr = match dtr {
+            None => Dtr::Unchanged,
+            Some(true) => Dtr::On,
+            Some(false) => Dtr::Off,
+        };
+        Self(Kind::Serial(SerialLine { path: path.into(), baud, dtr }))
     }
 
     /// A UDP socket, for devices that hold the key's [secret](EcologyKey::device_secret).
@@ -68,7 +81,7 @@ impl Port {
             Kind::Serial(line) => {
                 let opened = line.open(&log);
                 if let Some(cause) =
-                    opened.as_ref().err().filter(|it| it.kind() != ErrorKind::NotFound)
+                    opened.as_ref().err().filter(|cause| cause.kind() != ErrorKind::NotFound)
                 {
                     return Err(GatewayError::Link(format!("{}: {cause}", line.path.display())));
                 }
@@ -122,7 +135,7 @@ impl OpenPort {
 /// A port, and the lock that keeps a second gateway off it.
 type Opened = io::Result<(SerialPort, OwnedFd)>;
 
-impl Line {
+impl SerialLine {
     fn open(&self, log: &Log) -> Opened {
         let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::NONBLOCK | OFlags::CLOEXEC;
         let lock = rustix::fs::open(&self.path, flags, Mode::empty())?;
@@ -133,7 +146,9 @@ impl Line {
             .map_err(|_| io::Error::other("another program is using it"))?;
         let port = SerialPort::open(&self.path, self.baud)?;
         port.discard_buffers()?;
-        if let Some(Err(cause)) = self.dtr.map(|state| port.set_dtr(state)) {
+        if self.dtr != Dtr::Unchanged
+            && let Err(cause) = port.set_dtr(self.dtr == Dtr::On)
+        {
             log.warn(format_args!("{}: DTR cannot be set: {cause}", self.path.display()));
         }
         Ok((port, lock))
@@ -151,6 +166,7 @@ impl Line {
             match opened {
                 Ok((port, _lock)) => {
                     log.tell(format_args!("opened {path}"));
+                    // What was queued while the port was away is out of date.
                     while to_write.try_recv().is_ok() {}
                     let cause = tokio::select! {
                         cause = self.read_frames(&port, read, &log) => cause,
@@ -188,7 +204,7 @@ impl Line {
                 ));
                 noise = 0;
             }
-            // Reading such a port spends none of tokio's budget.
+            // Reading a serial port spends none of tokio's budget, so a flood would starve other tasks.
             tokio::task::yield_now().await;
         }
     }

@@ -57,7 +57,7 @@ impl Request {
         }
         let node = node.clone();
         Box::pin(async move {
-            match tokio::time::timeout(left(self.deadline), end_of_chain(&node, &self.address))
+            match tokio::time::timeout(time_left(self.deadline), end_of_chain(&node, &self.address))
                 .await
             {
                 Ok(Ok(address)) => self.send(&node, &address).await,
@@ -86,12 +86,13 @@ impl Request {
     }
 
     fn configure<T>(&self, write: Write<T>) -> Write<T> {
-        let write = self.expires.map(left).into_iter().fold(write, Write::ttl);
-        if self.if_absent { write.if_absent() } else { write }.deadline(left(self.deadline))
+        let write = self.expires.map(time_left).into_iter().fold(write, Write::ttl);
+        if self.if_absent { write.if_absent() } else { write }.deadline(time_left(self.deadline))
     }
 }
 
-fn left(until: Instant) -> Duration {
+/// A millisecond short, since the clock is rounded and a deadline must err early.
+fn time_left(until: Instant) -> Duration {
     Duration::from_millis(until.since(now()).saturating_sub(1).into())
 }
 

@@ -1,4 +1,6 @@
-//! The gateway's end of one device's session: numbers become keys, and its times become ours.
+//! The gateway's end of one device's session.
+//!
+//! On the link, tuples have numbers and times are on the receiver's clock. This translates both.
 
 use std::collections::HashMap;
 use std::time::Duration;
@@ -94,7 +96,7 @@ impl Session {
         self.link.is_free() && self.writing.is_none() && !self.is_asleep()
     }
 
-    /// How long it can be left alone.
+    /// How long until it next has something to send or to check.
     pub(super) fn quiet_for(&self, now: Instant) -> Duration {
         let span =
             self.sleeps_until.map_or(self.link.quiet_for(now), |at| at.since(now).clamp(100, 1000));
@@ -139,6 +141,7 @@ impl Session {
             }
             Up::Request(request) => Some(Report::Request(request.request, Request::new(&request))),
             Up::Sleep { span } => {
+                // The device's clock may be up to 1/32 slow.
                 self.sleeps_until = Some(now.after(span.saturating_add(span / 32)));
                 None
             }
@@ -146,13 +149,16 @@ impl Session {
         }
     }
 
+    /// Notes a tuple's number and revision, and gives its key.
     fn learn(&mut self, label: Label<'_>, revision: u16) -> Result<Key, String> {
         let key = match self.tuples.get(&label.number) {
             Some((key, _)) => key.clone(),
             None if self.tuples.len() >= TUPLES => {
                 return Err(format!("it has over {TUPLES} tuples"));
             }
-            None => String::from_utf8_lossy(label.text).parse().map_err(|it| format!("{it}"))?,
+            None => {
+                String::from_utf8_lossy(label.text).parse().map_err(|cause| format!("{cause}"))?
+            }
         };
         self.tuples.insert(label.number, (key.clone(), revision));
         Ok(key)
@@ -178,7 +184,9 @@ impl Session {
 
     fn find(&self, key: &Key) -> Option<(u32, u16)> {
         let mut known = self.tuples.iter();
-        known.find_map(|(number, (it, revision))| (it == key).then_some((*number, *revision)))
+        known.find_map(|(number, (its_key, revision))| {
+            (its_key == key).then_some((*number, *revision))
+        })
     }
 
     /// Sends a write, whose judgement follows. This and the other sends need a free session.
@@ -218,7 +226,7 @@ impl Session {
     }
 
     /// Sends a watched tuple's value. Returns false, and tells the device, if it is too long.
-    pub(super) fn show(
+    pub(super) fn send_value(
         &mut self,
         (watch, address): (u32, &Address),
         value: &Value,
@@ -246,7 +254,7 @@ impl Session {
     }
 
     /// Says that a watched tuple is gone.
-    pub(super) fn hide(&mut self, watch: u32, address: Address, reason: Removal) {
+    pub(super) fn send_removal(&mut self, watch: u32, address: Address, reason: Removal) {
         if let Some(number) = self.copies.remove(&(watch, address)) {
             self.send(&Down::Removed { number, reason });
         }

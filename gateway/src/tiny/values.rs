@@ -1,4 +1,4 @@
-//! Between the ecology's values and a device's typed ones.
+//! Converts between the kernel's values and a device's typed ones.
 
 use peis_kernel::Value;
 use peis_tiny::Value as Tiny;
@@ -20,8 +20,11 @@ pub(super) fn as_tiny<T>(value: &Value, use_it: impl FnOnce(Tiny<'_>) -> T) -> T
 
 /// A whole number beyond 32 bits stays JSON, since a float would round it.
 fn scalar(json: &str) -> Option<Tiny<'static>> {
-    let float =
-        || json.parse().ok().filter(|it: &f32| it.is_finite() && json.contains(['.', 'e', 'E']));
+    let float = || {
+        json.parse()
+            .ok()
+            .filter(|number: &f32| number.is_finite() && json.contains(['.', 'e', 'E']))
+    };
     let whole = json.parse().map(Tiny::Bool).or_else(|_| json.parse().map(Tiny::Int));
     whole.ok().or_else(|| float().map(Tiny::Float))
 }
@@ -32,16 +35,16 @@ pub(super) fn encode(value: &Value) -> Vec<u8> {
 
 pub(super) fn from_tiny(value: Tiny<'_>) -> Result<Value, String> {
     match value {
-        Tiny::Bool(flag) => Value::json(&flag).map_err(|it| it.to_string()),
-        Tiny::Int(number) => Value::json(&number).map_err(|it| it.to_string()),
-        Tiny::Float(number) => Value::json(&number).map_err(|it| it.to_string()),
+        Tiny::Bool(flag) => Value::json(&flag).map_err(|cause| cause.to_string()),
+        Tiny::Int(number) => Value::json(&number).map_err(|cause| cause.to_string()),
+        Tiny::Float(number) => Value::json(&number).map_err(|cause| cause.to_string()),
         Tiny::Text(text) => Ok(Value::text(text)),
         Tiny::Json(json) => Some(Value::json_or_text(json))
             .filter(|value| value.media_type() == JSON)
             .ok_or_else(|| "the value is not valid JSON".into()),
-        Tiny::Pointer(target) => Value::pointer(target).map_err(|it| it.to_string()),
+        Tiny::Pointer(target) => Value::pointer(target).map_err(|cause| cause.to_string()),
         Tiny::Raw(media_type, bytes) => {
-            Value::raw(media_type, bytes.to_vec()).map_err(|it| it.to_string())
+            Value::raw(media_type, bytes.to_vec()).map_err(|cause| cause.to_string())
         }
         _ => Err(UNKNOWN_KIND.into()),
     }

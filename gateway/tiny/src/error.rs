@@ -1,4 +1,4 @@
-//! Why a call did nothing.
+//! The errors of a node's calls. A call that fails has changed nothing.
 
 use core::fmt;
 

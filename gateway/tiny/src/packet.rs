@@ -1,4 +1,4 @@
-//! Bytes on their way out.
+//! Outgoing bytes: a frame, and the packet that carries it with a checksum or a seal.
 
 use core::ops::Deref;
 

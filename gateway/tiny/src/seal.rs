@@ -39,7 +39,10 @@ impl Secret {
     pub fn seal(&self, frame: &Frame) -> Packet {
         let tag = self.mac(frame).finalize().into_bytes();
         let mut bytes = [0; PACKET_BYTES];
-        bytes.iter_mut().zip(frame.iter().chain(&tag[..TAG_BYTES])).for_each(|(to, it)| *to = *it);
+        bytes
+            .iter_mut()
+            .zip(frame.iter().chain(&tag[..TAG_BYTES]))
+            .for_each(|(to, from)| *to = *from);
         Packet { bytes, length: frame.len() + TAG_BYTES }
     }
 

@@ -1,4 +1,6 @@
-//! All that a node remembers: a fixed number of rows, whose texts and values share one buffer.
+//! A node's storage: a fixed number of rows, whose texts and values share one buffer.
+//!
+//! Tuples, subscriptions and requests all take rows, so one limit covers any mix of them.
 
 use core::ops::Range;
 
@@ -33,9 +35,9 @@ pub(crate) struct Row {
     /// Counts the values that the gateway has known.
     pub(crate) revision: u16,
     /// Whether the gateway has yet to hear of it.
-    pub(crate) is_due: bool,
+    pub(crate) is_unsent: bool,
     /// Whether the gateway knows its number.
-    pub(crate) is_agreed: bool,
+    pub(crate) is_known_to_gateway: bool,
     pub(crate) is_leased: bool,
     text_bytes: u16,
     value_bytes: u16,
@@ -49,8 +51,8 @@ impl Row {
             watch: 0,
             ends: None,
             revision: 0,
-            is_due: false,
-            is_agreed: false,
+            is_unsent: false,
+            is_known_to_gateway: false,
             is_leased: false,
             text_bytes: 0,
             value_bytes: 0,
@@ -66,7 +68,7 @@ impl Row {
     }
 }
 
-/// Rows that are due stand in the order in which they became so.
+/// Unsent rows stand in the order in which they changed, which is the order in which they are sent.
 #[derive(Debug)]
 pub(crate) struct Table<const ROWS: usize, const BYTES: usize> {
     pub(crate) rows: Vec<Row, ROWS>,
@@ -135,9 +137,9 @@ impl<const ROWS: usize, const BYTES: usize> Table<ROWS, BYTES> {
         self.rows.remove(index);
     }
 
-    /// Puts the row last in line, unless it is in line already.
-    pub(crate) fn make_due(&mut self, index: usize) {
-        if !core::mem::replace(&mut self.rows[index].is_due, true) {
+    /// Moves the row to the end, so that it is sent last, unless it already waits to be sent.
+    pub(crate) fn mark_unsent(&mut self, index: usize) {
+        if !core::mem::replace(&mut self.rows[index].is_unsent, true) {
             let span = self.span(index);
             // Three reversals rotate, in far less code than `rotate_left`.
             self.bytes[span.clone()].reverse();

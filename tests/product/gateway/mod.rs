@@ -5,6 +5,7 @@ mod firmware;
 mod mote;
 mod mqtt;
 mod mqtt_certificates;
+mod mqtt_compact;
 mod mqtt_limits;
 mod mqtt_security;
 mod serial;

@@ -26,19 +26,19 @@ use crate::GatewayError;
 #[derive(Clone)]
 pub(super) struct Trust {
     config: Arc<ClientConfig>,
-    is_the_systems: bool,
+    uses_system_roots: bool,
 }
 
 impl Trust {
     pub(super) fn of_system() -> Result<Self, Fault> {
         let cause = match TlsConfiguration::try_default_rustls() {
             Ok(TlsConfiguration::Rustls(config)) => {
-                return Ok(Self { config, is_the_systems: true });
+                return Ok(Self { config, uses_system_roots: true });
             }
             Ok(_) => "they are not for rustls".into(),
             Err(cause) => cause.to_string(),
         };
-        Err(Fault::lasting(format_args!(
+        Err(Fault::permanent(format_args!(
             "the system's certificates cannot be used, so give --ca-file: {cause}"
         )))
     }
@@ -49,21 +49,21 @@ impl Trust {
             |cause: &dyn Display| file.error(format_args!("a certificate is damaged: {cause}"));
         let trusted: Result<Vec<_>, _> =
             CertificateDer::pem_slice_iter(file.text().as_bytes()).collect();
-        let trusted = trusted.map_err(|it| damaged(&it))?;
+        let trusted = trusted.map_err(|cause| damaged(&cause))?;
         if trusted.is_empty() {
             return Err(file.error("holds no PEM certificate").into());
         }
         #[allow(deprecated, reason = "ring builds for any small board")]
         let provider = rustls::crypto::ring::default_provider();
         let verifier = Verifier::new(trusted, provider.signature_verification_algorithms)
-            .map_err(|it| damaged(&it))?;
+            .map_err(|cause| damaged(&cause))?;
         let config = ClientConfig::builder_with_provider(provider.into())
             .with_safe_default_protocol_versions()
             .map_err(|cause| GatewayError::Link(cause.to_string()))?
             .dangerous()
             .with_custom_certificate_verifier(Arc::new(verifier))
             .with_no_client_auth();
-        Ok(Self { config: config.into(), is_the_systems: false })
+        Ok(Self { config: config.into(), uses_system_roots: false })
     }
 
     pub(super) async fn connect<S: AsyncRead + AsyncWrite + Unpin>(
@@ -72,13 +72,13 @@ impl Trust {
         socket: S,
     ) -> Result<TlsStream<S>, Fault> {
         let name = ServerName::try_from(host.to_owned())
-            .map_err(|_| Fault::lasting(format_args!("no certificate can name {host}")))?;
+            .map_err(|_| Fault::permanent(format_args!("no certificate can name {host}")))?;
         let connecting = TlsConnector::from(self.config.clone()).connect(name, socket);
         connecting.await.map_err(|error| match error.get_ref().and_then(|it| it.downcast_ref()) {
             Some(rustls::Error::InvalidCertificate(refusal)) => self.explain(refusal, host),
             _ => Fault {
                 cause: format!("TLS failed: {error}"),
-                is_lasting: error.kind() == io::ErrorKind::InvalidData,
+                is_permanent: error.kind() == io::ErrorKind::InvalidData,
             },
         })
     }
@@ -90,7 +90,7 @@ impl Trust {
         let untimely = |what: &str, limit: &UnixTime, now: &UnixTime| {
             // With the hour in it, each attempt would give a new warning.
             let today = date(now).split('T').next().unwrap_or_default().to_owned();
-            Fault::passing(format_args!(
+            Fault::temporary(format_args!(
                 "its certificate {what} {}, and by this host's clock it is {today}",
                 date(limit)
             ))
@@ -102,7 +102,7 @@ impl Trust {
                 return untimely("is not valid yet, but from", not_before, time);
             }
             ExpiredContext { time, not_after } => return untimely("expired on", not_after, time),
-            _ if is_homemade || *refusal == UnknownIssuer => match self.is_the_systems {
+            _ if is_homemade || *refusal == UnknownIssuer => match self.uses_system_roots {
                 true => {
                     "no authority of this system vouches for its certificate; \
                          give that certificate, or the one that signed it, as --ca-file"
@@ -132,7 +132,7 @@ impl Trust {
             }
             other => format!("its certificate is not valid ({other})"),
         };
-        Fault::lasting(format_args!("TLS failed: {cause}. {}", recipe(host)))
+        Fault::permanent(format_args!("TLS failed: {cause}. {}", recipe(host)))
     }
 }
 

@@ -65,7 +65,8 @@ impl Verifier {
             Err(refusal) => return Err(refusal),
         };
         let Ok(certificate) = Certificate::from_der(presented) else { return Err(refusal) };
-        let is_signed_by = |it: &CertificateDer<'_>| self.has_signed(it, &certificate) == Ok(true);
+        let is_signed_by =
+            |issuer: &CertificateDer<'_>| self.has_signed(issuer, &certificate) == Ok(true);
         if !self.trusted.contains(presented) && !self.trusted.iter().any(is_signed_by) {
             return Err(refusal);
         }
@@ -106,8 +107,16 @@ impl Verifier {
             .filter(|it| !has::<SubjectAltName>(it))
             .filter(|_| self.roots.roots.iter().all(|it| it.name_constraints.is_none()))
             .filter(|_| intermediates.iter().all(is_unlimited))
-            .and_then(|it| {
-                Some(it.tbs_certificate().subject().common_name().ok()??.value().into_owned())
+            .and_then(|certificate| {
+                Some(
+                    certificate
+                        .tbs_certificate()
+                        .subject()
+                        .common_name()
+                        .ok()??
+                        .value()
+                        .into_owned(),
+                )
             });
         match common_name {
             Some(name) if is_name_of(host, &name) => Ok(()),
@@ -144,10 +153,16 @@ impl ServerCertVerifier for Verifier {
         let Some(key) = version_1_key(presented) else {
             return crypto::verify_tls12_signature(message, presented, proof, &self.algorithms);
         };
-        let of_scheme = self.algorithms.mapping.iter().filter(|it| it.0 == proof.scheme);
-        is_signature(&key, of_scheme.flat_map(|it| it.1), message, proof.signature())
-            .then(HandshakeSignatureValid::assertion)
-            .ok_or(CertificateError::BadSignature.into())
+        let of_scheme =
+            self.algorithms.mapping.iter().filter(|(scheme, _)| *scheme == proof.scheme);
+        is_signature(
+            &key,
+            of_scheme.flat_map(|(_, algorithms)| *algorithms),
+            message,
+            proof.signature(),
+        )
+        .then(HandshakeSignatureValid::assertion)
+        .ok_or(CertificateError::BadSignature.into())
     }
 
     fn verify_tls13_signature(
@@ -183,8 +198,9 @@ fn is_signature<'a>(
     message: &[u8],
     signature: &[u8],
 ) -> bool {
-    webpki::RawPublicKeyEntity::try_from(key)
-        .is_ok_and(|key| algorithms.any(|it| key.verify_signature(*it, message, signature).is_ok()))
+    webpki::RawPublicKeyEntity::try_from(key).is_ok_and(|key| {
+        algorithms.any(|algorithm| key.verify_signature(*algorithm, message, signature).is_ok())
+    })
 }
 
 fn has<Extension: AssociatedOid>(certificate: &Certificate) -> bool {

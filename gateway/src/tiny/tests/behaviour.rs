@@ -3,7 +3,7 @@ use std::time::Duration;
 use peis_tiny::{Error, Name, Node, Request, Value};
 
 use super::radio::{Radio, Weather};
-use crate::tiny::lobby::Step;
+use crate::tiny::admission::Step;
 
 fn calm() -> Radio {
     Radio::joined(Weather::default())
@@ -57,7 +57,7 @@ fn a_second_device_of_one_name_is_reported_and_kept_out() {
     let mut twin: Node = Node::new(Name::new("Mote").unwrap(), 9, 0);
     radio.until(|it| {
         twin.advance(it.time, &mut ());
-        let step = twin.transmit().map(|hello| it.lobby.receive(&hello, (), it.now()));
+        let step = twin.transmit().map(|hello| it.admissions.receive(&hello, (), it.now()));
         assert!(!matches!(step, Some(Step::Reply(_))));
         matches!(step, Some(Step::Warn(text)) if text.contains("a second device calls itself mote"))
     });

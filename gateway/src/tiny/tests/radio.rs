@@ -7,7 +7,7 @@ use peis_kernel::{Key, Value};
 use peis_tiny::protocol::Instant;
 use peis_tiny::{Event, Firmware, Frame, Name, Node, Outcome, serial};
 
-use crate::tiny::lobby::{Lobby, Step};
+use crate::tiny::admission::{Admissions, Step};
 use crate::tiny::requests::{Action, Answer};
 use crate::tiny::session::{Change, Judgement, Report, Session};
 
@@ -64,7 +64,7 @@ pub(super) struct Radio {
     booted: u32,
     pub(super) device: Device,
     pub(super) diary: Diary,
-    pub(super) lobby: Lobby<()>,
+    pub(super) admissions: Admissions<()>,
     pub(super) session: Option<Session>,
     pub(super) sessions: u32,
     pub(super) mirror: BTreeMap<String, (String, Option<Duration>)>,
@@ -90,7 +90,7 @@ impl Radio {
             booted: 0,
             device: Node::new(Name::new("mote").unwrap(), 0, DEVICE_EPOCH),
             diary: Diary::default(),
-            lobby: Lobby::new(seed),
+            admissions: Admissions::new(seed),
             session: None,
             sessions: 0,
             mirror: BTreeMap::new(),
@@ -126,7 +126,7 @@ impl Radio {
 
     pub(super) fn end_session(&mut self) {
         if let Some(session) = self.session.take() {
-            self.lobby.end(session.number());
+            self.admissions.end(session.number());
         }
         self.judgements.extend(self.writing.take().map(|_| "unknown".into()));
         (self.mirror, self.watches, self.answers) = Default::default();
@@ -180,7 +180,7 @@ impl Radio {
         let (value, ttl) =
             (Value::json_or_text(value), ttl.map(|it| Duration::from_millis(it.into())));
         self.free_session()
-            .map(|it| it.show((watch, &address.parse().unwrap()), &value, ttl, now))
+            .map(|it| it.send_value((watch, &address.parse().unwrap()), &value, ttl, now))
             .is_some()
     }
 
@@ -252,7 +252,7 @@ impl Radio {
         if !is_up {
             return self.device.receive(frame, self.device_now(), &mut self.diary);
         }
-        match self.lobby.receive(frame, (), now) {
+        match self.admissions.receive(frame, (), now) {
             Step::Ignore | Step::Warn(_) => return,
             Step::Reply(reply) => return self.emit(false, reply),
             Step::Admit(admission) => {

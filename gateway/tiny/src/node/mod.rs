@@ -31,6 +31,7 @@ pub struct Node<const ROWS: usize = 16, const BYTES: usize = 384, const MESSAGE:
     link: Link<MESSAGE>,
     table: Table<ROWS, BYTES>,
     last_number: u32,
+    /// The answer to another node's write, until it is sent.
     verdict: Option<Verdict<'static>>,
     /// The row that the gateway must hear of before the verdict.
     outdated: Option<u32>,
@@ -51,7 +52,7 @@ impl<const ROWS: usize, const BYTES: usize, const MESSAGE: usize> Node<ROWS, BYT
             seed,
             attempt: 0,
             now,
-            phase: Phase::Calling { next_hello: now },
+            phase: Phase::Connecting { next_hello: now },
             link: Link::new(Side::Device, 0, now),
             table: Table::new(),
             last_number: 0,
@@ -86,7 +87,7 @@ impl<const ROWS: usize, const BYTES: usize, const MESSAGE: usize> Node<ROWS, BYT
         self.check_room(found, key.len() + encoded.len())?;
         let index = found.unwrap_or_else(|| self.add_row(Role::Own, key.as_bytes()));
         self.table.store(index, &encoded, ends);
-        self.table.make_due(index);
+        self.table.mark_unsent(index);
         Ok(())
     }
 
@@ -123,8 +124,9 @@ impl<const ROWS: usize, const BYTES: usize, const MESSAGE: usize> Node<ROWS, BYT
 
     /// The value that is followed, or one of those that are watched.
     pub fn value(&self, watch: Watch) -> Option<Value<'_>> {
-        let is_it = |row: &Row| row.role == Role::Copy && row.watch == watch.0 && row.has_value();
-        protocol::decode(self.table.value(self.table.rows.iter().position(is_it)?))
+        let is_its_copy =
+            |row: &Row| row.role == Role::Copy && row.watch == watch.0 && row.has_value();
+        protocol::decode(self.table.value(self.table.rows.iter().position(is_its_copy)?))
     }
 
     /// Ends a subscription, and the traffic for it.
@@ -167,7 +169,7 @@ impl<const ROWS: usize, const BYTES: usize, const MESSAGE: usize> Node<ROWS, BYT
         self.table.check_room(None, encoded.len())?;
         let index = self.add_row(role, &[]);
         self.table.store(index, &encoded, ends);
-        self.table.make_due(index);
+        self.table.mark_unsent(index);
         Ok(self.last_number)
     }
 
@@ -184,9 +186,9 @@ impl<const ROWS: usize, const BYTES: usize, const MESSAGE: usize> Node<ROWS, BYT
 
     /// Drops a row's value. The row stays until the gateway, if it knows it, has been told.
     fn discard(&mut self, index: usize, expired: Option<Instant>) {
-        if self.table.rows[index].is_agreed {
+        if self.table.rows[index].is_known_to_gateway {
             self.table.store(index, &[], expired);
-            self.table.make_due(index);
+            self.table.mark_unsent(index);
         } else {
             self.table.remove(index);
         }

@@ -1,4 +1,4 @@
-//! Acting on what the gateway says.
+//! Acts on the gateway's messages: other nodes' writes, watched values, and answers.
 
 use heapless::Vec;
 
@@ -14,13 +14,13 @@ impl<const ROWS: usize, const BYTES: usize, const MESSAGE: usize> Node<ROWS, BYT
     pub fn receive(&mut self, frame: &[u8], now: u32, firmware: &mut dyn Firmware) {
         self.advance(now, firmware);
         match (self.phase, protocol::decode(frame)) {
-            (Phase::Calling { .. }, Some(Envelope::Welcome { call, session }))
+            (Phase::Connecting { .. }, Some(Envelope::Welcome { call, session }))
                 if call == self.call() =>
             {
                 (self.link, self.phase) =
                     (Link::new(Side::Device, session, self.now), Phase::Awake);
             }
-            (Phase::Calling { .. }, _) => {}
+            (Phase::Connecting { .. }, _) => {}
             (_, Some(Envelope::End { session })) if session == self.link.session() => {
                 self.end_session(firmware);
             }
@@ -28,14 +28,14 @@ impl<const ROWS: usize, const BYTES: usize, const MESSAGE: usize> Node<ROWS, BYT
                 let message =
                     Vec::<u8, MESSAGE>::from_slice(self.link.message()).unwrap_or_default();
                 if let Some(message) = protocol::decode(&message) {
-                    self.obey(&message, firmware);
+                    self.act_on(&message, firmware);
                 }
             }
             _ => {}
         }
     }
 
-    fn obey(&mut self, message: &Down<'_>, firmware: &mut dyn Firmware) {
+    fn act_on(&mut self, message: &Down<'_>, firmware: &mut dyn Firmware) {
         match *message {
             Down::Write(ref write) => self.verdict = Some(self.judge(write, firmware)),
             Down::Revoke { number, revision } => {
@@ -90,7 +90,9 @@ impl<const ROWS: usize, const BYTES: usize, const MESSAGE: usize> Node<ROWS, BYT
             (_, None) => !write.key.text.is_empty(),
             (Expectation::Anything, Some(_)) => true,
             (Expectation::Nothing, Some(_)) => false,
-            (Expectation::Revision(it), Some(row)) => !row.is_due && row.revision == it,
+            (Expectation::Revision(expected), Some(row)) => {
+                !row.is_unsent && row.revision == expected
+            }
         };
         if !is_as_expected {
             self.outdated = row.map(|row| row.number);
@@ -113,7 +115,7 @@ impl<const ROWS: usize, const BYTES: usize, const MESSAGE: usize> Node<ROWS, BYT
         let index = found.unwrap_or_else(|| self.add_row(Role::Own, write.key.text));
         self.table.store(index, write.value, write.expires);
         let row = &mut self.table.rows[index];
-        (row.is_due, row.is_agreed, row.is_leased) = (false, true, write.is_leased);
+        (row.is_unsent, row.is_known_to_gateway, row.is_leased) = (false, true, write.is_leased);
         row.revision = row.revision.wrapping_add(1);
         Verdict::Stored { number: row.number, revision: row.revision }
     }
@@ -144,7 +146,7 @@ impl<const ROWS: usize, const BYTES: usize, const MESSAGE: usize> Node<ROWS, BYT
         Some(())
     }
 
-    /// No value is better than one that is out of date.
+    /// Drops the copy of a tuple whose new value cannot be kept, since the old one is out of date.
     fn miss(&mut self, watch: u32, number: u32, firmware: &mut dyn Firmware) {
         self.forget_copy(number);
         firmware.event(Event::Missed(Watch(watch)));

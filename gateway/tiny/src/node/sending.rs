@@ -1,4 +1,4 @@
-//! Choosing what to say next.
+//! Chooses the next message for the gateway, once the link is free to take one.
 
 use super::{Node, Phase};
 use crate::Frame;
@@ -11,9 +11,9 @@ const HELLO_INTERVAL: u32 = 300;
 impl<const ROWS: usize, const BYTES: usize, const MESSAGE: usize> Node<ROWS, BYTES, MESSAGE> {
     /// The next frame to send, if there is one. Ask after each other call, once outputs are set.
     pub fn transmit(&mut self) -> Option<Frame> {
-        if let Phase::Calling { next_hello } = self.phase {
+        if let Phase::Connecting { next_hello } = self.phase {
             next_hello.has_come(self.now).then_some(())?;
-            self.phase = Phase::Calling { next_hello: self.now.after(HELLO_INTERVAL) };
+            self.phase = Phase::Connecting { next_hello: self.now.after(HELLO_INTERVAL) };
             let (call, room) = (self.call(), MESSAGE as u32);
             return Frame::new(&Envelope::Hello { version: VERSION, call, room });
         }
@@ -31,33 +31,36 @@ impl<const ROWS: usize, const BYTES: usize, const MESSAGE: usize> Node<ROWS, BYT
             }
             Phase::Waking { .. } | Phase::Awake => {
                 self.phase = Phase::Awake;
-                self.send_news();
+                self.send_pending();
             }
-            Phase::Drowsy { until, has_told } => {
-                self.send_news();
+            Phase::FallingAsleep { until, has_told } => {
+                self.send_pending();
                 let awaits_answer = self.table.rows.iter().any(|row| row.role == Role::Request);
                 self.phase = if !self.link.is_free() || awaits_answer {
-                    Phase::Drowsy { until, has_told: false }
+                    Phase::FallingAsleep { until, has_told: false }
                 } else if has_told {
                     Phase::Asleep { until }
                 } else {
                     self.link.send(&Up::Sleep { span: until.since(self.now) });
-                    Phase::Drowsy { until, has_told: true }
+                    Phase::FallingAsleep { until, has_told: true }
                 };
             }
-            Phase::Calling { .. } | Phase::Asleep { .. } => {}
+            Phase::Connecting { .. } | Phase::Asleep { .. } => {}
         }
     }
 
-    fn send_news(&mut self) {
-        let outdated = self.outdated.take().and_then(|it| self.table.numbered(Role::Own, it));
-        if let Some(index) = outdated.filter(|index| self.table.rows[*index].is_due) {
+    /// Sends the most urgent message. A row that made a write outdated goes before that verdict,
+    /// so that the gateway knows the new value when it tries again.
+    fn send_pending(&mut self) {
+        let outdated =
+            self.outdated.take().and_then(|number| self.table.numbered(Role::Own, number));
+        if let Some(index) = outdated.filter(|index| self.table.rows[*index].is_unsent) {
             self.send_row(index);
         } else if let Some(verdict) = self.verdict.take() {
             self.link.send(&Up::Verdict(verdict));
         } else if let Some(number) = self.dropped.take() {
             self.link.send(&Up::Dropped { number });
-        } else if let Some(index) = self.table.rows.iter().position(|row| row.is_due) {
+        } else if let Some(index) = self.table.rows.iter().position(|row| row.is_unsent) {
             self.send_row(index);
         }
     }
@@ -66,12 +69,12 @@ impl<const ROWS: usize, const BYTES: usize, const MESSAGE: usize> Node<ROWS, BYT
         let before = self.table.rows[index];
         let (number, revision) = (before.number, before.revision.wrapping_add(1));
         let row = &mut self.table.rows[index];
-        (row.is_due, row.is_agreed, row.revision) = (false, true, revision);
+        (row.is_unsent, row.is_known_to_gateway, row.revision) = (false, true, revision);
         if row.role == Role::Request {
             // From here on the gateway keeps the deadline.
             row.ends = None;
         }
-        let text = if before.is_agreed { &[] } else { self.table.text(index) };
+        let text = if before.is_known_to_gateway { &[] } else { self.table.text(index) };
         let value = self.table.value(index);
         match before.role {
             Role::Own if before.has_value() => {

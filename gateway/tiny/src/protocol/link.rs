@@ -1,6 +1,8 @@
-//! Messages in order and exactly once, over frames that may be lost, doubled or overtaken.
+//! Delivers messages in order and exactly once, over frames that may be lost, doubled or overtaken.
 //!
-//! Each side has one piece in flight, so a message is chosen only when the link can take it.
+//! A message is cut into pieces. Each side has one piece in flight, and repeats it until the other
+//! side awaits the next; one alternating bit tells a new piece from a repeated one. Nothing is
+//! queued, so a message is chosen only when the link can take it.
 
 use heapless::Vec;
 use serde::Serialize;
@@ -12,10 +14,10 @@ const PIECE_BYTES: usize = 64;
 /// Milliseconds without a segment that end a session.
 const SILENCE: u32 = 2500;
 /// The bounds on the milliseconds before a segment is sent again.
-const LEAST_PATIENCE: u32 = 100;
-const MOST_PATIENCE: u32 = 500;
+const SHORTEST_RETRY: u32 = 100;
+const LONGEST_RETRY: u32 = 500;
 /// The same when the session is in danger. The slowest link can just carry that.
-const URGENT_PATIENCE: u32 = 120;
+const URGENT_RETRY: u32 = 120;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Side {
@@ -28,6 +30,7 @@ pub enum Side {
 pub struct Link<const ROOM: usize> {
     side: Side,
     session: u32,
+    /// The numbers of the newest segment in each direction.
     last_sent: u32,
     last_heard: u32,
     heard_at: Instant,
@@ -35,8 +38,9 @@ pub struct Link<const ROOM: usize> {
     their_clock: Instant,
     owes_answer: bool,
     asked_at: Instant,
-    patience: u32,
+    retry_after: u32,
     outgoing: Vec<u8, ROOM>,
+    /// The bytes of `outgoing` that have arrived.
     acknowledged: usize,
     /// How often the piece in flight has been sent.
     tries: u8,
@@ -58,7 +62,7 @@ impl<const ROOM: usize> Link<ROOM> {
             their_clock: now,
             owes_answer: false,
             asked_at: now,
-            patience: 250,
+            retry_after: 250,
             outgoing: Vec::new(),
             acknowledged: 0,
             tries: 0,
@@ -140,8 +144,8 @@ impl<const ROOM: usize> Link<ROOM> {
     fn finish_piece(&mut self, now: Instant) {
         // An answer to a repeated piece says nothing of the round trip.
         if self.tries == 1 {
-            let round_trip = now.since(self.asked_at).min(MOST_PATIENCE);
-            self.set_patience((self.patience + 3 * round_trip) / 2);
+            let round_trip = now.since(self.asked_at).min(LONGEST_RETRY);
+            self.set_retry_after((self.retry_after + 3 * round_trip) / 2);
         }
         (self.tries, self.sends_odd) = (0, !self.sends_odd);
         self.acknowledged += PIECE_BYTES;
@@ -151,8 +155,8 @@ impl<const ROOM: usize> Link<ROOM> {
         }
     }
 
-    fn set_patience(&mut self, patience: u32) {
-        self.patience = patience.clamp(LEAST_PATIENCE, MOST_PATIENCE);
+    fn set_retry_after(&mut self, retry_after: u32) {
+        self.retry_after = retry_after.clamp(SHORTEST_RETRY, LONGEST_RETRY);
     }
 
     /// Milliseconds until it has a piece to send, or asks whether the other side is still there.
@@ -161,7 +165,7 @@ impl<const ROOM: usize> Link<ROOM> {
         let heartbeat = if self.side == Side::Device { 500 } else { 700 };
         let is_urgent = self.has_heard() && now.since(self.heard_at) > SILENCE / 2;
         let until_retry =
-            self.asked_at.after(if is_urgent { URGENT_PATIENCE } else { self.patience }).since(now);
+            self.asked_at.after(if is_urgent { URGENT_RETRY } else { self.retry_after }).since(now);
         match (self.is_free(), self.tries) {
             (false, 0) => 0,
             (true, _) if self.has_heard() => {
@@ -181,7 +185,7 @@ impl<const ROOM: usize> Link<ROOM> {
         if asks {
             self.asked_at = now;
             if self.tries > 0 {
-                self.set_patience(self.patience + self.patience / 4);
+                self.set_retry_after(self.retry_after + self.retry_after / 4);
             }
             self.tries = self.tries.saturating_add((!self.is_free()).into());
         }

@@ -1,6 +1,7 @@
 //! A socket that notes each sign of life from the broker.
 //!
-//! The client's own keep-alive misjudges both ways: any write puts it off, and a long message starves it.
+//! The MQTT client's own keep-alive errs both ways. Any write postpones its ping, so it can miss a
+//! dead broker; and a long message delays the answer, so it can give up on a live one.
 
 use std::io;
 use std::pin::Pin;
@@ -12,15 +13,15 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::time::Instant;
 
-/// The socket is full with so much unsent, so that a long upload shows its progress.
+/// The socket counts as full with this much unsent. It is small, so that a long upload shows progress.
 #[cfg(target_os = "linux")]
 const UNSENT_BYTES: u32 = 16 << 10;
 
 /// When the broker last sent a byte, or took one from a full socket.
 #[derive(Clone)]
-pub(super) struct Pulse(Arc<Mutex<Instant>>);
+pub(super) struct Liveness(Arc<Mutex<Instant>>);
 
-impl Pulse {
+impl Liveness {
     pub(super) fn new() -> Self {
         Self(Arc::new(Mutex::new(Instant::now())))
     }
@@ -33,21 +34,21 @@ impl Pulse {
         let stream = default_socket_connect(address, options).await?;
         #[cfg(target_os = "linux")]
         socket2::SockRef::from(&stream).set_tcp_notsent_lowat(UNSENT_BYTES)?;
-        Ok(Socket { stream, pulse: self, is_full: false })
+        Ok(Socket { stream, liveness: self, is_full: false })
     }
 
     pub(super) fn last(&self) -> Instant {
         *self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn beat(&self) {
+    fn note_sign_of_life(&self) {
         *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Instant::now();
     }
 }
 
 pub(super) struct Socket {
     stream: TcpStream,
-    pulse: Pulse,
+    liveness: Liveness,
     is_full: bool,
 }
 
@@ -59,7 +60,7 @@ impl AsyncRead for Socket {
     ) -> Poll<io::Result<()>> {
         let polled = Pin::new(&mut self.stream).poll_read(context, buffer);
         if polled.is_ready() {
-            self.pulse.beat();
+            self.liveness.note_sign_of_life();
         }
         polled
     }
@@ -73,7 +74,7 @@ impl AsyncWrite for Socket {
     ) -> Poll<io::Result<usize>> {
         let polled = Pin::new(&mut self.stream).poll_write(context, bytes);
         if std::mem::replace(&mut self.is_full, polled.is_pending()) && polled.is_ready() {
-            self.pulse.beat();
+            self.liveness.note_sign_of_life();
         }
         polled
     }

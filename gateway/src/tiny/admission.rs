@@ -1,6 +1,7 @@
-//! Who gets a session, and whose each frame is.
+//! Decides which devices get a session, and which session each frame belongs to.
 //!
-//! A hello changes nothing: only a frame in the session that it was offered proves the device live.
+//! A hello could be an old one that is sent again, so it is only answered with an offer. The session
+//! begins with the first frame that bears the offer's number, which proves that the device is live.
 
 use std::collections::{HashMap, VecDeque};
 
@@ -16,13 +17,13 @@ const OFFERS: usize = 1024;
 const OFFER_LIFE: u32 = 2500;
 /// Milliseconds of silence after which a name goes to a newcomer, as it must after a reset.
 const NAME_HOLD: u32 = 1000;
-/// Hellos for a held name that a reset cannot explain.
+/// This many hellos for a name that is still in use cannot be a reset: a second device has the name.
 const RIVAL_HELLOS: u32 = 15;
 
-pub(super) struct Lobby<Route> {
+pub(super) struct Admissions<Route> {
     random: fastrand::Rng,
     offers: VecDeque<(Instant, Admission)>,
-    seats: HashMap<u32, Seat<Route>>,
+    sessions: HashMap<u32, Admitted<Route>>,
 }
 
 pub(super) struct Admission {
@@ -32,7 +33,7 @@ pub(super) struct Admission {
     pub(super) room: usize,
 }
 
-struct Seat<Route> {
+struct Admitted<Route> {
     name: Name,
     route: Route,
     last_number: u32,
@@ -49,12 +50,12 @@ pub(super) enum Step {
     Deliver(Name),
 }
 
-impl<Route: Copy> Lobby<Route> {
+impl<Route: Copy> Admissions<Route> {
     pub(super) fn new(seed: u64) -> Self {
         Self {
             random: fastrand::Rng::with_seed(seed),
             offers: VecDeque::new(),
-            seats: HashMap::new(),
+            sessions: HashMap::new(),
         }
     }
 
@@ -62,23 +63,23 @@ impl<Route: Copy> Lobby<Route> {
         while self.offers.pop_front_if(|(at, _)| now.since(*at) > OFFER_LIFE).is_some() {}
         match protocol::decode(frame) {
             Some(Envelope::Hello { version, call, room }) if version >= VERSION => {
-                self.greet(call, room as usize, now)
+                self.answer_hello(call, room as usize, now)
             }
-            Some(Envelope::Up(segment)) => self.seat(&segment, route, now),
+            Some(Envelope::Up(segment)) => self.route_segment(&segment, route, now),
             _ => Step::Ignore,
         }
     }
 
-    fn greet(&mut self, call: Call<'_>, room: usize, now: Instant) -> Step {
+    fn answer_hello(&mut self, call: Call<'_>, room: usize, now: Instant) -> Step {
         let name: Name = match String::from_utf8_lossy(call.name).parse() {
             Ok(name) => name,
             Err(cause) => return Step::Warn(format!("a device cannot join: {cause}")),
         };
-        let is_full = self.seats.len() >= DEVICES;
-        match self.seats.values_mut().find(|seat| seat.name == name) {
-            Some(seat) if now.since(seat.heard_at) < NAME_HOLD => {
-                seat.rival_hellos = (seat.rival_hellos + 1) % RIVAL_HELLOS;
-                return match seat.rival_hellos {
+        let is_full = self.sessions.len() >= DEVICES;
+        match self.sessions.values_mut().find(|device| device.name == name) {
+            Some(device) if now.since(device.heard_at) < NAME_HOLD => {
+                device.rival_hellos = (device.rival_hellos + 1) % RIVAL_HELLOS;
+                return match device.rival_hellos {
                     0 => Step::Warn(format!(
                         "a second device calls itself {name}, and is not let in"
                     )),
@@ -98,14 +99,15 @@ impl<Route: Copy> Lobby<Route> {
         reply(&Envelope::Welcome { call, session })
     }
 
-    fn seat(&mut self, segment: &Segment<'_>, route: Route, now: Instant) -> Step {
+    /// Delivers a segment to its session, or begins the session if it has been offered.
+    fn route_segment(&mut self, segment: &Segment<'_>, route: Route, now: Instant) -> Step {
         let Segment { session, number, .. } = *segment;
-        if let Some(seat) = self.seats.get_mut(&session) {
-            if number <= seat.last_number {
+        if let Some(device) = self.sessions.get_mut(&session) {
+            if number <= device.last_number {
                 return Step::Ignore;
             }
-            (seat.route, seat.last_number, seat.heard_at) = (route, number, now);
-            return Step::Deliver(seat.name.clone());
+            (device.route, device.last_number, device.heard_at) = (route, number, now);
+            return Step::Deliver(device.name.clone());
         }
         let offered = self.offers.iter().position(|(_, offer)| offer.session == session);
         let Some((_, admission)) = offered.and_then(|index| self.offers.remove(index)) else {
@@ -113,24 +115,24 @@ impl<Route: Copy> Lobby<Route> {
         };
         let name = admission.name.clone();
         self.offers.retain(|(_, offer)| offer.name != name);
-        self.seats.retain(|_, seat| seat.name != name);
-        if self.seats.len() >= DEVICES {
+        self.sessions.retain(|_, device| device.name != name);
+        if self.sessions.len() >= DEVICES {
             return reply(&Envelope::End { session });
         }
-        self.seats.insert(
+        self.sessions.insert(
             session,
-            Seat { name, route, last_number: number, heard_at: now, rival_hellos: 0 },
+            Admitted { name, route, last_number: number, heard_at: now, rival_hellos: 0 },
         );
         Step::Admit(admission)
     }
 
     /// Where a session's newest frame came from.
     pub(super) fn route(&self, session: u32) -> Option<Route> {
-        self.seats.get(&session).map(|seat| seat.route)
+        self.sessions.get(&session).map(|device| device.route)
     }
 
     pub(super) fn end(&mut self, session: u32) {
-        self.seats.remove(&session);
+        self.sessions.remove(&session);
     }
 }
 

@@ -12,7 +12,7 @@ use tokio_stream::{Stream, StreamExt, StreamMap};
 
 use super::requests::{Answer, answered};
 use super::session::{Change, Judgement, Report, Session};
-use super::{Order, now};
+use super::{DeviceMessage, now};
 use crate::Log;
 
 /// Subscriptions of one device, and its unanswered requests.
@@ -21,7 +21,7 @@ const REQUESTS: usize = 256;
 
 type Events = Pin<Box<dyn Stream<Item = Result<Event, Error>> + Send>>;
 
-pub(super) struct Member {
+pub(super) struct DeviceNode {
     node: Node,
     session: Session,
     log: Log,
@@ -32,23 +32,24 @@ pub(super) struct Member {
     requests: JoinSet<(u32, Answer)>,
     answers: VecDeque<(u32, Answer)>,
     own_changes: Subscription,
+    /// The keys whose leases have ended, until the device has been told.
     ended_leases: BTreeSet<Key>,
 }
 
-impl Member {
+impl DeviceNode {
     /// Serves the device until it is gone, and says why it is.
     pub(super) async fn serve(
         node: Node,
         session: Session,
         frames: mpsc::Receiver<Vec<u8>>,
-        orders: &mpsc::Sender<Order>,
+        to_gateway: &mpsc::Sender<DeviceMessage>,
         log: Log,
     ) -> String {
         let (mut handler, own_changes) = match (node.handle("**"), node.watch_every("**")) {
             (Ok(handler), Ok(own_changes)) => (handler, own_changes),
             (Err(error), _) | (_, Err(error)) => return error.to_string(),
         };
-        let mut member = Self {
+        let mut device = Self {
             node,
             session,
             log,
@@ -59,10 +60,10 @@ impl Member {
             own_changes,
             ended_leases: BTreeSet::new(),
         };
-        let cause = member.run(&mut handler, frames, orders).await;
-        member.proposal.take().into_iter().for_each(Proposal::give_up);
+        let cause = device.run(&mut handler, frames, to_gateway).await;
+        device.proposal.take().into_iter().for_each(Proposal::give_up);
         // The handler outlives the node, or a last write would land without the device.
-        member.node.leave().await;
+        device.node.leave().await;
         cause
     }
 
@@ -70,7 +71,7 @@ impl Member {
         &mut self,
         handler: &mut Handler,
         mut frames: mpsc::Receiver<Vec<u8>>,
-        orders: &mpsc::Sender<Order>,
+        to_gateway: &mpsc::Sender<DeviceMessage>,
     ) -> String {
         loop {
             if self.session.is_lost(now()) {
@@ -79,9 +80,10 @@ impl Member {
             if self.requests.len() + self.answers.len() > REQUESTS {
                 return format!("it has over {REQUESTS} open requests");
             }
-            self.send_what_is_owed();
+            self.send_pending();
             if let Some(frame) = self.session.transmit(now()) {
-                let _lost_if_full = orders.try_send(Order::Send(self.session.number(), frame));
+                let _lost_if_full =
+                    to_gateway.try_send(DeviceMessage::Send(self.session.number(), frame));
             }
             let is_free = self.session.is_free();
             tokio::select! {
@@ -89,12 +91,12 @@ impl Member {
                     Some(frame) => if let Some(report) = self.session.receive(&frame, now()) {
                         self.act_on(report).await;
                     },
-                    None if orders.is_closed() => return "the gateway stops".into(),
+                    None if to_gateway.is_closed() => return "the gateway stops".into(),
                     None => return "it has started anew".into(),
                 },
                 () = tokio::time::sleep(self.session.quiet_for(now())) => {}
                 reason = self.node.stopped() => return reason.to_string(),
-                Some(event) = self.own_changes.next() => self.note_own(&event),
+                Some(event) = self.own_changes.next() => self.note_ended_lease(&event),
                 Some(Ok(answer)) = self.requests.join_next() => self.answers.push_back(answer),
                 Some(proposal) = handler.next(), if is_free || self.session.is_asleep() => self.pass_on(proposal),
                 Some((watch, event)) = self.watches.next(), if is_free => self.forward(watch, event),
@@ -102,9 +104,9 @@ impl Member {
         }
     }
 
-    fn send_what_is_owed(&mut self) {
+    fn send_pending(&mut self) {
         while let Some(event) = self.own_changes.try_next() {
-            self.note_own(&event);
+            self.note_ended_lease(&event);
         }
         while self.session.is_free() {
             if let Some(key) = self.ended_leases.pop_first() {
@@ -117,7 +119,7 @@ impl Member {
         }
     }
 
-    fn note_own(&mut self, event: &Event) {
+    fn note_ended_lease(&mut self, event: &Event) {
         match event {
             Event::Set(tuple) => _ = self.ended_leases.remove(tuple.key()),
             Event::Removed { address, reason: Removal::WriterLeft } => {
@@ -189,6 +191,7 @@ impl Member {
         }
     }
 
+    /// Makes the node's tuple match the device's.
     async fn mirror(&mut self, key: Key, value: Option<Value>, ttl: Option<Duration>) {
         let write = match value {
             Some(value) => ttl.into_iter().fold(self.node.set(key, value), peis_kernel::Write::ttl),
@@ -214,7 +217,7 @@ impl Member {
     fn forward(&mut self, watch: u32, event: Result<Event, Error>) {
         let trouble = match event {
             Ok(Event::Set(tuple)) => {
-                if !self.session.show(
+                if !self.session.send_value(
                     (watch, tuple.address()),
                     tuple.value(),
                     tuple.expires_in(),
@@ -225,7 +228,7 @@ impl Member {
                 return;
             }
             Ok(Event::Removed { address, reason }) => {
-                return self.session.hide(watch, address, tiny(reason));
+                return self.session.send_removal(watch, address, tiny_removal(reason));
             }
             Ok(Event::Synced) => {
                 self.session.send(&Down::Synced { watch });
@@ -243,7 +246,7 @@ impl Member {
     }
 }
 
-fn tiny(reason: Removal) -> peis_tiny::Removal {
+fn tiny_removal(reason: Removal) -> peis_tiny::Removal {
     match reason {
         Removal::Expired => peis_tiny::Removal::Expired,
         Removal::OwnerLeft => peis_tiny::Removal::OwnerLeft,
