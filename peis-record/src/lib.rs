@@ -32,4 +32,12 @@ pub enum RecordError {
     /// A node stopped, or a subscription was refused.
     #[error(transparent)]
     Node(#[from] peis_kernel::Error),
+    /// This pattern has a `#field`. A replay would give the field as if it were the whole value.
+    #[error("{0} is a field, and a recording holds only whole tuples")]
+    Field(String),
+}
+
+fn refuse_fields(patterns: &[peis_kernel::Pattern]) -> Result<(), RecordError> {
+    let with_field = patterns.iter().find(|pattern| pattern.field().is_some());
+    with_field.map_or(Ok(()), |pattern| Err(RecordError::Field(pattern.to_string())))
 }

@@ -45,6 +45,7 @@ impl Recorder {
         path: &Path,
         patterns: &[Pattern],
     ) -> Result<Self, RecordError> {
+        crate::refuse_fields(patterns)?;
         let types = DeclaredTypes::watch(node, patterns)?;
         let subscriptions =
             patterns.iter().map(|pattern| node.watch_every(pattern)).collect::<Result<_, _>>()?;

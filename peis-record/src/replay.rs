@@ -30,6 +30,7 @@ pub struct Replay {
 impl Replay {
     /// Reads the file through. Only tuples that match a pattern will be played, and none of `kernel.*`.
     pub fn open(path: &Path, patterns: &[Pattern]) -> Result<Self, FileError> {
+        crate::refuse_fields(patterns).map_err(|cause| FileError::new(path, cause.to_string()))?;
         let (owners, nodes) = Default::default();
         let mut replay = Self {
             path: path.into(),

@@ -2,9 +2,11 @@
 
 use std::path::Path;
 
-use peis_kernel::{Node, Value};
+use peis_gateway::{Log, MqttBridge};
+use peis_kernel::{Node, Pattern, Value};
 use peis_messages::{FuzzyGrid, Pose};
 use peis_navigation::Frame;
+use peis_record::{Recorder, Replay};
 use serde_json::{Value as Json, json};
 
 use crate::recording::{finish, record};
@@ -146,4 +148,25 @@ async fn a_grid_is_recorded_as_json_and_replayed_as_the_same_bytes() {
     for (key, value) in keys.iter().zip(&values) {
         assert_eq!(reader.get(format!("a:{key}")).await.unwrap().value(), value, "{key}");
     }
+}
+
+#[tokio::test]
+async fn a_pattern_with_a_field_is_not_recorded_played_or_exported() {
+    let host = Host::new();
+    for words in ["record a.mcap", "replay a.mcap", "gateway mqtt --broker 127.0.0.1:0 --export"] {
+        host.fails(&format!("peis {words} 'a:b#c'"), 2, "leave out #c");
+    }
+
+    let (node, path) = (join(&host, "a").await, host.path("a.mcap"));
+    let field: Pattern = "a:b#c".parse().unwrap();
+    let patterns = [field.clone()];
+    let bridge = MqttBridge::new("127.0.0.1", Log::new(|_| {})).unwrap().export(field);
+    for refusal in [
+        Recorder::start(&node, &path, &patterns).await.err().unwrap().to_string(),
+        Replay::open(&path, &patterns).unwrap_err().to_string(),
+        bridge.start(&node, async {}).err().unwrap().to_string(),
+    ] {
+        assert!(refusal.contains("a:b#c is a field"), "{refusal}");
+    }
+    assert!(!path.exists());
 }

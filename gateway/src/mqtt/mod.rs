@@ -76,6 +76,8 @@ impl MqttBridge {
     }
 
     /// Publishes the tuples that match, retained, under `peis/OWNER/KEY`.
+    ///
+    /// [`Self::start`] refuses a pattern with a `#field`.
     pub fn export(mut self, pattern: Pattern) -> Self {
         self.exports.push(pattern);
         self
@@ -119,6 +121,11 @@ impl MqttBridge {
         node: &Node,
         stop: impl Future<Output = ()>,
     ) -> Result<impl Future<Output = Result<(), GatewayError>>, GatewayError> {
+        let mut patterns = self.exports.iter().chain(&self.writable);
+        if let Some(pattern) = patterns.find(|pattern| pattern.field().is_some()) {
+            let cause = format!("{pattern} is a field, and a topic stands for a whole tuple");
+            return Err(GatewayError::Setting(cause));
+        }
         let commands = (!self.writable.is_empty()).then(topics::all_ours);
         let filters = filters::arrange(self.imports.iter().cloned().chain(commands).collect())?;
         let (guard, mut handler) = (node.protect("*.**")?, node.handle("set.*.**")?);
