@@ -34,6 +34,9 @@ fn is_zero(number: &f64) -> bool {
 }
 
 impl Description {
+    /// The tuples that a component's host writes for it.
+    pub const COMMON_KEYS: [&str; 5] = ["status", "cause", "description", "clock", "next-step"];
+
     /// That of a component with no ports yet.
     pub fn new(name: &str) -> Self {
         Self { name: name.into(), ..Self::default() }
@@ -52,6 +55,19 @@ impl Description {
             ports.iter().map(move |port| (format!("{prefix}{}", port.name), port))
         })
     }
+
+    /// Whether the component may have a tuple under this key: as one of its ports, or as one that
+    /// every component has.
+    pub fn declares(&self, key: &str) -> bool {
+        let has = |ports: &[PortDescription], name| ports.iter().any(|port| port.name == name);
+        has(&self.outputs, key)
+            || match key.split_once('.') {
+                Some(("in", name)) => name == "clock" || has(&self.inputs, name),
+                Some(("param", name)) => has(&self.params, name),
+                Some((section, _)) => ["task", "kernel"].contains(&section),
+                None => Self::COMMON_KEYS.contains(&key),
+            }
+    }
 }
 
 /// One input, output, parameter or task.
@@ -69,6 +85,9 @@ pub struct PortDescription {
     /// Whether the component works without this input.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub optional: bool,
+    /// Whether the component has this input linked only while it needs it.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub on_demand: bool,
     /// A parameter's unit; empty if it has none.
     #[serde(skip_serializing_if = "String::is_empty")]
     pub unit: String,
@@ -89,6 +108,11 @@ impl PortDescription {
             schema: port_type.schema().clone(),
             ..Self::default()
         }
+    }
+
+    /// Whether it is a fault for this input to have no source.
+    pub fn is_required(&self) -> bool {
+        !self.optional && !self.on_demand
     }
 
     /// Its type. A description that gives no schema is judged by the type's name.

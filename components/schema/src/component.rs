@@ -7,7 +7,7 @@ use peis_files::FileError;
 
 use crate::{Declaration, Description, Step};
 
-/// A component's behaviour.
+/// What a component implements.
 pub trait Schema: Send + 'static {
     /// Declares the ports, and returns the component in its first state.
     fn declare(it: &mut Declaration) -> Self
@@ -47,7 +47,7 @@ impl Trouble {
 
 type Factory = dyn Fn(&mut Declaration) -> Box<dyn Schema> + Send + Sync;
 
-/// A named kind of schema, from which a host makes running instances.
+/// A named kind of component, from which a host makes running instances.
 #[derive(Clone)]
 pub struct Component {
     name: &'static str,
@@ -65,7 +65,7 @@ impl Component {
         name: &'static str,
         make: impl Fn(&mut Declaration) -> S + Send + Sync + 'static,
     ) -> Self {
-        Self { name, factory: Arc::new(move |it| Box::new(make(it))) }
+        Self { name, factory: Arc::new(move |declaration| Box::new(make(declaration))) }
     }
 
     /// The name by which `peis component` and the supervisor's `builtin` know it.

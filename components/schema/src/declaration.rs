@@ -70,7 +70,9 @@ impl Declaration {
 
     /// An input, read through the meta tuple `in.NAME`.
     ///
-    /// Start `about` with `optional:` if the component works without it.
+    /// Start `about` with `optional:` if the component works without it, or with `on demand:` if it
+    /// asks the configurator for a source when it needs one. Any other input is required: while it
+    /// has no source, the component's `status` is `waiting`.
     pub fn input<T>(&mut self, name: &str, about: &str) -> Input<T>
     where
         T: DeserializeOwned + Send + Sync + 'static,
@@ -144,6 +146,7 @@ impl Declaration {
     fn add_input<T>(&mut self, name: &str, about: &str, decoder: Decoder) -> Input<T> {
         let mut port = self.port::<T>(name, about);
         port.optional = about.starts_with("optional:");
+        port.on_demand = about.starts_with("on demand:");
         self.input_decoders.push(decoder);
         Input { index: add(&mut self.description.inputs, port), of: PhantomData }
     }

@@ -1,4 +1,5 @@
-//! Schemas within a component, which wake, modulate and compete with one another.
+//! A tree of behaviours within one component. In each step a parent wakes its children, and the
+//! first of them that is ready does the work.
 
 use std::collections::BTreeMap;
 
@@ -10,7 +11,7 @@ use crate::{Declaration, Output, Param, Step, Trouble};
 /// Seconds between two writes of the cycle times.
 const CYCLES_EVERY: f64 = 1.0;
 
-/// How active a schema is.
+/// How active a behaviour is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Activation {
@@ -24,18 +25,18 @@ pub enum Activation {
     Winner,
 }
 
-/// A motor schema's entry in the competition among its siblings.
+/// A motor behaviour's entry in the competition among its siblings.
 #[derive(Debug, Clone, Copy)]
 pub struct Bid<S> {
-    schema: S,
+    behaviour: S,
     woken: bool,
     ready: bool,
 }
 
 impl<S> Bid<S> {
-    /// A schema that its parent wakes, and whose preconditions do or do not hold.
-    pub fn new(schema: S, ready: bool) -> Self {
-        Self { schema, woken: true, ready }
+    /// A behaviour that its parent wakes, and whose preconditions do or do not hold.
+    pub fn new(behaviour: S, ready: bool) -> Self {
+        Self { behaviour, woken: true, ready }
     }
 
     /// Lets the parent wake it only on a condition. It can still be woken from outside.
@@ -45,7 +46,7 @@ impl<S> Bid<S> {
     }
 }
 
-/// A tree of perceptive and motor schemas, named by the values of `S`.
+/// A tree of perceptive and motor behaviours, named by the values of `S`.
 ///
 /// The tree is walked afresh in every step. A winner wakes its perceptive children with
 /// [`perceives`](Self::perceives) and its motor children with [`compete`](Self::compete), then
@@ -53,7 +54,7 @@ impl<S> Bid<S> {
 /// in a step sleeps, so a change of winner puts the whole branch below the old one to sleep.
 ///
 /// It publishes `schemas.tree`, `schemas.states` and `schemas.cycles`. The parameters `asleep` and
-/// `awake` list schemas whose parent is overruled.
+/// `awake` list behaviours whose parent is overruled.
 ///
 /// ```
 /// use peis_schema::{Bid, Declaration, Hierarchy, Input, Output, Schema, Step, Trouble};
@@ -102,14 +103,21 @@ struct Branch {
     kind: &'static str,
 }
 
+/// Who decides whether a behaviour is awake.
+#[derive(Clone, Copy)]
+enum Waking {
+    ByParent,
+    KeptAsleep,
+    KeptAwake,
+}
+
 struct Member<S> {
-    schema: S,
+    behaviour: S,
     parent: Option<S>,
     branch: Branch,
     state: Activation,
     published: Option<Activation>,
-    /// Whether it is awake, if that is decided from outside.
-    overruled: Option<bool>,
+    waking: Waking,
     /// The steps in which it was awake since the cycle times were written.
     iterations: u32,
 }
@@ -120,14 +128,14 @@ impl<S: Copy + PartialEq> Hierarchy<S> {
         it.uses::<Branch>().uses::<BTreeMap<&str, Activation>>().uses::<BTreeMap<&str, f64>>();
         Self {
             members: Vec::new(),
-            asleep: it.param("asleep", Vec::new(), "", "schemas that stay asleep"),
+            asleep: it.param("asleep", Vec::new(), "", "behaviours that stay asleep"),
             awake: it.param(
                 "awake",
                 Vec::new(),
                 "",
-                "schemas that are awake while their parent wins",
+                "behaviours that are awake while their parent wins",
             ),
-            tree: it.output("schemas.tree", "each schema's name, parent and kind"),
+            tree: it.output("schemas.tree", "each behaviour's name, parent and kind"),
             states: it.output("schemas.states", "slept, checking, ready or winner, by name"),
             cycles: it.output("schemas.cycles", "mean seconds between iterations, of those awake"),
             now: 0.0,
@@ -135,59 +143,67 @@ impl<S: Copy + PartialEq> Hierarchy<S> {
         }
     }
 
-    /// Adds a schema that competes for control. A parent is added before its children.
+    /// Adds a behaviour that competes for control. A parent is added before its children.
     #[must_use]
-    pub fn motor(self, schema: S, name: &'static str, parent: Option<S>) -> Self {
-        self.with(schema, name, parent, "motor")
+    pub fn motor(self, behaviour: S, name: &'static str, parent: Option<S>) -> Self {
+        self.with(behaviour, name, parent, "motor")
     }
 
-    /// Adds a schema that senses, and so competes with nobody.
+    /// Adds a behaviour that senses, and so competes with nobody.
     #[must_use]
-    pub fn perceptive(self, schema: S, name: &'static str, parent: Option<S>) -> Self {
-        self.with(schema, name, parent, "perceptive")
+    pub fn perceptive(self, behaviour: S, name: &'static str, parent: Option<S>) -> Self {
+        self.with(behaviour, name, parent, "perceptive")
     }
 
-    /// Starts a step, with every schema asleep.
+    /// Starts a step, with every behaviour asleep.
     pub fn begin(&mut self, step: &Step) {
         let (asleep, awake) = (step.param(&self.asleep), step.param(&self.awake));
         self.now = step.now();
         for member in &mut self.members {
             let is_in = |names: &[String]| names.iter().any(|name| name == member.branch.name);
-            member.overruled =
-                if is_in(&asleep) { Some(false) } else { is_in(&awake).then_some(true) };
+            member.waking = match (is_in(&asleep), is_in(&awake)) {
+                (true, _) => Waking::KeptAsleep,
+                (false, true) => Waking::KeptAwake,
+                (false, false) => Waking::ByParent,
+            };
             member.state = Activation::Slept;
         }
     }
 
-    /// Wakes a perceptive schema, and says whether it is to run.
-    pub fn perceives(&mut self, schema: S) -> bool {
-        self.compete([Bid::new(schema, true)]).is_some()
+    /// Wakes a perceptive behaviour, and says whether it is to run.
+    pub fn perceives(&mut self, behaviour: S) -> bool {
+        self.compete([Bid::new(behaviour, true)]).is_some()
     }
 
     /// Wakes siblings and returns the winner: the first that is ready. The parent arbitrates by
     /// the order in which it lists them.
     pub fn compete(&mut self, bids: impl IntoIterator<Item = Bid<S>>) -> Option<S> {
         let mut winner = None;
-        for Bid { schema, woken, ready } in bids {
-            let Some(index) = self.members.iter().position(|it| it.schema == schema) else {
+        for Bid { behaviour, woken, ready } in bids {
+            let Some(index) = self.members.iter().position(|it| it.behaviour == behaviour) else {
                 continue;
             };
             let may_wake = (self.members[index].parent)
                 .is_none_or(|parent| self.activation(parent) == Activation::Winner);
             let member = &mut self.members[index];
-            member.state = match (may_wake && member.overruled.unwrap_or(woken), ready) {
+            let is_awake = match member.waking {
+                Waking::ByParent => woken,
+                Waking::KeptAsleep => false,
+                Waking::KeptAwake => true,
+            };
+            member.state = match (may_wake && is_awake, ready) {
                 (false, _) => Activation::Slept,
                 (true, false) => Activation::Checking,
-                (true, true) if *winner.get_or_insert(schema) == schema => Activation::Winner,
+                (true, true) if *winner.get_or_insert(behaviour) == behaviour => Activation::Winner,
                 (true, true) => Activation::Ready,
             };
         }
         winner
     }
 
-    /// How active a schema is, so far in this step.
-    pub fn activation(&self, schema: S) -> Activation {
-        self.find(schema).map_or(Activation::Slept, |member| member.state)
+    /// How active a behaviour is, so far in this step.
+    pub fn activation(&self, behaviour: S) -> Activation {
+        self.find(behaviour).map_or(Activation::Slept, |member| member.state)
     }
 
     /// Ends a step: writes what has changed. An unknown name in a parameter is trouble.
@@ -207,7 +223,7 @@ impl<S: Copy + PartialEq> Hierarchy<S> {
         listed.find(|listed| names().all(|name| name != listed)).map_or(Ok(()), |unknown| {
             let known = Vec::from_iter(names()).join(", ");
             Err(Trouble::failed(format!(
-                "there is no schema named {unknown:?}; there are: {known}"
+                "there is no behaviour named {unknown:?}; there are: {known}"
             )))
         })
     }
@@ -230,27 +246,27 @@ impl<S: Copy + PartialEq> Hierarchy<S> {
 
     fn with(
         mut self,
-        schema: S,
+        behaviour: S,
         name: &'static str,
         parent: Option<S>,
         kind: &'static str,
     ) -> Self {
         let parent_name = parent.and_then(|parent| self.find(parent)).map(|it| it.branch.name);
         let branch = Branch { name, parent: parent_name, kind };
-        let (state, published, overruled) = (Activation::Slept, None, None);
+        let (state, published, waking) = (Activation::Slept, None, Waking::ByParent);
         self.members.push(Member {
-            schema,
+            behaviour,
             parent,
             branch,
             state,
             published,
-            overruled,
+            waking,
             iterations: 0,
         });
         self
     }
 
-    fn find(&self, schema: S) -> Option<&Member<S>> {
-        self.members.iter().find(|member| member.schema == schema)
+    fn find(&self, behaviour: S) -> Option<&Member<S>> {
+        self.members.iter().find(|member| member.behaviour == behaviour)
     }
 }

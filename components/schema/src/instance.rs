@@ -1,11 +1,11 @@
-//! A running schema, as both hosts drive it.
+//! One running component: its steps, its inputs and its status. The real and the virtual host share this.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use peis_kernel::{Name, TaskState, Value, ValueError};
 
+use crate::coordination::{SURVEY_LIFE, Survey};
 use crate::decoding::ParamReader;
-use crate::outreach::{SURVEY_LIFE, Survey};
 use crate::step::{Effect, InputSlot, ParamSlot};
 use crate::{Component, Description, Job, Schema, Step, Trouble};
 
@@ -24,6 +24,8 @@ pub(crate) struct Instance {
     due: Option<f64>,
     /// How the last step went; none before the first.
     outcome: Option<Result<(), Trouble>>,
+    /// What the tuples `status` and `cause` say. It also tells of inputs that the step did without.
+    status: Option<Result<(), Trouble>>,
 }
 
 impl Instance {
@@ -43,9 +45,9 @@ impl Instance {
             requests: Vec::new(),
             open_jobs: BTreeSet::new(),
             effects: Vec::new(),
-            unwritable: None,
+            misuse: None,
         };
-        Self { schema, step, speed, due: None, outcome: None }
+        Self { schema, step, speed, due: None, outcome: None, status: None }
     }
 
     pub(crate) fn description(&self) -> &Description {
@@ -83,6 +85,11 @@ impl Instance {
         &mut self.step.inputs[index]
     }
 
+    /// Whether an input is required, and has no value.
+    pub(crate) fn lacks_value(&self, input: usize) -> bool {
+        self.step.inputs[input].is_empty() && self.description().inputs[input].is_required()
+    }
+
     pub(crate) fn set_param(&mut self, index: usize, value: &Value) -> Result<(), ValueError> {
         let slot = &mut self.step.params[index];
         slot.value = slot.reader.read(value)?;
@@ -111,7 +118,8 @@ impl Instance {
 
         let outcome = self.schema.step(&mut self.step);
         let outcome = self.port_trouble().map_or(outcome, Err);
-        self.publish_status(outcome);
+        self.publish_status(outcome.clone().and_then(|()| self.check_sources()));
+        self.outcome = Some(outcome);
 
         self.step.inputs.iter_mut().for_each(InputSlot::end_step);
         self.step.params.iter_mut().for_each(|param| param.changed = false);
@@ -121,17 +129,25 @@ impl Instance {
 
     /// Says why there is no step.
     pub(crate) fn stall(&mut self, trouble: Trouble) -> Vec<Effect> {
-        self.publish_status(Err(trouble));
+        self.publish_status(Err(trouble.clone()));
+        self.outcome = Some(Err(trouble));
         std::mem::take(&mut self.step.effects)
     }
 
     fn port_trouble(&mut self) -> Option<Trouble> {
         let mistyped = (0..self.step.inputs.len()).find_map(|input| self.step.wrong_type(input));
-        self.step.unwritable.take().or(mistyped).map(Trouble::Failed)
+        self.step.misuse.take().or(mistyped).map(Trouble::Failed)
+    }
+
+    fn check_sources(&self) -> Result<(), Trouble> {
+        let has_no_source =
+            |&input: &usize| self.lacks_value(input) && !self.step.inputs[input].has_idle_source;
+        let lacking = (0..self.step.inputs.len()).find(has_no_source);
+        lacking.map_or(Ok(()), |input| Err(self.step.no_value(input)))
     }
 
     fn publish_status(&mut self, outcome: Result<(), Trouble>) {
-        if self.outcome.as_ref() == Some(&outcome) {
+        if self.status.as_ref() == Some(&outcome) {
             return;
         }
         let text = |key: &str, text: String| Effect::Write {
@@ -145,6 +161,6 @@ impl Instance {
             Err(trouble) => ("failed", text("cause", trouble.to_string())),
         };
         self.step.effects.extend([cause, text("status", status.into())]);
-        self.outcome = Some(outcome);
+        self.status = Some(outcome);
     }
 }

@@ -1,6 +1,6 @@
-//! Components as schemas, hosted in a process or in virtual time.
+//! What a component is, and how it runs as a process or in virtual time.
 //!
-//! A [`Schema`] declares typed inputs, outputs, parameters and tasks, and works in periodic steps.
+//! A component implements [`Schema`]: it declares typed inputs, outputs, parameters and tasks, and works in periodic steps.
 //! It opens no socket and reads no clock, so the same code runs as a process on a real node and,
 //! with all the others, in an [`Ensemble`], where time is virtual and one seed gives one result.
 //!
@@ -39,6 +39,7 @@
 //! ```
 
 mod component;
+mod coordination;
 mod declaration;
 mod decoding;
 mod ensemble;
@@ -47,11 +48,11 @@ mod host;
 mod instance;
 mod latch;
 mod media;
-mod outreach;
 mod ports;
 mod step;
 
 pub use component::{Component, Schema, Trouble};
+pub use coordination::{Order, Seen};
 pub use declaration::Declaration;
 #[doc(hidden)]
 pub use decoding::QUOTING_ADVICE;
@@ -60,7 +61,6 @@ pub use hierarchy::{Activation, Bid, Hierarchy};
 pub use host::{HostError, Settings};
 pub use latch::Latch;
 pub use media::Media;
-pub use outreach::{Order, Seen};
 pub use peis_kernel::TaskState;
 pub use peis_messages::{Description, PortDescription};
 pub use ports::{Input, Job, Output, Param, Sample, Task};

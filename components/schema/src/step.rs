@@ -1,4 +1,4 @@
-//! What a schema sees and does in one step.
+//! What a component sees and does in one step.
 
 use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -8,8 +8,8 @@ use peis_kernel::{Address, Name, TaskState, Value, ValueError};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use crate::coordination::{Action, OrderReporter, Survey};
 use crate::decoding::{Decoded, Decoder, ParamReader, explain};
-use crate::outreach::{Deed, Receipt, Survey};
 use crate::{Description, Input, Job, Output, Param, Sample, Task, Trouble};
 
 /// How many values of one input are kept between steps.
@@ -27,7 +27,8 @@ pub struct Step {
     pub(crate) requests: Vec<(usize, Job, Value)>,
     pub(crate) open_jobs: BTreeSet<Job>,
     pub(crate) effects: Vec<Effect>,
-    pub(crate) unwritable: Option<String>,
+    /// What this step asked for that cannot be done, such as writing a value that has no JSON.
+    pub(crate) misuse: Option<String>,
 }
 
 /// What a step asks its host to do.
@@ -35,7 +36,7 @@ pub(crate) enum Effect {
     Write { key: String, value: Value, lifetime: Option<f64> },
     Withdraw { key: String },
     Report(Job, TaskState),
-    Order(Address, Deed, Receipt),
+    Order(Address, Action, OrderReporter),
 }
 
 pub(crate) struct ParamSlot {
@@ -51,6 +52,9 @@ pub(crate) struct InputSlot {
     values: VecDeque<Arrival>,
     /// How many of them came since the last step.
     new: usize,
+    /// Whether it leads to a declared output of a present node, which may have nothing to say just
+    /// now, as an idle table has no goal. The host keeps this up to date while the input has no value.
+    pub(crate) has_idle_source: bool,
 }
 
 struct Arrival {
@@ -62,7 +66,11 @@ struct Arrival {
 
 impl InputSlot {
     pub(crate) fn new(decoder: Decoder) -> Self {
-        Self { decoder, values: VecDeque::new(), new: 0 }
+        Self { decoder, values: VecDeque::new(), new: 0, has_idle_source: false }
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.values.is_empty()
     }
 
     pub(crate) fn push(&mut self, value: Value, writer: Name, time: f64) {
@@ -125,10 +133,13 @@ impl Step {
         input: &Input<T>,
     ) -> Result<Sample<T>, Trouble> {
         self.latest(input).ok_or_else(|| {
-            let name = &self.description.inputs[input.index].name;
-            let absent = || format!("no value on input {name}");
-            Trouble::Waiting(self.wrong_type(input.index).unwrap_or_else(absent))
+            self.wrong_type(input.index)
+                .map_or_else(|| self.no_value(input.index), Trouble::Waiting)
         })
+    }
+
+    pub(crate) fn no_value(&self, input: usize) -> Trouble {
+        Trouble::Waiting(format!("no value on input {}", self.description.inputs[input].name))
     }
 
     /// What came on an input and what was expected, if a step could not read its newest value.
@@ -152,7 +163,7 @@ impl Step {
     /// The parameter's current value.
     pub fn param<T: Clone + 'static>(&self, param: &Param<T>) -> T {
         let value = self.params[param.index].value.downcast_ref::<T>();
-        value.expect("a handle comes from this schema's declaration").clone()
+        value.expect("a handle comes from this component's declaration").clone()
     }
 
     /// The parameter's value in the first step, and in each step after it was written.
@@ -165,7 +176,7 @@ impl Step {
         let key = self.description.outputs[output.index].name.clone();
         match (output.encode)(value) {
             Ok(value) => self.effects.push(Effect::Write { key, value, lifetime: output.lifetime }),
-            Err(cause) => self.unwritable = Some(format!("output {key}: {cause}")),
+            Err(cause) => self.misuse = Some(format!("output {key}: {cause}")),
         }
     }
 
@@ -187,7 +198,7 @@ impl Step {
         }
     }
 
-    /// Whether a job is over: its caller cancelled it or left, or this schema ended it.
+    /// Whether a job is over: its caller cancelled it or left, or this component ended it.
     pub fn is_cancelled(&self, job: Job) -> bool {
         !self.open_jobs.contains(&job)
     }

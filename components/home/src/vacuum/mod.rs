@@ -71,7 +71,7 @@ impl Schema for Vacuum {
         it.summary("Cleans a room in lanes, by a pose that the configurator finds for it");
         Self {
             sensors: it.input("sensors", "its short-range laser"),
-            fix: it.input("fix", "its pose; the configurator links this while it cleans"),
+            fix: it.input("fix", "on demand: its pose, linked by the configurator while it cleans"),
             map: it.input("map", "the walls and heavy furniture"),
             layout: it.input("layout", "the rooms"),
             configurator: it.param("configurator", "configurator".into(), "", "whom to ask"),

@@ -1,4 +1,4 @@
-//! Many schemas in one thread and in virtual time.
+//! The host that runs many components in one thread and in virtual time, for tests and simulation.
 
 mod forwarding;
 mod supervision;
@@ -10,10 +10,10 @@ use peis_kernel::{Address, Error, IntoValue, Key, Name, ParseError, TaskState, V
 use serde::de::DeserializeOwned;
 
 use self::forwarding::Redirection;
-use self::supervision::Ward;
+use self::supervision::Supervised;
 use self::tuples::{Delivered, Tuples, check_redirection};
+use crate::coordination::{Action, OrderReporter, WriteId};
 use crate::instance::{Instance, SAME_TIME};
-use crate::outreach::{Deed, Receipt, Stamp};
 use crate::step::Effect;
 use crate::{Component, Job, PortDescription, Trouble};
 
@@ -53,10 +53,10 @@ pub struct Ensemble {
     /// Every call so far, with its server, indexed by job.
     jobs: Vec<(Name, TaskState)>,
     /// The calls that members have made, and still hold.
-    calls: Vec<(Job, Receipt)>,
+    calls: Vec<(Job, OrderReporter)>,
     /// By meta tuple.
     redirections: BTreeMap<Address, Redirection>,
-    wards: Vec<Ward>,
+    supervised: Vec<Supervised>,
     cut_off: Vec<Name>,
 }
 
@@ -140,7 +140,7 @@ impl Ensemble {
         lifetime: Option<f64>,
     ) -> Result<(), EnsembleError> {
         check_redirection(&address, &value)?;
-        if !self.obey(&address, &value)? {
+        if !self.apply_switch(&address, &value)? {
             let instance = &mut self.member(&address.owner)?.instance;
             if let Some(param) = address.key.as_str().strip_prefix("param.") {
                 let index = position(&instance.description().params, param, &address)?;
@@ -212,11 +212,13 @@ impl Ensemble {
         // With no member, time must still pass for those who wait on it.
         self.now = self.members.iter().map(due).reduce(f64::min).unwrap_or(self.now + 1.0);
         let (now, mut orders) = (self.now, Vec::new());
-        for member in &mut self.members {
-            if member.instance.due().is_some_and(|due| due > now + SAME_TIME) {
+        for index in 0..self.members.len() {
+            if self.members[index].instance.due().is_some_and(|due| due > now + SAME_TIME) {
                 continue;
             }
-            member.receive(&self.tuples, &self.cut_off, now);
+            self.members[index].receive(&self.tuples, &self.cut_off, now);
+            self.mark_idle_sources(index);
+            let member = &mut self.members[index];
             for effect in member.instance.step(now) {
                 let own = |key: &str| {
                     Some(Address { owner: member.name.clone(), key: key.parse::<Key>().ok()? })
@@ -231,38 +233,60 @@ impl Ensemble {
                         own(&key).and_then(|address| self.tuples.by_address.remove(&address));
                     }
                     Effect::Report(job, state) => self.jobs[job.0 as usize].1 = state,
-                    Effect::Order(address, deed, receipt) => {
-                        orders.push((member.name.clone(), address, deed, receipt))
+                    Effect::Order(address, action, reporter) => {
+                        orders.push((member.name.clone(), address, action, reporter))
                     }
                 }
             }
         }
         for (job, _) in
-            Vec::from_iter(self.calls.extract_if(.., |(_, receipt)| !receipt.is_wanted()))
+            Vec::from_iter(self.calls.extract_if(.., |(_, reporter)| !reporter.is_wanted()))
         {
             self.cancel(job);
         }
-        for (name, address, deed, receipt) in orders {
-            self.carry_out(&name, address, deed, receipt);
+        for (name, address, action, reporter) in orders {
+            self.carry_out(&name, address, action, reporter);
         }
         self.forward_outputs();
-        self.calls.iter().for_each(|(job, receipt)| receipt.report(self.state(*job).clone()));
+        self.calls.iter().for_each(|(job, reporter)| reporter.report(self.state(*job).clone()));
     }
 
-    fn carry_out(&mut self, name: &Name, address: Address, deed: Deed, receipt: Receipt) {
-        let stamp = self.tuples.latest(&address, self.now).map(|it| Stamp::Virtual(it.number));
-        match deed {
-            Deed::Call(request) => match self.call(&address.to_string(), request) {
-                Ok(job) => self.calls.push((job, receipt)),
-                Err(cause) => receipt.end(Err(cause)),
+    fn mark_idle_sources(&mut self, member: usize) {
+        for input in 0..self.members[member].inputs.len() {
+            let Member { instance, inputs, .. } = &self.members[member];
+            if instance.lacks_value(input) {
+                let source = self.tuples.source(&inputs[input].0, self.now);
+                let is_idle = source.is_some_and(|source| self.is_declared_output(&source));
+                self.members[member].instance.input(input).has_idle_source = is_idle;
+            }
+        }
+    }
+
+    fn is_declared_output(&self, Address { owner, key }: &Address) -> bool {
+        let owner = self.members.iter().find(|member| member.name == *owner);
+        owner.is_some_and(|owner| owner.instance.description().output(key.as_str()).is_some())
+    }
+
+    fn carry_out(
+        &mut self,
+        name: &Name,
+        address: Address,
+        action: Action,
+        reporter: OrderReporter,
+    ) {
+        let write_id = self.tuples.latest(&address, self.now).map(|it| WriteId::Virtual(it.number));
+        match action {
+            Action::Call(request) => match self.call(&address.to_string(), request) {
+                Ok(job) => self.calls.push((job, reporter)),
+                Err(cause) => reporter.end(Err(cause)),
             },
-            Deed::Replace(expected, _) if expected != stamp => {
-                receipt.end(Err(Error::Conflict(address)))
+            Action::Replace(expected, _) if expected != write_id => {
+                reporter.end(Err(Error::Conflict(address)))
             }
-            Deed::Set(value) | Deed::Replace(_, Some(value)) => {
-                receipt.end(self.write(address, value, name, None))
+            Action::Set(value) | Action::Replace(_, Some(value)) => {
+                reporter.end(self.write(address, value, name, None))
             }
-            Deed::Replace(_, None) => receipt.end(
+            Action::Replace(_, None) => reporter.end(
                 self.tuples.by_address.remove(&address).map(drop).ok_or(Error::NotFound(address)),
             ),
         }

@@ -5,7 +5,8 @@ use peis_kernel::{Address, IntoValue, Name, Value};
 use super::{Ensemble, EnsembleError};
 use crate::{Component, Settings};
 
-pub(super) struct Ward {
+/// A component that can be switched on and off, with what it takes to start it.
+pub(super) struct Supervised {
     /// Its tuple `req-state`.
     switch: Address,
     name: Name,
@@ -29,7 +30,7 @@ impl Ensemble {
             .map(|key| format!("{supervisor}:components.{name}.{key}").parse::<Address>());
         let switch = switch?;
         self.tuples.write(about?, description.into_value()?, supervisor, self.now, None);
-        self.wards.push(Ward {
+        self.supervised.push(Supervised {
             switch: switch.clone(),
             name: name.clone(),
             component: component.clone(),
@@ -39,20 +40,20 @@ impl Ensemble {
     }
 
     pub(super) fn is_switch(&self, address: &Address) -> bool {
-        self.wards.iter().any(|it| it.switch == *address)
+        self.supervised.iter().any(|it| it.switch == *address)
     }
 
     /// Does what a write asks for, and says whether it was to a `req-state`.
-    pub(super) fn obey(
+    pub(super) fn apply_switch(
         &mut self,
         address: &Address,
         request: &Value,
     ) -> Result<bool, EnsembleError> {
-        let Some(ward) = self.wards.iter().find(|it| it.switch == *address) else {
+        let Some(supervised) = self.supervised.iter().find(|it| it.switch == *address) else {
             return Ok(false);
         };
         let (name, component, settings) =
-            (ward.name.clone(), ward.component.clone(), ward.settings.clone());
+            (supervised.name.clone(), supervised.component.clone(), supervised.settings.clone());
         let request: String = request.decode()?;
         if request != "on" {
             let _was_off = self.remove(name.as_str());
@@ -68,9 +69,10 @@ impl Ensemble {
     }
 
     pub(super) fn show_state(&mut self, name: &Name, state: &str) {
-        let supervisor = self.wards.iter().find(|it| it.name == *name).map(|it| &it.switch.owner);
+        let supervisor =
+            self.supervised.iter().find(|it| it.name == *name).map(|it| &it.switch.owner);
         if let Some(Ok(address)) =
-            supervisor.map(|it| format!("{it}:components.{name}.state").parse::<Address>())
+            supervisor.map(|owner| format!("{owner}:components.{name}.state").parse::<Address>())
         {
             self.tuples.write(address.clone(), Value::text(state), &address.owner, self.now, None);
         }

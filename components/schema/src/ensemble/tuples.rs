@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use peis_kernel::{Address, Name, Pattern, Value, ValueError, limits};
 
-use crate::outreach::{Seen, Stamp, Survey};
+use crate::coordination::{Seen, Survey, WriteId};
 
 /// How many past values of a tuple wait for a slower reader.
 const HISTORY: usize = 16;
@@ -131,12 +131,21 @@ impl Tuples {
     /// Where a write through a chain lands: the first address that holds no pointer, whether or
     /// not it holds a value. A chain that leads to a field has no such place.
     pub(super) fn end_of_chain(&self, meta: &Address, now: f64) -> Option<Address> {
+        self.walk(meta, now, |target| target.field().is_none())
+    }
+
+    /// The tuple that an input reads, or would if it had a value.
+    pub(super) fn source(&self, meta: &Address, now: f64) -> Option<Address> {
+        self.walk(meta, now, |_| true)
+    }
+
+    fn walk(&self, meta: &Address, now: f64, may_follow: fn(&Pattern) -> bool) -> Option<Address> {
         let mut hop = meta.clone();
         for _ in 0..=limits::META_DEPTH {
             let Some(target) = self.latest(&hop, now).and_then(|it| it.target.as_ref()) else {
                 return Some(hop);
             };
-            if target.field().is_some() {
+            if !may_follow(target) {
                 return None;
             }
             let is_holder =
@@ -165,13 +174,17 @@ impl Tuples {
             Some((address, write, write.value_of(survey.pattern.field())?))
         });
         let live = Vec::from_iter(live);
-        let stamps = live.iter().map(|(_, write, _)| Stamp::Virtual(write.number));
-        if !survey.found.as_ref().is_some_and(|found| found.iter().map(|it| it.stamp).eq(stamps)) {
+        let write_ids = live.iter().map(|(_, write, _)| WriteId::Virtual(write.number));
+        if !survey
+            .found
+            .as_ref()
+            .is_some_and(|found| found.iter().map(|it| it.write_id).eq(write_ids))
+        {
             let seen = |(address, write, value): (&Address, &Write, Value)| Seen {
                 address: address.clone(),
                 value,
                 writer: write.writer.clone(),
-                stamp: Stamp::Virtual(write.number),
+                write_id: WriteId::Virtual(write.number),
             };
             survey.found = Some(live.into_iter().map(seen).collect());
         }

@@ -1,4 +1,4 @@
-//! Where a hosted schema's time comes from, and when its next step is due.
+//! Where a hosted component's time comes from, and when its next step is due.
 
 use std::collections::BTreeMap;
 use std::pin::Pin;
@@ -11,7 +11,7 @@ use tokio::time::{Instant, Sleep, sleep_until};
 
 use crate::instance::{Instance, SAME_TIME};
 
-/// The meta tuple that puts a schema under a simulator's time.
+/// The meta tuple that puts a component under a simulator's time.
 pub(super) const CLOCK_INPUT: &str = "in.clock";
 /// A follower's tuple: the simulated time of its next step. The simulator waits for it.
 const NEXT_STEP: &str = "next-step";
@@ -19,9 +19,9 @@ const NEXT_STEP: &str = "next-step";
 /// What the host should do now.
 pub(super) enum Tick {
     Step(f64),
-    /// The clock that the schema follows is absent.
+    /// The clock that the component follows is absent.
     Stalled,
-    /// Time went back, or its source changed, so the schema must start afresh.
+    /// Time went back, or its source changed, so the component must start afresh.
     Restart,
 }
 
@@ -131,7 +131,7 @@ impl Clock {
         Poll::Ready(Tick::Step(time))
     }
 
-    /// Reads what came on `in.clock`, and says whether the schema must start afresh.
+    /// Reads what came on `in.clock`, and says whether the component must start afresh.
     fn read_input(&mut self, context: &mut Context<'_>, node: &Node) -> bool {
         while let Poll::Ready(Some(event)) = Pin::new(&mut self.input).poll_next(context) {
             let is_unlinked =

@@ -1,8 +1,9 @@
-//! The host that runs one schema on a real node.
+//! The host that runs one component on a real node.
 
 mod clock;
-mod outreach;
+mod coordination;
 mod settings;
+mod sources;
 mod wiring;
 
 use std::future::poll_fn;
@@ -53,17 +54,17 @@ impl Component {
     pub async fn run_on(&self, node: &Node, settings: &Settings) -> Result<(), HostError> {
         settings.check(self)?;
         let _guards =
-            wiring::furnish(node, &Instance::new(self, node.name().clone()), settings).await?;
+            wiring::set_up(node, &Instance::new(self, node.name().clone()), settings).await?;
         let _forwarding = node.forward_outputs()?;
-        let lives = async {
+        let runs = async {
             loop {
-                if let Err(error) = self.live(node).await {
+                if let Err(error) = self.run_instance(node).await {
                     return error;
                 }
             }
         };
         let error = tokio::select! {
-            error = lives => error,
+            error = runs => error,
             reason = node.stopped() => Error::Stopped(reason).into(),
         };
         match error {
@@ -75,8 +76,8 @@ impl Component {
         }
     }
 
-    /// Steps one instance, until its time starts again.
-    async fn live(&self, node: &Node) -> Result<(), HostError> {
+    /// Steps one instance, until its clock goes back or changes, when a new instance must begin.
+    async fn run_instance(&self, node: &Node) -> Result<(), HostError> {
         let mut instance = Box::new(Instance::new(self, node.name().clone()));
         let mut wiring = Wiring::new(node, &instance)?;
         let mut clock = Clock::new(node, instance.keeps_time()).await?;
@@ -102,7 +103,7 @@ impl Component {
             for effect in effects {
                 wiring.apply(effect, clock.timestamp()).await?;
             }
-            wiring.outreach.follow_up(node, &mut instance)?;
+            wiring.coordination.follow_up(node, &mut instance)?;
             clock.publish(node, &instance).await?;
             match instance.trouble() {
                 Some(Trouble::BadFile(error)) if !has_worked => {

@@ -1,4 +1,4 @@
-//! A schema's ports, as tuples of a real node.
+//! A component's ports, as tuples of a real node.
 
 use std::collections::BTreeMap;
 use std::pin::Pin;
@@ -12,20 +12,21 @@ use peis_kernel::{
 
 use super::Settings;
 use super::clock::{CLOCK_INPUT, Clock};
-use super::outreach::Outreach;
-use crate::Job;
+use super::coordination::Coordination;
+use super::sources::Sources;
 use crate::instance::Instance;
 use crate::step::Effect;
+use crate::{Description, Job};
 
 /// Writes the description and the first settings, and guards the ports.
-pub(super) async fn furnish(
+pub(super) async fn set_up(
     node: &Node,
     instance: &Instance,
     settings: &Settings,
 ) -> Result<Vec<Guard>, Error> {
     let description = instance.description();
     let outputs = description.outputs.iter().map(|port| port.name.as_str());
-    let own_keys = outputs.chain(["status", "cause", "description", "clock", "next-step"]);
+    let own_keys = outputs.chain(Description::COMMON_KEYS);
     let mut guards = own_keys.map(|key| node.protect(key)).collect::<Result<Vec<_>, _>>()?;
 
     let keys = description.params.iter().map(|port| format!("param.{}", port.name));
@@ -42,7 +43,8 @@ pub(super) async fn furnish(
     let inputs = Vec::from_iter(description.inputs.iter().map(|port| port.name.clone()));
     guards.push(node.check("in.**", move |proposal| {
         let key = proposal.key().as_str();
-        match key == CLOCK_INPUT || inputs.iter().any(|it| key.strip_prefix("in.") == Some(it)) {
+        match key == CLOCK_INPUT || inputs.iter().any(|name| key.strip_prefix("in.") == Some(name))
+        {
             true => Ok(()),
             false => Err(format!("there is no such input; there are: {}", inputs.join(", "))),
         }
@@ -62,13 +64,14 @@ pub(super) async fn furnish(
 pub(super) struct Wiring {
     node: Node,
     inputs: Vec<Follow>,
+    sources: Sources,
     params: Subscription,
     /// The parameters' first values, which a supervisor may write once more.
     first_params: BTreeMap<String, Value>,
     servers: Vec<TaskServer>,
     jobs: BTreeMap<Job, peis_kernel::Job>,
     last_job: u64,
-    pub(super) outreach: Outreach,
+    pub(super) coordination: Coordination,
 }
 
 impl Wiring {
@@ -79,12 +82,13 @@ impl Wiring {
         Ok(Self {
             node: node.clone(),
             inputs: inputs.collect::<Result<_, _>>()?,
+            sources: Sources::default(),
             params: node.watch("param.**")?,
             first_params: BTreeMap::new(),
             servers: servers.collect::<Result<_, _>>()?,
             jobs: BTreeMap::new(),
             last_job: 0,
-            outreach: Outreach::default(),
+            coordination: Coordination::default(),
         })
     }
 
@@ -111,7 +115,8 @@ impl Wiring {
 
     /// Just before a step: hands over parameters, calls and cancellations.
     pub(super) fn prepare(&mut self, instance: &mut Instance) {
-        self.outreach.prepare(instance);
+        self.coordination.prepare(instance);
+        self.sources.mark_idle(&self.node, &self.inputs, instance);
         while let Some(event) = self.params.try_next() {
             self.receive_param(instance, event);
         }
@@ -138,6 +143,7 @@ impl Wiring {
         let ports = &instance.description().params;
         let Some(index) = ports.iter().position(|port| port.name == name) else { return };
         let default = Value::json(&ports[index].default);
+        // A supervisor writes the first value again once the node has joined, which is no change.
         let first = self.first_params.remove(name);
         let value = tuple.map(Tuple::value);
         if instance.due().is_none() {
@@ -166,8 +172,8 @@ impl Wiring {
                 }
                 timestamp.into_iter().fold(write, |write, at| write.timestamp(at)).await?;
             }
-            Effect::Order(address, deed, receipt) => {
-                self.outreach.carry_out(&self.node, address, deed, receipt)
+            Effect::Order(address, action, reporter) => {
+                self.coordination.carry_out(&self.node, address, action, reporter)
             }
             Effect::Withdraw { key } => drop(self.node.delete(key).await),
             Effect::Report(job, TaskState::Running { progress }) => {

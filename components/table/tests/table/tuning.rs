@@ -86,5 +86,7 @@ fn behaviours_woken_from_outside_compete_and_an_unknown_one_is_reported() {
     rig.run_for(2.0);
     assert_eq!(["follow-wall", "wander"].map(|it| states(&rig)[it].clone()), ["winner", "ready"]);
     assert!(rig.distance_to(START.x, START.y) > 0.1);
-    assert!(rig.home.trouble("table").unwrap().to_string().contains("no schema named \"dance\""));
+    assert!(
+        rig.home.trouble("table").unwrap().to_string().contains("no behaviour named \"dance\"")
+    );
 }

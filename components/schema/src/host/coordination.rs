@@ -1,31 +1,31 @@
-//! A schema's surveys and orders, on a real node.
+//! Runs a component's surveys as subscriptions, and its orders as writes and calls, on a real node.
 
 use std::collections::BTreeMap;
 
 use peis_kernel::{Address, Error, Event, Node, Subscription};
 use tokio::task::{AbortHandle, JoinSet};
 
+use crate::coordination::{Action, OrderReporter, Seen, WriteId};
 use crate::instance::Instance;
-use crate::outreach::{Deed, Receipt, Seen, Stamp};
 
 #[derive(Default)]
-pub(super) struct Outreach {
-    surveys: BTreeMap<String, Watched>,
+pub(super) struct Coordination {
+    surveys: BTreeMap<String, RunningSurvey>,
     tasks: JoinSet<()>,
-    calls: Vec<(Receipt, AbortHandle)>,
+    calls: Vec<(OrderReporter, AbortHandle)>,
 }
 
-struct Watched {
+struct RunningSurvey {
     events: Subscription,
     tuples: BTreeMap<Address, Seen>,
     is_synced: bool,
 }
 
-impl Outreach {
+impl Coordination {
     /// After a step: begins and ends what it asked for and dropped.
     pub(super) fn follow_up(&mut self, node: &Node, instance: &mut Instance) -> Result<(), Error> {
         self.calls
-            .extract_if(.., |(receipt, _)| !receipt.is_wanted())
+            .extract_if(.., |(reporter, _)| !reporter.is_wanted())
             .for_each(|(_, task)| task.abort());
         while self.tasks.try_join_next().is_some() {}
         self.surveys.retain(|text, _| instance.surveys().contains_key(text));
@@ -34,7 +34,7 @@ impl Outreach {
                 let events = node.watch(&survey.pattern)?;
                 self.surveys.insert(
                     text.clone(),
-                    Watched { events, tuples: BTreeMap::new(), is_synced: false },
+                    RunningSurvey { events, tuples: BTreeMap::new(), is_synced: false },
                 );
             }
         }
@@ -44,14 +44,14 @@ impl Outreach {
     /// Before a step: hands over what the surveys have found.
     pub(super) fn prepare(&mut self, instance: &mut Instance) {
         for (text, survey) in instance.surveys() {
-            let Some(watched) = self.surveys.get_mut(text) else { continue };
+            let Some(running) = self.surveys.get_mut(text) else { continue };
             let mut has_changed = false;
-            while let Some(event) = watched.events.try_next() {
-                watched.take(event);
+            while let Some(event) = running.events.try_next() {
+                running.take(event);
                 has_changed = true;
             }
-            if has_changed && watched.is_synced {
-                survey.found = Some(watched.tuples.values().cloned().collect());
+            if has_changed && running.is_synced {
+                survey.found = Some(running.tuples.values().cloned().collect());
             }
         }
     }
@@ -60,12 +60,12 @@ impl Outreach {
         &mut self,
         node: &Node,
         address: Address,
-        deed: Deed,
-        receipt: Receipt,
+        action: Action,
+        reporter: OrderReporter,
     ) {
-        let write = match deed {
-            Deed::Call(request) => {
-                let (call, reports) = (node.call(address, request), receipt.clone());
+        let write = match action {
+            Action::Call(request) => {
+                let (call, reports) = (node.call(address, request), reporter.clone());
                 let task = self.tasks.spawn(async move {
                     let mut call = match call.await {
                         Ok(call) => call,
@@ -78,13 +78,13 @@ impl Outreach {
                         reports.report(state);
                     }
                 });
-                return self.calls.push((receipt, task));
+                return self.calls.push((reporter, task));
             }
-            Deed::Set(value) => node.set(address, value),
-            Deed::Replace(stamp, value) => {
+            Action::Set(value) => node.set(address, value),
+            Action::Replace(write_id, value) => {
                 let write =
                     value.map_or_else(|| node.delete(&address), |value| node.set(&address, value));
-                if let Some(Stamp::Real(version)) = stamp {
+                if let Some(WriteId::Real(version)) = write_id {
                     write.if_version(version)
                 } else {
                     write.if_absent()
@@ -92,19 +92,19 @@ impl Outreach {
             }
         };
         let write = write.into_future();
-        self.tasks.spawn(async move { receipt.end(write.await.map(drop)) });
+        self.tasks.spawn(async move { reporter.end(write.await.map(drop)) });
     }
 }
 
-impl Watched {
+impl RunningSurvey {
     fn take(&mut self, event: Event) {
         match event {
-            Event::Set(it) => {
+            Event::Set(tuple) => {
                 let (address, value, writer) =
-                    (it.address().clone(), it.value().clone(), it.writer().clone());
+                    (tuple.address().clone(), tuple.value().clone(), tuple.writer().clone());
                 self.tuples.insert(
                     address.clone(),
-                    Seen { address, value, writer, stamp: Stamp::Real(it.version()) },
+                    Seen { address, value, writer, write_id: WriteId::Real(tuple.version()) },
                 );
             }
             Event::Removed { address, .. } => _ = self.tuples.remove(&address),

@@ -1,4 +1,7 @@
-//! How a step reaches beyond its ports: it surveys, writes and calls the rest of the ecology.
+//! What a component that coordinates others needs beyond its ports.
+//!
+//! A *survey* reads all the tuples that match a pattern. An *order* is a write to another node, or
+//! a call of its task. A step cannot wait, so it finds the answers in later steps.
 
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
@@ -20,19 +23,19 @@ pub struct Seen {
     pub value: Value,
     /// Who wrote that.
     pub writer: Name,
-    pub(crate) stamp: Stamp,
+    pub(crate) write_id: WriteId,
 }
 
 impl Seen {
     /// Whether both are the very same write, which is quicker to ask than whether they are equal.
     pub fn is_same_write(&self, other: &Self) -> bool {
-        self.stamp == other.stamp
+        self.write_id == other.write_id
     }
 }
 
 /// Tells one write from every other.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum Stamp {
+pub(crate) enum WriteId {
     Real(Version),
     Virtual(u64),
 }
@@ -54,11 +57,11 @@ impl Order {
     }
 }
 
-/// A host's end of an [`Order`].
+/// Tells an [`Order`] how it stands, for as long as the component keeps that.
 #[derive(Clone)]
-pub(crate) struct Receipt(Weak<Mutex<TaskState>>);
+pub(crate) struct OrderReporter(Weak<Mutex<TaskState>>);
 
-impl Receipt {
+impl OrderReporter {
     pub(crate) fn is_wanted(&self) -> bool {
         self.0.strong_count() > 0
     }
@@ -77,11 +80,12 @@ impl Receipt {
     }
 }
 
-pub(crate) enum Deed {
+/// What an [`Order`] asks for.
+pub(crate) enum Action {
     Call(Value),
     Set(Value),
-    /// Only if the tuple has this stamp, or with none is absent. No value deletes it.
-    Replace(Option<Stamp>, Option<Value>),
+    /// Only if the tuple still holds this write, or with none is absent. No value deletes it.
+    Replace(Option<WriteId>, Option<Value>),
 }
 
 impl Step {
@@ -98,7 +102,7 @@ impl Step {
         if !self.surveys.contains_key(pattern) {
             let parsed = pattern
                 .parse()
-                .map_err(|cause| self.unwritable = Some(format!("survey: {cause}")))
+                .map_err(|cause| self.misuse = Some(format!("survey: {cause}")))
                 .ok()?;
             self.surveys.insert(
                 pattern.into(),
@@ -113,27 +117,27 @@ impl Step {
     /// Calls the task `server:name`.
     #[must_use = "dropping the order cancels the call"]
     pub fn call(&mut self, task: &str, request: impl IntoValue) -> Order {
-        self.order(task, request.into_value().map(Deed::Call).map_err(|it| it.to_string()))
+        self.order(task, request.into_value().map(Action::Call).map_err(|it| it.to_string()))
     }
 
     /// Writes the tuple `owner:key`.
     pub fn set(&mut self, address: &str, value: impl IntoValue) -> Order {
-        self.order(address, value.into_value().map(Deed::Set).map_err(|it| it.to_string()))
+        self.order(address, value.into_value().map(Action::Set).map_err(|it| it.to_string()))
     }
 
     /// Writes a tuple, or with no value deletes it, but only if it is still as `seen`, or still absent.
     pub fn replace(&mut self, address: &str, seen: Option<&Seen>, value: Option<Value>) -> Order {
-        self.order(address, Ok(Deed::Replace(seen.map(|it| it.stamp), value)))
+        self.order(address, Ok(Action::Replace(seen.map(|it| it.write_id), value)))
     }
 
-    fn order(&mut self, address: &str, deed: Result<Deed, String>) -> Order {
+    fn order(&mut self, address: &str, action: Result<Action, String>) -> Order {
         let order = Order(Arc::new(Mutex::new(TaskState::Running { progress: ().into() })));
-        let receipt = Receipt(Arc::downgrade(&order.0));
-        match deed
-            .and_then(|deed| Ok((address.parse::<Address>().map_err(|it| it.to_string())?, deed)))
-        {
-            Ok((address, deed)) => self.effects.push(Effect::Order(address, deed, receipt)),
-            Err(cause) => receipt.end(Err(cause)),
+        let reporter = OrderReporter(Arc::downgrade(&order.0));
+        match action.and_then(|action| {
+            Ok((address.parse::<Address>().map_err(|it| it.to_string())?, action))
+        }) {
+            Ok((address, action)) => self.effects.push(Effect::Order(address, action, reporter)),
+            Err(cause) => reporter.end(Err(cause)),
         }
         order
     }
