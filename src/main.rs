@@ -63,8 +63,8 @@ enum Command {
     /// Make the key that lets an ecology span hosts
     #[command(subcommand)]
     Key(commands::key::Command),
-    /// Say what keeps nodes from meeting, and what to do about it
-    Doctor,
+    /// Find what keeps nodes from meeting, broken links and failed components
+    Doctor(commands::doctor::Args),
     /// Start the components of a file, restart those that die, and stop them all on Ctrl-C
     Init(peis_init::InitCommand),
     /// Bring microcontrollers or MQTT devices into the ecology
@@ -116,7 +116,7 @@ fn run(cli: Cli) -> Outcome {
         Command::View => commands::view::run(flags),
         Command::Record(args) => commands::record::record(&args, flags),
         Command::Replay(args) => commands::record::replay(&args, flags),
-        Command::Doctor => commands::doctor::run(flags),
+        Command::Doctor(args) => commands::doctor::run(&args, flags),
         Command::Call(args) => commands::call::run(args, flags),
         Command::Init(args) => {
             joining::block_on(async { Ok(args.run(flags, std::env::current_exe().ok()).await?) })

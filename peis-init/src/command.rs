@@ -12,7 +12,7 @@ use crate::{Config, InitError, Supervisor};
 pub struct InitCommand {
     /// The TOML file that lists the components
     file: PathBuf,
-    /// Only check the file
+    /// Only check the file, and warn of faults in its wiring
     #[arg(long)]
     check: bool,
 }
@@ -36,8 +36,16 @@ impl InitCommand {
             Supervisor::builtins_from,
         );
         if self.check {
-            supervisor.check().await?;
-            note(format_args!("{}: {count} components, no faults", self.file.display()));
+            let warnings = supervisor.warnings().await?;
+            for warning in &warnings {
+                note(format_args!("warning: {warning}"));
+            }
+            let verdict = match warnings.len() {
+                0 => "no faults".into(),
+                1 => "1 warning".into(),
+                several => format!("{several} warnings"),
+            };
+            note(format_args!("{}: {count} components, {verdict}", self.file.display()));
             return Ok(());
         }
         supervisor.on_notice(note).run(stop_signal()?).await

@@ -15,8 +15,9 @@ mod process;
 mod readiness;
 mod reload;
 mod run;
+mod supervised;
 mod supervisor;
-mod unit;
+mod warnings;
 
 pub use command::InitCommand;
 pub use config::{ComponentConfig, Config, Program, Ready, Restart};

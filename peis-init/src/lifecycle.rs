@@ -50,9 +50,9 @@ pub(crate) enum Ending {
     Well,
     Badly,
     /// Badly, in a way that trying again cannot mend.
-    Hopelessly,
+    BadSetting,
     /// Badly, through a fault of the host that may pass.
-    Hindered,
+    HostFault,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -69,16 +69,16 @@ pub(crate) struct Lifecycle {
     /// Automatic restarts.
     pub(crate) restarts: u64,
     /// Whether the components that come after it may start.
-    pub(crate) satisfies: bool,
+    pub(crate) lets_others_start: bool,
     is_wanted: bool,
     /// When its process started, while there is one.
     started: Option<Instant>,
     must_stop: bool,
     was_told_to_stop: bool,
     /// Short lives in a row.
-    streak: u32,
-    /// Those of them since the host last hindered it.
-    own_streak: u32,
+    short_lives: u32,
+    /// Those of them since the last fault of the host.
+    blamed_short_lives: u32,
     pub(crate) retry_at: Option<Instant>,
 }
 
@@ -89,13 +89,13 @@ impl Lifecycle {
             max_restarts,
             state: if is_wanted { State::Waiting } else { State::Off },
             restarts: 0,
-            satisfies: false,
+            lets_others_start: false,
             is_wanted,
             started: None,
             must_stop: false,
             was_told_to_stop: false,
-            streak: 0,
-            own_streak: 0,
+            short_lives: 0,
+            blamed_short_lives: 0,
             retry_at: None,
         }
     }
@@ -115,7 +115,7 @@ impl Lifecycle {
 
     /// Whether it has been restarted as often as it may be.
     pub(crate) fn is_on_last_try(&self) -> bool {
-        self.own_streak > 0 && self.own_streak >= self.max_restarts
+        self.blamed_short_lives > 0 && self.blamed_short_lives >= self.max_restarts
     }
 
     pub(crate) fn request(&mut self, request: Request) {
@@ -123,7 +123,8 @@ impl Lifecycle {
         if self.has_process() {
             self.must_stop |= request != Request::On;
         } else {
-            (self.streak, self.own_streak, self.retry_at, self.satisfies) = (0, 0, None, false);
+            (self.short_lives, self.blamed_short_lives, self.retry_at, self.lets_others_start) =
+                (0, 0, None, false);
             self.state = if self.is_wanted { State::Waiting } else { State::Off };
         }
     }
@@ -137,40 +138,41 @@ impl Lifecycle {
             (self.state, self.started) = (State::Starting, Some(now));
             return Some(Action::Start);
         }
-        self.satisfies &= !self.must_stop;
+        self.lets_others_start &= !self.must_stop;
         let stops = self.must_stop && !std::mem::replace(&mut self.was_told_to_stop, true);
         stops.then_some(Action::Stop)
     }
 
     pub(crate) fn ready(&mut self) {
         if self.has_process() && !self.must_stop {
-            (self.state, self.satisfies) = (State::Running, true);
+            (self.state, self.lets_others_start) = (State::Running, true);
         }
     }
 
     /// Takes the end of the process, and says whether it counts as a failure.
     pub(crate) fn ended(&mut self, ending: Ending, now: Instant) -> bool {
         let was_stable = self.started.take().is_some_and(|at| now - at >= STABLE);
-        (self.satisfies, self.was_told_to_stop) = (false, false);
+        (self.lets_others_start, self.was_told_to_stop) = (false, false);
         if std::mem::take(&mut self.must_stop) {
             self.request(if self.is_wanted { Request::On } else { Request::Off });
             return false;
         }
-        let count = |streak: u32| if was_stable { 1 } else { streak.saturating_add(1) };
-        self.streak = count(self.streak);
-        self.own_streak = if ending == Ending::Hindered { 1 } else { count(self.own_streak) };
+        let count = |short_lives: u32| if was_stable { 1 } else { short_lives.saturating_add(1) };
+        self.short_lives = count(self.short_lives);
+        self.blamed_short_lives =
+            if ending == Ending::HostFault { 1 } else { count(self.blamed_short_lives) };
         self.state = match (ending, self.policy) {
             (Ending::Well, Restart::Always) => State::Backoff,
             (Ending::Well, _) => State::Off,
-            (Ending::Hopelessly, _) | (_, Restart::Never) => State::Failed,
-            _ if self.own_streak > self.max_restarts => State::Failed,
+            (Ending::BadSetting, _) | (_, Restart::Never) => State::Failed,
+            _ if self.blamed_short_lives > self.max_restarts => State::Failed,
             _ => State::Backoff,
         };
         let back_off = FIRST_BACK_OFF
-            .saturating_mul(2u32.saturating_pow(self.streak - 1))
+            .saturating_mul(2u32.saturating_pow(self.short_lives - 1))
             .min(LONGEST_BACK_OFF);
         self.retry_at = (self.state == State::Backoff).then(|| now + back_off);
-        self.satisfies = self.state == State::Off;
+        self.lets_others_start = self.state == State::Off;
         ending != Ending::Well
     }
 }
@@ -260,7 +262,7 @@ mod tests {
         let (mut unit, mut now) = (Lifecycle::new(Restart::OnFailure, 7, true), Instant::now());
         for _ in 0..100 {
             assert_eq!(unit.next_action(now, true), Some(Action::Start));
-            unit.ended(if unit.is_on_last_try() { Ending::Hindered } else { Ending::Badly }, now);
+            unit.ended(if unit.is_on_last_try() { Ending::HostFault } else { Ending::Badly }, now);
             now = unit.retry_at.unwrap();
         }
     }

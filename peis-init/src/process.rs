@@ -1,4 +1,5 @@
-//! One life of a component: its keeper, its output and its end.
+//! Running a component's process once: starting it under a keeper, copying its output, and
+//! reporting how it ended.
 
 use std::ffi::OsString;
 use std::io;
@@ -26,8 +27,8 @@ const LAST_OUTPUT: Duration = Duration::from_millis(500);
 /// How long a keeper may take to clean up, before it is killed itself.
 const KEEPER_PATIENCE: Duration = Duration::from_secs(2);
 
-/// What the supervisor hears of one component.
-pub(crate) enum News {
+/// What happens to one component's process.
+pub(crate) enum ProcessEvent {
     Started { pid: i32 },
     Output(String),
     Joined,
@@ -41,22 +42,23 @@ pub(crate) enum End {
     /// It was asked to stop, and killed when its grace had run out.
     Overdue,
     /// The host could not run it just now, so it is not to blame.
-    Hindered(String),
+    HostFault(String),
 }
 
-/// Carries news of one component to the supervisor.
+/// Carries one component's events to the supervisor.
 #[derive(Clone)]
-pub(crate) struct Messenger {
+pub(crate) struct EventSender {
     pub(crate) name: Name,
-    pub(crate) sender: mpsc::Sender<(Name, News)>,
+    pub(crate) sender: mpsc::Sender<(Name, ProcessEvent)>,
 }
 
-impl Messenger {
-    pub(crate) async fn tell(&self, news: News) {
-        let _supervisor_is_gone = self.sender.send((self.name.clone(), news)).await;
+impl EventSender {
+    pub(crate) async fn send(&self, event: ProcessEvent) {
+        let _supervisor_is_gone = self.sender.send((self.name.clone(), event)).await;
     }
 }
 
+/// All that it takes to start a process.
 pub(crate) struct Launch {
     pub(crate) keeper: PathBuf,
     pub(crate) command: Vec<String>,
@@ -72,15 +74,15 @@ impl Launch {
     /// Runs until all its processes are gone. If `watch` ends, they are killed for that cause.
     pub(crate) async fn run(
         self,
-        messenger: Messenger,
+        events: EventSender,
         stop: oneshot::Receiver<()>,
         watch: impl Future<Output = String>,
     ) {
         let end = match self.spawn_keeper() {
             Ok((mut keeper, socket, output)) => {
-                let mut copying = tokio::spawn(copy_output(output, messenger.clone()));
+                let mut copying = tokio::spawn(copy_output(output, events.clone()));
                 let end = tokio::select! {
-                    end = self.attend(socket, &messenger, stop, watch) => end,
+                    end = self.talk_to_keeper(socket, &events, stop, watch) => end,
                     never = keeper.continue_when_stopped() => never,
                 };
                 keeper.finish().await;
@@ -92,15 +94,15 @@ impl Launch {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
                 End::Failed(format!("cannot start its keeper: {cause}"))
             }
-            Err(cause) => End::Hindered(format!("cannot start its keeper: {cause}")),
+            Err(cause) => End::HostFault(format!("cannot start its keeper: {cause}")),
         };
         let end = match (&end, &self.probe) {
-            (End::Exited(1..), Some(joining)) => {
-                hindrance(joining).await.map_or(end, |cause| End::Hindered(cause.to_string()))
-            }
+            (End::Exited(1..), Some(joining)) => why_none_can_join(joining)
+                .await
+                .map_or(end, |cause| End::HostFault(cause.to_string())),
             _ => end,
         };
-        messenger.tell(News::Ended(end)).await;
+        events.send(ProcessEvent::Ended(end)).await;
     }
 
     fn spawn_keeper(&self) -> io::Result<(Keeper, UnixStream, pipe::Receiver)> {
@@ -129,10 +131,10 @@ impl Launch {
     }
 
     /// Its end closes the socket, which makes the keeper kill whatever is left.
-    async fn attend(
+    async fn talk_to_keeper(
         &self,
         socket: UnixStream,
-        messenger: &Messenger,
+        events: &EventSender,
         stop: oneshot::Receiver<()>,
         watch: impl Future<Output = String>,
     ) -> End {
@@ -142,7 +144,7 @@ impl Launch {
             let mut reports = BufReader::new(reports).lines();
             loop {
                 match serde_json::from_str(&reports.next_line().await.ok()??).ok()? {
-                    Report::Started { pid } => messenger.tell(News::Started { pid }).await,
+                    Report::Started { pid } => events.send(ProcessEvent::Started { pid }).await,
                     Report::Exited(status) => return Some(End::Exited(status)),
                     Report::Signalled(signal) => {
                         return Some(End::Failed(format!("killed by signal {signal}")));
@@ -196,7 +198,7 @@ impl Keeper {
 }
 
 /// Why no new node can join on this host just now, as when the runtime directory is full.
-async fn hindrance(joining: &NodeBuilder) -> Option<JoinError> {
+async fn why_none_can_join(joining: &NodeBuilder) -> Option<JoinError> {
     match joining.clone().unique_name("probe").any_port().join().await {
         Ok(probe) => {
             tokio::spawn(async move { probe.leave().await });
@@ -206,11 +208,11 @@ async fn hindrance(joining: &NodeBuilder) -> Option<JoinError> {
     }
 }
 
-async fn copy_output(output: pipe::Receiver, messenger: Messenger) {
+async fn copy_output(output: pipe::Receiver, events: EventSender) {
     let (mut output, mut line) = (BufReader::new(output), Vec::new());
     while let Ok(1..) = (&mut output).take(LINE_BYTES).read_until(b'\n', &mut line).await {
-        messenger
-            .tell(News::Output(String::from_utf8_lossy(line.trim_ascii_end()).into_owned()))
+        events
+            .send(ProcessEvent::Output(String::from_utf8_lossy(line.trim_ascii_end()).into_owned()))
             .await;
         line.clear();
     }

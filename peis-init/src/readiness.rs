@@ -8,7 +8,7 @@ use std::time::Duration;
 use peis_kernel::{Error, Event, Node, RunId, Value};
 use tokio::sync::watch;
 
-use crate::process::{Messenger, News};
+use crate::process::{EventSender, ProcessEvent};
 use crate::{ComponentConfig, Ready};
 
 /// How long a process may outlive its node. The kernel takes up to 3 s to find a node frozen.
@@ -16,7 +16,7 @@ const ABSENCE: Duration = Duration::from_secs(2);
 /// A program that needs no node counts as running once it has lived this long without one.
 const SETTLED: Duration = Duration::from_secs(2);
 
-pub(crate) struct Watch {
+pub(crate) struct NodeWatch {
     pub(crate) node: Node,
     pub(crate) component: ComponentConfig,
     /// The run that held the name before this process started.
@@ -25,12 +25,12 @@ pub(crate) struct Watch {
     pub(crate) is_awaited: bool,
     /// How long it may take to join, if it has to.
     pub(crate) join_limit: Option<Duration>,
-    pub(crate) messenger: Messenger,
+    pub(crate) events: EventSender,
     /// The component as its file has it now.
     pub(crate) reloads: watch::Receiver<ComponentConfig>,
 }
 
-impl Watch {
+impl NodeWatch {
     /// Ends only with a cause to kill the component.
     pub(crate) async fn run(self) -> String {
         let needs_node = self.is_awaited || self.component.has_own_settings();
@@ -46,7 +46,7 @@ impl Watch {
                 Ready::Joined if !needs_node => tokio::time::sleep(SETTLED).await,
                 _ => pending().await,
             }
-            self.messenger.tell(News::Ready).await;
+            self.events.send(ProcessEvent::Ready).await;
             pending().await
         };
         tokio::select! {
@@ -57,6 +57,8 @@ impl Watch {
 
     async fn follow_node(&self) -> Result<String, Error> {
         let mut runs = self.node.watch(format!("{}:kernel.run", self.component.name))?;
+        // `set_up` is the run of the node that has got its settings. `is_listed` says whether the
+        // present subscription has seen the node, and `is_missed` that it had joined and is gone.
         let (mut set_up, mut is_missed, mut is_ready) = (None, false, false);
         let (mut reloads, mut written) = (self.reloads.clone(), BTreeMap::new());
         let (mut has_joined, mut is_listed) = (false, false);
@@ -72,7 +74,7 @@ impl Watch {
                 event = runs.next() => event,
                 () = named_tuple, if set_up.is_some() && !is_ready => {
                     is_ready = true;
-                    self.messenger.tell(News::Ready).await;
+                    self.events.send(ProcessEvent::Ready).await;
                     continue;
                 }
                 Ok(()) = reloads.changed(), if set_up.is_some() => {
@@ -93,7 +95,7 @@ impl Watch {
                     let run = Some(tuple.version().run());
                     (is_missed, is_listed) = (false, true);
                     if !std::mem::replace(&mut has_joined, true) {
-                        self.messenger.tell(News::Joined).await;
+                        self.events.send(ProcessEvent::Joined).await;
                     }
                     if set_up != run {
                         written.clear();

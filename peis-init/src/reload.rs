@@ -4,7 +4,7 @@ use peis_kernel::Node;
 use serde::Serialize;
 
 use crate::lifecycle::Request;
-use crate::unit::Unit;
+use crate::supervised::Supervised;
 use crate::{ComponentConfig, Config};
 
 /// The result of the task `reload`: the components that each thing was done to.
@@ -24,43 +24,43 @@ fn needs_restart(old: &ComponentConfig, new: &ComponentConfig) -> bool {
         || old.settings().any(is_dropped)
 }
 
-/// Leaves the units in the file's order of starting. Those that it no longer has come last, and are told to stop.
+/// Leaves the components in the file's order of starting. Those that it no longer has come last, and are told to stop.
 pub(crate) fn apply(
     node: &Node,
-    units: &mut Vec<Unit>,
+    supervised: &mut Vec<Supervised>,
     config: Config,
     descriptions: Vec<serde_json::Value>,
 ) -> Reloaded {
-    let (mut former, mut reloaded) = (std::mem::take(units), Reloaded::default());
+    let (mut former, mut reloaded) = (std::mem::take(supervised), Reloaded::default());
     for (component, description) in config.components.into_iter().zip(descriptions) {
         let name = component.name.to_string();
-        let Some(mut unit) = former.extract_if(.., |it| it.config.name == component.name).next()
+        let Some(mut entry) = former.extract_if(.., |it| it.config.name == component.name).next()
         else {
             reloaded.added.push(name);
-            units.push(Unit::new(node, component, description));
+            supervised.push(Supervised::new(node, component, description));
             continue;
         };
-        if std::mem::take(&mut unit.is_retired) {
+        if std::mem::take(&mut entry.is_removed) {
             reloaded.added.push(name);
-            unit.life.request(if component.autostart { Request::Restart } else { Request::Off });
-        } else if unit.life.is_meant_to_run() && needs_restart(&unit.config, &component) {
+            entry.life.request(if component.autostart { Request::Restart } else { Request::Off });
+        } else if entry.life.is_meant_to_run() && needs_restart(&entry.config, &component) {
             reloaded.restarted.push(name);
-            unit.life.request(Request::Restart);
-        } else if !unit.config.settings().eq(component.settings()) {
+            entry.life.request(Request::Restart);
+        } else if !entry.config.settings().eq(component.settings()) {
             reloaded.updated.push(name);
             // The new settings may be what a failed component was missing.
-            if unit.life.is_meant_to_run() {
-                unit.life.request(Request::On);
+            if entry.life.is_meant_to_run() {
+                entry.life.request(Request::On);
             }
         }
-        unit.reconfigure(component, description);
-        units.push(unit);
+        entry.reconfigure(component, description);
+        supervised.push(entry);
     }
-    for mut unit in former {
-        reloaded.removed.extend((!unit.is_retired).then(|| unit.config.name.to_string()));
-        unit.is_retired = true;
-        unit.life.request(Request::Off);
-        units.push(unit);
+    for mut entry in former {
+        reloaded.removed.extend((!entry.is_removed).then(|| entry.config.name.to_string()));
+        entry.is_removed = true;
+        entry.life.request(Request::Off);
+        supervised.push(entry);
     }
     reloaded
 }

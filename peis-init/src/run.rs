@@ -1,4 +1,5 @@
-//! Running all the components of a file.
+//! The supervisor's main loop: it starts and stops a file's components, and acts on requests and on
+//! what their processes do.
 
 use std::path::PathBuf;
 use std::pin::pin;
@@ -10,10 +11,10 @@ use tokio::time::Instant;
 
 use crate::lifecycle::{Action, Request};
 use crate::notices::Notices;
-use crate::process::{Launch, Messenger, News};
-use crate::readiness::Watch;
+use crate::process::{EventSender, Launch, ProcessEvent};
+use crate::readiness::NodeWatch;
 use crate::reload::{self, Reloaded};
-use crate::unit::Unit;
+use crate::supervised::Supervised;
 use crate::{Config, InitError, Program, State, Supervisor, check};
 
 /// The tuples `log` are renewed at most this often.
@@ -21,7 +22,7 @@ const LOG_PERIOD: Duration = Duration::from_millis(100);
 
 pub(crate) struct Run {
     /// In the order of starting.
-    units: Vec<Unit>,
+    supervised: Vec<Supervised>,
     node: Node,
     config: Config,
     is_reloadable: bool,
@@ -30,8 +31,8 @@ pub(crate) struct Run {
     keeper: PathBuf,
     peis: PathBuf,
     notices: Notices,
-    sender: mpsc::Sender<(Name, News)>,
-    news: mpsc::Receiver<(Name, News)>,
+    sender: mpsc::Sender<(Name, ProcessEvent)>,
+    events: mpsc::Receiver<(Name, ProcessEvent)>,
 }
 
 /// Lets others write the `req-state` of the file's components, and only with a request.
@@ -58,13 +59,15 @@ impl Run {
         let peis = supervisor.peis()?;
         let Supervisor { config, joining, listener, is_reloadable, .. } = supervisor;
         node.protect("components.**")?.keep();
-        let (request_guard, mut units) = (guard_requests(&node, &config)?, Vec::new());
-        reload::apply(&node, &mut units, config.clone(), descriptions);
-        units.iter_mut().for_each(|unit| unit.is_essential = unit.config.autostart);
-        let (keeper, notices, (sender, news)) =
+        let (request_guard, mut supervised) = (guard_requests(&node, &config)?, Vec::new());
+        reload::apply(&node, &mut supervised, config.clone(), descriptions);
+        supervised
+            .iter_mut()
+            .for_each(|entry| entry.started_with_supervisor = entry.config.autostart);
+        let (keeper, notices, (sender, events)) =
             (std::env::current_exe()?, Notices::new(listener), mpsc::channel(256));
         Ok(Self {
-            units,
+            supervised,
             node,
             config,
             is_reloadable,
@@ -74,7 +77,7 @@ impl Run {
             peis,
             notices,
             sender,
-            news,
+            events,
         })
     }
 
@@ -99,22 +102,22 @@ impl Run {
         let (mut stop, mut outcome, mut next_log) = (pin!(stop), None, Instant::now());
         loop {
             outcome = outcome.or_else(|| self.fatal_failure().map(Err));
-            self.act(outcome.is_some());
-            if self.units.iter().all(|unit| !unit.life.has_process())
+            self.start_and_stop(outcome.is_some());
+            if self.supervised.iter().all(|entry| !entry.life.has_process())
                 && let Some(outcome) = outcome
             {
                 return outcome;
             }
-            let retry_at = self.units.iter().filter_map(|unit| unit.life.retry_at).min();
+            let retry_at = self.supervised.iter().filter_map(|entry| entry.life.retry_at).min();
             tokio::select! {
                 () = &mut stop, if outcome.is_none() => outcome = Some(Ok(())),
-                Some((name, news)) = self.news.recv() => {
-                    if let Some(unit) = self.units.iter_mut().find(|unit| unit.config.name == name) {
-                        unit.hear(news, &mut self.notices);
+                Some((name, event)) = self.events.recv() => {
+                    if let Some(entry) = self.supervised.iter_mut().find(|entry| entry.config.name == name) {
+                        entry.handle(event, &mut self.notices);
                     }
                 }
                 event = requests.next(), if outcome.is_none() => match event {
-                    Some(event) => self.obey(event),
+                    Some(event) => self.handle_request(event),
                     None => outcome = Some(match self.node.stopped().await {
                         Stopped::AskedToQuit { .. } => Ok(()),
                         reason => Err(InitError::Node(reason.into())),
@@ -127,8 +130,8 @@ impl Run {
                     }
                 }
                 () = tokio::time::sleep_until(retry_at.unwrap_or(next_log)), if retry_at.is_some() => {}
-                () = tokio::time::sleep_until(next_log), if self.units.iter().any(|it| it.is_log_stale) => {
-                    self.units.iter_mut().for_each(Unit::publish_log);
+                () = tokio::time::sleep_until(next_log), if self.supervised.iter().any(|it| it.is_log_stale) => {
+                    self.supervised.iter_mut().for_each(Supervised::publish_log);
                     next_log = Instant::now() + LOG_PERIOD;
                 }
             }
@@ -139,62 +142,67 @@ impl Run {
         let config = self.config.read_again()?;
         let descriptions = check::describe_all(&config, &self.peis).await?;
         self.request_guard = guard_requests(&self.node, &config)?;
-        Ok(reload::apply(&self.node, &mut self.units, config, descriptions))
+        Ok(reload::apply(&self.node, &mut self.supervised, config, descriptions))
     }
 
-    fn obey(&mut self, event: Event) {
+    fn handle_request(&mut self, event: Event) {
         if let Event::Set(tuple) = event
             && tuple.writer() != self.node.name()
             && let Ok(request) = tuple.decode()
         {
-            let is_meant = |unit: &&mut Unit| {
-                tuple.key().parts().nth(1) == Some(unit.config.name.as_str()) && !unit.is_retired
+            let is_meant = |entry: &&mut Supervised| {
+                tuple.key().parts().nth(1) == Some(entry.config.name.as_str()) && !entry.is_removed
             };
-            self.units.iter_mut().filter(is_meant).for_each(|unit| unit.life.request(request));
+            self.supervised
+                .iter_mut()
+                .filter(is_meant)
+                .for_each(|entry| entry.life.request(request));
         }
     }
 
     fn fatal_failure(&self) -> Option<InitError> {
-        let is_fatal =
-            |it: &&Unit| it.life.state == State::Failed && (it.config.critical || it.has_bad_input);
-        let unit = self.units.iter().find(is_fatal)?;
-        let (name, failure) = (unit.config.name.clone(), unit.failure.clone());
-        Some(match failure.split_once("\nerror: ").filter(|_| unit.has_bad_input) {
+        let is_fatal = |entry: &&Supervised| {
+            entry.life.state == State::Failed && (entry.config.critical || entry.has_bad_input)
+        };
+        let entry = self.supervised.iter().find(is_fatal)?;
+        let (name, failure) = (entry.config.name.clone(), entry.failure.clone());
+        Some(match failure.split_once("\nerror: ").filter(|_| entry.has_bad_input) {
             Some((_, cause)) => InitError::BadInput { name, cause: cause.into() },
             None => InitError::Critical { name, failure },
         })
     }
 
     /// Starts and stops what is due, and publishes the states.
-    fn act(&mut self, is_stopping: bool) {
-        for index in 0..self.units.len() {
-            let config = &self.units[index].config;
+    fn start_and_stop(&mut self, is_stopping: bool) {
+        for index in 0..self.supervised.len() {
+            let config = &self.supervised[index].config;
             let mut earlier =
-                self.units.iter().filter(|other| config.after.contains(&other.config.name));
-            let may_start = !is_stopping && earlier.all(|other| other.life.satisfies);
-            let life = &self.units[index].life;
+                self.supervised.iter().filter(|other| config.after.contains(&other.config.name));
+            let may_start = !is_stopping && earlier.all(|other| other.life.lets_others_start);
+            let life = &self.supervised[index].life;
+            // At the end, a component stops only after those that come after it.
             if is_stopping
                 && life.state != State::Failed
                 && !(life.has_process() && self.is_needed(index))
             {
-                self.units[index].life.request(Request::Off);
+                self.supervised[index].life.request(Request::Off);
             }
-            match self.units[index].life.next_action(Instant::now(), may_start) {
+            match self.supervised[index].life.next_action(Instant::now(), may_start) {
                 Some(Action::Start) => self.start(index),
-                Some(Action::Stop) => self.units[index].keep_running = None,
+                Some(Action::Stop) => self.supervised[index].keep_running = None,
                 None => {}
             }
-            self.units[index].publish_state(&mut self.notices);
+            self.supervised[index].publish_state(&mut self.notices);
         }
-        self.units
-            .extract_if(.., |it| it.is_retired && !it.life.has_process())
-            .for_each(|it| it.withdraw_tuples());
+        self.supervised
+            .extract_if(.., |entry| entry.is_removed && !entry.life.has_process())
+            .for_each(|entry| entry.withdraw_tuples());
     }
 
     /// Whether a live component comes after this one, directly or through others.
     fn is_needed(&self, index: usize) -> bool {
-        let mut chain = vec![&self.units[index].config.name];
-        self.units[index + 1..].iter().any(|later| {
+        let mut chain = vec![&self.supervised[index].config.name];
+        self.supervised[index + 1..].iter().any(|later| {
             let follows = later.config.after.iter().any(|name| chain.contains(&name));
             chain.extend(follows.then_some(&later.config.name));
             follows && later.life.has_process()
@@ -202,7 +210,7 @@ impl Run {
     }
 
     fn start(&mut self, index: usize) {
-        let component = self.units[index].config.clone();
+        let component = self.supervised[index].config.clone();
         let command = match &component.program {
             Program::Command(command) => command.clone(),
             Program::Builtin(name) => {
@@ -220,16 +228,16 @@ impl Run {
             .environment()
             .into_iter()
             .chain(own)
-            .chain(device.map(|it| ("PEIS_DEVICE", it)));
+            .chain(device.map(|device| ("PEIS_DEVICE", device)));
         let environment = (joining.map(|(name, value)| (name.into(), value)))
             .chain(component.env.iter().map(|(name, value)| (name.into(), value.into())))
             .collect();
         let (keeper, folder) = (self.keeper.clone(), self.config.folder.clone());
-        let probe = self.units[index].life.is_on_last_try().then(|| self.joining.clone());
+        let probe = self.supervised[index].life.is_on_last_try().then(|| self.joining.clone());
         let launch = Launch { keeper, command, folder, environment, grace: component.grace, probe };
 
-        let messenger = Messenger { name: component.name.clone(), sender: self.sender.clone() };
-        let watch = Watch {
+        let events = EventSender { name: component.name.clone(), sender: self.sender.clone() };
+        let watch = NodeWatch {
             node: self.node.clone(),
             earlier_run: self
                 .node
@@ -237,14 +245,17 @@ impl Run {
                 .iter()
                 .find(|peer| peer.name == component.name)
                 .map(|peer| peer.run),
-            is_awaited: self.units.iter().any(|other| other.config.after.contains(&component.name)),
-            join_limit: self.units[index].join_limit.start(&component, Instant::now()),
-            messenger: messenger.clone(),
-            reloads: self.units[index].reloads.subscribe(),
+            is_awaited: self
+                .supervised
+                .iter()
+                .any(|other| other.config.after.contains(&component.name)),
+            join_limit: self.supervised[index].join_limit.start(&component, Instant::now()),
+            events: events.clone(),
+            reloads: self.supervised[index].reloads.subscribe(),
             component,
         };
         let (keep_running, stop) = oneshot::channel();
-        self.units[index].keep_running = Some(keep_running);
-        tokio::spawn(launch.run(messenger, stop, watch.run()));
+        self.supervised[index].keep_running = Some(keep_running);
+        tokio::spawn(launch.run(events, stop, watch.run()));
     }
 }

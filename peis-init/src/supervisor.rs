@@ -9,7 +9,7 @@ use peis_kernel::{JoinError, Name, NodeBuilder};
 
 use crate::notices::Listener;
 use crate::run::Run;
-use crate::{Config, Notice, check};
+use crate::{Config, Notice, check, warnings};
 
 /// Why a supervised run failed. Every component has stopped by then.
 #[derive(Debug, thiserror::Error)]
@@ -95,7 +95,13 @@ impl Supervisor {
 
     /// Finds missing programs, and settings that a built-in lacks. It starts no component.
     pub async fn check(&mut self) -> Result<(), InitError> {
-        check::describe_all(&self.config, &self.peis()?).await.map(drop)
+        self.warnings().await.map(drop)
+    }
+
+    /// Does the same, and gives the likely faults of the wiring, none of which prevents a start.
+    pub async fn warnings(&mut self) -> Result<Vec<FileError>, InitError> {
+        let descriptions = check::describe_all(&self.config, &self.peis()?).await?;
+        Ok(warnings::warnings(&self.config, &descriptions))
     }
 
     /// Checks the file, and runs until `stop` ends or `kernel.do-quit` is written. Then it stops

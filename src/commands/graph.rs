@@ -1,4 +1,4 @@
-//! `peis graph`.
+//! `peis graph`: which nodes are linked, and which keys each one watches.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;

@@ -144,6 +144,37 @@ fn the_demo_is_seen_and_steered() {
 
 #[test]
 #[ignore = "needs tmux"]
+fn faults_come_first_and_can_be_searched_and_a_grid_shows_as_json() {
+    let host = Host::new();
+    host.ok("peis new home");
+    let _supervisor = host.start("peis init home/ecology.toml");
+    host.until("table:status", "running");
+    host.ok("peis link planner:in.pose localisation:pose");
+    let pane = Pane::open(&host, "peis view");
+    pane.see("1 Tuples|1 fault");
+    assert_eq!(pane.see("planner:in.pose localisation is absent; did you mean `localization`?"), 3);
+    pane.keys("3");
+    assert_eq!(pane.see("planner:in.pose|localisation:pose|is absent"), 3);
+    pane.type_in("/sonar safety");
+    pane.see("1 found");
+    assert_eq!(pane.see("safety:in.sonar|base:sonar"), 3);
+    pane.keys("Enter 5");
+    assert_eq!(pane.see("planner|running"), 3);
+    pane.type_in("/frid");
+    pane.see("Log of fridge");
+    pane.keys("Enter");
+
+    host.ok("peis link planner:in.pose localization:pose");
+    pane.see("1 Tuples|14 nodes");
+    pane.find("mapping:empty");
+    pane.keys("Enter");
+    pane.see("mapping:empty|image");
+    pane.keys("v");
+    pane.see("resolution: 0.");
+}
+
+#[test]
+#[ignore = "needs tmux"]
 fn tuples_are_made_and_deleted_and_tasks_started_and_cancelled() {
     let host = Host::new();
     let _blinds = host.start(&crate::examples::example("blinds"));
@@ -224,7 +255,8 @@ fn it_subscribes_only_to_what_is_on_screen_and_copes_with_10000_tuples() {
     let is_watched = || host.ok("peis get big:kernel.subscriptions").contains(r#""key":"**""#);
     let pane = Pane::open(&host, "peis view");
     pane.see("▸ big");
-    assert!(!is_watched());
+    // The search for faults asks for its pointers now and then, for a moment.
+    eventually("it is not watched", || !is_watched());
     pane.keys("Down Enter");
     pane.see("k10000");
     pane.keys("End");

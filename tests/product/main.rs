@@ -24,3 +24,4 @@ mod shared_memory;
 mod supervisor;
 mod supervisor_faults;
 mod support;
+mod wiring;

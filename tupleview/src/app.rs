@@ -186,13 +186,11 @@ impl App {
     }
 
     fn draw_tabs(&mut self, frame: &mut Frame<'_>, area: Rect) {
-        let nodes = self.session.node.peers().len();
-        frame.render_widget(
-            Line::from(format!("{nodes} node{} ", if nodes == 1 { "" } else { "s" }))
-                .right_aligned()
-                .style(look::FAINT),
-            area,
-        );
+        let summary = match self.session.faults.now().len() {
+            0 => Span::styled(look::count(self.session.node.peers().len(), "node"), look::FAINT),
+            faults => Span::styled(look::count(faults, "fault"), look::BAD),
+        };
+        frame.render_widget(Line::from(vec![summary, Span::raw(" ")]).right_aligned(), area);
         let mut left = area.x;
         self.tabs.clear();
         for (index, (title, _)) in self.screens.iter().enumerate() {

@@ -5,10 +5,12 @@
 
 mod app;
 mod dialog;
+mod faults;
 mod list;
 mod live;
 mod look;
 mod screens;
+mod search;
 mod session;
 mod terminal;
 mod values;

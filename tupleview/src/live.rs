@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use futures_core::Stream;
 use peis_kernel::{Address, Event, Node, Pattern, Subscription, Tuple, limits};
+use peis_messages::Description;
 use serde::de::DeserializeOwned;
 
 /// How long a subscription outlives its last use, and how long its tuples do.
@@ -136,6 +137,13 @@ impl Live {
         self.get(address)?.decode().ok()
     }
 
+    /// A postcard value as JSON, if its owner's description gives a type that can be read so.
+    pub(crate) fn compact_as_json(&self, tuple: &Tuple) -> Option<serde_json::Value> {
+        let description: Description = self.read(&format!("{}:description", tuple.owner()))?;
+        let port = description.output(tuple.key().as_str())?;
+        port.port_type().compact_to_json(tuple.value().bytes())
+    }
+
     /// The values of one tuple since it came on screen, oldest first.
     pub(crate) fn history(&self, address: &str) -> Vec<Tuple> {
         self.watch(address, |watch| watch.history.iter().flatten().cloned().collect())
@@ -153,7 +161,8 @@ impl Live {
                 };
             };
             match tuple.value().target() {
-                Some(Ok(target)) => hop = target.to_string(),
+                // A field is no tuple, so this gives the whole of the tuple that has it.
+                Some(Ok(target)) => hop = target.without_field().to_string(),
                 Some(Err(malformed)) => return End::Nothing(malformed.to_string()),
                 None => return End::Value(tuple),
             }

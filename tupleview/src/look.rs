@@ -37,6 +37,11 @@ pub(crate) fn brief(value: &Value) -> Span<'static> {
     }
 }
 
+/// "1 node", or "2 nodes".
+pub(crate) fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
 pub(crate) fn size(bytes: f64) -> String {
     match bytes {
         ..1e3 => format!("{bytes:.0} B"),
@@ -64,7 +69,7 @@ pub(crate) fn rate(per_second: Option<f64>) -> String {
     }
 }
 
-/// The state of a component or a schema, in its colour.
+/// The state of a component or a behaviour, in its colour.
 pub(crate) fn state(state: &str) -> Span<'static> {
     text(state).style(match state {
         "running" | "winner" => GOOD,

@@ -6,6 +6,7 @@ use peis_kernel::{Address, Error, Node, TaskState, Value};
 use tokio::sync::mpsc;
 
 use crate::dialog::Dialog;
+use crate::faults::Faults;
 use crate::live::Live;
 
 pub(crate) struct Message {
@@ -39,6 +40,7 @@ impl Messenger {
 pub(crate) struct Session {
     pub(crate) node: Node,
     pub(crate) live: Live,
+    pub(crate) faults: Faults,
     pub(crate) messenger: Messenger,
     pub(crate) has_colour: bool,
     /// What a screen wants in front of it: a question, or one tuple in full.
@@ -51,6 +53,7 @@ impl Session {
         let has_colour = std::env::var_os("NO_COLOR").is_none_or(|it| it.is_empty());
         Self {
             live: Live::new(node.clone()),
+            faults: Faults::start(node.clone()),
             node,
             messenger,
             has_colour,

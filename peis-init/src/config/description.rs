@@ -1,5 +1,6 @@
 //! What the file adds to a component's description, for the configurator and the inspector.
 
+use peis_messages::{PortDescription, PortType};
 use serde_json::{Map, Value as Json, json};
 
 use super::ComponentConfig;
@@ -12,9 +13,10 @@ impl ComponentConfig {
             let kept = known
                 .filter(|port| ports.keys().all(|name| port["name"] != name.as_str()))
                 .cloned();
-            let all = kept
-                .chain(ports.iter().map(|(name, kind)| json!({ "name": name, "type": kind })))
-                .collect();
+            let declared = ports.iter().map(|(name, type_name)| {
+                json!(PortDescription::new(name.as_str(), &PortType::named(type_name), ""))
+            });
+            let all = kept.chain(declared).collect();
             own.insert(field.into(), all);
         }
         let target = |value: &peis_kernel::Value| Some(value.target()?.ok()?.to_string());

@@ -84,8 +84,8 @@ impl Config {
             let at = path.span().start;
             let base = read(&file.beside(path.get_ref()))
                 .map_err(|cause| file.nested_error_at(at, &cause))?;
-            Self::parse_with(&base, &|it| {
-                Err(FileError::new(it, "a file that is extended cannot extend another"))
+            Self::parse_with(&base, &|path| {
+                Err(FileError::new(path, "a file that is extended cannot extend another"))
             })
         });
         let base = base.transpose()?.map(|it| it.components).unwrap_or_default();

@@ -1,6 +1,7 @@
 //! What the supervisors run: states, failures and logs.
 
 use peis_kernel::{Name, Value};
+use peis_wiring::Fault;
 use ratatui::Frame;
 use ratatui::crossterm::event::{KeyCode, KeyEvent};
 use ratatui::layout::{Constraint, Layout, Position, Rect};
@@ -10,6 +11,7 @@ use ratatui::widgets::{Paragraph, Row};
 use super::{Keys, Screen};
 use crate::list::List;
 use crate::look;
+use crate::search::Search;
 use crate::session::Session;
 
 #[derive(PartialEq)]
@@ -21,6 +23,10 @@ struct Component {
 impl Component {
     fn address(&self, key: &str) -> String {
         format!("{}:components.{}.{key}", self.supervisor, self.name)
+    }
+
+    fn has(&self, Fault { address, .. }: &Fault) -> bool {
+        address.owner.as_str() == self.name || address.to_string() == self.address("state")
     }
 
     fn text(&self, key: &str, session: &Session) -> String {
@@ -54,31 +60,47 @@ impl Component {
 #[derive(Default)]
 pub(super) struct Components {
     list: List<Component>,
+    search: Search,
 }
 
 impl Screen for Components {
     fn keys(&self) -> Keys {
+        if self.search.is_typing {
+            return Search::KEYS;
+        }
         &[
             ("s", "start", "start the component"),
             ("x", "stop", "stop it"),
             ("r", "restart", "restart it"),
             ("enter", "log", "show its whole log"),
+            ("/", "search", "search names and states; esc clears"),
             ("R", "reload", "make its supervisor read its file again"),
         ]
     }
 
     fn draw(&mut self, frame: &mut Frame<'_>, area: Rect, session: &Session) {
         let states = session.live.tuples("*:components.*.state");
-        let found = states.keys().filter_map(|it| {
-            Some(Component { supervisor: it.owner.clone(), name: it.key.parts().nth(1)?.into() })
+        let found = states.keys().filter_map(|state| {
+            Some(Component {
+                supervisor: state.owner.clone(),
+                name: state.key.parts().nth(1)?.into(),
+            })
         });
-        self.list.set_rows(found.collect());
+        let is_wanted = |component: &Component| {
+            self.search.matches(&format!("{} {}", component.name, component.text("state", session)))
+        };
+        let mut components = Vec::from_iter(found.filter(is_wanted));
+        let faults = session.faults.now();
+        components.sort_by_cached_key(|component| !faults.iter().any(|it| component.has(it)));
+        self.list.set_rows(components);
+        let area = self.search.draw_below(frame, area, self.list.rows().len());
         let rows = (self.list.rows().len() as u16).saturating_add(1);
         let [table, below] =
             area.layout(&Layout::vertical([Constraint::Max(rows), Constraint::Min(6)]));
         let Some(selected) = self.list.selected() else {
+            let explanation = "No supervisor is running. Start one with `peis init FILE`.";
             return frame.render_widget(
-                look::empty("No supervisor is running. Start one with `peis init FILE`."),
+                look::empty(if states.is_empty() { explanation } else { "" }),
                 area,
             );
         };
@@ -111,6 +133,9 @@ impl Screen for Components {
     }
 
     fn key(&mut self, key: KeyEvent, session: &mut Session) {
+        if self.search.key(key) {
+            return;
+        }
         self.list.navigate(key);
         let Some(component) = self.list.selected() else { return };
         let request = |state| session.set(&component.address("req-state"), Value::text(state));
@@ -127,6 +152,11 @@ impl Screen for Components {
     }
 
     fn click(&mut self, at: Position) -> bool {
+        self.search.is_typing = false;
         self.list.click(at)
+    }
+
+    fn is_typing(&self) -> bool {
+        self.search.is_typing
     }
 }

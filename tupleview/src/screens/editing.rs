@@ -1,4 +1,4 @@
-//! The questions by which tuples are edited, created, rewired and deleted, and tasks started and cancelled.
+//! The dialogs that edit, create, rewire and delete tuples, and start and cancel tasks.
 
 use peis_kernel::{Address, Tuple, Value};
 use ratatui::crossterm::event::KeyCode;
@@ -76,9 +76,9 @@ pub(crate) fn rewire(address: &Address, session: &mut Session) {
         Ok(())
     });
     session.dialog = Some(dialog.picking(move |session| {
-        let is_source = |it: &&Address| {
+        let is_source = |address: &&Address| {
             !matches!(
-                it.key.parts().next(),
+                address.key.parts().next(),
                 Some("kernel" | "in" | "task" | "components" | "description" | "next-step")
             )
         };

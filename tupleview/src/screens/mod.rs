@@ -1,11 +1,11 @@
 //! The screens, one for each tab.
 
+mod behaviours;
 mod components;
 pub(crate) mod editing;
 mod floor;
 mod home;
 mod network;
-mod schemas;
 mod tuples;
 mod wiring;
 
@@ -42,6 +42,6 @@ pub(crate) fn all() -> Vec<(&'static str, Box<dyn Screen>)> {
         ("Wiring", Box::<wiring::Wiring>::default()),
         ("Network", Box::<network::Network>::default()),
         ("Components", Box::<components::Components>::default()),
-        ("Schemas", Box::<schemas::Schemas>::default()),
+        ("Behaviours", Box::<behaviours::Behaviours>::default()),
     ]
 }

@@ -18,7 +18,7 @@ use crate::look;
 use crate::session::Session;
 
 /// Nearly every node reads these of some other, so the drawing leaves them out.
-const HOUSEKEEPING: [&str; 3] = ["clock", "next-step", "kernel.run"];
+const HOUSEKEEPING: [&str; 4] = ["clock", "next-step", "kernel.run", "description"];
 
 /// From one node to another, with what is said about the edge.
 type Edges = BTreeMap<(Name, Name), BTreeSet<String>>;
@@ -41,10 +41,10 @@ fn edges(
     for (address, entry) in session.live.tuples(&format!("*:kernel.{key}")).iter() {
         let value: Json = entry.tuple.decode().unwrap_or_default();
         for item in value.pointer(list).and_then(Json::as_array).into_iter().flatten() {
-            let other = word(item, other)
+            let other = text_field(item, other)
                 .parse()
                 .ok()
-                .filter(|it| ![&address.owner, session.node.name()].contains(&it));
+                .filter(|name| ![&address.owner, session.node.name()].contains(&name));
             other.into_iter().for_each(|other| {
                 _ = edges.entry((address.owner.clone(), other)).or_default().insert(label(item))
             });
@@ -53,7 +53,7 @@ fn edges(
     edges
 }
 
-fn word<'a>(item: &'a Json, field: &str) -> &'a str {
+fn text_field<'a>(item: &'a Json, field: &str) -> &'a str {
     item[field].as_str().unwrap_or_default()
 }
 
@@ -109,7 +109,7 @@ impl Network {
                 let mut lines: Vec<_> = edges
                     .iter()
                     .filter(|(_, labels)| {
-                        labels.iter().any(|it| !HOUSEKEEPING.contains(&it.as_str()))
+                        labels.iter().any(|key| !HOUSEKEEPING.contains(&key.as_str()))
                     })
                     .filter_map(|((from, to), _)| {
                         Some((place(from)?, place(to)?, colour(from, to)))
@@ -148,9 +148,9 @@ impl Screen for Network {
         let Some(peer) = peers.iter().find(|peer| Some(&peer.name) == self.list.selected()) else {
             return frame.render_widget(look::empty("No node is running in this ecology."), area);
         };
-        let links = edges(session, "links", "", "peer", |link| word(link, "medium").into());
+        let links = edges(session, "links", "", "peer", |link| text_field(link, "medium").into());
         let flows = edges(session, "subscriptions", "/readers", "reader", |reader| {
-            word(reader, "key").into()
+            text_field(reader, "key").into()
         });
         let [names, ring, about] = area.layout(&Layout::horizontal([
             Constraint::Length(13),

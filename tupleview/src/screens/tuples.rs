@@ -4,18 +4,17 @@ use std::collections::BTreeSet;
 
 use peis_kernel::{Address, Name, Peer, Tuple};
 use ratatui::Frame;
-use ratatui::crossterm::event::{Event, KeyCode, KeyEvent};
+use ratatui::crossterm::event::{KeyCode, KeyEvent};
 use ratatui::layout::{Constraint, Layout, Position, Rect};
 use ratatui::style::Stylize;
 use ratatui::text::{Line, Span};
 use ratatui::widgets::Row;
-use tui_input::Input;
-use tui_input::backend::crossterm::EventHandler;
 
 use super::{Keys, Screen, editing};
 use crate::list::List;
 use crate::live::Entry;
 use crate::look;
+use crate::search::Search;
 use crate::session::Session;
 use crate::values::ValueScreen;
 
@@ -35,8 +34,7 @@ enum Item {
 pub(super) struct TupleTree {
     list: List<Item>,
     unfolded: BTreeSet<Name>,
-    search: Input,
-    is_typing: bool,
+    search: Search,
     /// The search has changed, and the selection is to go to its first match.
     seeks_match: bool,
     preview: Option<ValueScreen>,
@@ -47,10 +45,9 @@ fn all_of(owner: &Name) -> String {
 }
 
 /// Whether each word is in the address or in a short value.
-fn matches(tuple: &Tuple, words: &[&str]) -> bool {
+fn matches(tuple: &Tuple, search: &Search) -> bool {
     let value = str::from_utf8(tuple.value().bytes()).ok().filter(|it| it.len() <= SEARCHED_BYTES);
-    let text = format!("{} {}", tuple.address(), value.unwrap_or_default().to_lowercase());
-    words.iter().all(|word| text.contains(word))
+    search.matches(&format!("{} {}", tuple.address(), value.unwrap_or_default()))
 }
 
 impl TupleTree {
@@ -68,9 +65,8 @@ impl TupleTree {
     }
 
     fn items_of(&self, Peer { name, .. }: &Peer, session: &Session) -> Vec<Item> {
-        let search = self.search.value().to_lowercase();
-        let words: Vec<&str> = search.split_whitespace().collect();
-        let tuples = match (words.is_empty(), self.unfolded.contains(name)) {
+        let shows_all = self.search.text().is_empty();
+        let tuples = match (shows_all, self.unfolded.contains(name)) {
             (true, false) => return vec![Item::Node(name.clone())],
             // Its rows subscribe as they are drawn, so a node that is scrolled away costs nothing.
             (true, true) => session.live.remembered(&all_of(name)).unwrap_or_default(),
@@ -79,18 +75,18 @@ impl TupleTree {
         let found = tuples
             .values()
             .map(|it| &it.tuple)
-            .filter(|tuple| words.is_empty() || matches(tuple, &words));
+            .filter(|tuple| shows_all || matches(tuple, &self.search));
         let (kernels, own): (Vec<_>, Vec<_>) =
             found.partition(|tuple| tuple.key().as_str().starts_with("kernel."));
         let rows = own.iter().chain(&kernels).map(|tuple| Item::Tuple(tuple.address().clone()));
-        let is_shown = words.is_empty() || own.len() + kernels.len() > 0;
+        let is_shown = shows_all || own.len() + kernels.len() > 0;
         is_shown.then(|| Item::Node(name.clone())).into_iter().chain(rows).collect()
     }
 
     fn refresh(&mut self, session: &Session) {
         self.list.set_rows(self.items(session));
         if self.seeks_match {
-            let search = self.search.value().trim().to_lowercase();
+            let search = self.search.text();
             self.list.select_first(|item| matches!(item, Item::Tuple(_)));
             self.list
                 .select_first(|item| matches!(item, Item::Tuple(it) if it.to_string() == search));
@@ -105,15 +101,13 @@ impl TupleTree {
     }
 
     fn type_search(&mut self, key: KeyEvent) {
-        match key.code {
-            KeyCode::Enter => self.is_typing = false,
-            KeyCode::Esc => (self.search, self.is_typing, self.seeks_match) = Default::default(),
-            KeyCode::Up | KeyCode::Down => {
-                self.seeks_match = false;
-                self.list.navigate(key);
-            }
-            _ => self.seeks_match |= self.search.handle_event(&Event::Key(key)).is_some(),
+        let before = self.search.text();
+        if !self.search.key(key) {
+            self.seeks_match = false;
+            return self.list.navigate(key);
         }
+        self.seeks_match =
+            self.search.is_shown() && (self.seeks_match || self.search.text() != before);
     }
 }
 
@@ -150,8 +144,8 @@ fn tuple_row(entry: &Entry) -> Row<'static> {
 
 impl Screen for TupleTree {
     fn keys(&self) -> Keys {
-        if self.is_typing {
-            return &[("enter", "keep", "keep the search"), ("esc", "clear", "clear the search")];
+        if self.search.is_typing {
+            return Search::KEYS;
         }
         &[
             ("enter", "open", "unfold a node, or show a value in full; ← folds"),
@@ -167,25 +161,14 @@ impl Screen for TupleTree {
 
     fn draw(&mut self, frame: &mut Frame<'_>, area: Rect, session: &Session) {
         self.refresh(session);
-        let has_search = self.is_typing || !self.search.value().is_empty();
+        let has_search = self.search.is_shown();
+        let area = session.faults.draw_above(frame, area);
         let [area, side] = area.layout(&Layout::horizontal([
             Constraint::Fill(3),
             if area.width < WIDE { Constraint::Length(0) } else { Constraint::Fill(2) },
         ]));
-        let [tree, search] = area.layout(&Layout::vertical([
-            Constraint::Fill(1),
-            Constraint::Length(has_search.into()),
-        ]));
         let found = self.list.rows().iter().filter(|item| matches!(item, Item::Tuple(_))).count();
-        let typed = look::text(format!("/{}", self.search.value())).style(look::ACCENT);
-        if self.is_typing {
-            frame
-                .set_cursor_position((search.x + 1 + self.search.visual_cursor() as u16, search.y));
-        }
-        frame.render_widget(
-            Line::from(vec![typed, Span::styled(format!("   {found} found"), look::FAINT)]),
-            search,
-        );
+        let tree = self.search.draw_below(frame, area, found);
         if self.list.rows().is_empty() && !has_search {
             return frame.render_widget(look::empty("No node is running in this ecology. Start one with `peis demo` or `peis serve`; `peis doctor` looks for faults."), tree);
         }
@@ -224,7 +207,7 @@ impl Screen for TupleTree {
     }
 
     fn key(&mut self, key: KeyEvent, session: &mut Session) {
-        if self.is_typing {
+        if self.search.is_typing {
             return self.type_search(key);
         }
         self.refresh(session);
@@ -232,9 +215,9 @@ impl Screen for TupleTree {
         self.list.navigate(key);
         let owner = self.owner();
         match (key.code, self.list.selected()) {
-            (KeyCode::Char('/'), _) => (self.search, self.is_typing) = (Input::default(), true),
+            (KeyCode::Char('/'), _) => _ = self.search.key(key),
             (KeyCode::Esc, _) => {
-                self.search.reset();
+                self.search.key(key);
                 self.unfolded.extend(owner);
             }
             (KeyCode::Char('n'), _) => {
@@ -261,11 +244,11 @@ impl Screen for TupleTree {
     }
 
     fn click(&mut self, at: Position) -> bool {
-        (self.is_typing, self.seeks_match) = (false, false);
+        (self.search.is_typing, self.seeks_match) = (false, false);
         self.list.click(at)
     }
 
     fn is_typing(&self) -> bool {
-        self.is_typing
+        self.search.is_typing
     }
 }

@@ -67,8 +67,8 @@ impl Decoded {
         let json = self.json.as_ref();
         let fits = [
             (Form::Plot, json.is_some_and(|it| it.is_number())),
-            (Form::Json, json.is_some_and(|it| it.is_object() || it.is_array())),
             (Form::Image, self.picture.is_some()),
+            (Form::Json, json.is_some_and(|it| it.is_object() || it.is_array())),
             (Form::Text, self.text.is_some()),
             (Form::Hex, true),
         ];
@@ -120,6 +120,10 @@ impl ValueScreen {
     }
 }
 
+fn is_readable_postcard(value: &Value) -> bool {
+    value.media_type() == "application/x-postcard" && value.bytes().len() <= READABLE_BYTES
+}
+
 /// Breaks text into lines that fit.
 fn wrap(text: &str, width: usize) -> Vec<String> {
     let mut lines = Vec::new();
@@ -169,7 +173,7 @@ impl Screen for ValueScreen {
     fn keys(&self) -> Keys {
         &[
             ("esc", "back", "go back"),
-            ("v", "form", "show it in the next form: plot, JSON, image, text or hex"),
+            ("v", "form", "show it in the next form: plot, image, JSON, text or hex"),
             ("enter", "fold or plot", "in JSON: fold a branch, or plot a number over time"),
             ("e", "edit", "edit the value"),
             ("f", "follow", "go to the tuple that a meta tuple points to"),
@@ -187,7 +191,11 @@ impl Screen for ValueScreen {
             );
         };
         self.decoded.take_if(|decoded| decoded.version != tuple.version());
-        self.decoded.get_or_insert_with(|| Decoded::of(&tuple));
+        let decoded = self.decoded.get_or_insert_with(|| Decoded::of(&tuple));
+        // Tried in each frame until it works, as the description may come after the value.
+        if decoded.json.is_none() && is_readable_postcard(tuple.value()) {
+            decoded.json = session.live.compact_as_json(&tuple);
+        }
         let (Some(form), Some(decoded)) = (self.form(), &self.decoded) else { return };
         let pointer = self.plotted.as_deref().unwrap_or_default();
         let panel = look::panel(format!("{address}{pointer}")).title_bottom(facts(&tuple));

@@ -1,4 +1,4 @@
-//! The hierarchies of schemas within components: who is awake, and who has won.
+//! The hierarchies of behaviours within components: who is awake, and who has won.
 
 use std::collections::BTreeMap;
 
@@ -16,7 +16,7 @@ use crate::list::List;
 use crate::look;
 use crate::session::Session;
 
-/// The parameters that list the schemas whose parent is overruled.
+/// The parameters that list the behaviours whose parent is overruled.
 const OVERRULES: [&str; 2] = ["asleep", "awake"];
 
 /// An entry of `schemas.tree`.
@@ -27,23 +27,23 @@ struct Branch {
     kind: String,
 }
 
-/// A schema, or with no name the component at the root.
+/// A behaviour, or with no name the component at the root.
 #[derive(PartialEq)]
 struct Item {
     owner: Name,
     name: Option<String>,
     kind: String,
     /// The lines that lead to it.
-    stem: String,
+    tree_lines: String,
 }
 
 #[derive(Default)]
-pub(super) struct Schemas {
+pub(super) struct Behaviours {
     list: List<Item>,
 }
 
 /// Moves the descendants of `parent` from `branches` to `items`, depth first.
-fn unfold(
+fn add_descendants(
     owner: &Name,
     branches: &mut Vec<Branch>,
     parent: Option<&str>,
@@ -59,11 +59,11 @@ fn unfold(
             owner: owner.clone(),
             name: Some(name.clone()),
             kind,
-            stem: format!("{indent}{fork}"),
+            tree_lines: format!("{indent}{fork}"),
         });
         // No screen is wider, and a tree from a peer could be deep enough to overflow the stack.
         if indent.len() < 400 {
-            unfold(owner, branches, Some(&name), &format!("{indent}{below}"), items);
+            add_descendants(owner, branches, Some(&name), &format!("{indent}{below}"), items);
         }
     }
 }
@@ -72,7 +72,7 @@ fn overruled(owner: &Name, how: &str, session: &Session) -> Vec<String> {
     session.live.read(&format!("{owner}:param.{how}")).unwrap_or_default()
 }
 
-fn row(Item { owner, name, kind, stem }: &Item, session: &Session) -> Row<'static> {
+fn row(Item { owner, name, kind, tree_lines }: &Item, session: &Session) -> Row<'static> {
     let Some(name) = name else {
         return Row::new([Span::styled(owner.to_string(), look::ACCENT).bold()]);
     };
@@ -83,7 +83,7 @@ fn row(Item { owner, name, kind, stem }: &Item, session: &Session) -> Row<'stati
     let kept: Vec<_> =
         OVERRULES.into_iter().filter(|how| overruled(owner, how, session).contains(name)).collect();
     Row::new([
-        look::text(format!("{stem}{name}")),
+        look::text(format!("{tree_lines}{name}")),
         look::text(kind).style(look::FAINT),
         look::state(states.get(name).map_or("", String::as_str)),
         Span::raw(
@@ -96,10 +96,10 @@ fn row(Item { owner, name, kind, stem }: &Item, session: &Session) -> Row<'stati
     ])
 }
 
-impl Screen for Schemas {
+impl Screen for Behaviours {
     fn keys(&self) -> Keys {
         &[
-            ("s", "sleep", "keep the schema asleep"),
+            ("s", "sleep", "keep the behaviour asleep"),
             ("w", "wake", "keep it awake while its parent wins"),
             ("a", "auto", "leave it to its parent again"),
         ]
@@ -112,9 +112,9 @@ impl Screen for Schemas {
                 owner: address.owner.clone(),
                 name: None,
                 kind: String::new(),
-                stem: String::new(),
+                tree_lines: String::new(),
             });
-            unfold(
+            add_descendants(
                 &address.owner,
                 &mut entry.tuple.decode().unwrap_or_default(),
                 None,
@@ -124,16 +124,14 @@ impl Screen for Schemas {
         }
         if items.is_empty() {
             return frame.render_widget(
-                look::empty(
-                    "No component has a hierarchy of schemas. The table's behaviour has one.",
-                ),
+                look::empty("No component has a hierarchy of behaviours. The table has one."),
                 area,
             );
         }
         self.list.set_rows(items);
         let fixed = Constraint::Length;
         let columns = [
-            ("schema", fixed(30)),
+            ("behaviour", fixed(30)),
             ("kind", fixed(11)),
             ("state", fixed(9)),
             ("cycle", fixed(8)),

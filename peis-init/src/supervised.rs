@@ -9,14 +9,14 @@ use tokio::time::Instant;
 use crate::join_limit::JoinLimit;
 use crate::lifecycle::{Ending, Lifecycle};
 use crate::notices::Notices;
-use crate::process::{End, News};
+use crate::process::{End, ProcessEvent};
 use crate::{ComponentConfig, Notice, Program, State};
 
 /// Lines of output in the tuples `log` and `failure`.
 const LOG_LINES: usize = 100;
 const FAILURE_LINES: usize = 10;
 
-pub(crate) struct Unit {
+pub(crate) struct Supervised {
     pub(crate) config: ComponentConfig,
     pub(crate) life: Lifecycle,
     pub(crate) join_limit: JoinLimit,
@@ -26,46 +26,46 @@ pub(crate) struct Unit {
     /// A built-in refused a file or setting the first time that it ran.
     pub(crate) has_bad_input: bool,
     /// The file no longer has it, and it goes once its process has.
-    pub(crate) is_retired: bool,
+    pub(crate) is_removed: bool,
     /// Tells the watch on its process of a reload.
     pub(crate) reloads: watch::Sender<ComponentConfig>,
     node: Node,
     lives: u64,
     /// It was started with the supervisor, so bad input to it means that the file is bad.
-    pub(crate) is_essential: bool,
+    pub(crate) started_with_supervisor: bool,
     log: VecDeque<String>,
     lines_of_this_life: usize,
     pub(crate) is_log_stale: bool,
     shown: Option<(State, u64)>,
 }
 
-impl Unit {
+impl Supervised {
     pub(crate) fn new(
         node: &Node,
         config: ComponentConfig,
         description: serde_json::Value,
     ) -> Self {
-        let unit = Self {
+        let entry = Self {
             life: Lifecycle::new(config.restart, config.max_restarts, config.autostart),
             join_limit: JoinLimit::default(),
             reloads: watch::Sender::new(config.clone()),
-            is_retired: false,
+            is_removed: false,
             config,
             keep_running: None,
             failure: String::new(),
             has_bad_input: false,
             node: node.clone(),
             lives: 0,
-            is_essential: false,
+            started_with_supervisor: false,
             log: VecDeque::new(),
             lines_of_this_life: 0,
             is_log_stale: false,
             shown: None,
         };
-        unit.set("description", description);
-        unit.set("log", Value::text(""));
-        unit.set("req-state", Value::text(if unit.config.autostart { "on" } else { "off" }));
-        unit
+        entry.set("description", description);
+        entry.set("log", Value::text(""));
+        entry.set("req-state", Value::text(if entry.config.autostart { "on" } else { "off" }));
+        entry
     }
 
     pub(crate) fn reconfigure(&mut self, config: ComponentConfig, description: serde_json::Value) {
@@ -93,18 +93,18 @@ impl Unit {
         drop(self.node.set(self.key(name), value).into_future());
     }
 
-    pub(crate) fn hear(&mut self, news: News, notices: &mut Notices) {
-        match news {
-            News::Started { pid } => self.set("pid", pid),
-            News::Joined => self.join_limit.joined(Instant::now()),
-            News::Ready => self.life.ready(),
-            News::Output(line) => {
+    pub(crate) fn handle(&mut self, event: ProcessEvent, notices: &mut Notices) {
+        match event {
+            ProcessEvent::Started { pid } => self.set("pid", pid),
+            ProcessEvent::Joined => self.join_limit.joined(Instant::now()),
+            ProcessEvent::Ready => self.life.ready(),
+            ProcessEvent::Output(line) => {
                 self.log.drain(..(self.log.len() + 1).saturating_sub(LOG_LINES));
                 self.log.push_back(line.clone());
                 (self.is_log_stale, self.lines_of_this_life) = (true, self.lines_of_this_life + 1);
                 notices.post(Notice::Output(self.config.name.clone(), line));
             }
-            News::Ended(end) => self.end(end, notices),
+            ProcessEvent::Ended(end) => self.end(end, notices),
         }
     }
 
@@ -113,10 +113,10 @@ impl Unit {
         let is_overdue = matches!(end, End::Overdue);
         let (ending, cause) = match end {
             End::Exited(0) => (Ending::Well, String::new()),
-            End::Exited(2) if is_builtin => (Ending::Hopelessly, "exit status 2".into()),
+            End::Exited(2) if is_builtin => (Ending::BadSetting, "exit status 2".into()),
             End::Exited(status) => (Ending::Badly, format!("exit status {status}")),
             End::Failed(cause) => (Ending::Badly, cause),
-            End::Hindered(cause) => (Ending::Hindered, cause),
+            End::HostFault(cause) => (Ending::HostFault, cause),
             End::Overdue => {
                 let grace = self.config.grace.as_secs_f64();
                 (
@@ -134,7 +134,7 @@ impl Unit {
             let last_lines = self.log.iter().skip(self.log.len() - lines);
             self.failure = last_lines.fold(cause.clone(), |failure, line| failure + "\n" + line);
             self.has_bad_input =
-                ending == Ending::Hopelessly && self.lives == 0 && self.is_essential;
+                ending == Ending::BadSetting && self.lives == 0 && self.started_with_supervisor;
             self.set("failure", Value::text(self.failure.clone()));
             notices.post(Notice::Failure(self.config.name.clone(), cause));
         }
