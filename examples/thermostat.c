@@ -15,7 +15,7 @@ int main(void) {
     if (peis_join("thermostat", &node) ||
         peis_describe(node, "Asks for heat while the room is cold") ||
         peis_input(node, "celsius", "f64", "the room's temperature") ||
-        peis_param(node, "target", "21.0", "°C", "the temperature to keep") ||
+        peis_param_in_range(node, "target", "21.0", "°C", "the temperature to keep", 5, 30) ||
         peis_output(node, "heat", "bool", "whether to heat")) {
         fprintf(stderr, "%s\n", peis_last_error());
         peis_leave(node);

@@ -7,7 +7,7 @@ import peis
 with peis.Node("thermostat") as node:
     node.describe("Asks for heat while the room is cold")
     celsius = node.input("celsius", float, "the room's temperature")
-    target = node.param("target", 21.0, "°C", "the temperature to keep")
+    target = node.param("target", 21.0, "°C", "the temperature to keep", minimum=5, maximum=30)
     heat = node.output("heat", bool, "whether to heat", ttl=2)
     while True:
         if (reading := celsius.value) is not None:

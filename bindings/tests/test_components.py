@@ -42,6 +42,44 @@ def test_the_api_is_clean_under_valgrind():
     subprocess.run([*VALGRIND, build("bindings/c/tests/api.c")], check=True)
 
 
+def test_typed_ports_work_in_c_and_are_clean_under_valgrind() -> None:
+    subprocess.run([*VALGRIND, build("bindings/c/tests/ports.c")], check=True)
+
+
+@pytest.mark.parametrize("source", ["examples/thermostat.py", "examples/thermostat.c"])
+def test_the_thermostat_runs_from_a_field_of_a_zigbee_sensor(source: str) -> None:
+    command = [build(source)] if source.endswith(".c") else [sys.executable, ROOT / source]
+    with peis.Node("zigbee") as zigbee:
+        zigbee.set("living", {"temperature": 20.5})
+        thermostat = subprocess.Popen(command)
+        try:
+            until(zigbee, "thermostat:status", "waiting")
+            zigbee.link("thermostat:in.celsius", "zigbee:living")
+            cause = 'input celsius: expected a number, but got {"temperature":20.5}'
+            until(zigbee, "thermostat:cause", cause)
+            until(zigbee, "thermostat:status", "failed")
+
+            zigbee.link("thermostat:in.celsius", "zigbee:living#temperature")
+            until(zigbee, "thermostat:heat", True)
+            until(zigbee, "thermostat:status", "running")
+            assert not zigbee.list("thermostat:cause")
+            zigbee.set("living", {"temperature": 22})
+            until(zigbee, "thermostat:heat", False)
+            with pytest.raises(peis.Refused, match="from 5 to 30"):
+                zigbee.set("thermostat:param.target", 99)
+
+            # The output expires only if the program goes on for seconds without a reading.
+            outputs = zigbee.watch("thermostat:heat")
+            assert outputs.next(120).kind == "set"
+            zigbee.link("thermostat:in.celsius", "zigbee:living")
+            while outputs.next(120).reason != "expired":
+                pass
+            assert thermostat.poll() is None
+        finally:
+            thermostat.kill()
+            thermostat.wait()
+
+
 def test_the_api_compiles_as_cpp_and_links_statically():
     static = "$(pkg-config --variable=libdir peis)/libpeis.a"
     subprocess.run([build("bindings/c/tests/api.c", "c++ -std=c++11 -x c++", static)], check=True)
@@ -90,7 +128,7 @@ def test_the_tutorial_shows_the_examples_and_its_thermostats_work_in_the_home():
                 until(node, f"{name}:heat", False)
                 node.link(f"{name}:in.celsius", "weather:outside")
                 until(node, f"{name}:heat", True)
-                node.set(f"{name}:param.target", 0)
+                node.set(f"{name}:param.target", 5)
                 until(node, f"{name}:heat", False)
                 ports = node.get(f"{name}:description").value
                 assert [ports[it][0]["type"] for it in ("inputs", "outputs", "params")] == [

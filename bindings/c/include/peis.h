@@ -213,7 +213,8 @@ const char *peis_last_error(void);
 
 /**
  * Joins under this name, or under `PEIS_NAME` if that is set; the other `PEIS_*` variables choose
- * the ecology. It starts one thread. The caller owns `*out`, and ends it with `peis_leave`.
+ * the ecology. It starts one thread, and the first input, output or parameter another.
+ * The caller owns `*out`, and ends it with `peis_leave`.
  */
 enum peis_status peis_join(const char *default_name, struct peis_node **out);
 
@@ -241,7 +242,9 @@ enum peis_status peis_describe(const struct peis_node *node, const char *summary
 
 /**
  * Declares an input: read `in.NAME` with `PEIS_FOLLOW`. Start `about` with `optional:` if the
- * component works without it. From any thread.
+ * component works without it. `type_name` is such as `f64`, `Pose` or `Vec<Person>`; an unknown one
+ * allows everything. In reads and subscriptions made from now on, a value of another type counts
+ * as absent, and the node's tuple `cause` says what came. From any thread.
  */
 enum peis_status peis_input(const struct peis_node *node,
                             const char *name,
@@ -257,6 +260,24 @@ enum peis_status peis_output(const struct peis_node *node,
                              const char *about);
 
 /**
+ * As `peis_input`, for a type of your own with this JSON Schema. From any thread.
+ */
+enum peis_status peis_input_with_schema(const struct peis_node *node,
+                                        const char *name,
+                                        const char *type_name,
+                                        const char *schema_json,
+                                        const char *about);
+
+/**
+ * As `peis_output`, for a type of your own with this JSON Schema. From any thread.
+ */
+enum peis_status peis_output_with_schema(const struct peis_node *node,
+                                         const char *name,
+                                         const char *type_name,
+                                         const char *schema_json,
+                                         const char *about);
+
+/**
  * Declares `param.NAME`, which takes only JSON of the same kind as its default. From any thread.
  */
 enum peis_status peis_param(const struct peis_node *node,
@@ -266,8 +287,32 @@ enum peis_status peis_param(const struct peis_node *node,
                             const char *about);
 
 /**
- * Reads a tuple, waiting up to `patience` for it. `flags` is 0 or `PEIS_FOLLOW`. The caller owns
- * `*out`, and frees it with `peis_tuple_free`. From any thread.
+ * As `peis_param`, for a number from `minimum` to `maximum`, which may be -INFINITY and INFINITY.
+ * A default outside gives `PEIS_INVALID`, and a supervisor's setting `PEIS_REFUSED`. From any thread.
+ */
+enum peis_status peis_param_in_range(const struct peis_node *node,
+                                     const char *name,
+                                     const char *default_json,
+                                     const char *unit,
+                                     const char *about,
+                                     double minimum,
+                                     double maximum);
+
+/**
+ * As `peis_param_in_range`, for one of the values in a JSON array, such as `["eco", "comfort"]`.
+ * From any thread.
+ */
+enum peis_status peis_param_with_choices(const struct peis_node *node,
+                                         const char *name,
+                                         const char *default_json,
+                                         const char *unit,
+                                         const char *about,
+                                         const char *choices_json);
+
+/**
+ * Reads a tuple, or one field of it as in `zigbee:living#temperature`, waiting up to `patience` for
+ * it. `flags` is 0 or `PEIS_FOLLOW`. The caller owns `*out`,
+ * and frees it with `peis_tuple_free`. From any thread.
  */
 enum peis_status peis_get(const struct peis_node *node,
                           const char *address,
@@ -317,6 +362,17 @@ enum peis_status peis_offer(const struct peis_node *node,
                             const char *name,
                             const char *about,
                             struct peis_server **out);
+
+/**
+ * As `peis_offer`, with a JSON Schema of the request. A call that does not fit it fails, and
+ * `peis_server_next` passes over it. From any thread.
+ */
+enum peis_status peis_offer_with_schema(const struct peis_node *node,
+                                        const char *name,
+                                        const char *type_name,
+                                        const char *schema_json,
+                                        const char *about,
+                                        struct peis_server **out);
 
 /**
  * Waits for the next call. The caller owns `*out`, and ends it with `peis_job_done` or
@@ -394,6 +450,15 @@ enum peis_status peis_tuple_text(const struct peis_tuple *tuple,
                                  size_t size);
 
 /**
+ * Reads a tuple as the type of this name, or gives `PEIS_INVALID` if it is of another. A compact
+ * message such as `Grid<Occupancy>` is JSON to `peis_tuple_number` and `peis_tuple_text` of `*out`,
+ * which the caller owns. From any thread.
+ */
+enum peis_status peis_tuple_read_as(const struct peis_tuple *tuple,
+                                    const char *type_name,
+                                    struct peis_tuple **out);
+
+/**
  * Seconds since the value was written; NAN if there is none. From any thread.
  */
 double peis_tuple_age(const struct peis_tuple *tuple);
@@ -449,7 +514,8 @@ enum peis_status peis_set_bytes(const struct peis_node *node,
                                 const struct peis_options *options);
 
 /**
- * Points a meta tuple at `owner:key`, or at `*:key` for any one live owner. From any thread.
+ * Points a meta tuple at `owner:key`, at one field as in `owner:key#pose.x`, or at `*:key` for any
+ * one live owner. From any thread.
  */
 enum peis_status peis_link(const struct peis_node *node,
                            const char *address,

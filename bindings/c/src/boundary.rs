@@ -76,7 +76,8 @@ pub extern "C" fn peis_last_error() -> *const c_char {
     MESSAGE.try_with(|message| message.borrow().as_ptr()).unwrap_or(c"".as_ptr())
 }
 
-pub(crate) fn guarded(call: impl FnOnce() -> Fallible) -> peis_status {
+/// Runs a call so that no panic reaches C, and keeps the message of its failure.
+pub(crate) fn run_call(call: impl FnOnce() -> Fallible) -> peis_status {
     let panicked =
         |_| Err(Failure(PEIS_FAILED, "peis has a bug; its panic is on standard error".into()));
     let Err(Failure(status, message)) =
@@ -84,19 +85,24 @@ pub(crate) fn guarded(call: impl FnOnce() -> Fallible) -> peis_status {
     else {
         return PEIS_OK;
     };
-    let _thread_is_ending = MESSAGE.try_with(|it| it.replace(c_string(&message)));
+    let _thread_is_ending = MESSAGE.try_with(|last| last.replace(c_string(&message)));
     status
 }
 
-/// Guards a call that makes an object for the caller to free.
-pub(crate) unsafe fn making<T>(
+/// Runs a call that makes an object for the caller to free.
+///
+/// # Safety
+/// `out` is null or writable.
+pub(crate) unsafe fn create<T>(
     out: *mut *mut T,
     make: impl FnOnce() -> Fallible<T>,
 ) -> peis_status {
-    guarded(|| {
+    run_call(|| {
         present(out, "out")?;
+        // SAFETY: `out` is not null, so by this function's contract it is writable.
         unsafe { out.write(std::ptr::null_mut()) };
         let made = Box::new(make()?);
+        // SAFETY: `out` was written just above, and is still writable.
         unsafe { out.write(Box::into_raw(made)) };
         Ok(())
     })
@@ -114,32 +120,62 @@ pub(crate) fn present<T>(pointer: *const T, name: &str) -> Fallible {
     if pointer.is_null() { Err(invalid(format!("{name} is a null pointer"))) } else { Ok(()) }
 }
 
+/// An object that the caller shares.
+///
+/// # Safety
+/// The pointer is null, or to a live object that nobody changes or frees during `'a`.
 pub(crate) unsafe fn borrowed<'a, T>(pointer: *const T, name: &str) -> Fallible<&'a T> {
+    // SAFETY: it is not null, so by this function's contract it is live and may be shared.
     present(pointer, name).map(|()| unsafe { &*pointer })
 }
 
+/// An object that the caller lends to this thread alone.
+///
+/// # Safety
+/// The pointer is null, or to a live object that nobody else uses during `'a`.
 pub(crate) unsafe fn exclusive<'a, T>(pointer: *mut T, name: &str) -> Fallible<&'a mut T> {
+    // SAFETY: it is not null, so by this function's contract it is live and has no other user.
     present(pointer, name).map(|()| unsafe { &mut *pointer })
 }
 
+/// An object that the caller gives back.
+///
+/// # Safety
+/// The pointer is null, or came from `create` and is never used again.
 pub(crate) unsafe fn owned<T>(pointer: *mut T, name: &str) -> Fallible<Box<T>> {
+    // SAFETY: it is not null, so it is a box that `create` gave away, and this is its last use.
     present(pointer, name).map(|()| unsafe { Box::from_raw(pointer) })
 }
 
+/// Drops an object that the caller gives back; null is allowed.
+///
+/// # Safety
+/// As for `owned`.
 pub(crate) unsafe fn free<T>(pointer: *mut T) {
     if !pointer.is_null() {
-        guarded(|| unsafe { owned(pointer, "it") }.map(drop));
+        // SAFETY: this function's contract is that of `owned`.
+        run_call(|| unsafe { owned(pointer, "the object") }.map(drop));
     }
 }
 
+/// A string argument, checked to be UTF-8.
+///
+/// # Safety
+/// The pointer is null, or to a C string that stays unchanged during `'a`.
 pub(crate) unsafe fn text<'a>(pointer: *const c_char, name: &str) -> Fallible<&'a str> {
     present(pointer, name)?;
+    // SAFETY: it is not null, so by this function's contract it ends in a zero and stays unchanged.
     unsafe { CStr::from_ptr(pointer) }
         .to_str()
         .map_err(|_| invalid(format!("{name} is not valid UTF-8")))
 }
 
+/// A string argument, parsed as JSON.
+///
+/// # Safety
+/// The pointer is null, or to a C string.
 pub(crate) unsafe fn json(pointer: *const c_char, name: &str) -> Fallible<serde_json::Value> {
+    // SAFETY: it is null or a C string, and the borrow ends once it is parsed.
     serde_json::from_str(unsafe { text(pointer, name) }?)
         .map_err(|cause| invalid(format!("{name} is not JSON: {cause}")))
 }

@@ -1,9 +1,13 @@
 //! The C API. Its comments become those of `include/peis.h`, which also states what callers must uphold.
+//!
+//! In the SAFETY comments, a *C string* ends in a zero and stays unchanged during the call, and a
+//! *live* object is one that this library made and that has not been freed.
 
 #![allow(non_camel_case_types, clippy::missing_safety_doc)]
 
 mod boundary;
 mod node;
+mod ports;
 mod reading;
 mod tasks;
 mod tuple;

@@ -3,7 +3,6 @@
 use std::ffi::c_char;
 
 use peis_binding::Changes;
-use peis_kernel::IntoPattern;
 
 use crate::boundary::*;
 use crate::node::peis_node;
@@ -13,8 +12,9 @@ use crate::writing::{PEIS_EVERY, PEIS_FOLLOW};
 /// A subscription. One thread at a time may use it.
 pub struct peis_watch(Changes);
 
-/// Reads a tuple, waiting up to `patience` for it. `flags` is 0 or `PEIS_FOLLOW`. The caller owns
-/// `*out`, and frees it with `peis_tuple_free`. From any thread.
+/// Reads a tuple, or one field of it as in `zigbee:living#temperature`, waiting up to `patience` for
+/// it. `flags` is 0 or `PEIS_FOLLOW`. The caller owns `*out`,
+/// and frees it with `peis_tuple_free`. From any thread.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn peis_get(
     node: *const peis_node,
@@ -23,11 +23,13 @@ pub unsafe extern "C" fn peis_get(
     patience: f64,
     out: *mut *mut peis_tuple,
 ) -> peis_status {
+    // SAFETY: the caller gives a live node, `address` as a C string, and a writable `out`; null is
+    // checked for.
     unsafe {
-        making(out, || {
-            let read = borrowed(node, "node")?.node.get(text(address, "address")?);
-            let read = if flags & PEIS_FOLLOW == 0 { read } else { read.follow() };
-            finish(if patience == 0.0 { read } else { read.wait(seconds(patience, "patience")?) })
+        create(out, || {
+            let (node, address) = (borrowed(node, "node")?, text(address, "address")?);
+            let patience = (patience != 0.0).then(|| seconds(patience, "patience")).transpose()?;
+            finish(node.ports.get(address, flags & PEIS_FOLLOW != 0, patience)?)
                 .map(peis_tuple::from)
         })
     }
@@ -42,16 +44,13 @@ pub unsafe extern "C" fn peis_subscribe(
     flags: u32,
     out: *mut *mut peis_watch,
 ) -> peis_status {
+    // SAFETY: the caller gives a live node, `pattern` as a C string, and a writable `out`; null is
+    // checked for.
     unsafe {
-        making(out, || {
-            let node = &borrowed(node, "node")?.node;
-            let pattern = text(pattern, "pattern")?.into_pattern(node.name())?;
-            Ok(peis_watch(Changes::of(
-                node,
-                pattern,
-                flags & PEIS_EVERY != 0,
-                flags & PEIS_FOLLOW != 0,
-            )?))
+        create(out, || {
+            let (node, pattern) = (borrowed(node, "node")?, text(pattern, "pattern")?);
+            let (every, follow) = (flags & PEIS_EVERY != 0, flags & PEIS_FOLLOW != 0);
+            Ok(peis_watch(node.ports.watch(pattern, every, follow, None, None)?))
         })
     }
 }
@@ -64,8 +63,10 @@ pub unsafe extern "C" fn peis_watch_next(
     timeout: f64,
     out: *mut *mut peis_tuple,
 ) -> peis_status {
+    // SAFETY: the caller gives a live watch that no other thread is using, and a writable `out`;
+    // null is checked for.
     unsafe {
-        making(out, || {
+        create(out, || {
             Ok(wait(exclusive(watch, "watch")?.0.next(), timeout)?.ok_or_else(stopped)??.into())
         })
     }
@@ -74,5 +75,7 @@ pub unsafe extern "C" fn peis_watch_next(
 /// Ends a subscription, and frees it; null is allowed. No other thread may be using it.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn peis_watch_free(watch: *mut peis_watch) {
+    // SAFETY: the caller gives null, or gives up a watch from `peis_subscribe` that nobody is
+    // using.
     unsafe { free(watch) }
 }

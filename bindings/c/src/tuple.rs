@@ -3,7 +3,8 @@
 use std::ffi::{CString, c_char, c_void};
 use std::sync::OnceLock;
 
-use peis_kernel::{Event, Tuple, ValueError};
+use peis_binding::{Change, PortType, Received};
+use peis_kernel::{Event, Tuple, Value, ValueError};
 use serde_json::Value as Json;
 
 use crate::boundary::peis_status::{PEIS_NOT_FOUND, PEIS_TOO_SMALL};
@@ -36,38 +37,54 @@ pub const PEIS_REASON: u32 = 4;
 /// A tuple, or an event about one. It never changes, so any number of threads may read it.
 pub struct peis_tuple {
     event: Event,
+    /// JSON to be read in place of the stored value, such as a compact message's.
+    converted: Option<Value>,
     strings: [OnceLock<CString>; 5],
     json: OnceLock<Result<Json, ValueError>>,
 }
 
-impl From<Event> for peis_tuple {
-    fn from(event: Event) -> Self {
-        Self { event, strings: Default::default(), json: OnceLock::new() }
+impl From<Change> for peis_tuple {
+    fn from(Change { event, converted }: Change) -> Self {
+        Self { event, converted, strings: Default::default(), json: OnceLock::new() }
+    }
+}
+
+impl From<Received> for peis_tuple {
+    fn from(received: Received) -> Self {
+        Change::from(received).into()
     }
 }
 
 impl From<Tuple> for peis_tuple {
     fn from(tuple: Tuple) -> Self {
-        Event::Set(tuple).into()
+        Received::from(tuple).into()
     }
 }
 
-unsafe fn set<'a>(tuple: *const peis_tuple) -> Option<&'a Tuple> {
-    if let Event::Set(tuple) = &unsafe { tuple.as_ref() }?.event { Some(tuple) } else { None }
-}
+impl peis_tuple {
+    /// The tuple that was set, unless this is another kind of event.
+    fn tuple(&self) -> Option<&Tuple> {
+        if let Event::Set(tuple) = &self.event { Some(tuple) } else { None }
+    }
 
-unsafe fn field_of<'a>(tuple: *const peis_tuple, field: *const c_char) -> Fallible<&'a Json> {
-    let (whole, field) = unsafe { (borrowed(tuple, "tuple")?, text(field, "field")?) };
-    let tuple = unsafe { set(tuple) }
-        .ok_or_else(|| Failure(PEIS_NOT_FOUND, "this event has no value".into()))?;
-    let json = whole.json.get_or_init(|| tuple.decode()).as_ref().map_err(invalid)?;
-    json.pointer(field)
-        .ok_or_else(|| Failure(PEIS_NOT_FOUND, format!("{} has no field {field}", tuple.address())))
+    fn require_tuple(&self) -> Fallible<&Tuple> {
+        self.tuple().ok_or_else(|| Failure(PEIS_NOT_FOUND, "this event has no value".into()))
+    }
+
+    /// The part of the value that a JSON pointer names.
+    fn field(&self, pointer: &str) -> Fallible<&Json> {
+        let tuple = self.require_tuple()?;
+        let decode = || self.converted.as_ref().unwrap_or(tuple.value()).decode();
+        let json = self.json.get_or_init(decode).as_ref().map_err(invalid)?;
+        let missing = || format!("{} has no field {pointer}", tuple.address());
+        json.pointer(pointer).ok_or_else(|| Failure(PEIS_NOT_FOUND, missing()))
+    }
 }
 
 /// What it stands for. From any thread.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn peis_tuple_kind(tuple: *const peis_tuple) -> peis_kind {
+    // SAFETY: the caller gives null or a live tuple, which nothing changes.
     match unsafe { tuple.as_ref() }.map(|it| &it.event) {
         Some(Event::Set(_)) => peis_kind::PEIS_SET,
         Some(Event::Removed { .. }) => peis_kind::PEIS_REMOVED,
@@ -82,16 +99,17 @@ pub unsafe extern "C" fn peis_tuple_kind(tuple: *const peis_tuple) -> peis_kind 
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn peis_tuple_string(tuple: *const peis_tuple, which: u32) -> *const c_char {
     let string = |event: &Event| match (event, which) {
-        (Event::Set(it), PEIS_ADDRESS) => it.address().to_string(),
-        (Event::Set(it), PEIS_MIME) => it.value().media_type().into(),
-        (Event::Set(it), PEIS_VERSION) => it.version().to_string(),
-        (Event::Set(it), PEIS_WRITER) => it.writer().to_string(),
+        (Event::Set(tuple), PEIS_ADDRESS) => tuple.address().to_string(),
+        (Event::Set(tuple), PEIS_MIME) => tuple.value().media_type().into(),
+        (Event::Set(tuple), PEIS_VERSION) => tuple.version().to_string(),
+        (Event::Set(tuple), PEIS_WRITER) => tuple.writer().to_string(),
         (Event::Removed { address, .. }, PEIS_ADDRESS) => address.to_string(),
         (Event::Removed { reason, .. }, PEIS_REASON) => reason.to_string(),
         _ => String::new(),
     };
-    let found = unsafe { tuple.as_ref() }.and_then(|it| {
-        Some(it.strings.get(which as usize)?.get_or_init(|| c_string(&string(&it.event))))
+    // SAFETY: the caller gives null or a live tuple, whose strings are made once, in `OnceLock`s.
+    let found = unsafe { tuple.as_ref() }.and_then(|tuple| {
+        Some(tuple.strings.get(which as usize)?.get_or_init(|| c_string(&string(&tuple.event))))
     });
     found.map_or(c"".as_ptr(), |it| it.as_ptr())
 }
@@ -103,8 +121,11 @@ pub unsafe extern "C" fn peis_tuple_bytes(
     tuple: *const peis_tuple,
     length: *mut usize,
 ) -> *const c_void {
-    let bytes = unsafe { set(tuple) }.map(|it| it.value().bytes()).filter(|_| !length.is_null());
+    // SAFETY: the caller gives null or a live tuple, which nothing changes.
+    let tuple = unsafe { tuple.as_ref() }.and_then(peis_tuple::tuple);
+    let bytes = tuple.map(|tuple| tuple.value().bytes()).filter(|_| !length.is_null());
     if !length.is_null() {
+        // SAFETY: `length` is not null, so it points at a `size_t` of the caller's.
         unsafe { length.write(bytes.map_or(0, |it| it.len())) };
     }
     bytes.map_or(std::ptr::null(), |it| it.as_ptr().cast())
@@ -118,9 +139,11 @@ pub unsafe extern "C" fn peis_tuple_number(
     field: *const c_char,
     number: *mut f64,
 ) -> peis_status {
-    guarded(|| unsafe {
+    // SAFETY: the caller gives a live tuple, `field` as a C string, and a writable `number`; null
+    // is checked for.
+    run_call(|| unsafe {
         present(number, "number")?;
-        let json = field_of(tuple, field)?;
+        let json = borrowed(tuple, "tuple")?.field(text(field, "field")?)?;
         number.write(
             json.as_f64()
                 .or(json.as_bool().map(f64::from))
@@ -139,9 +162,12 @@ pub unsafe extern "C" fn peis_tuple_text(
     buffer: *mut c_char,
     size: usize,
 ) -> peis_status {
-    guarded(|| unsafe {
+    // SAFETY: the caller gives a live tuple, `field` as a C string, and `size` writable bytes at
+    // `buffer`; null is checked for. At most `size` are copied, from a new string that cannot
+    // overlap them.
+    run_call(|| unsafe {
         present(buffer, "buffer")?;
-        let json = field_of(tuple, field)?;
+        let json = borrowed(tuple, "tuple")?.field(text(field, "field")?)?;
         let string = json.as_str().map_or_else(|| c_string(&json.to_string()), c_string);
         let needed = string.as_bytes_with_nul().len();
         if needed > size {
@@ -152,20 +178,47 @@ pub unsafe extern "C" fn peis_tuple_text(
     })
 }
 
+/// Reads a tuple as the type of this name, or gives `PEIS_INVALID` if it is of another. A compact
+/// message such as `Grid<Occupancy>` is JSON to `peis_tuple_number` and `peis_tuple_text` of `*out`,
+/// which the caller owns. From any thread.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn peis_tuple_read_as(
+    tuple: *const peis_tuple,
+    type_name: *const c_char,
+    out: *mut *mut peis_tuple,
+) -> peis_status {
+    // SAFETY: the caller gives a live tuple, `type_name` as a C string, and a writable `out`; null
+    // is checked for.
+    unsafe {
+        create(out, || {
+            let port_type = PortType::named(text(type_name, "type_name")?);
+            Ok(Received::read_as(borrowed(tuple, "tuple")?.require_tuple()?, &port_type)?.into())
+        })
+    }
+}
+
 /// Seconds since the value was written; NAN if there is none. From any thread.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn peis_tuple_age(tuple: *const peis_tuple) -> f64 {
-    unsafe { set(tuple) }.map_or(f64::NAN, |it| it.age().as_secs_f64())
+    // SAFETY: the caller gives null or a live tuple, which nothing changes.
+    unsafe { tuple.as_ref() }
+        .and_then(peis_tuple::tuple)
+        .map_or(f64::NAN, |it| it.age().as_secs_f64())
 }
 
 /// The time that its writer attached; NAN if there is none. From any thread.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn peis_tuple_timestamp(tuple: *const peis_tuple) -> f64 {
-    unsafe { set(tuple) }.and_then(Tuple::timestamp).unwrap_or(f64::NAN)
+    // SAFETY: the caller gives null or a live tuple, which nothing changes.
+    unsafe { tuple.as_ref() }
+        .and_then(peis_tuple::tuple)
+        .and_then(Tuple::timestamp)
+        .unwrap_or(f64::NAN)
 }
 
 /// Frees a tuple; null is allowed. No other thread may be using it.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn peis_tuple_free(tuple: *mut peis_tuple) {
+    // SAFETY: the caller gives null, or gives up a tuple that it owns and nobody is using.
     unsafe { free(tuple) }
 }

@@ -53,10 +53,13 @@ pub extern "C" fn peis_default_options() -> peis_options {
     }
 }
 
+/// # Safety
+/// `options` is null or valid, and its `if_version` is null or a C string.
 unsafe fn send<T: Send + 'static>(
     mut write: Write<T>,
     options: *const peis_options,
 ) -> Fallible<T> {
+    // SAFETY: by this function's contract `options` is null or valid, and it is copied at once.
     let options = unsafe { options.as_ref() }.copied().unwrap_or_else(|| peis_default_options());
     let flagged: [(u32, fn(_) -> _); 3] = [
         (PEIS_FOLLOW, Write::follow),
@@ -71,31 +74,36 @@ unsafe fn send<T: Send + 'static>(
         ("wait", options.wait, Write::wait),
         ("deadline", options.deadline, Write::deadline),
     ];
-    for (name, time, apply) in timed.into_iter().filter(|it| it.1 != 0.0) {
+    for (name, time, apply) in timed.into_iter().filter(|(_, time, _)| *time != 0.0) {
         write = apply(write, seconds(time, name)?);
     }
     if !options.timestamp.is_nan() {
         write = write.timestamp(options.timestamp);
     }
     if !options.if_version.is_null() {
+        // SAFETY: it is not null, so by this function's contract it is a C string.
         write = write.if_version(unsafe { text(options.if_version, "if_version") }?.parse()?);
     }
     finish(write)
 }
 
+/// # Safety
+/// `node` is null or a live node, `address` is null or a C string, and `options` is as for `send`.
 unsafe fn put(
     node: *const peis_node,
     address: *const c_char,
     value: Value,
     options: *const peis_options,
 ) -> Fallible {
+    // SAFETY: this function's contract covers `node`, `address` and `options`, each of which may be
+    // null.
     unsafe {
         let (owner, address) = (borrowed(node, "node")?, text(address, "address")?);
         match options.as_ref().map_or(0, |it| it.flags & (PEIS_APPEND | PEIS_LEASE)) {
             0 => send(owner.node.set(address, value), options).map(drop),
             PEIS_APPEND => send(owner.node.append(address, value), options).map(drop),
             PEIS_LEASE => send(owner.node.lease(address, value), options)
-                .map(|lease| owner.keep(address, lease)),
+                .map(|lease| owner.keep_lease(address, lease)),
             _ => Err(invalid("an append cannot be leased")),
         }
     }
@@ -110,7 +118,9 @@ pub unsafe extern "C" fn peis_set(
     value_json: *const c_char,
     options: *const peis_options,
 ) -> peis_status {
-    guarded(|| unsafe {
+    // SAFETY: the caller gives a live node, `address` and `value_json` as C strings, and valid
+    // options; null is checked for.
+    run_call(|| unsafe {
         put(node, address, Value::json(&json(value_json, "value_json")?)?, options)
     })
 }
@@ -123,9 +133,11 @@ pub unsafe extern "C" fn peis_set_number(
     number: f64,
     options: *const peis_options,
 ) -> peis_status {
-    guarded(|| {
+    run_call(|| {
         let number = serde_json::Number::from_f64(number)
             .ok_or_else(|| invalid("the number is not finite"))?;
+        // SAFETY: the caller gives a live node, `address` as a C string, and valid options; null is
+        // checked for.
         unsafe { put(node, address, Value::json(&number)?, options) }
     })
 }
@@ -138,7 +150,9 @@ pub unsafe extern "C" fn peis_set_text(
     string: *const c_char,
     options: *const peis_options,
 ) -> peis_status {
-    guarded(|| unsafe { put(node, address, Value::json(text(string, "string")?)?, options) })
+    // SAFETY: the caller gives a live node, `address` and `string` as C strings, and valid options;
+    // null is checked for.
+    run_call(|| unsafe { put(node, address, Value::json(text(string, "string")?)?, options) })
 }
 
 /// Writes a copy of up to 16 MiB, with a media type such as `image/png`. From any thread.
@@ -151,7 +165,10 @@ pub unsafe extern "C" fn peis_set_bytes(
     length: usize,
     options: *const peis_options,
 ) -> peis_status {
-    guarded(|| unsafe {
+    // SAFETY: the caller gives a live node, `address` and `mime` as C strings, valid options, and
+    // `length` readable bytes; null is checked for. The slice is at most 16 MiB, and is copied at
+    // once.
+    run_call(|| unsafe {
         present(bytes, "bytes")?;
         if length > limits::VALUE_BYTES {
             return Err(invalid(format!("a value holds at most 16 MiB, not {length} bytes")));
@@ -161,7 +178,8 @@ pub unsafe extern "C" fn peis_set_bytes(
     })
 }
 
-/// Points a meta tuple at `owner:key`, or at `*:key` for any one live owner. From any thread.
+/// Points a meta tuple at `owner:key`, at one field as in `owner:key#pose.x`, or at `*:key` for any
+/// one live owner. From any thread.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn peis_link(
     node: *const peis_node,
@@ -169,7 +187,9 @@ pub unsafe extern "C" fn peis_link(
     target: *const c_char,
     options: *const peis_options,
 ) -> peis_status {
-    guarded(|| unsafe { put(node, address, Value::pointer(text(target, "target")?)?, options) })
+    // SAFETY: the caller gives a live node, `address` and `target` as C strings, and valid options;
+    // null is checked for.
+    run_call(|| unsafe { put(node, address, Value::pointer(text(target, "target")?)?, options) })
 }
 
 /// Removes a tuple. From any thread.
@@ -179,7 +199,9 @@ pub unsafe extern "C" fn peis_delete(
     address: *const c_char,
     options: *const peis_options,
 ) -> peis_status {
-    guarded(|| unsafe {
+    // SAFETY: the caller gives a live node, `address` as a C string, and valid options; null is
+    // checked for.
+    run_call(|| unsafe {
         send(borrowed(node, "node")?.node.delete(text(address, "address")?), options).map(drop)
     })
 }
@@ -192,8 +214,10 @@ pub unsafe extern "C" fn peis_take(
     options: *const peis_options,
     out: *mut *mut peis_tuple,
 ) -> peis_status {
+    // SAFETY: the caller gives a live node, `address` as a C string, valid options, and a writable
+    // `out`; null is checked for.
     unsafe {
-        making(out, || {
+        create(out, || {
             send(borrowed(node, "node")?.node.take(text(address, "address")?), options)
                 .map(peis_tuple::from)
         })

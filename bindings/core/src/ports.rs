@@ -1,137 +1,219 @@
-//! A component's ports, declared one by one while it runs. The tuples are those of a schema.
+//! A component's ports, which Python and C declare one by one while they run. They become the same
+//! tuples as a Rust component's, and reads of an input are checked against its type.
 
-use std::mem::discriminant;
-use std::pin::pin;
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
 
-use peis_kernel::{Error, Forwarding, Key, Node, TaskServer, Value, Write};
-use peis_schema::{QUOTING_ADVICE, Settings};
-use serde_json::{Value as Json, json};
+use peis_kernel::{Error, Forwarding, IntoPattern, Key, Name, Node, Value, ValueError, Write};
+use peis_messages::{Description, PortDescription, PortType};
+use peis_schema::Settings;
+use serde_json::Value as Json;
 
-use crate::Waiter;
+use crate::monitor::Monitor;
+use crate::params::{check_write, param_type};
+use crate::status::Status;
+use crate::waiter::at_once;
+use crate::{Changes, Jobs, Limits, Received};
 
-/// Keeps the tuple `description` up to date.
+/// Keeps the tuples `description`, `status` and `cause` up to date.
 pub struct Ports {
     node: Node,
     settings: Settings,
-    description: Mutex<Json>,
+    /// None until something is declared.
+    description: Mutex<Option<Description>>,
+    status: Status,
+    /// It begins with the first input, output or parameter.
+    monitor: OnceLock<Result<Monitor, Error>>,
     /// It begins with the first output.
     forwarding: OnceLock<Result<Forwarding, Error>>,
 }
 
 impl Ports {
-    /// None yet.
+    /// Those of a node that has declared none yet.
     pub fn new(node: &Node) -> Self {
         // The supervisor writes the same settings once the node has joined; these are only sooner.
         let is_supervised = std::env::var("PEIS_NAME")
-            .is_ok_and(|it| it.eq_ignore_ascii_case(node.name().as_str()));
+            .is_ok_and(|name| name.eq_ignore_ascii_case(node.name().as_str()));
         let settings =
             Settings::from_environment().ok().filter(|_| is_supervised).unwrap_or_default();
         Self {
             node: node.clone(),
             settings,
             description: Mutex::default(),
+            status: Status::new(node),
+            monitor: OnceLock::new(),
             forwarding: OnceLock::new(),
         }
     }
 
     /// Says in a line what the component does.
     pub fn summary(&self, summary: &str) -> Result<(), Error> {
-        self.edit(|description| description["summary"] = summary.into())
+        self.edit_description(|description| description.summary = summary.into())
     }
 
     /// Declares the input whose meta tuple is `in.NAME`.
     pub fn input(
         &self,
         name: &str,
-        kind: &str,
+        port_type: &PortType,
         about: &str,
         is_optional: bool,
     ) -> Result<(), Error> {
-        let key = format!("in.{}", name.parse::<Key>()?);
-        if let Some(first) = self.settings.get(&key) {
-            unless_set(self.node.set(&key, first.clone()))?;
+        let name = name.parse::<Key>()?;
+        let (name, key) = (name.as_str(), format!("in.{name}"));
+        if let Some(setting) = self.settings.get(&key) {
+            unless_set(self.node.set(&key, setting.clone()))?;
         }
-        self.add("inputs", name, json!({ "type": kind, "about": about, "optional": is_optional }))
+        let (monitor, events) = (self.monitor()?, self.node.follow(key)?);
+        let shared_type = Arc::new(port_type.clone());
+        self.status.declare_input(name, shared_type.clone(), is_optional);
+        monitor.follow(name, events, shared_type);
+
+        let mut port = PortDescription::new(name, port_type, about);
+        port.optional = is_optional;
+        self.edit_description(|description| put(&mut description.inputs, port))
     }
 
     /// Declares the output `NAME`, which others then cannot write, and which `out.NAME` redirects.
-    pub fn output(&self, name: &str, kind: &str, about: &str) -> Result<(), Error> {
-        self.node.protect(name.parse::<Key>()?.as_str())?.keep();
-        self.forwarding
-            .get_or_init(|| self.node.forward_outputs())
-            .as_ref()
-            .map_err(Error::clone)?;
-        self.add("outputs", name, json!({ "type": kind, "about": about }))
+    pub fn output(&self, name: &str, port_type: &PortType, about: &str) -> Result<(), Error> {
+        let key = name.parse::<Key>()?;
+        self.node.protect(key.as_str())?.keep();
+        self.status.leave_to_program(key.as_str());
+        self.monitor()?;
+        let forwarding = self.forwarding.get_or_init(|| self.node.forward_outputs());
+        forwarding.as_ref().map_err(Error::clone)?;
+        let port = PortDescription::new(name, port_type, about);
+        self.edit_description(|description| put(&mut description.outputs, port))
     }
 
-    /// Declares `param.NAME`, which takes only JSON of the same kind as its default.
-    pub fn param(&self, name: &str, default: &Value, unit: &str, about: &str) -> Result<(), Error> {
-        let (key, usual) = (format!("param.{}", name.parse::<Key>()?), default.decode::<Json>()?);
-        let port =
-            json!({ "type": kind_of(&usual), "about": about, "unit": unit, "default": usual });
-        let check = move |value: Option<&Value>| {
-            let json = value
-                .ok_or("a parameter cannot be removed")?
-                .decode::<Json>()
-                .map_err(|it| it.to_string())?;
-            let is_alike = usual.is_null() || discriminant(&json) == discriminant(&usual);
-            is_alike.then_some(()).ok_or_else(|| match usual {
-                Json::String(_) => QUOTING_ADVICE.into(),
-                _ => format!("expected {}, like {usual}", kind_of(&usual)),
-            })
-        };
-        let guard = check.clone();
-        self.node.check(key.as_str(), move |proposal| guard(proposal.value()))?.keep();
+    /// Declares `param.NAME`, which takes only JSON of its default's kind, within the limits.
+    pub fn param(
+        &self,
+        name: &str,
+        default: &Value,
+        unit: &str,
+        about: &str,
+        limits: Limits,
+    ) -> Result<(), Error> {
+        let key = format!("param.{}", name.parse::<Key>()?);
+        let default_json = default.decode::<Json>()?;
+        let port_type = param_type(&default_json, limits)
+            .map_err(|cause| ValueError::new(format!("parameter {name}: {cause}")))?;
+        let mut port = PortDescription::new(name, &port_type, about);
+        (port.unit, port.default) = (unit.into(), Some(default_json));
+
+        let guarded_type = port_type.clone();
+        self.node
+            .check(key.as_str(), move |write| check_write(&guarded_type, write.value()))?
+            .keep();
         unless_set(self.node.set(&key, self.settings.get(&key).unwrap_or(default).clone()))?;
+        // The guard has judged neither a supervisor's setting, nor a write that came before it.
         let current = at_once(self.node.get(&key))?;
-        check(Some(current.value()))
+        check_write(&port_type, Some(current.value()))
             .map_err(|reason| Error::Refused { address: current.address().clone(), reason })?;
-        self.add("params", name, port)
+        self.monitor()?;
+        self.edit_description(|description| put(&mut description.params, port))
     }
 
     /// Declares and offers a task.
-    pub fn task(&self, name: &str, about: &str) -> Result<TaskServer, Error> {
+    pub fn task(&self, name: &str, request_type: PortType, about: &str) -> Result<Jobs, Error> {
         let server = self.node.offer(name, about)?;
-        self.add("tasks", name, json!({ "type": "JSON", "about": about })).map(|()| server)
+        let port = PortDescription::new(name, &request_type, about);
+        self.edit_description(|description| put(&mut description.tasks, port))?;
+        Ok(Jobs { server, request_type })
     }
 
-    fn add(&self, section: &str, name: &str, mut port: Json) -> Result<(), Error> {
-        port["name"] = name.to_ascii_lowercase().into();
-        self.edit(|description| {
-            let others = description[section].as_array().into_iter().flatten();
-            let others = Vec::from_iter(others.filter(|it| it["name"] != port["name"]).cloned());
-            description[section] = others.into_iter().chain([port]).collect();
+    /// Reads a tuple. Where that follows an input, a value of the wrong type counts as absent.
+    pub fn get(
+        &self,
+        address: &str,
+        follow: bool,
+        patience: Option<Duration>,
+    ) -> Result<impl Future<Output = Result<Received, Error>> + Send + use<>, Error> {
+        let input_type = self.note_read(address).filter(|_| follow);
+        let mut read = self.node.get(address);
+        if follow {
+            read = read.follow();
+        }
+        let mut better_value = None;
+        if let Some(patience) = patience {
+            read = read.wait(patience);
+            if input_type.is_some() {
+                let changes = self.watch(address, false, true, None, None)?;
+                better_value =
+                    Some(self.monitor()?.first_value(changes, Instant::now() + patience));
+            }
+        }
+        Ok(async move {
+            let tuple = read.await?;
+            let Some(port_type) = input_type else { return Ok(tuple.into()) };
+            let received = match (Received::read_as(&tuple, &port_type), better_value) {
+                (Err(_), Some(better_value)) => better_value.await?,
+                (received, _) => received.ok(),
+            };
+            received.ok_or_else(|| Error::NotFound(tuple.address().clone()))
         })
     }
 
-    fn edit(&self, change: impl FnOnce(&mut Json)) -> Result<(), Error> {
-        let mut description = self.description.lock().unwrap_or_else(PoisonError::into_inner);
-        if description.is_null() {
-            self.node.protect("description")?.keep();
-            *description = json!({ "name": self.node.name(), "summary": "", "inputs": [], "outputs": [], "params": [], "tasks": [] });
+    /// Subscribes. Where that follows an input, a value of the wrong type counts as absent.
+    pub fn watch(
+        &self,
+        text: &str,
+        every: bool,
+        follow: bool,
+        writer: Option<Name>,
+        media_type: Option<&str>,
+    ) -> Result<Changes, Error> {
+        let mut pattern = text.into_pattern(self.node.name())?;
+        if let Some(writer) = writer {
+            pattern = pattern.written_by(writer);
         }
-        change(&mut description);
+        if let Some(media_type) = media_type {
+            pattern = pattern.with_media_type(media_type)?;
+        }
+        let changes = Changes::of(&self.node, pattern, every, follow)?;
+        Ok(match self.note_read(text).filter(|_| follow) {
+            Some(port_type) => changes.only(port_type),
+            None => changes,
+        })
+    }
+
+    /// Notes that the program reads an address or a pattern. If that is a declared input, as a
+    /// whole and not one field of it, this gives its type.
+    fn note_read(&self, text: &str) -> Option<Arc<PortType>> {
+        let own_name = self.node.name();
+        let (owner, key) = text.split_once(':').unwrap_or((own_name.as_str(), text));
+        let (prefix, name) = key.split_once('.')?;
+        if !prefix.eq_ignore_ascii_case("in") || !owner.eq_ignore_ascii_case(own_name.as_str()) {
+            return None;
+        }
+        let port_type = self.status.input_type(&name.to_ascii_lowercase());
+        if port_type.is_none() {
+            self.status.note_undeclared_read(key.split('#').next()?.into_pattern(own_name).ok()?);
+        }
+        port_type
+    }
+
+    fn monitor(&self) -> Result<&Monitor, Error> {
+        let started = self.monitor.get_or_init(|| Monitor::start(&self.node, &self.status));
+        started.as_ref().map_err(Error::clone)
+    }
+
+    fn edit_description(&self, change: impl FnOnce(&mut Description)) -> Result<(), Error> {
+        let mut slot = self.description.lock().unwrap_or_else(PoisonError::into_inner);
+        if slot.is_none() {
+            self.node.protect("description")?.keep();
+        }
+        let description = slot.get_or_insert_with(|| Description::new(self.node.name().as_str()));
+        change(description);
         at_once(self.node.set("description", &*description)).map(drop)
     }
 }
 
-/// As a schema's description names it.
-fn kind_of(json: &Json) -> &'static str {
-    match json {
-        Json::Bool(_) => "bool",
-        Json::Number(_) => "f64",
-        Json::String(_) => "String",
-        Json::Array(_) => "Array",
-        Json::Object(_) => "Object",
-        Json::Null => "JSON",
-    }
-}
-
-/// A node answers its own requests on the spot.
-fn at_once<T>(request: impl IntoFuture<Output = Result<T, Error>>) -> Result<T, Error> {
-    Waiter::wait(pin!(request.into_future()), None)
-        .unwrap_or(Err(peis_kernel::Stopped::Left.into()))
+/// Adds a port, in place of any earlier one of its name.
+fn put(ports: &mut Vec<PortDescription>, port: PortDescription) {
+    ports.retain(|earlier| earlier.name != port.name);
+    ports.push(port);
 }
 
 fn unless_set<T: Send + 'static>(write: Write<T>) -> Result<(), Error> {
@@ -143,11 +225,13 @@ fn unless_set<T: Send + 'static>(write: Write<T>) -> Result<(), Error> {
 
 #[cfg(test)]
 mod tests {
-    use std::time::{Duration, Instant};
+    use std::pin::pin;
+    use std::time::Instant;
 
     use peis_kernel::Event;
 
     use super::*;
+    use crate::Waiter;
 
     fn soon<T>(work: impl IntoFuture<Output = T>) -> T {
         let deadline = Instant::now() + Duration::from_secs(30);
@@ -161,7 +245,7 @@ mod tests {
             soon(Node::builder().runtime_dir(folder.path()).local_only().name(name).join()).unwrap()
         });
         let ports = Ports::new(&source);
-        ports.output("heat", "bool", "whether to heat").unwrap();
+        ports.output("heat", &PortType::named("bool"), "whether to heat").unwrap();
         let mut copies = sink.watch("heat").unwrap();
         assert!(matches!(soon(copies.next()), Some(Event::Synced)));
         soon(sink.link("source:out.heat", "sink:heat")).unwrap();

@@ -1,21 +1,26 @@
 //! Waiting for a future on a thread that has no runtime.
 
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::task::{Context, Poll, Wake, Waker};
 use std::time::Instant;
 
-/// Unlike parking, it leaves nothing behind in a thread that Rust did not start.
+use peis_kernel::{Error, Stopped};
+use tokio::task::coop::unconstrained;
+
+/// Blocks a thread until a future wakes it.
+///
+/// It does not park the thread, as that would leak memory in one that Rust did not start.
 #[derive(Default)]
 pub struct Waiter {
     is_woken: Mutex<bool>,
-    bell: Condvar,
+    wakeup: Condvar,
 }
 
 impl Wake for Waiter {
     fn wake(self: Arc<Self>) {
         *self.is_woken.lock().unwrap_or_else(PoisonError::into_inner) = true;
-        self.bell.notify_one();
+        self.wakeup.notify_one();
     }
 }
 
@@ -35,18 +40,19 @@ impl Waiter {
             while !std::mem::take(&mut *is_woken) {
                 is_woken = match deadline {
                     Some(deadline) => {
-                        waiter
-                            .bell
-                            .wait_timeout(
-                                is_woken,
-                                deadline.checked_duration_since(Instant::now())?,
-                            )
-                            .ok()?
-                            .0
+                        let left = deadline.checked_duration_since(Instant::now())?;
+                        waiter.wakeup.wait_timeout(is_woken, left).ok()?.0
                     }
-                    None => waiter.bell.wait(is_woken).ok()?,
+                    None => waiter.wakeup.wait(is_woken).ok()?,
                 };
             }
         }
     }
+}
+
+/// The answer to a request about the node's own tuples, which never has to wait.
+pub(crate) fn at_once<T>(request: impl IntoFuture<Output = Result<T, Error>>) -> Result<T, Error> {
+    // Inside a task, tokio could otherwise make the request yield to the runtime that this blocks.
+    Waiter::wait(pin!(unconstrained(request.into_future())), None)
+        .unwrap_or(Err(Stopped::Left.into()))
 }

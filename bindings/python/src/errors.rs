@@ -42,7 +42,7 @@ impl<E: Into<Error>> From<E> for Failure {
     }
 }
 
-pub(crate) fn unjoined(error: JoinError) -> Failure {
+pub(crate) fn join_failure(error: JoinError) -> Failure {
     Failure::new(
         if matches!(error, JoinError::NameTaken { .. }) { "NameTaken" } else { "JoinError" },
         error,
@@ -54,7 +54,7 @@ impl From<Failure> for PyErr {
         Python::attach(|py| {
             let class = py
                 .import("peis.errors")
-                .and_then(|it| Ok(it.getattr(failure.class)?.cast_into::<PyType>()?));
+                .and_then(|module| Ok(module.getattr(failure.class)?.cast_into::<PyType>()?));
             class.map_or_else(|error| error, |class| Self::from_type(class, failure.message))
         })
     }

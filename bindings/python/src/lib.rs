@@ -3,10 +3,11 @@
 //! No thread of the kernel ever touches Python, so the interpreter can end at any time.
 
 mod errors;
-mod held;
+mod fork;
 mod log;
 mod node;
 mod operation;
+mod options;
 mod streams;
 mod tasks;
 mod tuples;
@@ -15,10 +16,10 @@ mod tuples;
 mod _native {
     #[pymodule_export]
     use crate::{
-        held::note_fork,
+        fork::note_fork,
         log::{LogLines, close_log},
         node::{Node, join},
-        operation::{Bell, Operation},
+        operation::{Operation, Wakeups},
         streams::Stream,
         tasks::{Call, Job, Lease, Proposal},
         tuples::{Event, Tuple},

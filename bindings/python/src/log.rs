@@ -7,7 +7,7 @@ use peis_console::log::{self, Level, Line};
 use pyo3::prelude::*;
 
 /// Lines that may wait for Python. Further ones are dropped.
-const WAITING: usize = 256;
+const QUEUE_LINES: usize = 256;
 
 /// The lock is only ever tried: a forked child may find it held by a thread that it does not have.
 static QUEUE: RwLock<Option<SyncSender<Line>>> = RwLock::new(None);
@@ -28,7 +28,7 @@ pub(crate) struct LogLines(Mutex<Receiver<Line>>);
 impl LogLines {
     #[new]
     fn new() -> Self {
-        let (sender, lines) = sync_channel(WAITING);
+        let (sender, lines) = sync_channel(QUEUE_LINES);
         if let Ok(mut queue) = QUEUE.try_write() {
             // An earlier queue is that of the process which forked.
             std::mem::forget(queue.replace(sender));

@@ -1,67 +1,29 @@
-//! A node's calls.
+//! The native node, on which both the blocking and the asyncio `Node` are built.
 
 use std::fmt::Write as _;
-use std::path::PathBuf;
 use std::pin::pin;
 
-use peis_binding::{Changes, Ports};
-use peis_kernel::{self as kernel, IntoPattern, NodeBuilder, Write};
-use pyo3::exceptions::PyTypeError;
+use peis_binding::{Limits, PortType, Ports, custom_type};
+use peis_kernel::{self as kernel, Write};
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyDict, PyString};
+use pyo3::types::PyDict;
 
-use crate::errors::{Failure, Fallible, unjoined};
-use crate::held::Held;
-use crate::operation::{Operation, block_on, duration};
+use crate::errors::{Failure, Fallible, join_failure};
+use crate::fork::ForkGuard;
+use crate::operation::{NONE, Operation, block_on, duration};
+use crate::options::{configured, join_option, write_option};
 use crate::streams::{Source, Stream};
 use crate::tasks::{Call, Lease};
-use crate::tuples::{Tuple, encode, unix_seconds};
+use crate::tuples::{Tuple, encode, to_json, unix_seconds};
 
-/// Applies each option that is not None or False.
-fn configured<T>(
-    mut it: T,
-    options: &Bound<PyDict>,
-    apply: impl Fn(T, &str, &Bound<PyAny>) -> PyResult<Option<T>>,
-) -> PyResult<T> {
-    for (name, value) in options {
-        let name = name.cast::<PyString>()?.to_str()?;
-        if !value.is_none() && !value.cast::<PyBool>().is_ok_and(|it| !it.is_true()) {
-            it = apply(it, name, &value)?
-                .ok_or_else(|| PyTypeError::new_err(format!("there is no option {name:?}")))?;
-        }
+/// A type's name, and its JSON Schema unless that follows from the name.
+type TypeSpec<'py> = (String, Option<Bound<'py, PyAny>>);
+
+fn port_type((name, schema): TypeSpec) -> PyResult<PortType> {
+    match schema {
+        Some(schema) => Ok(custom_type(&name, to_json(&schema)?).map_err(Failure::from)?),
+        None => Ok(PortType::named(&name)),
     }
-    Ok(it)
-}
-
-fn join_option(it: NodeBuilder, name: &str, value: &Bound<PyAny>) -> PyResult<Option<NodeBuilder>> {
-    let text = || value.extract::<String>();
-    Ok(Some(match name {
-        "default_name" => it.default_name(text()?),
-        "name" => it.name(text()?),
-        "ecology" => it.ecology(text()?),
-        "runtime_dir" => it.runtime_dir(value.extract::<PathBuf>()?),
-        "key_file" => it.key_file(value.extract::<PathBuf>()?),
-        "device" => it.device(text()?),
-        "listen" => it.listen(text()?),
-        "connect" => it.connect(text()?),
-        "no_mdns" => it.no_mdns(),
-        _ => return Ok(None),
-    }))
-}
-
-fn write_option<T>(it: Write<T>, name: &str, value: &Bound<PyAny>) -> PyResult<Option<Write<T>>> {
-    let seconds = || PyResult::Ok(duration(name, value.extract()?)?);
-    Ok(Some(match name {
-        "ttl" => it.ttl(seconds()?),
-        "wait" => it.wait(seconds()?),
-        "deadline" => it.deadline(seconds()?),
-        "timestamp" => it.timestamp(value.extract()?),
-        "if_version" => it.if_version(value.extract::<String>()?.parse().map_err(Failure::from)?),
-        "if_absent" => it.if_absent(),
-        "follow" => it.follow(),
-        "wait_for_readers" => it.wait_for_readers(),
-        _ => return Ok(None),
-    }))
 }
 
 fn send<T: Send + 'static, R>(
@@ -80,19 +42,19 @@ where
 pub(crate) fn join(options: &Bound<PyDict>) -> PyResult<Operation> {
     let builder = configured(kernel::Node::builder().on_own_thread(), options, join_option)?;
     Ok(Operation::new(async {
-        let node = builder.join().await.map_err(unjoined)?;
+        let node = builder.join().await.map_err(join_failure)?;
         Ok(Node {
             name: node.name().to_string(),
-            ports: Held::new(Ports::new(&node)),
-            node: Held::new(node),
+            ports: ForkGuard::new(Ports::new(&node)),
+            node: ForkGuard::new(node),
         })
     }))
 }
 
 #[pyclass(frozen, weakref, module = "peis._native")]
 pub(crate) struct Node {
-    node: Held<kernel::Node>,
-    ports: Held<Ports>,
+    node: ForkGuard<kernel::Node>,
+    ports: ForkGuard<Ports>,
     #[pyo3(get)]
     name: String,
 }
@@ -115,7 +77,7 @@ impl Node {
         value: &Bound<PyAny>,
         options: &Bound<PyDict>,
     ) -> PyResult<Operation> {
-        send(self.node.get()?.set(address, encode(value)?), options, |it| it.to_string())
+        send(self.node.get()?.set(address, encode(value)?), options, |version| version.to_string())
     }
 
     /// `set` and its wait in one call, which allocates less.
@@ -129,6 +91,7 @@ impl Node {
             configured(self.node.get()?.set(address, encode(value)?), options, write_option)?;
         let writing = write.into_future();
         let version = block_on(value.py(), pin!(async { Ok(writing.await?) }), None)?;
+        // Room for any version, so that the text never has to grow.
         let mut text = String::with_capacity(56);
         let _cannot_fail = write!(text, "{version}");
         Ok(text)
@@ -140,19 +103,21 @@ impl Node {
         value: &Bound<PyAny>,
         options: &Bound<PyDict>,
     ) -> PyResult<Operation> {
-        send(self.node.get()?.append(address, encode(value)?), options, |it| it.to_string())
+        send(self.node.get()?.append(address, encode(value)?), options, |version| {
+            version.to_string()
+        })
     }
 
     fn link(&self, address: &str, target: &str, options: &Bound<PyDict>) -> PyResult<Operation> {
-        send(self.node.get()?.link(address, target), options, |it| it.to_string())
+        send(self.node.get()?.link(address, target), options, |version| version.to_string())
     }
 
     fn delete(&self, address: &str, options: &Bound<PyDict>) -> PyResult<Operation> {
-        send(self.node.get()?.delete(address), options, |_| None::<bool>)
+        send(self.node.get()?.delete(address), options, |_| NONE)
     }
 
     fn take(&self, address: &str, options: &Bound<PyDict>) -> PyResult<Operation> {
-        send(self.node.get()?.take(address), options, Tuple)
+        send(self.node.get()?.take(address), options, Tuple::from)
     }
 
     fn lease(
@@ -165,19 +130,14 @@ impl Node {
     }
 
     fn get(&self, address: &str, wait: Option<f64>, follow: bool) -> Fallible<Operation> {
-        let read = self.node.get()?.get(address);
-        let read = if follow { read.follow() } else { read };
-        let read = wait
-            .map(|it| duration("wait", it))
-            .transpose()?
-            .into_iter()
-            .fold(read, kernel::Read::wait);
+        let patience = wait.map(|seconds| duration("wait", seconds)).transpose()?;
+        let read = self.ports.get()?.get(address, follow, patience)?;
         Ok(Operation::new(async { Ok(Tuple(read.await?)) }))
     }
 
     fn list(&self, pattern: String) -> Fallible<Operation> {
         self.run(async move |node| {
-            Ok(Vec::from_iter(node.list(pattern).await?.into_iter().map(Tuple)))
+            Ok(Vec::from_iter(node.list(pattern).await?.into_iter().map(Tuple::from)))
         })
     }
 
@@ -189,15 +149,9 @@ impl Node {
         writer: Option<&str>,
         mime: Option<&str>,
     ) -> Fallible<Stream> {
-        let node = self.node.get()?;
-        let mut pattern = pattern.into_pattern(node.name())?;
-        if let Some(writer) = writer {
-            pattern = pattern.written_by(writer.parse()?);
-        }
-        if let Some(mime) = mime {
-            pattern = pattern.with_media_type(mime)?;
-        }
-        Ok(Stream::new(Source::Changes(Changes::of(node, pattern, every, follow)?)))
+        let writer = writer.map(str::parse).transpose()?;
+        let changes = self.ports.get()?.watch(pattern, every, follow, writer, mime)?;
+        Ok(Stream::new(Source::Changes(changes)))
     }
 
     fn call(
@@ -212,8 +166,9 @@ impl Node {
         Ok(self.run(async move |node| Ok(Call::new(node, call.await?)))?)
     }
 
-    fn offer(&self, name: &str, about: &str) -> Fallible<Stream> {
-        Ok(Stream::new(Source::Jobs(self.ports.get()?.task(name, about)?)))
+    fn offer(&self, name: &str, request: TypeSpec, about: &str) -> PyResult<Stream> {
+        let jobs = self.ports.get()?.task(name, port_type(request)?, about);
+        Ok(Stream::new(Source::Jobs(jobs.map_err(Failure::from)?)))
     }
 
     fn protect(&self, keys: &str) -> Fallible<()> {
@@ -229,16 +184,28 @@ impl Node {
         Ok(self.ports.get()?.summary(summary)?)
     }
 
-    fn input(&self, name: &str, kind: &str, about: &str, optional: bool) -> Fallible<()> {
-        Ok(self.ports.get()?.input(name, kind, about, optional)?)
+    fn input(&self, name: &str, spec: TypeSpec, about: &str, optional: bool) -> PyResult<()> {
+        let declared = self.ports.get()?.input(name, &port_type(spec)?, about, optional);
+        Ok(declared.map_err(Failure::from)?)
     }
 
-    fn output(&self, name: &str, kind: &str, about: &str) -> Fallible<()> {
-        Ok(self.ports.get()?.output(name, kind, about)?)
+    fn output(&self, name: &str, spec: TypeSpec, about: &str) -> PyResult<()> {
+        Ok(self.ports.get()?.output(name, &port_type(spec)?, about).map_err(Failure::from)?)
     }
 
-    fn param(&self, name: &str, default: &Bound<PyAny>, unit: &str, about: &str) -> PyResult<()> {
-        Ok(self.ports.get()?.param(name, &encode(default)?, unit, about).map_err(Failure::from)?)
+    fn param(
+        &self,
+        name: &str,
+        default: &Bound<PyAny>,
+        unit: &str,
+        about: &str,
+        range: (Option<f64>, Option<f64>),
+        choices: Option<Vec<Bound<PyAny>>>,
+    ) -> PyResult<()> {
+        let choices = choices.map(|values| values.iter().map(to_json).collect()).transpose()?;
+        let limits = Limits { minimum: range.0, maximum: range.1, choices };
+        let declared = self.ports.get()?.param(name, &encode(default)?, unit, about, limits);
+        Ok(declared.map_err(Failure::from)?)
     }
 
     fn peers(&self) -> Fallible<Vec<(String, String, String, u32)>> {
@@ -247,7 +214,7 @@ impl Node {
             .get()?
             .peers()
             .into_iter()
-            .map(|it| (it.name.to_string(), it.host, it.device, it.pid))
+            .map(|peer| (peer.name.to_string(), peer.host, peer.device, peer.pid))
             .collect())
     }
 
@@ -260,11 +227,11 @@ impl Node {
     }
 
     fn wait_for(&self, name: String) -> Fallible<Operation> {
-        self.run(async move |node| Ok(node.wait_for(&name).await.map(|()| None::<bool>)?))
+        self.run(async move |node| Ok(node.wait_for(&name).await.map(|()| NONE)?))
     }
 
     fn wait_for_listener(&self, key: String) -> Fallible<Operation> {
-        self.run(async move |node| Ok(node.wait_for_listener(key).await.map(|()| None::<bool>)?))
+        self.run(async move |node| Ok(node.wait_for_listener(key).await.map(|()| NONE)?))
     }
 
     fn stopped(&self) -> Fallible<Operation> {
@@ -274,7 +241,7 @@ impl Node {
     fn leave(&self) -> Fallible<Operation> {
         self.run(async |node| {
             node.leave().await;
-            Ok(None::<bool>)
+            Ok(NONE)
         })
     }
 }

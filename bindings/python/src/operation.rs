@@ -13,11 +13,15 @@ use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 
 use crate::errors::{Failure, Fallible};
-use crate::held::Slot;
+use crate::fork::TakeOnce;
 
 /// How often a wait looks for Ctrl-C.
 const SIGNAL_CHECK: Duration = Duration::from_millis(50);
 
+/// Becomes Python's `None`, which `()` does not: that is an empty tuple.
+pub(crate) const NONE: Option<bool> = None;
+
+/// A result that becomes a Python object later, on a thread that holds the interpreter's lock.
 pub(crate) type Answer = Box<dyn FnOnce(Python) -> PyResult<Py<PyAny>> + Send>;
 type Work = Pin<Box<dyn Future<Output = Fallible<Answer>> + Send>>;
 
@@ -39,11 +43,11 @@ pub(crate) fn block_on<T: Send>(
     mut work: Pin<&mut (impl Future<Output = Fallible<T>> + Send + ?Sized)>,
     timeout: Option<f64>,
 ) -> PyResult<T> {
-    let patience = timeout.map(|it| duration("timeout", it)).transpose()?;
+    let patience = timeout.map(|seconds| duration("timeout", seconds)).transpose()?;
     if let Poll::Ready(outcome) = work.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
         return Ok(outcome?);
     }
-    let end = patience.map(|it| Instant::now() + it);
+    let end = patience.map(|patience| Instant::now() + patience);
     loop {
         let pause = end.into_iter().fold(Instant::now() + SIGNAL_CHECK, Instant::min);
         if let Some(outcome) = py.detach(|| Waiter::wait(work.as_mut(), Some(pause))) {
@@ -58,7 +62,7 @@ pub(crate) fn block_on<T: Send>(
 }
 
 #[pyclass(frozen, module = "peis._native")]
-pub(crate) struct Operation(Slot<Work>);
+pub(crate) struct Operation(TakeOnce<Work>);
 
 impl Operation {
     pub(crate) fn new<T>(work: impl Future<Output = Fallible<T>> + Send + 'static) -> Self
@@ -69,7 +73,7 @@ impl Operation {
     }
 
     pub(crate) fn of(work: impl Future<Output = Fallible<Answer>> + Send + 'static) -> Self {
-        Self(Slot::new(Box::pin(work)))
+        Self(TakeOnce::new(Box::pin(work)))
     }
 
     fn work(&self) -> Fallible<Work> {
@@ -84,10 +88,11 @@ impl Operation {
         block_on(py, self.work()?.as_mut(), timeout)?(py)
     }
 
-    /// The result in a tuple; or none, and the bell rings with the token when it is worth asking again.
-    fn poll(&self, py: Python, bell: &Bell, token: u64) -> PyResult<Option<(Py<PyAny>,)>> {
+    /// The result, in a tuple since it may be None. Until there is one, `wakeups` gets the token
+    /// whenever it is worth asking again.
+    fn poll(&self, py: Python, wakeups: &Wakeups, token: u64) -> PyResult<Option<(Py<PyAny>,)>> {
         let (mut work, waker) =
-            (self.work()?, Waker::from(Arc::new(Ringer(Arc::clone(&bell.wire), token))));
+            (self.work()?, Waker::from(Arc::new(TokenWaker(Arc::clone(&wakeups.queue), token))));
         match work.as_mut().poll(&mut Context::from_waker(&waker)) {
             Poll::Ready(outcome) => Ok(Some((outcome?(py)?,))),
             Poll::Pending => Ok(self.0.with(|slot| *slot = Some(work)).map(|()| None)?),
@@ -99,18 +104,19 @@ impl Operation {
     }
 }
 
-struct Wire {
-    rung: Mutex<Vec<u64>>,
+/// The tokens of operations to poll again, and a socket that is readable while there are any.
+struct WakeupQueue {
+    woken: Mutex<Vec<u64>>,
     ends: (UnixStream, UnixStream),
 }
 
-struct Ringer(Arc<Wire>, u64);
+struct TokenWaker(Arc<WakeupQueue>, u64);
 
-impl Wake for Ringer {
+impl Wake for TokenWaker {
     fn wake(self: Arc<Self>) {
-        let mut rung = self.0.rung.lock().unwrap_or_else(PoisonError::into_inner);
-        rung.push(self.1);
-        if rung.len() == 1 {
+        let mut woken = self.0.woken.lock().unwrap_or_else(PoisonError::into_inner);
+        woken.push(self.1);
+        if woken.len() == 1 {
             let _one_byte_always_fits = (&self.0.ends.1).write(&[0]);
         }
     }
@@ -118,27 +124,27 @@ impl Wake for Ringer {
 
 /// Wakes an event loop: its descriptor becomes readable.
 #[pyclass(frozen, module = "peis._native")]
-pub(crate) struct Bell {
-    wire: Arc<Wire>,
+pub(crate) struct Wakeups {
+    queue: Arc<WakeupQueue>,
 }
 
 #[pymethods]
-impl Bell {
+impl Wakeups {
     #[new]
     fn new() -> PyResult<Self> {
         let ends = UnixStream::pair()?;
         ends.0.set_nonblocking(true)?;
-        Ok(Self { wire: Arc::new(Wire { rung: Mutex::default(), ends }) })
+        Ok(Self { queue: Arc::new(WakeupQueue { woken: Mutex::default(), ends }) })
     }
 
     fn fileno(&self) -> RawFd {
-        self.wire.ends.0.as_raw_fd()
+        self.queue.ends.0.as_raw_fd()
     }
 
-    /// The tokens that have rung since the last call.
+    /// The tokens that were woken since the last call.
     fn drain(&self) -> Vec<u64> {
-        let mut rung = self.wire.rung.lock().unwrap_or_else(PoisonError::into_inner);
-        let _empty_already = (&self.wire.ends.0).read(&mut [0; 8]);
-        std::mem::take(&mut rung)
+        let mut woken = self.queue.woken.lock().unwrap_or_else(PoisonError::into_inner);
+        let _empty_already = (&self.queue.ends.0).read(&mut [0; 8]);
+        std::mem::take(&mut woken)
     }
 }

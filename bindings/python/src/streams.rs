@@ -1,32 +1,36 @@
-//! Events, jobs and proposals, one after another.
+//! The streams that a program iterates over: events, jobs or proposals.
 
 use std::pin::pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
 
-use peis_binding::Changes;
-use peis_kernel::{Handler, TaskServer};
+use peis_binding::{Changes, Jobs};
+use peis_kernel::Handler;
 use pyo3::prelude::*;
 use tokio::sync::{Mutex, watch};
 
 use crate::errors::Fallible;
-use crate::held::Held;
-use crate::operation::{Answer, Operation, answer};
+use crate::fork::ForkGuard;
+use crate::operation::{Answer, NONE, Operation, answer};
 use crate::tasks::{Job, Proposal};
 use crate::tuples::Event;
 
 pub(crate) enum Source {
     Changes(Changes),
-    Jobs(TaskServer),
+    Jobs(Jobs),
     Proposals(Handler),
 }
 
 impl Source {
     async fn next(&mut self) -> Fallible<Option<Answer>> {
         Ok(match self {
-            Self::Changes(changes) => changes.next().await.transpose()?.map(|it| answer(Event(it))),
-            Self::Jobs(server) => server.next().await.map(|it| answer(Job::new(it))),
-            Self::Proposals(handler) => handler.next().await.map(|it| answer(Proposal::new(it))),
+            Self::Changes(changes) => {
+                changes.next().await.transpose()?.map(|change| answer(Event(change)))
+            }
+            Self::Jobs(server) => server.next().await.map(|job| answer(Job::new(job))),
+            Self::Proposals(handler) => {
+                handler.next().await.map(|write| answer(Proposal::new(write)))
+            }
         })
     }
 }
@@ -37,11 +41,11 @@ struct Shared {
 }
 
 #[pyclass(frozen, module = "peis._native")]
-pub(crate) struct Stream(Held<Arc<Shared>>);
+pub(crate) struct Stream(ForkGuard<Arc<Shared>>);
 
 impl Stream {
     pub(crate) fn new(source: Source) -> Self {
-        Self(Held::new(Arc::new(Shared {
+        Self(ForkGuard::new(Arc::new(Shared {
             source: Mutex::new(Some(source)),
             is_closed: watch::Sender::new(false),
         })))
@@ -64,8 +68,9 @@ impl Stream {
                 },
                 None => None,
             };
+            // At the end the source is dropped, which ends its subscription or offer.
             slot.take_if(|_| item.is_none());
-            Ok(item.unwrap_or_else(|| answer(None::<bool>)))
+            Ok(item.unwrap_or_else(|| answer(NONE)))
         }))
     }
 

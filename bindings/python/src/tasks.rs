@@ -1,31 +1,26 @@
-//! What outlives one call: jobs, calls, leases and proposals.
+//! The objects that a program keeps and answers later: jobs, proposals, calls and leases.
 
 use std::sync::Arc;
 
 use peis_kernel::{self as kernel, TaskState};
 use pyo3::prelude::*;
-use serde_json::Value as Json;
 use tokio::sync::Mutex;
 
-use crate::errors::{Failure, Fallible};
-use crate::held::{Held, Slot};
-use crate::operation::Operation;
-use crate::tuples::{Tuple, decode, encode};
-
-fn json(value: &Bound<PyAny>) -> PyResult<Json> {
-    Ok(encode(value)?.decode().map_err(Failure::from)?)
-}
+use crate::errors::Fallible;
+use crate::fork::{ForkGuard, TakeOnce};
+use crate::operation::{NONE, Operation};
+use crate::tuples::{Tuple, decode, to_json};
 
 /// One call of a task, as its server sees it. If it is dropped unfinished, the call fails.
 #[pyclass(frozen, module = "peis")]
 pub(crate) struct Job {
-    job: Slot<kernel::Job>,
+    job: TakeOnce<kernel::Job>,
     request: kernel::Tuple,
 }
 
 impl Job {
     pub(crate) fn new(job: kernel::Job) -> Self {
-        Self { request: job.request().clone(), job: Slot::new(job) }
+        Self { request: job.request().clone(), job: TakeOnce::new(job) }
     }
 }
 
@@ -40,7 +35,7 @@ impl Job {
     /// The request's tuple, whose writer is the caller.
     #[getter]
     fn request(&self) -> Tuple {
-        Tuple(self.request.clone())
+        self.request.clone().into()
     }
 
     /// Whether the caller has cancelled or left. Long work looks at this often.
@@ -51,32 +46,33 @@ impl Job {
 
     /// Tells the caller how the work is going.
     fn progress(&self, progress: &Bound<PyAny>) -> PyResult<()> {
-        let progress = json(progress)?;
+        let progress = to_json(progress)?;
         Ok(self.job.with(|job| job.iter().for_each(|job| job.progress(&progress)))?)
     }
 
     /// Ends the call well, unless it was cancelled. A job ends once; later ends do nothing.
     #[pyo3(signature = (result=None))]
     fn done(&self, result: Option<&Bound<PyAny>>) -> PyResult<()> {
-        let result = result.map(json).transpose()?;
-        self.job
-            .take()?
-            .filter(|job| !job.is_cancelled())
-            .into_iter()
-            .for_each(|job| job.done(&result));
+        let result = result.map(to_json).transpose()?;
+        if let Some(job) = self.job.take()?.filter(|job| !job.is_cancelled()) {
+            job.done(&result);
+        }
         Ok(())
     }
 
     /// Ends the call badly, with a cause for a person to read.
     fn fail(&self, cause: &str) -> Fallible<()> {
-        self.job.take().map(|job| job.into_iter().for_each(|job| job.fail(cause)))
+        if let Some(job) = self.job.take()? {
+            job.fail(cause);
+        }
+        Ok(())
     }
 }
 
 /// Another node's write, which waits for a verdict. If it is dropped, the write is refused.
 #[pyclass(frozen, module = "peis")]
 pub(crate) struct Proposal {
-    proposal: Slot<kernel::Proposal>,
+    proposal: TakeOnce<kernel::Proposal>,
     /// The key to be written.
     #[pyo3(get)]
     key: String,
@@ -87,12 +83,12 @@ pub(crate) struct Proposal {
 }
 
 impl Proposal {
-    pub(crate) fn new(it: kernel::Proposal) -> Self {
+    pub(crate) fn new(proposal: kernel::Proposal) -> Self {
         Self {
-            key: it.key().to_string(),
-            writer: it.writer().to_string(),
-            value: it.value().cloned(),
-            proposal: Slot::new(it),
+            key: proposal.key().to_string(),
+            writer: proposal.writer().to_string(),
+            value: proposal.value().cloned(),
+            proposal: TakeOnce::new(proposal),
         }
     }
 }
@@ -112,14 +108,17 @@ impl Proposal {
 
     /// Refuses the write. The writer gets the reason.
     fn refuse(&self, reason: &str) -> Fallible<()> {
-        self.proposal.take().map(|it| it.into_iter().for_each(|it| it.refuse(reason)))
+        if let Some(proposal) = self.proposal.take()? {
+            proposal.refuse(reason);
+        }
+        Ok(())
     }
 }
 
 #[pyclass(frozen, module = "peis._native")]
 pub(crate) struct Call {
-    call: Held<Arc<Mutex<kernel::Call>>>,
-    node: Held<kernel::Node>,
+    call: ForkGuard<Arc<Mutex<kernel::Call>>>,
+    node: ForkGuard<kernel::Node>,
     request: kernel::Address,
 }
 
@@ -127,8 +126,8 @@ impl Call {
     pub(crate) fn new(node: kernel::Node, call: kernel::Call) -> Self {
         Self {
             request: call.request().clone(),
-            node: Held::new(node),
-            call: Held::new(Arc::new(Mutex::new(call))),
+            node: ForkGuard::new(node),
+            call: ForkGuard::new(Arc::new(Mutex::new(call))),
         }
     }
 }
@@ -153,7 +152,7 @@ impl Call {
 
 #[pyclass(frozen, module = "peis._native")]
 pub(crate) struct Lease {
-    lease: Slot<Arc<Mutex<kernel::Lease>>>,
+    lease: TakeOnce<Arc<Mutex<kernel::Lease>>>,
     released: tokio::sync::watch::Sender<bool>,
     #[pyo3(get)]
     version: String,
@@ -165,7 +164,7 @@ impl Lease {
         Self {
             version: lease.version().to_string(),
             released,
-            lease: Slot::new(Arc::new(Mutex::new(lease))),
+            lease: TakeOnce::new(Arc::new(Mutex::new(lease))),
         }
     }
 }
@@ -179,10 +178,10 @@ impl Lease {
             if let Some(lease) = lease {
                 tokio::select! {
                     () = async { lease.lock().await.lost().await } => {}
-                    _ = released.wait_for(|it| *it) => {}
+                    _ = released.wait_for(|is_released| *is_released) => {}
                 }
             }
-            Ok(None::<bool>)
+            Ok(NONE)
         }))
     }
 

@@ -2,10 +2,12 @@
 
 use std::time::SystemTime;
 
+use peis_binding::{Change, PortType, Received};
 use peis_kernel as kernel;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
 use pyo3::types::PyBytes;
+use serde_json::Value as Json;
 
 use crate::errors::Failure;
 
@@ -25,6 +27,10 @@ pub(crate) fn encode(value: &Bound<PyAny>) -> PyResult<kernel::Value> {
     raw(&mime, &bytes)
 }
 
+pub(crate) fn to_json(value: &Bound<PyAny>) -> PyResult<Json> {
+    Ok(encode(value)?.decode().map_err(Failure::from)?)
+}
+
 pub(crate) fn decode<'py>(py: Python<'py>, value: &kernel::Value) -> PyResult<Bound<'py, PyAny>> {
     static DECODE: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
     let bytes = PyBytes::new(py, value.bytes());
@@ -40,7 +46,13 @@ pub(crate) fn unix_seconds(time: SystemTime) -> f64 {
 
 /// One version of a value, with where it is and who wrote it.
 #[pyclass(frozen, module = "peis")]
-pub(crate) struct Tuple(pub(crate) kernel::Tuple);
+pub(crate) struct Tuple(pub(crate) Received);
+
+impl From<kernel::Tuple> for Tuple {
+    fn from(tuple: kernel::Tuple) -> Self {
+        Self(tuple.into())
+    }
+}
 
 #[pymethods]
 impl Tuple {
@@ -50,84 +62,91 @@ impl Tuple {
         decode(py, self.0.value())
     }
 
+    /// The value as the type of this name, such as `Grid<Occupancy>`. A compact message becomes
+    /// dicts and lists. Raises `Invalid` if the value is of another type.
+    fn read_as<'py>(&self, py: Python<'py>, type_name: &str) -> PyResult<Bound<'py, PyAny>> {
+        let received = Received::read_as(&self.0.tuple, &PortType::named(type_name));
+        decode(py, received.map_err(Failure::from)?.value())
+    }
+
     /// The value's bytes, as stored.
     #[getter]
     fn data(&self) -> &[u8] {
-        self.0.value().bytes()
+        self.0.tuple.value().bytes()
     }
 
     /// The value's media type.
     #[getter]
     fn mime(&self) -> &str {
-        self.0.value().media_type()
+        self.0.tuple.value().media_type()
     }
 
     /// `owner:key`.
     #[getter]
     fn address(&self) -> String {
-        self.0.address().to_string()
+        self.0.tuple.address().to_string()
     }
 
     /// The node whose namespace it is in.
     #[getter]
     fn owner(&self) -> &str {
-        self.0.owner().as_str()
+        self.0.tuple.owner().as_str()
     }
 
     /// Its key in that namespace.
     #[getter]
     fn key(&self) -> &str {
-        self.0.key().as_str()
+        self.0.tuple.key().as_str()
     }
 
     /// An opaque string, for `if_version`.
     #[getter]
     fn version(&self) -> String {
-        self.0.version().to_string()
+        self.0.tuple.version().to_string()
     }
 
     /// The node that wrote it.
     #[getter]
     fn writer(&self) -> &str {
-        self.0.writer().as_str()
+        self.0.tuple.writer().as_str()
     }
 
     /// Seconds since it was written.
     #[getter]
     fn age(&self) -> f64 {
-        self.0.age().as_secs_f64()
+        self.0.tuple.age().as_secs_f64()
     }
 
     /// Seconds until it expires, if it does.
     #[getter]
     fn expires_in(&self) -> Option<f64> {
-        self.0.expires_in().map(|it| it.as_secs_f64())
+        self.0.tuple.expires_in().map(|it| it.as_secs_f64())
     }
 
     /// When it was written, on the ecology's clock, in seconds since 1970.
     #[getter]
     fn time(&self) -> f64 {
-        unix_seconds(self.0.time())
+        unix_seconds(self.0.tuple.time())
     }
 
     /// The time that its writer attached, if any.
     #[getter]
     fn timestamp(&self) -> Option<f64> {
-        self.0.timestamp()
+        self.0.tuple.timestamp()
     }
 
     fn __repr__(&self) -> String {
-        format!("<Tuple {} = {:?}>", self.0.address(), self.0.value().to_string())
+        format!("<Tuple {} = {:?}>", self.0.tuple.address(), self.0.tuple.value().to_string())
     }
 }
 
 /// One thing that a subscription learned.
 #[pyclass(frozen, module = "peis")]
-pub(crate) struct Event(pub(crate) kernel::Event);
+pub(crate) struct Event(pub(crate) Change);
 
 impl Event {
-    fn place(&self) -> Option<&kernel::Address> {
-        match &self.0 {
+    fn subject(&self) -> Option<&kernel::Address> {
+        match &self.0.event {
             kernel::Event::Set(tuple) => Some(tuple.address()),
             kernel::Event::Removed { address, .. } => Some(address),
             _ => None,
@@ -140,7 +159,7 @@ impl Event {
     /// `set`, `removed`, `synced` (the first values have all come), `lagged` or `refused`.
     #[getter]
     fn kind(&self) -> &'static str {
-        match self.0 {
+        match self.0.event {
             kernel::Event::Set(_) => "set",
             kernel::Event::Removed { .. } => "removed",
             kernel::Event::Synced => "synced",
@@ -152,14 +171,14 @@ impl Event {
     /// The tuple that was set; otherwise None.
     #[getter]
     fn tuple(&self) -> Option<Tuple> {
-        if let kernel::Event::Set(tuple) = &self.0 { Some(Tuple(tuple.clone())) } else { None }
+        self.0.received().map(Tuple)
     }
 
     /// The value that was set; otherwise None.
     #[getter]
     fn value<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
-        if let kernel::Event::Set(tuple) = &self.0 {
-            decode(py, tuple.value()).map(Some)
+        if let kernel::Event::Set(tuple) = &self.0.event {
+            decode(py, self.0.converted.as_ref().unwrap_or(tuple.value())).map(Some)
         } else {
             Ok(None)
         }
@@ -168,29 +187,29 @@ impl Event {
     /// `owner:key` of what was set or removed.
     #[getter]
     fn address(&self) -> Option<String> {
-        self.place().map(ToString::to_string)
+        self.subject().map(ToString::to_string)
     }
 
     /// The owner of what was set or removed, or the one that refused.
     #[getter]
     fn owner(&self) -> Option<&str> {
-        if let kernel::Event::Refused { owner } = &self.0 {
+        if let kernel::Event::Refused { owner } = &self.0.event {
             Some(owner.as_str())
         } else {
-            self.place().map(|it| it.owner.as_str())
+            self.subject().map(|it| it.owner.as_str())
         }
     }
 
     /// The key of what was set or removed.
     #[getter]
     fn key(&self) -> Option<&str> {
-        self.place().map(|it| it.key.as_str())
+        self.subject().map(|it| it.key.as_str())
     }
 
     /// Why it was removed: `deleted`, `expired`, `owner-left`, `writer-left`, `unmatched` or `rewired`.
     #[getter]
     fn reason(&self) -> Option<String> {
-        if let kernel::Event::Removed { reason, .. } = &self.0 {
+        if let kernel::Event::Removed { reason, .. } = &self.0.event {
             Some(reason.to_string())
         } else {
             None
@@ -200,10 +219,10 @@ impl Event {
     /// How many changes a lagging subscription missed; otherwise 0.
     #[getter]
     fn missed(&self) -> u64 {
-        if let kernel::Event::Lagged { missed } = self.0 { missed } else { 0 }
+        if let kernel::Event::Lagged { missed } = self.0.event { missed } else { 0 }
     }
 
     fn __repr__(&self) -> String {
-        format!("<Event {:?}>", self.0.to_string())
+        format!("<Event {:?}>", self.0.event.to_string())
     }
 }

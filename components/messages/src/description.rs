@@ -83,13 +83,11 @@ pub struct PortDescription {
     /// What it carries.
     pub about: String,
     /// Whether the component works without this input.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub optional: bool,
     /// Whether the component has this input linked only while it needs it.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub on_demand: bool,
     /// A parameter's unit; empty if it has none.
-    #[serde(skip_serializing_if = "String::is_empty")]
     pub unit: String,
     /// A parameter's default.
     #[serde(skip_serializing_if = "Option::is_none")]

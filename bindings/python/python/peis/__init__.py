@@ -10,8 +10,9 @@
 
 from . import aio
 from ._blocking import Call, Lease, Node, Stream
-from ._common import Input, Output, Param, Peer
+from ._common import Peer
 from ._native import Event, Job, Proposal, Tuple
+from ._ports import Input, Output, Param
 from ._values import Pointer, Raw
 from .errors import (
     Conflict,

@@ -10,8 +10,9 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any, Generic
 
 from . import _native
-from ._common import Common, Input, JoinOptions, T, WriteOptions, fail_job, join, log, read_state
+from ._common import Common, JoinOptions, WriteOptions, fail_job, join, log, read_state
 from ._native import Event, Job, Proposal, Tuple
+from ._ports import Input, PortType, T, name_and_schema
 from .errors import Cycle, Forked, Invalid
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ class Stream(Generic[T]):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _feed(self, callback: Callable[[T], object]) -> Self:
+    def _deliver_to(self, callback: Callable[[T], object]) -> Self:
         def run() -> None:
             while True:
                 try:
@@ -62,6 +63,7 @@ class Stream(Generic[T]):
                     callback(item)
                 except Exception:  # noqa: BLE001
                     log.exception("a callback failed")
+                # A job or a proposal that was left unanswered ends only when it is dropped.
                 del item
 
         threading.Thread(target=run, name="peis-callback", daemon=True).start()
@@ -123,7 +125,7 @@ class Node(Common):
     """
 
     def __init__(self, default_name: str | None = None, **options: Unpack[JoinOptions]) -> None:
-        self._adopt(join({"default_name": default_name, **options}).wait())
+        self._set_joined(join({"default_name": default_name, **options}).wait())
 
     def set(self, address: str, value: Any, **options: Unpack[WriteOptions]) -> str:
         """Writes a value, and gives its version once the owner has committed it.
@@ -185,7 +187,7 @@ class Node(Common):
         is closed; what it raises goes to the logger `peis`.
         """
         events = Stream[Event](self._subscribe(pattern, every, follow, writer, mime))
-        return events._feed(callback) if callback else events
+        return events._deliver_to(callback) if callback else events
 
     def start(
         self, task: str, arguments: Any = None, *, wait: float = 0, detached: bool = False
@@ -205,12 +207,18 @@ class Node(Common):
             call.cancel()
 
     def offer(
-        self, name: str, handler: Callable[[Job], Any] | None = None, about: str = ""
+        self,
+        name: str,
+        handler: Callable[[Job], Any] | None = None,
+        about: str = "",
+        *,
+        request: PortType = "JSON",
     ) -> Stream[Job]:
         """Offers a task. A handler gets each job in turn, on a thread of its own.
 
         What it returns is the result, and what it raises fails the job. With no handler, take the
-        jobs from the stream, and end each with `done` or `fail`.
+        jobs from the stream, and end each with `done` or `fail`. A call whose arguments are not of
+        the type `request` fails before it gets that far.
         """
 
         def serve(job: Job) -> None:
@@ -219,15 +227,15 @@ class Node(Common):
             except Exception as error:  # noqa: BLE001
                 fail_job(job, error)
 
-        jobs = Stream[Job](self._joined.offer(name, about))
-        return jobs._feed(serve) if handler else jobs
+        jobs = Stream[Job](self._joined.offer(name, name_and_schema(request), about))
+        return jobs._deliver_to(serve) if handler else jobs
 
     def handle(
         self, keys: str, callback: Callable[[Proposal], object] | None = None
     ) -> Stream[Proposal]:
         """Holds others' writes to these keys until each is accepted or refused."""
         proposals = Stream[Proposal](self._joined.handle(keys))
-        return proposals._feed(callback) if callback else proposals
+        return proposals._deliver_to(callback) if callback else proposals
 
     def wait_for(self, name: str, timeout: float | None = None) -> None:
         """Waits until the named node is present."""

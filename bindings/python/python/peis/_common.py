@@ -1,20 +1,17 @@
 """What the blocking and the asyncio node share: everything that never waits."""
 
-import contextlib
 import dataclasses
 import json
 import logging
 import os
-from typing import Any, Generic, TypedDict, TypeVar
+from collections.abc import Iterable
+from typing import Any, TypedDict
 
 from . import _native, _process
-from .errors import Cycle, Invalid, TaskCancelled, TaskFailed
+from ._ports import Input, Output, Param, PortType, T, name_and_schema
+from .errors import TaskCancelled, TaskFailed
 
-T = TypeVar("T")
 log = logging.getLogger("peis")
-
-# A schema's names for plain types, so that the configurator can match ports across languages.
-_TYPE_NAMES: dict[object, str] = {float: "f64", int: "i64", str: "String"}
 
 
 class JoinOptions(TypedDict, total=False):
@@ -49,71 +46,12 @@ class Peer:
     pid: int
 
 
-class Input:
-    """An input, which anyone can rewire. `node.watch(input)` gives its changes."""
-
-    def __init__(self, node: _native.Node, name: str) -> None:
-        self.key = f"in.{name}"
-        self._changes = node.watch(self.key, False, True, None, None)
-        self._tuple: _native.Tuple | None = None
-
-    @property
-    def tuple(self) -> _native.Tuple | None:
-        """The latest tuple that has come; None while the source is absent or expired."""
-        while True:
-            try:
-                event = self._changes.try_next()
-            except (Cycle, Invalid):
-                self._tuple = None
-                continue
-            if event is None:
-                return self._tuple
-            if event.address:
-                self._tuple = event.tuple
-
-    @property
-    def value(self) -> Any:
-        """That tuple's value, or None."""
-        latest = self.tuple
-        return latest.value if latest else None
-
-
-class Output:
-    """An output, which others can read but not write."""
-
-    def __init__(self, node: _native.Node, name: str, ttl: float | None) -> None:
-        self._node, self._name, self._ttl = node, name, ttl
-
-    def set(self, value: Any, *, timestamp: float | None = None) -> None:
-        """Publishes a value. It never waits."""
-        self._node.set_and_wait(self._name, value, {"ttl": self._ttl, "timestamp": timestamp})
-
-    def clear(self) -> None:
-        """Removes the value, if there is one."""
-        with contextlib.suppress(LookupError):
-            self._node.delete(self._name, {}).wait()
-
-
-class Param(Generic[T]):
-    """A parameter, which anyone can set to a value of the same kind as its default."""
-
-    def __init__(self, node: _native.Node, name: str, default: T) -> None:
-        self._node, self._key, self._default = node, f"param.{name}", default
-
-    @property
-    def value(self) -> T:
-        """What it is now."""
-        try:
-            value: T = self._node.get(self._key, None, False).wait().value
-        except LookupError:
-            return self._default
-        return value
-
-
 class Common:
+    """The calls that are the same with and without asyncio."""
+
     _joined: _native.Node
 
-    def _adopt(self, node: _native.Node) -> None:
+    def _set_joined(self, node: _native.Node) -> None:
         self._joined = node
         _process.open_nodes.add(node)
 
@@ -142,23 +80,39 @@ class Common:
         """Says in a line what the component does."""
         self._joined.describe(summary)
 
-    def input(
-        self, name: str, type: type | str, about: str = "", *, optional: bool = False
-    ) -> Input:
-        """Declares an input, which is read through the meta tuple `in.NAME`."""
-        self._joined.input(name, _type_name(type), about, optional)
+    def input(self, name: str, type: PortType, about: str = "", *, optional: bool = False) -> Input:
+        """Declares an input, which is read through the meta tuple `in.NAME`.
+
+        `type` is a class such as `float`, a name such as "Pose", or a JSON Schema. A value of
+        another type counts as absent, and the node's tuple `cause` says what came.
+        """
+        self._joined.input(name, name_and_schema(type), about, optional)
         return Input(self._joined, name)
 
     def output(
-        self, name: str, type: type | str, about: str = "", *, ttl: float | None = None
+        self, name: str, type: PortType, about: str = "", *, ttl: float | None = None
     ) -> Output:
         """Declares the output `NAME`, whose values expire after `ttl` seconds."""
-        self._joined.output(name, _type_name(type), about)
+        self._joined.output(name, name_and_schema(type), about)
         return Output(self._joined, name, ttl)
 
-    def param(self, name: str, default: T, unit: str = "", about: str = "") -> Param[T]:
-        """Declares the parameter `param.NAME`."""
-        self._joined.param(name, default, unit, about)
+    def param(
+        self,
+        name: str,
+        default: T,
+        unit: str = "",
+        about: str = "",
+        *,
+        minimum: float | None = None,
+        maximum: float | None = None,
+        choices: Iterable[T] | None = None,
+    ) -> Param[T]:
+        """Declares the parameter `param.NAME`. A write outside its range or choices is refused.
+
+        Raises `Invalid` if the default is outside them, and `Refused` if a supervisor's setting is.
+        """
+        allowed = None if choices is None else list(choices)
+        self._joined.param(name, default, unit, about, (minimum, maximum), allowed)
         return Param(self._joined, name, default)
 
     def _subscribe(
@@ -172,10 +126,6 @@ class Common:
 def join(options: dict[str, object]) -> "_native.Operation[_native.Node]":
     _process.prepare()
     return _native.join(options)
-
-
-def _type_name(kind: type | str) -> str:
-    return kind if isinstance(kind, str) else _TYPE_NAMES.get(kind, kind.__name__)
 
 
 def read_state(task: str, text: str) -> tuple[bool, Any]:

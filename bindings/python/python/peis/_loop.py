@@ -5,7 +5,7 @@ import itertools
 import weakref
 
 from . import _native
-from ._common import T
+from ._ports import T
 
 _tokens = itertools.count()
 
@@ -14,12 +14,12 @@ class _Waiting:
     """The operations that one loop waits for."""
 
     def __init__(self, loop: asyncio.AbstractEventLoop) -> None:
-        self.bell = _native.Bell()
+        self.wakeups = _native.Wakeups()
         self.futures: dict[int, asyncio.Future[None]] = {}
-        loop.add_reader(self.bell.fileno(), self._wake)
+        loop.add_reader(self.wakeups.fileno(), self._wake)
 
     def _wake(self) -> None:
-        for token in self.bell.drain():
+        for token in self.wakeups.drain():
             future = self.futures.get(token)
             if future and not future.done():
                 future.set_result(None)
@@ -27,16 +27,16 @@ class _Waiting:
 
 _loops: weakref.WeakKeyDictionary[asyncio.AbstractEventLoop, _Waiting] = weakref.WeakKeyDictionary()
 # A loop of calls that are answered on the spot lets other tasks run this often.
-_TURN = 64
+_YIELD_EVERY = 64
 
 
 async def finish(operation: "_native.Operation[T]") -> T:
     loop, token = asyncio.get_running_loop(), next(_tokens)
     waiting = _loops.get(loop) or _loops.setdefault(loop, _Waiting(loop))
     try:
-        if token % _TURN == 0:
+        if token % _YIELD_EVERY == 0:
             await asyncio.sleep(0)
-        while (ready := operation.poll(waiting.bell, token)) is None:
+        while (ready := operation.poll(waiting.wakeups, token)) is None:
             waiting.futures[token] = loop.create_future()
             await waiting.futures[token]
         return ready[0]

@@ -16,7 +16,7 @@ from .errors import Forked
 # As a shell reports a process that TERM has ended.
 _TERMINATED = 128 + signal.SIGTERM
 # Seconds in which a further TERM is the same request, passed on by a wrapper such as `timeout`.
-_ECHO = 1.0
+_REPEAT_WINDOW = 1.0
 # Seconds that other threads get to end after TERM, once the main one has.
 _THREAD_PATIENCE = 2.0
 
@@ -51,7 +51,7 @@ def _exit_at_term(*_: object) -> None:
         # No thread can start once the interpreter is ending, and then none is needed.
         with contextlib.suppress(RuntimeError):
             threading.Thread(target=_end_despite_threads, name="peis-term", daemon=True).start()
-    elif time.monotonic() - _terminated_at < _ECHO:
+    elif time.monotonic() - _terminated_at < _REPEAT_WINDOW:
         return
     _terminated_at = time.monotonic()
     raise SystemExit(_TERMINATED)
@@ -61,7 +61,9 @@ def _end_despite_threads() -> None:
     """Python waits for its threads before it exits, but TERM must still end the process."""
     main = threading.main_thread()
     main.join()
-    others = [it for it in threading.enumerate() if not it.daemon and it is not main]
+    others = [
+        thread for thread in threading.enumerate() if not thread.daemon and thread is not main
+    ]
     if not others:
         return
     _leave_all()

@@ -16,9 +16,10 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Gener
 from typing import TYPE_CHECKING, Any, Generic
 
 from . import _native
-from ._common import Common, Input, JoinOptions, T, WriteOptions, fail_job, join, log, read_state
+from ._common import Common, JoinOptions, WriteOptions, fail_job, join, log, read_state
 from ._loop import finish
 from ._native import Event, Job, Proposal, Tuple
+from ._ports import Input, PortType, T, name_and_schema
 from .errors import Cycle, Forked, Invalid
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ class Stream(Generic[T]):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _feed(self, callback: Callable[[T], object]) -> Self:
+    def _deliver_to(self, callback: Callable[[T], object]) -> Self:
         async def run() -> None:
             while True:
                 try:
@@ -82,6 +83,7 @@ class Stream(Generic[T]):
                         await pending
                 except Exception:  # noqa: BLE001
                     log.exception("a callback failed")
+                # A job or a proposal that was left unanswered ends only when it is dropped.
                 del item
 
         _spawn(run())
@@ -139,7 +141,7 @@ class Node(Common):
 
     async def __aenter__(self) -> Self:
         if not hasattr(self, "_joined"):
-            self._adopt(await finish(join(self._options)))
+            self._set_joined(await finish(join(self._options)))
         return self
 
     def __await__(self) -> Generator[Any, None, Self]:
@@ -193,7 +195,7 @@ class Node(Common):
     ) -> Stream[Event]:
         """Subscribes, as `peis.Node.watch` does. A callback runs in the loop, and may be async."""
         events = Stream[Event](self._subscribe(pattern, every, follow, writer, mime))
-        return events._feed(callback) if callback else events
+        return events._deliver_to(callback) if callback else events
 
     async def start(
         self, task: str, arguments: Any = None, *, wait: float = 0, detached: bool = False
@@ -211,18 +213,26 @@ class Node(Common):
             call.cancel()
 
     def offer(
-        self, name: str, handler: Callable[[Job], Awaitable[Any]] | None = None, about: str = ""
+        self,
+        name: str,
+        handler: Callable[[Job], Awaitable[Any]] | None = None,
+        about: str = "",
+        *,
+        request: PortType = "JSON",
     ) -> Stream[Job]:
-        """Offers a task. A handler runs for each job at once, and is cancelled with it."""
-        jobs = Stream[Job](self._joined.offer(name, about))
-        return jobs._feed(lambda job: _spawn(_serve(job, handler))) if handler else jobs
+        """Offers a task. A handler runs for each job at once, and is cancelled with it.
+
+        A call whose arguments are not of the type `request` fails before it gets that far.
+        """
+        jobs = Stream[Job](self._joined.offer(name, name_and_schema(request), about))
+        return jobs._deliver_to(lambda job: _spawn(_serve(job, handler))) if handler else jobs
 
     def handle(
         self, keys: str, callback: Callable[[Proposal], object] | None = None
     ) -> Stream[Proposal]:
         """Holds others' writes to these keys until each is accepted or refused."""
         proposals = Stream[Proposal](self._joined.handle(keys))
-        return proposals._feed(callback) if callback else proposals
+        return proposals._deliver_to(callback) if callback else proposals
 
     async def wait_for(self, name: str) -> None:
         """Waits until the named node is present."""

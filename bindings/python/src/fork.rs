@@ -17,12 +17,13 @@ pub(crate) fn note_fork() {
     FORKS.fetch_add(1, Ordering::Relaxed);
 }
 
-pub(crate) struct Held<T> {
+/// A value that only the process which made it can use. A forked child leaks it.
+pub(crate) struct ForkGuard<T> {
     value: Option<T>,
     forks: u32,
 }
 
-impl<T> Held<T> {
+impl<T> ForkGuard<T> {
     pub(crate) fn new(value: T) -> Self {
         Self { value: Some(value), forks: FORKS.load(Ordering::Relaxed) }
     }
@@ -35,7 +36,7 @@ impl<T> Held<T> {
     }
 }
 
-impl<T> Drop for Held<T> {
+impl<T> Drop for ForkGuard<T> {
     fn drop(&mut self) {
         if self.forks != FORKS.load(Ordering::Relaxed) {
             std::mem::forget(self.value.take());
@@ -43,12 +44,12 @@ impl<T> Drop for Held<T> {
     }
 }
 
-/// A held value that can be taken once.
-pub(crate) struct Slot<T>(Held<Mutex<Option<T>>>);
+/// A guarded value that can be taken once.
+pub(crate) struct TakeOnce<T>(ForkGuard<Mutex<Option<T>>>);
 
-impl<T> Slot<T> {
+impl<T> TakeOnce<T> {
     pub(crate) fn new(value: T) -> Self {
-        Self(Held::new(Mutex::new(Some(value))))
+        Self(ForkGuard::new(Mutex::new(Some(value))))
     }
 
     /// `work` must not wait, or run Python.
