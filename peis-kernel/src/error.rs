@@ -3,6 +3,7 @@
 use std::io;
 use std::path::PathBuf;
 
+use crate::bad_path::is_bad_path;
 use crate::{Address, KeyError, Name, ParseError, ValueError};
 
 /// Why a read or write failed.
@@ -155,21 +156,6 @@ impl JoinError {
             _ => false,
         }
     }
-}
-
-/// Whether the path is at fault, and not the state of the system. A missing one is left to the
-/// caller: a runtime directory can be deleted at any moment, and is made again.
-pub(crate) fn is_bad_path(cause: &io::Error) -> bool {
-    use io::ErrorKind::*;
-    matches!(
-        cause.kind(),
-        PermissionDenied
-            | NotADirectory
-            | IsADirectory
-            | AlreadyExists
-            | InvalidFilename
-            | InvalidInput
-    )
 }
 
 impl From<Stopped> for JoinError {

@@ -9,7 +9,7 @@ use std::{env, fmt};
 use ring::hkdf::{HKDF_SHA256, Salt};
 use ring::rand::{SecureRandom, SystemRandom};
 
-use crate::error::is_bad_path;
+use crate::bad_path::is_bad_path;
 
 const PREFIX: &str = "peis-key-v";
 const VERSION: &str = "1";

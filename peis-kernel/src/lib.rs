@@ -25,6 +25,7 @@
 //! | run long actions | [`Node::offer`], [`Node::call`] |
 
 mod api;
+mod bad_path;
 mod doctor;
 mod driver;
 mod engine;

@@ -4,13 +4,13 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use super::options::Given;
-use crate::{Finding, JoinError, Node, RunId, doctor};
+use crate::{JoinError, Node, RunId};
 
 /// The options for joining. What is not set here comes from the `PEIS_*` environment variables.
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct NodeBuilder {
-    given: Given,
+    pub(crate) given: Given,
 }
 
 impl NodeBuilder {
@@ -122,11 +122,5 @@ impl NodeBuilder {
     /// Alone on its host, a leaf or a node with addresses to dial first allows 2 s for finding others.
     pub async fn join(self) -> Result<Node, JoinError> {
         self.given.resolve()?.join().await
-    }
-
-    /// Examines what joining with these options would meet, which takes a few seconds.
-    /// It needs a tokio runtime.
-    pub async fn diagnose(self) -> Vec<Finding> {
-        doctor::diagnose(self.given).await
     }
 }

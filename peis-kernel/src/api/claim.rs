@@ -3,8 +3,9 @@
 use std::future::poll_fn;
 use std::task::Poll;
 
-use crate::engine::Signal;
-use crate::engine::client::{Outcome, RequestId};
+use crate::engine::client::Outcome;
+use crate::engine::ids::RequestId;
+use crate::engine::output::Signal;
 use crate::{Error, Node, Version};
 
 /// An interest in a request's result and lease, given up when dropped.

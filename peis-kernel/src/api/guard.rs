@@ -4,8 +4,8 @@ use std::future::poll_fn;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::task::Poll;
 
-use crate::engine::Signal;
-use crate::engine::owner::GuardId;
+use crate::engine::ids::GuardId;
+use crate::engine::output::Signal;
 use crate::model::ONLY_READ;
 use crate::{Error, IntoPattern, Node, ParseError, Proposal};
 

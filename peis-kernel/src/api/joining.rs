@@ -9,8 +9,8 @@ use tokio::runtime::Handle;
 use tokio::sync::oneshot;
 
 use super::open_files;
-use super::options::{NetworkOptions, Options};
-use crate::driver::quic::Quic;
+use super::options::Options;
+use crate::driver::quic::{NetworkOptions, Quic};
 use crate::driver::rendezvous::{self, Claim, Rendezvous};
 use crate::driver::{Driver, seat};
 use crate::engine::Engine;

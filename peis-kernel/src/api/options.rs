@@ -8,6 +8,7 @@ use std::path::PathBuf;
 use uuid::Uuid;
 
 use super::open_files;
+use crate::driver::quic::NetworkOptions;
 use crate::driver::rendezvous::{self, Label, RuntimeDir};
 use crate::{EcologyKey, JoinError, Name, RunId};
 
@@ -61,14 +62,6 @@ impl Options {
         }
         Uuid::new_v5(&Uuid::NAMESPACE_OID, text.as_bytes()).as_u64_pair().0 >> 16
     }
-}
-
-pub(crate) struct NetworkOptions {
-    pub(crate) key: EcologyKey,
-    pub(crate) listen: SocketAddr,
-    /// Each is `HOST:PORT`.
-    pub(crate) connect: Vec<String>,
-    pub(crate) uses_mdns: bool,
 }
 
 fn raw_variable(name: &str) -> Option<OsString> {

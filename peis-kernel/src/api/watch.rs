@@ -8,8 +8,8 @@ use std::task::{Context, Poll, ready};
 use futures_core::Stream;
 
 use super::budget;
-use crate::engine::Signal;
-use crate::engine::client::SubscriptionId;
+use crate::engine::ids::SubscriptionId;
+use crate::engine::output::Signal;
 use crate::{Callback, Error, Event, FieldFilter, IntoPattern, Node, ParseError, Pattern};
 
 impl Node {

@@ -7,7 +7,7 @@ mod probe;
 use std::fmt::Display;
 
 use crate::api::options::Given;
-use crate::{JoinError, RunId};
+use crate::{JoinError, NodeBuilder, RunId};
 
 /// How much a [`Finding`] matters.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -21,7 +21,7 @@ pub enum Severity {
     Fault,
 }
 
-/// One result of [`NodeBuilder::diagnose`](crate::NodeBuilder::diagnose), for a person to read.
+/// One result of [`NodeBuilder::diagnose`], for a person to read.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Finding {
@@ -53,18 +53,24 @@ impl Report {
 const MAKE_A_KEY: &str =
     "Run `peis key new` on one host, copy the file to the others, and restart their nodes.";
 
-pub(crate) async fn diagnose(given: Given) -> Vec<Finding> {
-    let mut report = Report::default();
-    match examine(&mut report, given).await {
-        Ok(()) => {}
-        Err(JoinError::NoKey) => report.add(
-            Severity::Fault,
-            "There is no key, so no other host can be reached.",
-            MAKE_A_KEY,
-        ),
-        Err(error) => report.add(Severity::Fault, error, "No node can join until that is mended."),
+impl NodeBuilder {
+    /// Examines what joining with these options would meet, which takes a few seconds.
+    /// It needs a tokio runtime.
+    pub async fn diagnose(self) -> Vec<Finding> {
+        let mut report = Report::default();
+        match examine(&mut report, self.given).await {
+            Ok(()) => {}
+            Err(JoinError::NoKey) => report.add(
+                Severity::Fault,
+                "There is no key, so no other host can be reached.",
+                MAKE_A_KEY,
+            ),
+            Err(error) => {
+                report.add(Severity::Fault, error, "No node can join until that is mended.")
+            }
+        }
+        report.0
     }
-    report.0
 }
 
 async fn examine(report: &mut Report, given: Given) -> Result<(), JoinError> {

@@ -73,7 +73,7 @@ async fn greeting(connection: &quinn::Connection) -> Option<Answer> {
 mod tests {
     use super::*;
     use crate::EcologyKey;
-    use crate::api::options::NetworkOptions;
+    use crate::driver::quic::NetworkOptions;
 
     #[tokio::test]
     async fn a_node_of_a_later_protocol_is_told_apart() {

@@ -8,8 +8,8 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 
 use super::Driver;
 use super::gathering::{Gathering, PAUSE};
-use crate::engine::Signal;
-use crate::engine::mesh::LinkId;
+use crate::engine::ids::LinkId;
+use crate::engine::output::Signal;
 
 /// A link's buffers start this small, and grow with its traffic.
 const SMALL_BUFFER: usize = 1 << 10;

@@ -31,8 +31,9 @@ use tokio::sync::Notify;
 use tokio::task::{AbortHandle, JoinSet};
 
 use crate::Name;
-use crate::engine::mesh::{Endpoint, LinkId};
-use crate::engine::{Engine, Output, Signal};
+use crate::engine::Engine;
+use crate::engine::ids::LinkId;
+use crate::engine::output::{Endpoint, Output, Signal};
 use crate::task::Offers;
 use crate::time::{Moment, micros};
 use crate::wire::Identity;

@@ -19,9 +19,9 @@ use tokio::task::JoinSet;
 
 use super::fork::CloseOnFork;
 use super::{Driver, tls};
-use crate::api::options::NetworkOptions;
-use crate::engine::mesh::{LinkId, Medium};
-use crate::{JoinError, limits};
+use crate::engine::ids::LinkId;
+use crate::engine::mesh::Medium;
+use crate::{EcologyKey, JoinError, limits};
 
 /// The default of 333 ms would make one lost packet cost a second.
 const INITIAL_RTT: Duration = Duration::from_millis(30);
@@ -33,6 +33,15 @@ const RECEIVE_WINDOW: u32 = 2 << 20;
 const SOCKET_BUFFER: usize = 4 << 20;
 /// Bytes that may wait inside QUIC, beyond what the path takes now.
 const UNSENT_BYTES: u64 = 32 << 10;
+
+/// How a node with a key meets other hosts.
+pub(crate) struct NetworkOptions {
+    pub(crate) key: EcologyKey,
+    pub(crate) listen: SocketAddr,
+    /// Each is `HOST:PORT`.
+    pub(crate) connect: Vec<String>,
+    pub(crate) uses_mdns: bool,
+}
 
 pub(crate) struct Quic {
     _unshared: CloseOnFork,

@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 
 use super::Engine;
-use super::client::{Action, Outcome, Request, RequestId, SubscriptionId, interpret};
+use super::client::{Action, Outcome, Request, interpret};
+use super::ids::{GuardId, RequestId, SubscriptionId};
 use super::introspection::is_costly;
 use super::mesh::Mesh;
-use super::owner::{GuardId, Proposed, Ticket, Verdict};
+use super::owner::{Proposed, Ticket, Verdict};
 use crate::model::KeyPattern;
 use crate::wire::Answer;
 use crate::{Error, Event, Key, Name, Pattern, RunId, Version, limits};

@@ -4,8 +4,10 @@ use std::time::Duration;
 
 use uuid::Uuid;
 
-use super::mesh::{Goal, LinkId};
-use super::{Engine, Output};
+use super::Engine;
+use super::ids::LinkId;
+use super::mesh::Goal;
+use super::output::Output;
 use crate::RunId;
 use crate::time::Moment;
 use crate::wire::Identity;

@@ -2,8 +2,9 @@
 
 use std::time::Duration;
 
+use super::Engine;
 use super::mesh::{Goal, SearchId, SeatCheck};
-use super::{Engine, Output, Signal};
+use super::output::{Output, Signal};
 use crate::time::Moment;
 use crate::{Name, RunId, Stopped};
 

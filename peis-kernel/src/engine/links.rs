@@ -3,7 +3,9 @@
 use std::net::SocketAddr;
 
 use super::Engine;
-use super::mesh::{Destination, Endpoint, LinkId, Medium};
+use super::ids::LinkId;
+use super::mesh::{Destination, Medium};
+use super::output::Endpoint;
 use super::transport::{CHUNK_BYTES, Origin};
 use crate::wire::{Frame, Malformed, Message, Packet};
 

@@ -3,6 +3,7 @@
 //! Bytes, calls and the time go in; bytes, [`Output`]s and the next deadline come out. A driver
 //! brackets each call with [`Engine::advance`] and [`Engine::settle`]. From the bottom up:
 //!
+//! - [`ids`] and [`output`]: the types that all layers share
 //! - [`mesh`]: links, presence and routes
 //! - [`transport`]: reliable channels between two runs
 //! - [`owner`] and [`client`]: the two sides of the tuplespace
@@ -13,11 +14,13 @@ pub(crate) mod client;
 mod ecology_clock;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod fuzzing;
+pub(crate) mod ids;
 mod index;
 mod introspection;
 mod lifecycle;
 mod links;
 pub(crate) mod mesh;
+pub(crate) mod output;
 pub(crate) mod owner;
 #[cfg(test)]
 mod tests;
@@ -26,57 +29,21 @@ mod transport;
 use std::time::Duration;
 
 pub(crate) use calls::Submitted;
-use client::{RequestId, Requests, SubscriptionId, Subscriptions};
+use client::{Requests, Subscriptions};
 use ecology_clock::EcologyClock;
 use lifecycle::Phase;
-use mesh::{Endpoint, LinkId, Mesh, MeshEvent};
-use owner::{GuardId, Owner};
+use mesh::{Mesh, MeshEvent};
+use output::{Output, Signal};
+use owner::Owner;
 use transport::Transport;
 
+use crate::Name;
 use crate::time::Moment;
 use crate::wire::Identity;
-use crate::{Name, RunId};
 
 const SECOND: Duration = Duration::from_secs(1);
 /// A node that runs this long after its deadline was stalled.
 const STALL: Duration = Duration::from_millis(100);
-
-/// Something for the driver to do.
-#[derive(Debug)]
-pub(crate) enum Output {
-    Dial {
-        link: LinkId,
-        endpoint: Endpoint,
-    },
-    /// Drop a link at once.
-    Close(LinkId),
-    /// Call [`Engine::run_has_ended`] if that run no longer holds the name's lock on this host.
-    CheckName {
-        name: Name,
-        run: RunId,
-    },
-    /// Call [`Engine::host_listed`] with the names in the runtime directory.
-    ListHost,
-    /// Call [`Engine::seat_checked`], having restored this node's files in the runtime directory if need be.
-    CheckSeat,
-    Wake(Signal),
-    /// The node has stopped. Wake everyone.
-    Stopped,
-}
-
-/// Something that a caller may be waiting for has changed.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum Signal {
-    /// There is something to transmit.
-    Link(LinkId),
-    /// A request has its result, or has lost its lease.
-    Request(RequestId),
-    Subscription(SubscriptionId),
-    Guard(GuardId),
-    Presence,
-    Listeners,
-    Phase,
-}
 
 pub(crate) struct Engine {
     net: Transport,

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Address, Error, Name, Tuple};
+use crate::{Address, Name, Tuple};
 
 /// One thing that a subscription learned.
 #[derive(Debug, Clone)]
@@ -72,7 +72,7 @@ impl fmt::Display for Event {
             Self::Removed { address, reason } => write!(f, "{address} removed ({reason})"),
             Self::Synced => f.write_str("synced"),
             Self::Lagged { missed } => write!(f, "lagged: {missed} changes missed"),
-            Self::Refused { owner } => Error::Overloaded(owner.clone()).fmt(f),
+            Self::Refused { owner } => write!(f, "{owner} serves as many subscriptions as it can"),
         }
     }
 }

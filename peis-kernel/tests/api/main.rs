@@ -4,6 +4,7 @@ mod callbacks;
 mod fields;
 mod guards;
 mod joining;
+mod layers;
 mod meta_tuples;
 mod network;
 mod runtime_dir;

@@ -12,7 +12,8 @@ use tokio::net::{UnixListener, UnixStream};
 
 use super::Driver;
 use super::fork::CloseOnFork;
-use crate::engine::mesh::{LinkId, Medium};
+use crate::engine::ids::LinkId;
+use crate::engine::mesh::Medium;
 use crate::{Name, RunId};
 
 /// A dying process closes its sockets and its lock in no fixed order, so the lock is tried again.

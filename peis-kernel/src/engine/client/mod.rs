@@ -6,6 +6,6 @@ mod source;
 mod subscription;
 mod subscriptions;
 
-pub(crate) use request::{Action, Edit, Outcome, Request, RequestId, interpret};
+pub(crate) use request::{Action, Edit, Outcome, Request, interpret};
 pub(crate) use requests::Requests;
-pub(crate) use subscriptions::{SubscriptionId, Subscriptions};
+pub(crate) use subscriptions::Subscriptions;

@@ -8,10 +8,6 @@ use crate::time::Moment;
 use crate::wire::{Answer, Condition, Operation, Write};
 use crate::{Address, Error, RunId, Tuple, Version};
 
-/// Rises with each request of a run, so that an owner can tell a repeat from a new one.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct RequestId(pub(super) u64);
-
 #[derive(Debug, Clone)]
 pub(crate) struct Request {
     pub(crate) address: Address,

@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-use super::{Action, Outcome, Request, RequestId, interpret};
-use crate::engine::Signal;
+use super::{Action, Outcome, Request, interpret};
+use crate::engine::ids::{ChannelId, RequestId};
 use crate::engine::mesh::SearchId;
-use crate::engine::transport::{ChannelId, Opened, PeerClock, Transport};
+use crate::engine::output::Signal;
+use crate::engine::transport::{Opened, PeerClock, Transport};
 use crate::time::Moment;
 use crate::wire::{Answer, Ask, Tell, TupleHead, Write};
 use crate::{Address, Error, Name, RunId, Version, limits};

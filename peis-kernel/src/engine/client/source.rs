@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::engine::transport::ChannelId;
+use crate::engine::ids::ChannelId;
 use crate::{Key, RunId, Tuple};
 
 /// Keys for which the cache may lag behind our own requests. Past that, it is not read.

@@ -6,8 +6,9 @@ use bytes::Bytes;
 
 use super::source::Source;
 use crate::engine::backlog::{Backlog, Effect};
+use crate::engine::ids::ChannelId;
 use crate::engine::mesh::{Mesh, SearchId};
-use crate::engine::transport::{ChannelId, PeerClock, Transport};
+use crate::engine::transport::{PeerClock, Transport};
 use crate::time::Moment;
 use crate::wire::{Ask, Tell};
 use crate::{Address, Event, Key, Name, Pattern, Removal, RunId, Tuple};

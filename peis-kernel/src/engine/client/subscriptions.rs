@@ -3,16 +3,14 @@
 use std::collections::BTreeMap;
 
 use super::subscription::Subscription;
-use crate::engine::Signal;
+use crate::engine::ids::{ChannelId, SubscriptionId};
 use crate::engine::index::PatternIndex;
 use crate::engine::mesh::{Goal, Mesh, SearchId};
-use crate::engine::transport::{ChannelId, Opened, Transport};
+use crate::engine::output::Signal;
+use crate::engine::transport::{Opened, Transport};
 use crate::time::{Alarm, Moment};
 use crate::wire::Tell;
 use crate::{Address, Event, Name, Pattern, RunId, Tuple, Version};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct SubscriptionId(u64);
 
 #[derive(Default)]
 pub(crate) struct Subscriptions {

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::view::{GRACE, Member, Reach};
-use super::{Endpoint, Medium, Mesh};
-use crate::engine::Output;
+use super::{Medium, Mesh};
+use crate::engine::ids::LinkId;
+use crate::engine::output::{Endpoint, Output};
 use crate::time::Moment;
 use crate::wire::{HostId, Standing};
 use crate::{Name, RunId};
@@ -223,11 +224,11 @@ impl Mesh {
     }
 
     /// Dials a new neighbour, or returns the dial that is under way.
-    pub(super) fn dial_neighbour(&mut self, endpoint: Endpoint) -> Option<super::LinkId> {
+    pub(super) fn dial_neighbour(&mut self, endpoint: Endpoint) -> Option<LinkId> {
         self.pending_dial(&endpoint).or_else(|| self.dial(endpoint, true))
     }
 
-    fn pending_dial(&self, endpoint: &Endpoint) -> Option<super::LinkId> {
+    fn pending_dial(&self, endpoint: &Endpoint) -> Option<LinkId> {
         let is_pending = |link: &super::Link| {
             let is_current = link.medium == Medium::Local || self.now.since(link.opened) < REDIAL;
             link.neighbour

@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use super::link::Remote;
 use super::view::claim;
-use super::{LinkId, Mesh, MeshEvent};
+use super::{Mesh, MeshEvent};
+use crate::engine::ids::LinkId;
 use crate::wire::{Advert, Frame, Hello, Malformed, PROTOCOL, Standing};
 use crate::{RunId, Stopped};
 

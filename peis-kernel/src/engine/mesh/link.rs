@@ -1,29 +1,17 @@
 //! One link: who is at its other end, and what waits to be sent on it.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::net::SocketAddr;
 use std::time::Duration;
 
 use super::RunSet;
-use crate::engine::transport::ChannelId;
+use crate::engine::ids::ChannelId;
+use crate::engine::output::Endpoint;
 use crate::time::Moment;
 use crate::wire::{Envelope, Frame, Identity};
-use crate::{Name, RunId, limits};
+use crate::{RunId, limits};
 
 /// Bytes of control frames that may wait on a link before losable ones are dropped.
 const CONTROL_BYTES: usize = 1 << 20;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct LinkId(pub(super) u64);
-
-/// Where to dial.
-#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Endpoint {
-    /// The socket of this name in the runtime directory.
-    Local(Name),
-    /// One node's addresses, to be tried side by side.
-    Network(Vec<SocketAddr>),
-}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Medium {

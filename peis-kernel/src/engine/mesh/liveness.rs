@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use super::link::Link;
 use super::view::Reach;
-use super::{LinkId, Medium, Mesh};
+use super::{Medium, Mesh};
+use crate::engine::ids::LinkId;
 use crate::time::Moment;
 use crate::wire::Frame;
 

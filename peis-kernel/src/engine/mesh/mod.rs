@@ -16,7 +16,7 @@ use std::time::Duration;
 
 use foldhash::fast::FixedState;
 use link::Link;
-pub(crate) use link::{Endpoint, LinkId, Medium};
+pub(crate) use link::Medium;
 pub(crate) use routing::{Destination, Route};
 use search::{Discovery, Search};
 pub(crate) use search::{Goal, SearchId};
@@ -24,7 +24,8 @@ pub(crate) use seat::SeatCheck;
 use serde_json::json;
 use view::{Reach, View};
 
-use super::{Output, Signal};
+use crate::engine::ids::LinkId;
+use crate::engine::output::{Endpoint, Output, Signal};
 use crate::time::{Alarm, Moment};
 use crate::wire::{Advert, ClockRank, Frame, Hello, Identity, PROTOCOL, Standing};
 use crate::{Name, RunId, Stopped, limits};

@@ -1,10 +1,10 @@
 //! Getting packets to a run, relaying those of others, and sharing a link among flows.
 
+use super::Mesh;
 use super::link::Turn;
 use super::view::Reach;
-use super::{LinkId, Mesh};
 use crate::RunId;
-use crate::engine::transport::ChannelId;
+use crate::engine::ids::{ChannelId, LinkId};
 use crate::wire::{Envelope, Frame, Malformed, Packet};
 
 /// Links that a packet may cross. It ends the loops that form while views disagree.

@@ -6,8 +6,10 @@
 use std::time::Duration;
 
 use super::link::Link;
-use super::{Endpoint, LinkId, Medium, Mesh, MeshEvent};
+use super::{Medium, Mesh, MeshEvent};
 use crate::Name;
+use crate::engine::ids::LinkId;
+use crate::engine::output::Endpoint;
 use crate::time::Moment;
 
 /// How long a dial may take before the next one starts beside it.

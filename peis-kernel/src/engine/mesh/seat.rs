@@ -4,8 +4,8 @@
 //! on that to dial it, and to conclude from a free lock that it has ended. So the id changes with
 //! the directory, and a run that holds no lock counts as a host of its own.
 
-use super::{Endpoint, Mesh};
-use crate::engine::Output;
+use super::Mesh;
+use crate::engine::output::{Endpoint, Output};
 use crate::wire::{HostId, Standing};
 
 /// The answer to [`Output::CheckSeat`].

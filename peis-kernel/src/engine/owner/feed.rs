@@ -4,7 +4,8 @@ use bytes::Bytes;
 
 use super::store::{Change, Store};
 use crate::engine::backlog::{Backlog, Effect};
-use crate::engine::transport::{CHUNK_BYTES, ChannelId, INLINE_BYTES, Transport};
+use crate::engine::ids::ChannelId;
+use crate::engine::transport::{CHUNK_BYTES, INLINE_BYTES, Transport};
 use crate::model::Selector;
 use crate::wire::{SetOf, Tell};
 use crate::{Key, Name, Removal, Tuple, limits};

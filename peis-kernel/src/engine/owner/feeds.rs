@@ -7,9 +7,10 @@ use serde_json::json;
 
 use super::feed::{Feed, News};
 use super::store::{Change, Store};
-use crate::engine::Signal;
+use crate::engine::ids::ChannelId;
 use crate::engine::index::PatternIndex;
-use crate::engine::transport::{ChannelId, Transport};
+use crate::engine::output::Signal;
+use crate::engine::transport::Transport;
 use crate::time::Moment;
 use crate::{Key, Tuple, limits};
 

@@ -2,13 +2,11 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use crate::engine::ids::GuardId;
 use crate::engine::index::PatternIndex;
 use crate::model::KeyPattern;
 use crate::wire::Write;
 use crate::{Key, Name, RunId, Value};
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct GuardId(u64);
 
 /// Names one proposal: a writer has at most one at a time.
 #[derive(Debug, Clone, Copy, PartialEq)]

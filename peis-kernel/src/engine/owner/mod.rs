@@ -15,12 +15,14 @@ use bytes::Bytes;
 use feed::Feed;
 use feeds::Feeds;
 use guards::Guards;
-pub(crate) use guards::{GuardId, Proposed, Ticket};
+pub(crate) use guards::{Proposed, Ticket};
 use store::{Change, Store};
 pub(crate) use verdicts::Verdict;
 use writers::Writer;
 
-use super::transport::{ChannelId, Served, Transport};
+use super::transport::{Served, Transport};
+use crate::engine::ids::{ChannelId, GuardId};
+use crate::engine::output::Signal;
 use crate::model::{KeyPattern, TupleData};
 use crate::time::{Alarm, Moment};
 use crate::wire::{Answer, Ask, Operation, Tell, Write};
@@ -255,7 +257,7 @@ impl Owner {
     pub(crate) fn unguard(&mut self, net: &mut Transport, guard: GuardId) {
         let unseen = self.guards.inbox(guard).map(std::mem::take).unwrap_or_default();
         self.guards.remove(guard);
-        net.wake(super::Signal::Guard(guard));
+        net.wake(Signal::Guard(guard));
         for proposed in unseen {
             self.decide(net, proposed.ticket, Verdict::Refuse("its handler has stopped"));
         }

@@ -6,8 +6,10 @@ use std::time::Duration;
 use bytes::Bytes;
 
 use super::network::Network;
-use crate::engine::client::{Action, Edit, Outcome, Request, RequestId, SubscriptionId};
-use crate::engine::{Engine, Signal, Submitted};
+use crate::engine::client::{Action, Edit, Outcome, Request};
+use crate::engine::ids::{RequestId, SubscriptionId};
+use crate::engine::output::Signal;
+use crate::engine::{Engine, Submitted};
 use crate::model::MediaType;
 use crate::wire::Operation;
 use crate::{Address, Error, Event, Tuple, Version};

@@ -9,8 +9,10 @@ use uuid::Uuid;
 
 use super::calls::Records;
 use super::wires::End;
-use crate::engine::mesh::{Goal, LinkId, SeatCheck};
-use crate::engine::{Engine, Output, Signal};
+use crate::engine::Engine;
+use crate::engine::ids::LinkId;
+use crate::engine::mesh::{Goal, SeatCheck};
+use crate::engine::output::{Output, Signal};
 use crate::time::{Moment, micros};
 use crate::wire::Identity;
 use crate::{Name, RunId, Stopped};

@@ -4,7 +4,9 @@ use std::collections::VecDeque;
 use std::net::IpAddr;
 
 use super::network::{Due, Network};
-use crate::engine::mesh::{Endpoint, LinkId, Medium};
+use crate::engine::ids::LinkId;
+use crate::engine::mesh::Medium;
+use crate::engine::output::Endpoint;
 
 /// Bytes that a stream takes before its writer blocks.
 const BUFFER: usize = 128 << 10;

@@ -1,7 +1,7 @@
 //! One end of a channel: its two streams, its route, and what it owes the other end.
 
-use super::ChannelId;
 use super::stream::{CHUNK_BYTES, RELAYED_WINDOW_BYTES, Receiver, Sender, WINDOW_BYTES};
+use crate::engine::ids::ChannelId;
 use crate::engine::mesh::{Destination, Mesh, Route};
 use crate::time::Moment;
 use crate::wire::{ChannelHeader, Packet};

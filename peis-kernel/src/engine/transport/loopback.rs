@@ -2,7 +2,8 @@
 
 use bytes::Bytes;
 
-use super::{ChannelId, Opened, PeerClock, Served, Transport};
+use super::{Opened, PeerClock, Served, Transport};
+use crate::engine::ids::ChannelId;
 use crate::wire::{Ask, Tell};
 
 /// One end. Records pass to the other at once, and are never encoded.

@@ -22,15 +22,12 @@ pub(crate) use receiving::Origin;
 use serde::Serialize;
 pub(crate) use stream::{CHUNK_BYTES, INLINE_BYTES};
 
-use super::mesh::{LinkId, Mesh};
-use super::{Output, Signal};
+use super::mesh::Mesh;
+use crate::engine::ids::{ChannelId, LinkId};
+use crate::engine::output::{Output, Signal};
 use crate::time::{Alarm, Moment};
 use crate::wire::{Ask, Packet, SetOf, Tell};
 use crate::{Name, RunId, Tuple};
-
-/// This node's number for a channel. Never zero, never reused.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct ChannelId(u64);
 
 /// What the owner's side needs to hear, about channels that others opened.
 pub(crate) enum Served {

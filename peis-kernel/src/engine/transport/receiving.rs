@@ -1,7 +1,8 @@
 //! Handling the packets that reach this node.
 
 use super::channel::Channel;
-use super::{ChannelId, Opened, PeerClock, Served, Transport};
+use super::{Opened, PeerClock, Served, Transport};
+use crate::engine::ids::ChannelId;
 use crate::engine::mesh::Destination;
 use crate::time::Moment;
 use crate::wire::{Ask, ChannelHeader, Message, Packet, Tell};

@@ -3,9 +3,11 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
+use super::Transport;
 use super::channel::Channel;
-use super::{ChannelId, Transport};
 use crate::RunId;
+use crate::engine::ids::ChannelId;
+use crate::engine::mesh::Mesh;
 use crate::time::Moment;
 
 /// How often a channel that waits on relays is looked at. A direct link loses nothing.
@@ -124,7 +126,7 @@ impl Transport {
         self.clocks.remove(&run);
     }
 
-    fn drop_channels(&mut self, chosen: impl Fn(&Channel, &crate::engine::mesh::Mesh) -> bool) {
+    fn drop_channels(&mut self, chosen: impl Fn(&Channel, &Mesh) -> bool) {
         let dropped = self.select(|channel| chosen(channel, &self.mesh));
         let may_live_on = |id: &ChannelId| {
             let channel = &self.channels[id];
