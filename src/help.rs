@@ -15,14 +15,16 @@ pub(crate) fn with_examples(command: Command, words: &str) -> Command {
             line.strip_prefix(&words).is_some_and(|rest| rest.is_empty() || rest.starts_with(' '))
         })
     };
-    let members =
-        Vec::from_iter(command.get_subcommands().map(|it| format!("{words} {}", it.get_name())));
+    let members = Vec::from_iter(
+        command.get_subcommands().map(|subcommand| format!("{words} {}", subcommand.get_name())),
+    );
     let lines: Vec<&str> = match words {
-        "peis" => {
-            ["demo", "serve", "get"].iter().flat_map(|it| of(format!("peis {it}")).next()).collect()
-        }
+        "peis" => ["demo", "serve", "get"]
+            .iter()
+            .flat_map(|name| of(format!("peis {name}")).next())
+            .collect(),
         _ if command.has_subcommands() => {
-            members.into_iter().flat_map(|it| of(it).next()).collect()
+            members.into_iter().flat_map(|member| of(member).next()).collect()
         }
         _ => of(words.into()).collect(),
     };
@@ -47,9 +49,9 @@ mod tests {
 
     fn walk(command: &Command, words: &str, visit: &mut impl FnMut(&str, &Command)) {
         visit(words, command);
-        command
-            .get_subcommands()
-            .for_each(|it| walk(it, &format!("{words} {}", it.get_name()), visit));
+        command.get_subcommands().for_each(|subcommand| {
+            walk(subcommand, &format!("{words} {}", subcommand.get_name()), visit)
+        });
     }
 
     #[test]

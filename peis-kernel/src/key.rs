@@ -98,8 +98,11 @@ impl EcologyKey {
 
     fn parse(bytes: &[u8]) -> Result<Self, String> {
         // This drops what editors add: line ends, byte-order marks, the zeros of UTF-16.
-        let text: String =
-            bytes.iter().filter(|it| it.is_ascii_graphic()).map(|it| char::from(*it)).collect();
+        let text: String = bytes
+            .iter()
+            .filter(|byte| byte.is_ascii_graphic())
+            .map(|byte| char::from(*byte))
+            .collect();
         let parts = text.strip_prefix(PREFIX).and_then(|rest| rest.split_once(':'));
         let (version, digits) =
             parts.ok_or(format!("not an ecology key, which starts with {PREFIX}{VERSION}:"))?;
@@ -131,7 +134,8 @@ impl EcologyKey {
     pub(crate) fn derive(&self, purpose: &str) -> [u8; 32] {
         let (mut derived, info) = ([0; 32], [purpose.as_bytes()]);
         let extracted = Salt::new(HKDF_SHA256, b"peis-key-v1").extract(&self.0);
-        let filled = extracted.expand(&info, HKDF_SHA256).and_then(|it| it.fill(&mut derived));
+        let filled =
+            extracted.expand(&info, HKDF_SHA256).and_then(|material| material.fill(&mut derived));
         filled.expect("32 bytes are one block of SHA-256");
         derived
     }

@@ -25,8 +25,9 @@ fn main() -> ExitCode {
     let Cli { command, joining, verbosity } = Cli::parse();
     verbosity.start_log();
     let runtime = peis_kernel::runtime();
-    let Err(error) =
-        runtime.map_err(InitError::from).and_then(|it| it.block_on(command.run(&joining, None)))
+    let Err(error) = runtime
+        .map_err(InitError::from)
+        .and_then(|runtime| runtime.block_on(command.run(&joining, None)))
     else {
         return ExitCode::SUCCESS;
     };

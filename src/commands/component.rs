@@ -40,8 +40,8 @@ fn input(text: &str) -> Result<(Key, Value), String> {
 pub(crate) fn run(args: Args, flags: &JoinFlags) -> Outcome {
     let builtins = peis_scenario::builtins();
     let Some(name) = &args.component else {
-        return builtins.iter().try_for_each(|it| {
-            output::print(format_args!("{:<14} {}", it.name(), it.describe().summary))
+        return builtins.iter().try_for_each(|builtin| {
+            output::print(format_args!("{:<14} {}", builtin.name(), builtin.describe().summary))
         });
     };
     let mut settings = Settings::from_environment()?;
@@ -69,7 +69,7 @@ pub(crate) fn run(args: Args, flags: &JoinFlags) -> Outcome {
 }
 
 fn find<'a>(builtins: &'a [Component], name: &str) -> Result<&'a Component, HostError> {
-    builtins.iter().find(|it| it.name().eq_ignore_ascii_case(name)).ok_or_else(|| {
+    builtins.iter().find(|builtin| builtin.name().eq_ignore_ascii_case(name)).ok_or_else(|| {
         let names: Vec<_> = builtins.iter().map(Component::name).collect();
         let cause = format!(
             "there is no built-in component {name}; there are {}{}",

@@ -39,7 +39,7 @@ pub(super) fn build(args: &BuildArgs) -> Outcome {
     spare_inputs(&[&args.out, &args.out.with_extension("pgm")], slice::from_ref(&args.log))?;
     let scans = scans_of(&args.log)?;
     let fault = |cause: String| FileError::new(&args.log, cause);
-    if scans.iter().all(|it| it.scan.points().is_empty()) {
+    if scans.iter().all(|logged| logged.scan.points().is_empty()) {
         return Err(fault("none of its beams has an echo".into()).into());
     }
     let map = build_map(&scans, args.resolution)
@@ -59,8 +59,9 @@ pub(super) fn localize(map: &Map, map_file: &Path, log: &Path) -> Outcome {
     let mut localizer = Localizer::new(map)
         .ok_or_else(|| FileError::new(map_file, "has no free cell, or is too large"))?;
     let mut last = None;
-    scans.iter().try_for_each(|it| {
-        let motion = last.replace(it.odometry).unwrap_or(it.odometry).relative(it.odometry);
-        output::print_json(&localizer.update(motion, &it.scan))
+    scans.iter().try_for_each(|logged| {
+        let motion =
+            last.replace(logged.odometry).unwrap_or(logged.odometry).relative(logged.odometry);
+        output::print_json(&localizer.update(motion, &logged.scan))
     })
 }

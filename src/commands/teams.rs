@@ -84,7 +84,7 @@ pub(super) fn roles(args: &RolesArgs) -> Outcome {
         for ((roles, margin), when) in found.into_iter().zip(["before", "after"]) {
             output::print(format_args!(
                 "{when} the fault: {} {roles:?}, margin {margin:.2}",
-                roles.map(|it| ROLES[it]).join(", ")
+                roles.map(|role| ROLES[role]).join(", ")
             ))?;
         }
         return output::print(format_args!("the striker is A{}", striker + 1));

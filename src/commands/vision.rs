@@ -49,7 +49,10 @@ pub(crate) enum Command {
 }
 
 fn range(text: &str) -> Result<usize, &'static str> {
-    text.parse().ok().filter(|it| [16, 32, 48, 64].contains(it)).ok_or("expected 16, 32, 48 or 64")
+    text.parse()
+        .ok()
+        .filter(|count| [16, 32, 48, 64].contains(count))
+        .ok_or("expected 16, 32, 48 or 64")
 }
 
 pub(crate) fn run(command: Command) -> Outcome {
@@ -70,17 +73,17 @@ pub(crate) fn run(command: Command) -> Outcome {
             out.map(|out| HeadModel::train(&examples).map_err(fault)?.save(&out)).transpose()?;
             let share =
                 check.then(|| HeadModel::cross_validate(&examples)).transpose().map_err(fault)?;
-            share.map_or(Ok(()), |it| {
-                output::print(format_args!("{:.1}% right on people left out", 100.0 * it))
+            share.map_or(Ok(()), |share| {
+                output::print(format_args!("{:.1}% right on people left out", 100.0 * share))
             })
         }
         Command::Pose { model, pictures } => {
             let model = HeadModel::read(&model)?;
-            pictures.iter().try_for_each(|it| {
+            pictures.iter().try_for_each(|picture| {
                 output::print(format_args!(
                     "{} {}",
-                    model.classify(&read_picture(it)?),
-                    it.display()
+                    model.classify(&read_picture(picture)?),
+                    picture.display()
                 ))
             })
         }

@@ -35,6 +35,16 @@ fn commands_read_a_field_and_refuse_to_write_one() {
 }
 
 #[test]
+fn a_supervisor_links_an_input_to_a_field() {
+    let host = Host::new();
+    let _sensor = host.serve(r#"plug 'sensor={"ENERGY":{"Power":7}}'"#);
+    let inputs = "inputs = { watts = 'plug:sensor#ENERGY.Power' }";
+    host.write("e.toml", format!("[component.meter]\ncommand = ['peis', 'serve']\n{inputs}"));
+    let _init = host.start("peis init e.toml");
+    host.until("meter:in.watts --follow", "7");
+}
+
+#[test]
 fn a_compact_value_is_shown_as_json_once_its_owner_describes_it() {
     let host = Host::new();
     let _owner = host.serve("base");

@@ -1,4 +1,7 @@
-//! Keeps a loop of calls that are answered on the spot from starving the node's links.
+//! Making a busy caller yield now and then.
+//!
+//! A write to the node's own tuple, or a waiting event, is answered without ever pending. A loop of
+//! those would keep the runtime from the node's links, and the node would seem frozen.
 
 use std::cell::Cell;
 use std::task::{Context, Poll, ready};

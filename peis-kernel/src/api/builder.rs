@@ -3,14 +3,14 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use super::options::Given;
+use super::options::GivenOptions;
 use crate::{JoinError, Node, RunId};
 
 /// The options for joining. What is not set here comes from the `PEIS_*` environment variables.
 #[derive(Debug, Clone, Default)]
 #[must_use]
 pub struct NodeBuilder {
-    pub(crate) given: Given,
+    pub(crate) given: GivenOptions,
 }
 
 impl NodeBuilder {

@@ -183,7 +183,8 @@ impl Follow {
                 match target {
                     Ok(target) if depth < limits::META_DEPTH => self.push_hop(target),
                     Ok(_) => {
-                        let start = self.hops[0].followed().map_or(address, |it| it.0.clone());
+                        let start =
+                            self.hops[0].followed().map_or(address, |(start, _)| start.clone());
                         self.ready.push_back(Err(Error::Cycle(start)));
                     }
                     Err(malformed) => self.ready.push_back(Err(malformed.into())),

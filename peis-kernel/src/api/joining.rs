@@ -11,8 +11,8 @@ use tokio::sync::oneshot;
 use super::open_files;
 use super::options::Options;
 use crate::driver::quic::{NetworkOptions, Quic};
-use crate::driver::rendezvous::{self, Claim, Rendezvous};
-use crate::driver::{Driver, seat};
+use crate::driver::rendezvous::{self, NameLock, Rendezvous};
+use crate::driver::{Driver, registration};
 use crate::engine::Engine;
 use crate::engine::mesh::Goal;
 use crate::time::Moment;
@@ -20,7 +20,7 @@ use crate::wire::Identity;
 use crate::{JoinError, Node, RunId, limits};
 
 /// A name's lock is tried this often, as a neighbour may hold it for a moment to clean up.
-const CLAIM_TRIES: u32 = 60;
+const NAME_LOCK_TRIES: u32 = 60;
 /// And a port, which a node that has just left keeps until its connections have drained.
 const PORT_TRIES: u32 = 200;
 const PAUSE: Duration = Duration::from_millis(5);
@@ -37,9 +37,9 @@ impl Options {
                 .map(|(runtime, keep)| (runtime, Some(keep)))
                 .map_err(JoinError::Thread)?,
         };
-        let seat = match self.is_leaf {
+        let registration = match self.is_leaf {
             true => None,
-            false => Some(take_seat(&rendezvous, &identity, &runtime, unusable).await?),
+            false => Some(register(&rendezvous, &identity, &runtime, unusable).await?),
         };
         let quic = match &self.network {
             Some(network) => Some(Arc::new(open_port(network, !self.is_leaf, &runtime).await?)),
@@ -55,7 +55,7 @@ impl Options {
             engine,
             identity,
             rendezvous.clone(),
-            seat,
+            registration,
             quic.clone(),
             runtime,
             keeps_thread.is_some(),
@@ -69,8 +69,10 @@ impl Options {
             driver.start_network(quic, network, &self.label);
         }
 
-        let is_expected_elsewhere =
-            self.network.as_ref().is_some_and(|it| self.is_leaf || !it.connect.is_empty());
+        let is_expected_elsewhere = self
+            .network
+            .as_ref()
+            .is_some_and(|network| self.is_leaf || !network.connect.is_empty());
         // Listing after binding means that of two nodes, at least one sees the other.
         let on_host = rendezvous.list().map_err(unusable)?;
         driver.with(|engine| {
@@ -95,15 +97,17 @@ impl Options {
 }
 
 /// Locks the node's name on this host, and binds its socket.
-async fn take_seat(
+async fn register(
     rendezvous: &Arc<Rendezvous>,
     identity: &Identity,
     runtime: &Handle,
     unusable: impl Fn(io::Error) -> JoinError,
-) -> Result<(Claim, UnixListener), JoinError> {
-    for _ in 0..CLAIM_TRIES {
-        if let Some(seat) = seat::try_take(rendezvous, identity, runtime).map_err(&unusable)? {
-            return Ok(seat);
+) -> Result<(NameLock, UnixListener), JoinError> {
+    for _ in 0..NAME_LOCK_TRIES {
+        if let Some(registration) =
+            registration::try_register(rendezvous, identity, runtime).map_err(&unusable)?
+        {
+            return Ok(registration);
         }
         pause(runtime).await;
     }

@@ -1,10 +1,10 @@
-//! The public face of a node.
+//! The methods of [`Node`], and the builders, streams and guards that they return.
 
+mod addressing;
 mod budget;
 mod builder;
 mod callback;
 mod chain;
-mod claim;
 mod field_filter;
 #[cfg(feature = "clap")]
 mod flags;
@@ -12,27 +12,27 @@ mod follow;
 mod forward;
 mod guard;
 mod joining;
+mod lease;
 mod node;
 mod open_files;
 pub(crate) mod options;
-mod place;
 mod proposal;
 mod read;
 mod watch;
 mod write;
 
+pub use addressing::{IntoAddress, IntoPattern};
 pub use builder::NodeBuilder;
 pub use callback::Callback;
-pub use claim::Lease;
 pub use field_filter::FieldFilter;
 #[cfg(feature = "clap")]
 pub use flags::JoinFlags;
 pub use follow::Follow;
 pub use forward::Forwarding;
 pub use guard::{Guard, Handler};
+pub use lease::Lease;
 pub use node::{Node, Peer};
 pub use open_files::runtime;
-pub use place::{IntoAddress, IntoPattern};
 pub use proposal::Proposal;
 pub use read::Read;
 pub use watch::Subscription;

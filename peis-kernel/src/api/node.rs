@@ -91,12 +91,12 @@ impl Node {
                 .filter_map(|run| engine.mesh().identity_of(*run))
                 .cloned();
             identities
-                .map(|it| Peer {
-                    name: it.name,
-                    run: it.run,
-                    host: it.hostname,
-                    device: it.device,
-                    pid: it.pid,
+                .map(|identity| Peer {
+                    name: identity.name,
+                    run: identity.run,
+                    host: identity.hostname,
+                    device: identity.device,
+                    pid: identity.pid,
                 })
                 .collect()
         })

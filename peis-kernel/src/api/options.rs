@@ -15,8 +15,9 @@ use crate::{EcologyKey, JoinError, Name, RunId};
 /// In place of a key file's path.
 const NO_KEY: &str = "none";
 
+/// What the program has set on its builder.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Given {
+pub(crate) struct GivenOptions {
     pub(crate) name: Option<String>,
     pub(crate) default_name: Option<String>,
     pub(crate) ecology: Option<String>,
@@ -34,6 +35,7 @@ pub(crate) struct Given {
     pub(crate) has_own_thread: bool,
 }
 
+/// The options, complete and checked.
 pub(crate) struct Options {
     pub(crate) name: Name,
     pub(crate) label: Label,
@@ -77,7 +79,7 @@ fn is_switched_on(name: &str) -> bool {
         .is_some_and(|value| !["0", "false", "no", "off"].contains(&&*value.to_ascii_lowercase()))
 }
 
-impl Given {
+impl GivenOptions {
     pub(crate) fn resolve(&self) -> Result<Options, JoinError> {
         open_files::require_spare().map_err(JoinError::OpenFiles)?;
         let ecology = self.ecology.clone().or_else(|| variable("PEIS_ECOLOGY"));

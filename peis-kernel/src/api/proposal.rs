@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use crate::engine::owner::{Proposed, Verdict};
+use crate::engine::owner::{Proposed, Renewal, Verdict};
 use crate::time::Moment;
 use crate::wire::{Condition, Operation};
 use crate::{Key, Name, Node, Value};
@@ -62,7 +62,9 @@ impl Proposal {
     /// None if it no longer holds; its writer then has the answer. Otherwise accepting it commits
     /// exactly [`Self::value`], whatever happens to the tuple meanwhile.
     pub fn renew(mut self) -> Option<Self> {
-        self.proposed.value = self.node.driver.with(|engine| engine.renew(self.proposed.ticket))?;
+        let renewal = self.node.driver.with(|engine| engine.renew(self.proposed.ticket));
+        let Renewal::Stands(value) = renewal else { return None };
+        self.proposed.value = value;
         Some(self)
     }
 

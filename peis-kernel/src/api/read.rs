@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::Boxed;
 use super::chain::pattern_of;
-use super::claim::Claim;
+use super::lease::RequestHandle;
 use super::write::DEFAULT_DEADLINE;
 use crate::engine::Submitted;
 use crate::engine::client::{Action, Request};
@@ -39,7 +39,7 @@ impl Node {
     pub(super) async fn fetch(&self, address: Address) -> Result<Tuple, Error> {
         let mut request = Request { address, action: Action::Get, timeout: DEFAULT_DEADLINE };
         let outcome = match self.driver.with(|engine| engine.submit(&mut request)) {
-            Submitted::Pending(id) => Claim::new(self, id).outcome().await,
+            Submitted::Pending(id) => RequestHandle::new(self, id).outcome().await,
             Submitted::Answered(outcome) => {
                 tokio::task::coop::consume_budget().await;
                 outcome

@@ -86,7 +86,9 @@ impl Subscription {
     /// It gives whole tuples, whatever the pattern's field.
     #[inline]
     pub(crate) fn poll_event(&mut self, context: &Context<'_>) -> Poll<Option<Event>> {
-        if let Some(event) = self.node.driver.with_no_effect(|it| it.next_plain_event(self.id)) {
+        if let Some(event) =
+            self.node.driver.with_no_effect(|engine| engine.next_plain_event(self.id))
+        {
             return Poll::Ready(Some(event));
         }
         self.poll_any_event(context)

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 
-use super::claim::{Claim, Lease};
+use super::lease::{Lease, RequestHandle};
 use super::{Boxed, budget};
 use crate::engine::Submitted;
 use crate::engine::client::{Action, Edit, Outcome, Request};
@@ -54,8 +54,8 @@ impl Node {
     /// Writes a value that goes when this node leaves or drops the [`Lease`].
     pub fn lease(&self, address: impl IntoAddress, value: impl IntoValue) -> Write<Lease> {
         let leased = edit(Operation::Set, value).map(|edit| Edit { leased: true, ..edit });
-        self.write(address, leased, |outcome, claim| {
-            Some(Lease { version: outcome.into_version()?, claim: claim? })
+        self.write(address, leased, |outcome, handle| {
+            Some(Lease { version: outcome.into_version()?, handle: handle? })
         })
     }
 
@@ -86,12 +86,12 @@ fn edit(operation: fn(MediaType) -> Operation, value: impl IntoValue) -> Result<
     Ok(Edit::new(operation(media_type), bytes))
 }
 
-fn committed(outcome: Outcome, _: Option<Claim>) -> Option<Version> {
+fn committed(outcome: Outcome, _: Option<RequestHandle>) -> Option<Version> {
     outcome.into_version()
 }
 
 /// Makes a write's result; none if the owner's answer is of the wrong kind.
-type Finish<T> = fn(Outcome, Option<Claim>) -> Option<T>;
+type Finish<T> = fn(Outcome, Option<RequestHandle>) -> Option<T>;
 
 /// A write. Set its options, then `.await` it.
 ///
@@ -133,7 +133,7 @@ impl<T> Write<T> {
     /// How long the write may take to land: 2 s by default, 60 s at most.
     pub fn deadline(mut self, deadline: Duration) -> Self {
         self.has_own_deadline = true;
-        self.draft.iter_mut().for_each(|it| it.timeout = deadline.min(LONGEST_DEADLINE));
+        self.draft.iter_mut().for_each(|request| request.timeout = deadline.min(LONGEST_DEADLINE));
         self
     }
 
@@ -148,9 +148,9 @@ impl<T> Write<T> {
     #[inline]
     pub fn wait_for_readers(mut self) -> Self {
         if !self.has_own_deadline {
-            self.draft.iter_mut().for_each(|it| it.timeout = LONGEST_DEADLINE);
+            self.draft.iter_mut().for_each(|request| request.timeout = LONGEST_DEADLINE);
         }
-        self.edit(|edit| edit.patient = true)
+        self.edit(|edit| edit.waits_for_readers = true)
     }
 
     /// Writes through meta tuples, to the end of the chain that starts at the address.
@@ -219,16 +219,17 @@ enum Progress<T> {
 
 impl<T: Send + 'static> Writing<T> {
     fn send(node: &Node, request: &mut Request, finish: Finish<T>) -> Self {
-        let conclude = move |address: &Address, outcome: Result<Outcome, Error>, claim| {
-            finish(outcome?, claim).ok_or_else(|| Error::OutcomeUnknown(address.clone()))
+        let conclude = move |address: &Address, outcome: Result<Outcome, Error>, handle| {
+            finish(outcome?, handle).ok_or_else(|| Error::OutcomeUnknown(address.clone()))
         };
         match node.driver.with(|engine| engine.submit(request)) {
             Submitted::Answered(outcome) => {
                 Self(Progress::Answered(Some(conclude(&request.address, outcome, None))))
             }
             Submitted::Pending(id) => {
-                let (address, claim) = (request.address.clone(), Claim::new(node, id));
-                let outcome = async move { conclude(&address, claim.outcome().await, Some(claim)) };
+                let (address, handle) = (request.address.clone(), RequestHandle::new(node, id));
+                let outcome =
+                    async move { conclude(&address, handle.outcome().await, Some(handle)) };
                 Self(Progress::Awaited(Box::pin(outcome)))
             }
         }

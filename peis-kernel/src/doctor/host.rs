@@ -103,8 +103,9 @@ pub(super) async fn check_names(report: &mut Report, node: &Node, wanted: Option
         .into_iter()
         .filter_map(|peer| Some((node.driver.rendezvous().last_contest(&peer.name)?, peer.name)));
     let elsewhere = node.list("*:kernel.contested-by").await.unwrap_or_default();
-    let elsewhere =
-        elsewhere.iter().map(|it| ((it.value().to_string(), it.age()), it.owner().clone()));
+    let elsewhere = elsewhere
+        .iter()
+        .map(|tuple| ((tuple.value().to_string(), tuple.age()), tuple.owner().clone()));
     for ((loser, age), name) in here.chain(elsewhere).filter(|((_, age), _)| *age < RECENT) {
         let what = format!(
             "Name clash: {loser} also wanted the name {name} {} s ago, and had to stop.",

@@ -6,7 +6,7 @@ mod probe;
 
 use std::fmt::Display;
 
-use crate::api::options::Given;
+use crate::api::options::GivenOptions;
 use crate::{JoinError, NodeBuilder, RunId};
 
 /// How much a [`Finding`] matters.
@@ -73,10 +73,10 @@ impl NodeBuilder {
     }
 }
 
-async fn examine(report: &mut Report, given: Given) -> Result<(), JoinError> {
+async fn examine(report: &mut Report, given: GivenOptions) -> Result<(), JoinError> {
     let wanted_name = given.chosen_name().map(|name| name.parse()).transpose()?;
     let name = Some(format!("doctor-{:?}", RunId::random()));
-    let options = Given { name, is_leaf: true, ..given.clone() }.resolve()?;
+    let options = GivenOptions { name, is_leaf: true, ..given.clone() }.resolve()?;
     host::check_key(report, &options, given.chosen_key_file().as_deref());
 
     let listens = options.network.as_ref().is_some_and(|network| network.uses_mdns);

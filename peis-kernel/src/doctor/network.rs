@@ -85,7 +85,7 @@ pub(super) async fn check(
             sightings.retain(|sighting| sighting.host != own_host);
             check_multicast(report, &sightings, &faults, &hosts, connect);
             for Sighting { label, addresses, .. } in
-                sightings.into_iter().filter(|it| !hosts.contains_key(&it.host))
+                sightings.into_iter().filter(|sighting| !hosts.contains_key(&sighting.host))
             {
                 let place = list(addresses.first());
                 report.stranger(node, own, &label, &format!("Nodes at {place}"));

@@ -21,9 +21,13 @@ const SECOND: Duration = Duration::from_secs(1);
 const RESOLVED: Duration = Duration::from_secs(10);
 /// Seconds between multicast questions, while no other host is present and once one is.
 const ASK_ALONE: u32 = 2;
-const ASK_IN_COMPANY: u32 = 7;
+const ASK_WITH_OTHER_HOSTS: u32 = 7;
 /// A leaf gives its host's nodes this long to answer before it turns to multicast.
 const LEAF_PATIENCE: Duration = Duration::from_millis(50);
+
+/// The duties' lock files. Nodes of every release on a host must agree on these names.
+const ANNOUNCER: &str = "herald";
+const STAND_IN: &str = "deputy";
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 enum Source {
@@ -68,7 +72,7 @@ impl Driver {
             }
         }
         if options.uses_mdns {
-            self.spawn_until_stopped(discovery.take_turns_at_multicast());
+            self.spawn_until_stopped(discovery.run_multicast_duty());
         }
     }
 }
@@ -120,33 +124,35 @@ impl Discovery {
         }
     }
 
-    /// One member of a host is its herald, and a deputy stands in while that one is frozen.
+    /// One member announces its whole host, and another stands in while that one is frozen.
     /// A leaf only listens, and only while its host has no member.
-    async fn take_turns_at_multicast(self: Arc<Self>) {
+    async fn run_multicast_duty(self: Arc<Self>) {
         let is_leaf = self.driver.is_leaf();
         if is_leaf && !self.driver.list_host().is_empty() {
             tokio::time::sleep(LEAF_PATIENCE).await;
         }
-        let mut herald = None;
+        let mut announcer = None;
         for round in 0u64.. {
             let host = self.host();
             let outcome = if is_leaf {
-                self.run_mdns(false, || !self.driver.with(|engine| engine.mesh().has_host_mates()))
-                    .await
-            } else if herald.is_some_and(|(run, of)| of == host && self.is_present(run)) {
+                self.run_mdns(false, || {
+                    !self.driver.with(|engine| engine.mesh().has_others_on_host())
+                })
+                .await
+            } else if announcer.is_some_and(|(run, of)| of == host && self.is_present(run)) {
                 Ok(())
-            } else if let Some(_lock) = self.try_duty("herald") {
+            } else if let Some(_lock) = self.try_duty(ANNOUNCER) {
                 self.run_mdns(true, || true).await
             } else if round > 0
-                && !self.is_herald_present()
-                && let Some(_lock) = self.try_duty("deputy")
+                && !self.is_announcer_present()
+                && let Some(_lock) = self.try_duty(STAND_IN)
             {
                 self.run_mdns(true, || {
-                    !self.is_herald_present() && self.try_duty("herald").is_none()
+                    !self.is_announcer_present() && self.try_duty(ANNOUNCER).is_none()
                 })
                 .await
             } else {
-                herald = self.herald().map(|run| (run, host));
+                announcer = self.announcer().map(|run| (run, host));
                 Ok(())
             };
             if let Err(cause) = outcome {
@@ -164,16 +170,16 @@ impl Discovery {
         Some((CloseOnFork::new(&lock), lock))
     }
 
-    fn herald(&self) -> Option<RunId> {
-        fs::read_to_string(self.driver.rendezvous().duty("herald")?).ok()?.parse().ok().map(RunId)
+    fn announcer(&self) -> Option<RunId> {
+        fs::read_to_string(self.driver.rendezvous().duty(ANNOUNCER)?).ok()?.parse().ok().map(RunId)
     }
 
     fn host(&self) -> HostId {
         self.driver.rendezvous().host
     }
 
-    fn is_herald_present(&self) -> bool {
-        self.herald().is_some_and(|run| self.is_present(run))
+    fn is_announcer_present(&self) -> bool {
+        self.announcer().is_some_and(|run| self.is_present(run))
     }
 
     fn is_present(&self, run: RunId) -> bool {
@@ -201,7 +207,9 @@ impl Discovery {
                 }
             }
             unasked_seconds += 1;
-            if unasked_seconds >= if self.has_company() { ASK_IN_COMPANY } else { ASK_ALONE } {
+            if unasked_seconds
+                >= if self.has_other_hosts() { ASK_WITH_OTHER_HOSTS } else { ASK_ALONE }
+            {
                 unasked_seconds = 0;
                 mdns.ask_again()?;
             }
@@ -212,11 +220,16 @@ impl Discovery {
 
     fn dial_sightings(&self, mdns: &Mdns) {
         let host = self.host();
-        let ours = mdns.sightings().filter(|it| it.label == self.label && it.host != host);
-        self.set_seeds(Source::Multicast, ours.map(|it| it.addresses.clone()).collect());
+        let ours = mdns
+            .sightings()
+            .filter(|sighting| sighting.label == self.label && sighting.host != host);
+        self.set_seeds(
+            Source::Multicast,
+            ours.map(|sighting| sighting.addresses.clone()).collect(),
+        );
     }
 
-    fn has_company(&self) -> bool {
+    fn has_other_hosts(&self) -> bool {
         self.driver.with(|engine| {
             engine.present().values().any(|run| !engine.mesh().shares_host_with(*run))
         })

@@ -19,8 +19,10 @@ pub(crate) struct CloseOnFork(usize);
 impl CloseOnFork {
     pub(crate) fn new(file: impl AsFd) -> Self {
         static HANDLER: Once = Once::new();
-        // SAFETY: the handler makes only calls that are safe in the child of a threaded process.
-        HANDLER.call_once(|| _ = unsafe { libc::pthread_atfork(None, None, Some(close_marked)) });
+        HANDLER.call_once(|| {
+            // SAFETY: the handler makes only calls that are safe in the child of a threaded process.
+            unsafe { libc::pthread_atfork(None, None, Some(close_marked)) };
+        });
         let number = file.as_fd().as_raw_fd() as usize;
         if let Some(word) = MARKED.get(number / 64) {
             word.fetch_or(1 << (number % 64), SeqCst);

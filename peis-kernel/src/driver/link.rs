@@ -7,7 +7,7 @@ use std::time::Instant;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 
 use super::Driver;
-use super::gathering::{Gathering, PAUSE};
+use super::batching::{Batching, PAUSE};
 use crate::engine::ids::LinkId;
 use crate::engine::output::Signal;
 
@@ -22,11 +22,11 @@ const QUIET_TURNS: u32 = 8;
 
 /// Shrinks a buffer that has not been needed for a while.
 #[derive(Default)]
-struct Thrift {
+struct BufferShrinker {
     quiet_turns: u32,
 }
 
-impl Thrift {
+impl BufferShrinker {
     fn note(&mut self, used: usize, buffer: &mut Vec<u8>) {
         self.quiet_turns =
             if used < SMALL_BUFFER / 2 { self.quiet_turns.saturating_add(1) } else { 0 };
@@ -45,11 +45,11 @@ impl Driver {
         reader: impl AsyncRead + Unpin,
         writer: impl AsyncWrite + Unpin,
     ) {
-        let gathering = Gathering::default();
+        let batching = Batching::default();
         tokio::select! {
             biased;
-            () = self.read_link(link, reader, &gathering) => {}
-            () = self.write_link(link, writer, &gathering) => {}
+            () = self.read_link(link, reader, &batching) => {}
+            () = self.write_link(link, writer, &batching) => {}
         }
     }
 
@@ -57,11 +57,12 @@ impl Driver {
         &self,
         link: LinkId,
         mut reader: impl AsyncRead + Unpin,
-        gathering: &Gathering,
+        batching: &Batching,
     ) {
-        let (mut buffer, mut kept, mut thrift) = (vec![0; SMALL_BUFFER], 0, Thrift::default());
+        let (mut buffer, mut kept, mut shrinker) =
+            (vec![0; SMALL_BUFFER], 0, BufferShrinker::default());
         while let Ok(count @ 1..) = reader.read(&mut buffer[kept..]).await {
-            gathering.heard();
+            batching.heard();
             let filled = kept + count;
             let taken = self.with(|engine| engine.receive(link, &buffer[..filled]));
             buffer.copy_within(taken..filled, 0);
@@ -74,7 +75,7 @@ impl Driver {
                 // Let this link's writer, and whoever reads the events, have a turn.
                 tokio::task::yield_now().await;
             }
-            thrift.note(filled, &mut buffer);
+            shrinker.note(filled, &mut buffer);
         }
     }
 
@@ -82,9 +83,9 @@ impl Driver {
         &self,
         link: LinkId,
         mut writer: impl AsyncWrite + Unpin,
-        gathering: &Gathering,
+        batching: &Batching,
     ) {
-        let (mut buffer, mut thrift) = (Vec::new(), Thrift::default());
+        let (mut buffer, mut shrinker) = (Vec::new(), BufferShrinker::default());
         loop {
             let began = self.pauses.as_ref().map(|pauses| (Instant::now(), pauses));
             poll_fn(|context| {
@@ -94,15 +95,15 @@ impl Driver {
                 })
             })
             .await;
-            let should_pause = began
-                .is_some_and(|(at, pauses)| gathering.sent(buffer.len(), at.elapsed(), pauses));
+            let should_pause =
+                began.is_some_and(|(at, pauses)| batching.sent(buffer.len(), at.elapsed(), pauses));
             if writer.write_all(&buffer).await.is_err() {
                 // The peer's last words may still wait to be read.
                 return pending().await;
             }
             let sent = buffer.len();
             buffer.clear();
-            thrift.note(sent, &mut buffer);
+            shrinker.note(sent, &mut buffer);
             if should_pause {
                 // The runtime's timers are too coarse, and the thread is ours.
                 std::thread::sleep(PAUSE);

@@ -110,8 +110,9 @@ impl Mdns {
     pub(crate) async fn deaf_interfaces(&self) -> Vec<(String, String)> {
         let Ok(reply) = self.daemon.status() else { return Vec::new() };
         let Ok(DaemonStatus::Running(state)) = reply.recv_async().await else { return Vec::new() };
-        let fault =
-            |it: &mdns_sd::EnabledIntf| Some((it.name().into(), it.ipv4()?.join_error()?.into()));
+        let fault = |interface: &mdns_sd::EnabledIntf| {
+            Some((interface.name().into(), interface.ipv4()?.join_error()?.into()))
+        };
         state.enabled_intfs().iter().filter_map(fault).collect()
     }
 }

@@ -3,15 +3,15 @@
 //! A call takes the engine's lock and runs on the caller's thread, as a hand-off between threads
 //! would double a round trip. No user code runs under that lock.
 
+mod batching;
 pub(crate) mod discovery;
 mod fork;
-mod gathering;
 mod link;
 mod local;
 pub(crate) mod mdns;
 pub(crate) mod quic;
+pub(crate) mod registration;
 pub(crate) mod rendezvous;
-pub(crate) mod seat;
 mod tls;
 
 use std::collections::HashMap;
@@ -23,8 +23,8 @@ use std::time::{Duration, SystemTime};
 
 use dashmap::DashMap;
 use quic::Quic;
-use rendezvous::{Claim, Rendezvous};
-use seat::Seat;
+use registration::Registration;
+use rendezvous::{NameLock, Rendezvous};
 use tokio::net::UnixListener;
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
@@ -45,7 +45,7 @@ struct State {
     armed: Moment,
     rendezvous: Arc<Rendezvous>,
     /// None for a leaf, once stopped, and while the runtime directory has no place for us.
-    seat: Option<Arc<Seat>>,
+    registration: Option<Arc<Registration>>,
     /// None without a key, and once stopped.
     quic: Option<Arc<Quic>>,
 }
@@ -61,7 +61,7 @@ pub(crate) struct Driver {
     timer: Notify,
     /// Presence, listeners or the phase have changed.
     changed: Notify,
-    /// How often a flood was left to gather; none on a runtime of the user's.
+    /// How often the thread has paused to batch a flood; none on a runtime of the user's.
     pauses: Option<AtomicU32>,
     this: Weak<Self>,
 }
@@ -72,7 +72,7 @@ impl Driver {
         engine: Engine,
         identity: Identity,
         rendezvous: Arc<Rendezvous>,
-        seat: Option<(Claim, UnixListener)>,
+        registration: Option<(NameLock, UnixListener)>,
         quic: Option<Arc<Quic>>,
         runtime: Handle,
         has_own_thread: bool,
@@ -86,7 +86,7 @@ impl Driver {
                 wakers: HashMap::new(),
                 armed: Moment::NEVER,
                 rendezvous,
-                seat: None,
+                registration: None,
                 quic,
             }),
             links: DashMap::with_shard_amount(2),
@@ -95,7 +95,7 @@ impl Driver {
             pauses: has_own_thread.then(AtomicU32::default),
             this: this.clone(),
         });
-        seat.into_iter().for_each(|seat| driver.occupy(seat));
+        registration.into_iter().for_each(|registration| driver.keep_registration(registration));
         driver.with(read_wall_clock);
         driver.spawn_until_stopped(Timer(driver.clone()).run());
         driver
@@ -199,7 +199,7 @@ impl Driver {
                 }
                 Output::Wake(signal) => woken.extend(state.wakers.remove(&signal)),
                 Output::Stopped => {
-                    (state.seat, state.quic) = (None, None);
+                    (state.registration, state.quic) = (None, None);
                     woken.extend(state.wakers.drain().map(|(_, waker)| waker));
                     orders.push(output);
                 }
@@ -235,9 +235,9 @@ impl Driver {
                 let names = self.list_host();
                 self.with(|engine| engine.host_listed(names));
             }
-            Output::CheckSeat => {
-                let outcome = this.check_seat();
-                self.with(|engine| engine.seat_checked(outcome));
+            Output::CheckRegistration => {
+                let outcome = this.check_registration();
+                self.with(|engine| engine.registration_checked(outcome));
             }
             Output::Wake(_) | Output::Stopped => self.changed.notify_waiters(),
         }

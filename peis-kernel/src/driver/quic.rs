@@ -139,7 +139,8 @@ fn own_ips() -> Vec<IpAddr> {
 /// Two hosts can share an address, such as Docker's bridge. Dialling that would reach this host, and win.
 fn worth_dialling(addresses: &[SocketAddr], own_ips: fn() -> Vec<IpAddr>) -> Vec<SocketAddr> {
     let own = if addresses.len() > 1 { own_ips() } else { Vec::new() };
-    let is_foreign = |it: &SocketAddr| !it.ip().is_loopback() && !own.contains(&it.ip());
+    let is_foreign =
+        |address: &SocketAddr| !address.ip().is_loopback() && !own.contains(&address.ip());
     let foreign = Vec::from_iter(addresses.iter().copied().filter(is_foreign));
     if foreign.is_empty() { addresses.into() } else { foreign }
 }
@@ -216,19 +217,19 @@ impl Driver {
         connection: Connection,
         (stream, reader): (SendStream, RecvStream),
     ) {
-        self.run_link(link, reader, ShallowWriter { connection, stream, written: 0 }).await;
+        self.run_link(link, reader, SmallWindowWriter { connection, stream, written: 0 }).await;
     }
 }
 
 /// Takes little more than the path can carry, so that values coalesce before it and control overtakes them.
-struct ShallowWriter {
+struct SmallWindowWriter {
     connection: Connection,
     stream: SendStream,
     /// Since the window was last fitted.
     written: u64,
 }
 
-impl AsyncWrite for ShallowWriter {
+impl AsyncWrite for SmallWindowWriter {
     fn poll_write(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,

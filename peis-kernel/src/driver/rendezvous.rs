@@ -215,7 +215,7 @@ impl Rendezvous {
     }
 
     /// Locks a name, unless a live process has it.
-    pub(crate) fn try_claim(self: &Arc<Self>, name: &Name) -> io::Result<Option<Claim>> {
+    pub(crate) fn try_lock_name(self: &Arc<Self>, name: &Name) -> io::Result<Option<NameLock>> {
         if !self.is_current() {
             return Err(io::Error::new(io::ErrorKind::NotFound, "it has just been deleted"));
         }
@@ -233,7 +233,7 @@ impl Rendezvous {
         }
         lock.set_len(0)?;
         let _ = fs::remove_file(self.socket(name));
-        Ok(Some(Claim {
+        Ok(Some(NameLock {
             _unshared: CloseOnFork::new(&lock),
             lock,
             id,
@@ -251,7 +251,7 @@ impl Rendezvous {
 
     /// Whether this run has certainly let go of its name. What a crash left behind is removed.
     pub(crate) fn has_ended(self: &Arc<Self>, name: &Name, run: RunId) -> bool {
-        match self.try_claim(name) {
+        match self.try_lock_name(name) {
             Ok(Some(_removes_the_files)) => true,
             Ok(None) => self.holder(name).is_some_and(|(holder, _)| holder != run),
             Err(_) => false,
@@ -260,7 +260,7 @@ impl Rendezvous {
 }
 
 /// A name's lock. Dropping it removes the name's files.
-pub(crate) struct Claim {
+pub(crate) struct NameLock {
     _unshared: CloseOnFork,
     lock: File,
     id: FileId,
@@ -268,7 +268,7 @@ pub(crate) struct Claim {
     rendezvous: Arc<Rendezvous>,
 }
 
-impl Claim {
+impl NameLock {
     pub(crate) fn sign(&mut self, identity: &Identity) -> io::Result<()> {
         self.lock.write_all(format!("{} {}\n", identity.run, identity.process()).as_bytes())
     }
@@ -283,7 +283,7 @@ impl Claim {
     }
 }
 
-impl Drop for Claim {
+impl Drop for NameLock {
     fn drop(&mut self) {
         // Once our lock file has been deleted, the files of that name are another run's.
         if self.has_lock_file() {

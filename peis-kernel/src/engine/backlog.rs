@@ -1,4 +1,7 @@
-//! A queue of changes that can skip what newer changes have overtaken.
+//! The queue of changes that wait for one reader.
+//!
+//! In *every* mode it keeps them all. In *latest* mode a newer value of a key replaces the one that
+//! waits, so a slow reader costs memory for each key, not for each change.
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::hash::Hash;
@@ -18,6 +21,7 @@ pub(crate) enum Effect<K> {
     Removes {
         key: K,
     },
+    /// It concerns no key, as the synced mark does, and is never skipped.
     Marks,
 }
 

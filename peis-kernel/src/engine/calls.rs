@@ -1,4 +1,4 @@
-//! What the public API asks of the core.
+//! The engine's methods for reads, writes, subscriptions and guards, which the public API calls.
 
 use std::collections::BTreeMap;
 
@@ -7,7 +7,7 @@ use super::client::{Action, Outcome, Request, interpret};
 use super::ids::{GuardId, RequestId, SubscriptionId};
 use super::introspection::is_costly;
 use super::mesh::Mesh;
-use super::owner::{Proposed, Ticket, Verdict};
+use super::owner::{Proposed, Renewal, Ticket, Verdict};
 use crate::model::KeyPattern;
 use crate::wire::Answer;
 use crate::{Error, Event, Key, Name, Pattern, RunId, Version, limits};
@@ -28,7 +28,7 @@ impl Engine {
         }
     }
 
-    /// The commonest write: a new value for one of our own tuples, with no strings attached.
+    /// The commonest write: a new value for one of our own tuples, with no condition, expiry or lease.
     fn overwrite(&mut self, Request { address, action, .. }: &mut Request) -> Option<Version> {
         let Action::Write(edit) = action else { return None };
         let is_next = self.has_joined()
@@ -43,14 +43,18 @@ impl Engine {
         }
         let (own, now) = (self.net.mesh.identity(), self.net.now());
         let (run, is_own) = (own.run, request.address.owner == own.name);
-        let found = |tuple: Option<_>| tuple.map_or(Answer::NotFound, Answer::Found);
         let answer = match &request.action {
             Action::Get if is_own => {
                 self.introspect(|key| *key == request.address.key);
-                Some(found(self.owner.get(&request.address.key).cloned()))
+                Some(
+                    self.owner
+                        .get(&request.address.key)
+                        .cloned()
+                        .map_or(Answer::NotFound, Answer::Found),
+                )
             }
             Action::Get if is_costly(&request.address.key) => None,
-            Action::Get => self.subscriptions.read(&request.address).map(found),
+            Action::Get => self.subscriptions.read(&request.address),
             Action::Write(edit) if edit.body.len() > limits::VALUE_BYTES => {
                 Some(Answer::Refused("a value holds at most 16 MiB".into()))
             }
@@ -121,7 +125,7 @@ impl Engine {
         self.owner.decide(&mut self.net, ticket, verdict)
     }
 
-    pub(crate) fn renew(&mut self, ticket: Ticket) -> Option<Option<crate::Value>> {
+    pub(crate) fn renew(&mut self, ticket: Ticket) -> Renewal {
         self.owner.renew(&mut self.net, ticket)
     }
 

@@ -14,11 +14,11 @@ use crate::wire::{ClockRank, Packet};
 const PLAUSIBLE: i64 = 1_735_689_600_000_000;
 /// An estimate loses one part in this many of its age, as crystals drift.
 const DRIFT: i64 = 5000;
-/// A new reference is read this many times in quick succession, and then at leisure.
+/// A new reference is read this many times in quick succession, and then at this interval.
 const QUICK_READINGS: u32 = 4;
-const LEISURE: Duration = Duration::from_secs(3);
+const READING_INTERVAL: Duration = Duration::from_secs(3);
 /// In a large ecology they read it less often, so that it answers about once in this time.
-const TURN: Duration = Duration::from_millis(15);
+const ANSWER_INTERVAL: Duration = Duration::from_millis(15);
 
 #[derive(Clone, Copy)]
 struct Estimate {
@@ -55,15 +55,17 @@ impl EcologyClock {
     }
 
     /// Follows the mesh's choice of reference, and reads it when that is due.
-    pub(super) fn tend(&mut self, mesh: &mut Mesh) {
+    pub(super) fn keep_in_step(&mut self, mesh: &mut Mesh) {
         let reference = mesh.clock_reference();
         if reference != self.reference {
             (self.reference, self.readings, self.next_reading) = (reference, 0, mesh.now);
             self.estimate.take_if(|_| reference.is_none());
         }
         if let Some(reference) = reference.filter(|_| self.next_reading <= mesh.now) {
-            let leisure = LEISURE.max(TURN.saturating_mul(mesh.present().len() as u32));
-            self.next_reading = mesh.now + if self.readings == 0 { LEISURE / 6 } else { leisure };
+            let interval =
+                READING_INTERVAL.max(ANSWER_INTERVAL.saturating_mul(mesh.present().len() as u32));
+            self.next_reading =
+                mesh.now + if self.readings == 0 { READING_INTERVAL / 6 } else { interval };
             mesh.send_control(reference.into(), Packet::TimeAsk { asked: mesh.now });
         }
     }

@@ -97,7 +97,9 @@ impl<T: Copy + PartialEq> Trie<T> {
             glob.backwards(parts.clone(), visitor);
         }
         match parts.next() {
-            Some(part) => self.fitting(part).for_each(|it| it.forwards(parts.clone(), visitor)),
+            Some(part) => {
+                self.fitting(part).for_each(|child| child.forwards(parts.clone(), visitor))
+            }
             None => self.items.iter().copied().for_each(visitor),
         }
     }

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use serde_json::json;
 
 use super::Engine;
-use super::transport::Served;
+use super::transport::OwnerEvent;
 use crate::wire::Ask;
 use crate::{Key, Removal, Value};
 
@@ -21,14 +21,17 @@ type Describe = fn(&Engine) -> serde_json::Value;
 /// The entries that exist only while someone asks for them.
 static COSTLY: LazyLock<Vec<(Key, Describe)>> = LazyLock::new(|| {
     let entries: [(&str, Describe); 5] = [
-        ("clock", |it| it.clock.describe(&it.net.mesh)),
-        ("links", |it| it.net.mesh.describe_links()),
-        ("routes", |it| it.net.mesh.describe_routes()),
+        ("clock", |engine| engine.clock.describe(&engine.net.mesh)),
+        ("links", |engine| engine.net.mesh.describe_links()),
+        ("routes", |engine| engine.net.mesh.describe_routes()),
         (
             "subscriptions",
-            |it| json!({ "watching": it.subscriptions.describe(), "readers": it.owner.describe_readers() }),
+            |engine| json!({ "watching": engine.subscriptions.describe(), "readers": engine.owner.describe_readers() }),
         ),
-        ("traffic", |it| json!({ "sent": it.traffic.sent, "received": it.traffic.received })),
+        (
+            "traffic",
+            |engine| json!({ "sent": engine.traffic.sent, "received": engine.traffic.received }),
+        ),
     ];
     entries.into_iter().map(|(name, describe)| (key(name), describe)).collect()
 });
@@ -61,12 +64,12 @@ impl Engine {
     }
 
     /// Computes the costly entries that a request is about to read.
-    pub(super) fn introspect_for(&mut self, event: &Served) {
+    pub(super) fn introspect_for(&mut self, event: &OwnerEvent) {
         match event {
-            Served::Asked { ask: Ask::Get { key, .. }, .. } => {
+            OwnerEvent::Asked { ask: Ask::Get { key, .. }, .. } => {
                 self.introspect(|costly| costly == key)
             }
-            Served::Asked { ask: Ask::Subscribe { selector, .. }, .. }
+            OwnerEvent::Asked { ask: Ask::Subscribe { selector, .. }, .. }
                 if selector.key.stem().starts_with("kernel") =>
             {
                 self.introspect(|costly| selector.key.matches(costly));

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::Engine;
-use super::mesh::{Goal, SearchId, SeatCheck};
+use super::mesh::{Goal, RegistrationCheck, SearchId};
 use super::output::{Output, Signal};
 use crate::time::Moment;
 use crate::{Name, RunId, Stopped};
@@ -143,12 +143,12 @@ impl Engine {
 
     /// The answer to [`Output::ListHost`].
     pub(crate) fn host_listed(&mut self, names: Vec<Name>) {
-        self.net.mesh.meet_strangers(names);
+        self.net.mesh.dial_unknown_names(names);
     }
 
-    /// The answer to [`Output::CheckSeat`].
-    pub(crate) fn seat_checked(&mut self, outcome: SeatCheck) {
-        self.net.mesh.seat_checked(outcome);
+    /// The answer to [`Output::CheckRegistration`].
+    pub(crate) fn registration_checked(&mut self, outcome: RegistrationCheck) {
+        self.net.mesh.registration_checked(outcome);
     }
 
     /// The answer to [`Output::CheckName`].

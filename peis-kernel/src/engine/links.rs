@@ -1,4 +1,4 @@
-//! Bytes into and out of links.
+//! Decoding the bytes that arrive on a link, and choosing the bytes to send on it next.
 
 use std::net::SocketAddr;
 

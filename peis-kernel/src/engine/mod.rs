@@ -128,12 +128,12 @@ impl Engine {
         if self.next_second <= now && self.stopped().is_none() {
             self.next_second = now.next_multiple(SECOND);
             if self.has_joined() {
-                self.net.mesh.check_seat();
+                self.net.mesh.check_registration();
             }
             self.net.each_second();
             self.owner.each_second(now);
             self.requests.each_second(&mut self.net);
-            self.clock.tend(&mut self.net.mesh);
+            self.clock.keep_in_step(&mut self.net.mesh);
             self.refresh_introspection();
             self.settle();
         }
@@ -150,7 +150,7 @@ impl Engine {
     fn pass_events(&mut self) {
         loop {
             // What a peer said comes before the news that it has left.
-            if let Some(event) = self.net.opened_events.pop_front() {
+            if let Some(event) = self.net.client_events.pop_front() {
                 match self.requests.has_channel(event.channel()) {
                     true => self.requests.handle(&mut self.net, event),
                     false => self.subscriptions.handle(&mut self.net, event),
@@ -158,7 +158,7 @@ impl Engine {
                 for (address, version) in self.requests.observed.drain(..) {
                     self.subscriptions.raise_floors(&address, version);
                 }
-            } else if let Some(event) = self.net.served_events.pop_front() {
+            } else if let Some(event) = self.net.owner_events.pop_front() {
                 self.introspect_for(&event);
                 self.owner.handle(&mut self.net, event);
             } else if !self.net.mesh.events.is_empty() {
@@ -195,7 +195,7 @@ impl Engine {
             MeshEvent::DroppedChannels(run) => net.doubt(Some(run)),
             MeshEvent::RoutesChanged => {
                 net.routes_changed();
-                self.clock.tend(&mut net.mesh);
+                self.clock.keep_in_step(&mut net.mesh);
             }
             MeshEvent::Searched(search) => {
                 self.requests.searched(net, search);

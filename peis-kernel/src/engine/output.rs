@@ -21,8 +21,8 @@ pub(crate) enum Output {
     },
     /// Call [`Engine::host_listed`](super::Engine::host_listed) with the names in the runtime directory.
     ListHost,
-    /// Call [`Engine::seat_checked`](super::Engine::seat_checked), having restored this node's files in the runtime directory if need be.
-    CheckSeat,
+    /// Call [`Engine::registration_checked`](super::Engine::registration_checked), having restored this node's files in the runtime directory if need be.
+    CheckRegistration,
     Wake(Signal),
     /// The node has stopped. Wake everyone.
     Stopped,

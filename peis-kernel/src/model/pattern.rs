@@ -1,4 +1,4 @@
-//! Patterns: the abstract tuples that select what to read.
+//! Patterns, such as `*:sonar.**`, which select the tuples to read. The PEIS papers call them abstract tuples.
 
 use std::fmt;
 use std::str::FromStr;

@@ -65,7 +65,9 @@ impl CallBuilder {
         }
         let (version, lease) = match self.is_detached {
             true => (node.set(&request, arguments).await?, None),
-            false => node.lease(&request, arguments).await.map(|it| (it.version(), Some(it)))?,
+            false => {
+                node.lease(&request, arguments).await.map(|lease| (lease.version(), Some(lease)))?
+            }
         };
         let ended = (version.run() != server).then(|| reports::left(&task.owner));
         let unread = Arc::<Unread>::default();

@@ -15,7 +15,7 @@ use crate::{
 };
 
 /// How long a final status stays, for a caller that is slow to read it.
-const AFTERLIFE: Duration = Duration::from_secs(10);
+const FINAL_STATUS_TTL: Duration = Duration::from_secs(10);
 /// Calls that wait for [`TaskServer::next`]. One more fails at once.
 const WAITING_CALLS: usize = 256;
 
@@ -185,7 +185,7 @@ impl Job {
 
     fn end(&mut self, state: TaskState) {
         if !std::mem::replace(&mut self.has_ended, true) {
-            send(self.node.set(self.status_key(), state).ttl(AFTERLIFE));
+            send(self.node.set(self.status_key(), state).ttl(FINAL_STATUS_TTL));
             send(self.node.delete(self.request.address()));
         }
     }

@@ -114,7 +114,7 @@ fn asks() -> String {
             expires,
             timestamp,
             leased: true,
-            patient: false,
+            waits_for_readers: false,
         };
         Ask::Write { request: 8, settled: 7, write }
     };

@@ -42,7 +42,7 @@ pub(crate) struct Write {
     pub(crate) timestamp: Option<f64>,
     pub(crate) leased: bool,
     /// Wait until the key's *every* subscriptions have room, rather than overflow them.
-    pub(crate) patient: bool,
+    pub(crate) waits_for_readers: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

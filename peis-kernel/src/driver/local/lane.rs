@@ -1,5 +1,8 @@
-//! A byte stream through a [`Ring`]. An end that waits sleeps on a socket, on which the other wakes
-//! it; that socket's closing ends the stream.
+//! A lane: a one-way byte stream through shared memory, for heavy traffic on one host.
+//!
+//! The bytes go through a [`Ring`]. Memory cannot wake a process, so each lane also has a socket,
+//! its *bell*: an end that must wait sleeps on it, and the other sends a byte to wake it. The
+//! stream ends when the bell closes.
 
 use std::io;
 use std::os::fd::OwnedFd;
@@ -19,7 +22,7 @@ pub(super) struct Lane {
     ring: Ring,
     _unshared: CloseOnFork,
     bell: UnixStream,
-    is_deserted: bool,
+    peer_has_closed: bool,
 }
 
 impl Lane {
@@ -36,7 +39,7 @@ impl Lane {
     fn new(ring: Ring, bell: net::UnixStream) -> io::Result<Self> {
         bell.set_nonblocking(true)?;
         let bell = UnixStream::from_std(bell)?;
-        Ok(Self { ring, _unshared: CloseOnFork::new(&bell), bell, is_deserted: false })
+        Ok(Self { ring, _unshared: CloseOnFork::new(&bell), bell, peer_has_closed: false })
     }
 
     /// Says how many bytes it read: none once the writer has gone and all is read.
@@ -45,8 +48,9 @@ impl Lane {
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<usize>> {
-        while self.ring.len()? == 0 && !self.is_deserted {
+        while self.ring.len()? == 0 && !self.peer_has_closed {
             self.ring.header().reader.sleeps.store(1, SeqCst);
+            // Look again: bytes that came before the flag was set have rung no bell.
             if self.ring.len()? == 0 {
                 ready!(self.poll_bell(context));
             }
@@ -64,7 +68,7 @@ impl Lane {
         bytes: &[u8],
     ) -> Poll<io::Result<usize>> {
         while self.ring.len()? == CAPACITY {
-            if self.is_deserted {
+            if self.peer_has_closed {
                 return Poll::Ready(Err(io::ErrorKind::BrokenPipe.into()));
             }
             self.ring.header().writer.sleeps.store(1, SeqCst);
@@ -81,7 +85,7 @@ impl Lane {
         let mut rings = [0; 64];
         let mut rings = ReadBuf::new(&mut rings);
         let outcome = ready!(Pin::new(&mut self.bell).poll_read(context, &mut rings));
-        self.is_deserted = outcome.is_err() || rings.filled().is_empty();
+        self.peer_has_closed = outcome.is_err() || rings.filled().is_empty();
         Poll::Ready(())
     }
 

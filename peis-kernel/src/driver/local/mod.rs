@@ -56,9 +56,9 @@ impl Driver {
                 drop(rendezvous);
                 self.run_local(link, stream).await;
             }
-            // Nobody listens there. Claiming the name removes what a crash left behind.
+            // Nobody listens there. Locking the name removes what a crash left behind.
             Err(cause) if cause.kind() == io::ErrorKind::ConnectionRefused => {
-                drop(rendezvous.try_claim(&name));
+                drop(rendezvous.try_lock_name(&name));
             }
             Err(cause) => tracing::debug!("cannot dial {name}: {cause}"),
         }
@@ -78,7 +78,7 @@ impl Driver {
             // A free lock proves nothing if the run's was in another directory, or was deleted.
             if self.with(|engine| engine.mesh().shares_host_with(run))
                 && self.rendezvous().has_ended(&name, run)
-                && self.is_seated()
+                && self.is_registered()
             {
                 return self.with(|engine| engine.run_has_ended(run));
             }

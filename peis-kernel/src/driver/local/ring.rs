@@ -53,7 +53,8 @@ impl Ring {
             return Err(io::ErrorKind::InvalidData.into());
         }
         let access = ProtFlags::READ | ProtFlags::WRITE;
-        // SAFETY: a new mapping at an address of the system's choice, of a file that stays as long.
+        // SAFETY: the system picks the address, so no existing memory is replaced. The file is
+        // sealed against shrinking, so every mapped page stays backed.
         let start =
             unsafe { mm::mmap(ptr::null_mut(), TOTAL_BYTES, access, MapFlags::SHARED, file, 0)? };
         NonNull::new(start.cast()).map(Self).ok_or_else(|| io::ErrorKind::OutOfMemory.into())
@@ -76,7 +77,7 @@ impl Ring {
     pub(super) fn push(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let end = &self.header().writer;
         let (stretch, count) = self.stretch(end, bytes.len().min(CAPACITY - self.len()?));
-        // SAFETY: both are that long, and no reference points into the stretch.
+        // SAFETY: `count` is within both `bytes` and the stretch, and no reference points into the latter.
         unsafe { ptr::copy_nonoverlapping(bytes.as_ptr(), stretch, count) };
         end.position.fetch_add(count as u64, SeqCst);
         Ok(count)
@@ -87,7 +88,7 @@ impl Ring {
         let end = &self.header().reader;
         let (stretch, count) = self.stretch(end, buffer.remaining().min(self.len()?));
         let room = buffer.initialize_unfilled_to(count);
-        // SAFETY: both are that long, and no reference points into the stretch.
+        // SAFETY: `count` is within both the stretch and `room`, and no reference points into the former.
         unsafe { ptr::copy_nonoverlapping(stretch, room.as_mut_ptr(), count) };
         buffer.advance(count);
         end.position.fetch_add(count as u64, SeqCst);

@@ -31,7 +31,7 @@ pub(crate) struct Edit {
     pub(crate) ttl: Option<Duration>,
     pub(crate) timestamp: Option<f64>,
     pub(crate) leased: bool,
-    pub(crate) patient: bool,
+    pub(crate) waits_for_readers: bool,
 }
 
 impl Edit {
@@ -44,7 +44,7 @@ impl Edit {
             ttl: None,
             timestamp: None,
             leased: false,
-            patient: false,
+            waits_for_readers: false,
         }
     }
 }
@@ -82,7 +82,7 @@ impl Request {
             expires: edit.ttl.map(|ttl| to_owner(made + ttl)),
             timestamp: edit.timestamp,
             leased: edit.leased,
-            patient: edit.patient,
+            waits_for_readers: edit.waits_for_readers,
         }
     }
 

@@ -9,7 +9,7 @@ use super::{Action, Outcome, Request, interpret};
 use crate::engine::ids::{ChannelId, RequestId};
 use crate::engine::mesh::SearchId;
 use crate::engine::output::Signal;
-use crate::engine::transport::{Opened, PeerClock, Transport};
+use crate::engine::transport::{ClientEvent, PeerClock, Transport};
 use crate::time::Moment;
 use crate::wire::{Answer, Ask, Tell, TupleHead, Write};
 use crate::{Address, Error, Name, RunId, Version, limits};
@@ -64,7 +64,8 @@ impl Requests {
 
     /// Sends what waits for this owner, as far as it is present and its channel has room.
     pub(crate) fn flush(&mut self, net: &mut Transport, owner: &Name) {
-        let Some(outbox) = self.outboxes.get_mut(owner).filter(|it| !it.queued.is_empty()) else {
+        let Some(outbox) = self.outboxes.get_mut(owner).filter(|outbox| !outbox.queued.is_empty())
+        else {
             return;
         };
         if outbox.session.is_none()
@@ -78,7 +79,7 @@ impl Requests {
         let Some((run, channel)) = outbox.session else { return };
         let Some(clock) = net.clock_of(run) else { return };
         outbox.last_used = net.now();
-        let (born, mut premature) = (net.mesh.advert_of(run).map(|it| it.born), Vec::new());
+        let (born, mut premature) = (net.mesh.advert_of(run).map(|advert| advert.born), Vec::new());
         while outbox.in_flight.len() < limits::OPEN_REQUESTS
             && net.has_room(channel)
             && let Some(id) = outbox.queued.pop_first()
@@ -114,10 +115,10 @@ impl Requests {
         self.channels.contains_key(&channel)
     }
 
-    pub(crate) fn handle(&mut self, net: &mut Transport, event: Opened) {
+    pub(crate) fn handle(&mut self, net: &mut Transport, event: ClientEvent) {
         let Some(owner) = self.channels.get(&event.channel()).cloned() else { return };
         match event {
-            Opened::Told { channel, records, clock } => {
+            ClientEvent::Told { channel, records, clock } => {
                 for (tell, body) in records {
                     match tell {
                         Tell::Reply { request, answer } => {
@@ -130,8 +131,8 @@ impl Requests {
                     }
                 }
             }
-            Opened::HasRoom(_) => {}
-            Opened::Reset(_) => self.restart_session(net, &owner),
+            ClientEvent::HasRoom(_) => {}
+            ClientEvent::Reset(_) => self.restart_session(net, &owner),
         }
         self.flush(net, &owner);
     }
@@ -147,7 +148,7 @@ impl Requests {
     ) {
         let outbox = self.outboxes.get(owner).filter(|outbox| outbox.in_flight.contains(&id));
         let Some(((run, channel), pending)) =
-            outbox.and_then(|it| it.session).zip(self.pending.get(&id))
+            outbox.and_then(|outbox| outbox.session).zip(self.pending.get(&id))
         else {
             return;
         };
@@ -190,11 +191,12 @@ impl Requests {
         let absent = self
             .outboxes
             .iter()
-            .filter(|(name, it)| it.session.is_none() && net.holder(name).is_none());
+            .filter(|(name, outbox)| outbox.session.is_none() && net.holder(name).is_none());
         let waiting = absent
             .flat_map(|(name, outbox)| outbox.queued.iter().map(move |id| (name.clone(), *id)));
-        let searched =
-            |id: &RequestId| self.pending.get(id).is_some_and(|it| it.search == Some(search));
+        let searched = |id: &RequestId| {
+            self.pending.get(id).is_some_and(|pending| pending.search == Some(search))
+        };
         for (owner, id) in waiting.filter(|(_, id)| searched(id)).collect::<Vec<_>>() {
             self.fail(net, id, Error::OwnerAbsent(owner));
         }
@@ -207,7 +209,8 @@ impl Requests {
         let error =
             if pending.sent.is_some() { Error::OutcomeUnknown(address.clone()) } else { error };
         if pending.sent.as_ref().is_some_and(|write| write.leased)
-            && let Some((_, channel)) = self.outboxes.get(&address.owner).and_then(|it| it.session)
+            && let Some((_, channel)) =
+                self.outboxes.get(&address.owner).and_then(|outbox| outbox.session)
         {
             net.ask(channel, Ask::Release { request: id.0 }, Bytes::new());
         }
@@ -258,7 +261,9 @@ impl Requests {
     /// Whether nothing is under way to this owner.
     #[inline]
     pub(crate) fn is_idle(&self, owner: &Name) -> bool {
-        self.outboxes.get(owner).is_none_or(|it| it.queued.is_empty() && it.in_flight.is_empty())
+        self.outboxes
+            .get(owner)
+            .is_none_or(|outbox| outbox.queued.is_empty() && outbox.in_flight.is_empty())
     }
 
     pub(crate) fn are_settled(&self) -> bool {

@@ -1,8 +1,12 @@
-//! What one subscription holds of one owner's namespace.
+//! What one subscription holds of one owner's namespace: a cache that can also answer reads.
+//!
+//! A read must never go back in time, yet the reply to a write can overtake the subscription. So
+//! each reply sets a *floor* for its key, and the cache is not read until it has reached that.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::engine::ids::ChannelId;
+use crate::wire::Answer;
 use crate::{Key, RunId, Tuple};
 
 /// Keys for which the cache may lag behind our own requests. Past that, it is not read.
@@ -81,12 +85,12 @@ impl Source {
         }
     }
 
-    /// The cached tuple or its absence, if that is as good as the owner's answer.
-    pub(super) fn read(&self, key: &Key) -> Option<Option<&Tuple>> {
+    /// Found or not found, if the cache is as good as the owner's answer.
+    pub(super) fn read(&self, key: &Key) -> Option<Answer<&Tuple>> {
         let cached = self.cache.get(key);
         let is_current = self.is_synced
             && !self.floors.contains_key(key)
             && cached.map_or(0, Tuple::counter) >= self.unlisted_floor;
-        is_current.then_some(cached)
+        is_current.then(|| cached.map_or(Answer::NotFound, Answer::Found))
     }
 }

@@ -91,7 +91,10 @@ impl Subscription {
         match *tell {
             Tell::Set(ref head) if self.pattern.selector.key.matches(&head.key) => {
                 let is_known = head.counter <= source.counter
-                    && source.cache.get(&head.key).is_some_and(|it| it.counter() == head.counter);
+                    && source
+                        .cache
+                        .get(&head.key)
+                        .is_some_and(|cached| cached.counter() == head.counter);
                 source.note_change(&head.key, head.counter);
                 if is_known && !source.repeats {
                     return;
@@ -241,7 +244,7 @@ impl Subscription {
         self.sources
             .values()
             .filter_map(|source| source.channel)
-            .for_each(|it| net.set_paused(it, is_full));
+            .for_each(|channel| net.set_paused(channel, is_full));
         if self.unheard > 0 {
             self.inbox.push(
                 Effect::Marks,

@@ -2,15 +2,26 @@
 
 use std::collections::BTreeMap;
 
-use super::subscription::Subscription;
+use super::subscription::{Start, Subscription};
 use crate::engine::ids::{ChannelId, SubscriptionId};
 use crate::engine::index::PatternIndex;
 use crate::engine::mesh::{Goal, Mesh, SearchId};
 use crate::engine::output::Signal;
-use crate::engine::transport::{Opened, Transport};
+use crate::engine::transport::{ClientEvent, Transport};
 use crate::time::{Alarm, Moment};
-use crate::wire::Tell;
+use crate::wire::{Answer, Tell};
 use crate::{Address, Event, Name, Pattern, RunId, Tuple, Version};
+
+/// How an owner comes to be a source of a subscription.
+#[derive(Clone, Copy, PartialEq)]
+enum Arrival {
+    /// It was present when the subscription began.
+    AlreadyPresent,
+    /// This run was present before, was lost, and is back.
+    Returned,
+    /// This run is heard of for the first time.
+    NewRun,
+}
 
 #[derive(Default)]
 pub(crate) struct Subscriptions {
@@ -49,10 +60,10 @@ impl Subscriptions {
         self.all.insert(id, Subscription::new(pattern, every, search));
         for owner in owners {
             if let Some(run) = net.holder(&owner) {
-                self.add_source(net, id, &owner, run, None);
+                self.add_source(net, id, &owner, run, Arrival::AlreadyPresent);
             }
         }
-        self.change(net, id, |it, _| it.mark_if_synced());
+        self.change(net, id, |subscription, _| subscription.mark_if_synced());
         id
     }
 
@@ -65,28 +76,32 @@ impl Subscriptions {
         }
     }
 
-    /// `arrival` is none for an owner that was there first, or else says whether its run is new.
     fn add_source(
         &mut self,
         net: &mut Transport,
         id: SubscriptionId,
         owner: &Name,
         run: RunId,
-        arrival: Option<bool>,
+        arrival: Arrival,
     ) {
         let Some(subscription) = self.all.get_mut(&id) else { return };
         if subscription.sources.contains_key(owner) {
             return;
         }
         subscription.add_source(owner, run);
-        let start =
-            subscription.start.as_mut().filter(|start| arrival.is_none() || start.search.is_some());
+        // An owner that a search turns up was there from the start too, so the synced mark awaits it.
+        let was_there =
+            |start: &&mut Start| arrival == Arrival::AlreadyPresent || start.search.is_some();
+        let start = subscription.start.as_mut().filter(was_there);
         let is_awaited = start.is_some_and(|start| start.awaited.insert(owner.clone()));
-        self.open(net, id, owner, !is_awaited && arrival == Some(true));
+        self.open(net, id, owner, !is_awaited && arrival == Arrival::NewRun);
     }
 
     fn open(&mut self, net: &mut Transport, id: SubscriptionId, owner: &Name, from_birth: bool) {
-        let channel = self.all.get_mut(&id).and_then(|it| it.open(net, owner, from_birth));
+        let channel = self
+            .all
+            .get_mut(&id)
+            .and_then(|subscription| subscription.open(net, owner, from_birth));
         self.channels.extend(channel.map(|channel| (channel, (id, owner.clone()))));
     }
 
@@ -97,14 +112,20 @@ impl Subscriptions {
         run: RunId,
         is_new: bool,
     ) {
-        for id in self.select(|it| it.pattern.owner.as_ref().is_none_or(|wanted| wanted == owner)) {
-            self.add_source(net, id, owner, run, Some(is_new));
+        let arrival = if is_new { Arrival::NewRun } else { Arrival::Returned };
+        for id in self.select(|subscription| {
+            subscription.pattern.owner.as_ref().is_none_or(|wanted| wanted == owner)
+        }) {
+            self.add_source(net, id, owner, run, arrival);
         }
     }
 
     pub(crate) fn owner_left(&mut self, net: &mut Transport, owner: &Name, run: RunId) {
-        for id in self.select(|it| it.sources.get(owner).is_some_and(|source| source.run == run)) {
-            let left = self.change(net, id, |it, mesh| it.owner_left(owner, mesh));
+        for id in self.select(|subscription| {
+            subscription.sources.get(owner).is_some_and(|source| source.run == run)
+        }) {
+            let left =
+                self.change(net, id, |subscription, mesh| subscription.owner_left(owner, mesh));
             if let Some(channel) = left.flatten() {
                 self.channels.remove(&channel);
             }
@@ -112,9 +133,9 @@ impl Subscriptions {
     }
 
     pub(crate) fn searched(&mut self, net: &mut Transport, search: SearchId) {
-        for id in
-            self.select(|it| it.start.as_ref().is_some_and(|start| start.search == Some(search)))
-        {
+        for id in self.select(|subscription| {
+            subscription.start.as_ref().is_some_and(|start| start.search == Some(search))
+        }) {
             self.change(net, id, |subscription, _| {
                 subscription.start.iter_mut().for_each(|start| start.search = None);
                 subscription.mark_if_synced();
@@ -122,25 +143,27 @@ impl Subscriptions {
         }
     }
 
-    pub(crate) fn handle(&mut self, net: &mut Transport, event: Opened) {
+    pub(crate) fn handle(&mut self, net: &mut Transport, event: ClientEvent) {
         let Some((id, owner)) = self.channels.get(&event.channel()).cloned() else { return };
         match event {
-            Opened::Told { channel, mut records, clock } => {
+            ClientEvent::Told { channel, mut records, clock } => {
                 if records.iter().any(|(tell, _)| matches!(tell, Tell::Overloaded)) {
                     self.channels.remove(&channel);
                     net.close(channel);
                 }
-                self.change(net, id, |it, mesh| {
+                self.change(net, id, |subscription, mesh| {
                     for (tell, body) in &mut records {
-                        it.receive(&owner, tell, std::mem::take(body), &clock, mesh);
+                        subscription.receive(&owner, tell, std::mem::take(body), &clock, mesh);
                     }
                 });
             }
-            Opened::HasRoom(_) => {}
-            Opened::Reset(channel) => {
+            ClientEvent::HasRoom(_) => {}
+            ClientEvent::Reset(channel) => {
                 self.channels.remove(&channel);
-                if let Some(source) =
-                    self.all.get_mut(&id).and_then(|it| it.sources.get_mut(&owner))
+                if let Some(source) = self
+                    .all
+                    .get_mut(&id)
+                    .and_then(|subscription| subscription.sources.get_mut(&owner))
                 {
                     (source.was_interrupted, source.is_synced) = (source.counter > 0, false);
                 }
@@ -166,23 +189,28 @@ impl Subscriptions {
         self.all.get_mut(&id)?.pop_plain()
     }
 
-    /// The tuple or its absence, if a subscription knows.
-    pub(crate) fn read(&self, address: &Address) -> Option<Option<Tuple>> {
+    /// The answer that the owner would give, if a subscription knows it. The newest cache decides.
+    pub(crate) fn read(&self, address: &Address) -> Option<Answer<Tuple>> {
         let covering = self.readable.candidates(&address.key).into_iter().filter_map(|id| {
-            let subscription = self.all.get(&id).filter(|it| it.pattern.covers(address))?;
+            let subscription =
+                self.all.get(&id).filter(|subscription| subscription.pattern.covers(address))?;
             subscription
                 .sources
                 .get(&address.owner)?
                 .read(&address.key)
                 .filter(|_| !subscription.is_paused)
         });
-        covering.max_by_key(|cached| cached.map(Tuple::counter)).map(Option::<&Tuple>::cloned)
+        let newest = covering.max_by_key(|cached| cached.tuple().map(|tuple| tuple.counter()))?;
+        Some(newest.map(Tuple::clone))
     }
 
     /// Keeps reads of this tuple off the caches until those have reached this version.
     pub(crate) fn raise_floors(&mut self, address: &Address, version: Version) {
         self.readable.visit(&address.key, |id| {
-            let source = self.all.get_mut(&id).and_then(|it| it.sources.get_mut(&address.owner));
+            let source = self
+                .all
+                .get_mut(&id)
+                .and_then(|subscription| subscription.sources.get_mut(&address.owner));
             if let Some(source) = source.filter(|source| source.run == version.run) {
                 source.raise_floor(&address.key, version.counter);
             }
@@ -196,8 +224,8 @@ impl Subscriptions {
     pub(crate) fn advance(&mut self, net: &mut Transport) {
         let now = net.now();
         if self.expiry.rings(now) {
-            for id in self.select(|it| it.next_expiry() != Moment::NEVER) {
-                self.change(net, id, |it, _| it.expire(now));
+            for id in self.select(|subscription| subscription.next_expiry() != Moment::NEVER) {
+                self.change(net, id, |subscription, _| subscription.expire(now));
             }
         }
     }
@@ -228,6 +256,10 @@ impl Subscriptions {
     }
 
     fn select(&self, chosen: impl Fn(&Subscription) -> bool) -> Vec<SubscriptionId> {
-        self.all.iter().filter(|(_, it)| chosen(it)).map(|(id, _)| *id).collect()
+        self.all
+            .iter()
+            .filter(|(_, subscription)| chosen(subscription))
+            .map(|(id, _)| *id)
+            .collect()
     }
 }

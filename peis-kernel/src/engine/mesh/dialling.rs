@@ -1,4 +1,7 @@
-//! Whom to dial: neighbours to keep, ways around a gap, and nodes of an ecology to merge with.
+//! Deciding which nodes to connect to.
+//!
+//! A node dials to keep enough neighbours, to get around a *gap* where a lost node joined two parts
+//! of the graph, and to merge with nodes that are not yet in its ecology.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -21,9 +24,9 @@ const GAP_ROUND: Duration = Duration::from_millis(120);
 const GAP_DIALS_PER_HOST: usize = 3;
 const GAP_DIALS: usize = 12;
 /// About this many nodes of an ecology do a chore that any one of them could do.
-const VOLUNTEERS: usize = 6;
+const NODES_PER_CHORE: usize = 6;
 /// How often a leaf that is alone lists the runtime directory.
-const ADRIFT_POLL: Duration = Duration::from_millis(40);
+const UNLINKED_LEAF_POLL: Duration = Duration::from_millis(40);
 /// A network dial is repeated afresh after this long, as its own retries back off.
 const REDIAL: Duration = Duration::from_millis(900);
 
@@ -76,7 +79,8 @@ impl Mesh {
 
     /// Dials a member that is only reached through others, if that is possible and not under way.
     pub(crate) fn want_direct(&mut self, run: RunId) {
-        if let Some(endpoint) = self.view.members.get(&run).and_then(|it| self.endpoint_of(it))
+        if let Some(endpoint) =
+            self.view.members.get(&run).and_then(|member| self.endpoint_of(member))
             && !self.dialling.failed_within(&endpoint, BACK_OFF, self.now)
             && !self.links.values().any(|link| link.dialled.as_ref() == Some(&endpoint))
         {
@@ -85,7 +89,7 @@ impl Mesh {
     }
 
     /// Takes the names in the runtime directory, and dials some that the graph does not reach.
-    pub(crate) fn meet_strangers(&mut self, mut names: Vec<Name>) {
+    pub(crate) fn dial_unknown_names(&mut self, mut names: Vec<Name>) {
         names.retain(|name| !self.knows(name));
         self.random.shuffle(&mut names);
         for name in names.into_iter().take(2) {
@@ -100,8 +104,8 @@ impl Mesh {
     /// Dials around gaps, and replaces lost neighbours.
     pub(super) fn mend_overlay(&mut self) {
         self.dial_around_gaps();
-        if self.is_adrift() {
-            self.alarm.set(self.now + ADRIFT_POLL);
+        if self.is_unlinked_leaf() {
+            self.alarm.set(self.now + UNLINKED_LEAF_POLL);
         }
         if self.searches.is_empty() && !self.is_leaf {
             self.top_up(Some(Medium::Local), LOCAL_NEIGHBOURS);
@@ -110,25 +114,25 @@ impl Mesh {
     }
 
     /// Nobody can dial a leaf, so one with no link must keep looking.
-    fn is_adrift(&self) -> bool {
+    fn is_unlinked_leaf(&self) -> bool {
         self.is_leaf && self.own.neighbours.is_empty()
     }
 
-    pub(super) fn look_for_a_hold(&mut self) {
-        if self.is_adrift() {
+    pub(super) fn list_host_if_unlinked(&mut self) {
+        if self.is_unlinked_leaf() {
             self.outputs.push_back(Output::ListHost);
         }
     }
 
     /// Once a second: tries the seeds, the host's directory, and the nodes that were lost.
-    pub(super) fn look_for_strangers(&mut self) {
+    pub(super) fn dial_missing_nodes(&mut self) {
         let now = self.now;
         self.dialling.failed_at.retain(|_, at| now.since(*at) < BACK_OFF);
         let is_with_us = |run: RunId| run == self.own.run() || self.is_present(run);
         let seeds = self.dialling.seeds.iter().filter(|(_, run)| !run.is_some_and(is_with_us));
         let mut endpoints: Vec<Endpoint> = seeds.map(|(endpoint, _)| endpoint.clone()).collect();
-        if self.volunteers() {
-            // In a rush, the strangers are newcomers whose adverts are on their way.
+        if self.draws_chore() {
+            // In a rush, the unknown names are newcomers whose adverts are on their way.
             let is_filling_up = self.is_in_a_rush() && self.view.only_grows(now);
             if !is_filling_up && self.own.standing > Standing::Joining {
                 self.outputs.push_back(Output::ListHost);
@@ -144,8 +148,9 @@ impl Mesh {
         }
     }
 
-    fn volunteers(&mut self) -> bool {
-        self.random.usize(0..=self.view.present().len()) < VOLUNTEERS
+    /// Picks this node at random, so that a large ecology does not do the same dials everywhere.
+    fn draws_chore(&mut self) -> bool {
+        self.random.usize(0..=self.view.present().len()) < NODES_PER_CHORE
     }
 
     fn dial_around_gaps(&mut self) {
@@ -165,7 +170,7 @@ impl Mesh {
         let first_round = if at_edge { self.now } else { self.now + GAP_ROUND };
         let mut round = *self.dialling.next_gap_round.get_or_insert(first_round);
         if round <= self.now {
-            if at_edge || self.volunteers() {
+            if at_edge || self.draws_chore() {
                 let is_suspect = |member: &Member| grace_end(member).is_some();
                 for endpoint in self.spread_over_hosts(is_suspect, GAP_DIALS_PER_HOST) {
                     self.dial_neighbour(endpoint);
@@ -196,6 +201,7 @@ impl Mesh {
         candidates.into_iter().map(|(_, endpoint)| endpoint).take(GAP_DIALS).collect()
     }
 
+    /// Dials random members until there are `wanted` neighbours, on this medium if one is given.
     fn top_up(&mut self, medium: Option<Medium>, wanted: usize) {
         let fits = |found: Medium| medium.is_none_or(|medium| medium == found);
         let counts = |link: &&super::Link| {

@@ -1,4 +1,7 @@
-//! Greeting a peer, spreading adverts and endings, and holding on to a name.
+//! The control frames between neighbours: the hello, adverts, and the news that a run has ended.
+//!
+//! What is new to a node is passed on to its other neighbours, and so reaches everyone. Adverts also
+//! reveal two runs with one name, so the contest for a name is settled here.
 
 use std::time::Duration;
 
@@ -194,11 +197,12 @@ impl Mesh {
     /// Deals with other runs that use our name.
     pub(super) fn defend_name(&mut self) {
         self.has_checked_for_rival &= self.view.has_namesakes;
-        if !self.view.has_namesakes || self.awaits_seat_check {
+        if !self.view.has_namesakes || self.awaits_registration_check {
             return;
         }
         let own = &self.own.identity;
-        let rivals = self.view.members.values().filter(|it| it.advert.identity.name == own.name);
+        let rivals =
+            self.view.members.values().filter(|member| member.advert.identity.name == own.name);
         let (mut predecessors, mut needs_check) = (Vec::new(), false);
         for rival in rivals {
             let identity = &rival.advert.identity;
@@ -220,7 +224,7 @@ impl Mesh {
         predecessors.into_iter().for_each(|run| self.end_run(run, None));
         if needs_check {
             self.has_checked_for_rival = true;
-            self.check_seat();
+            self.check_registration();
         }
     }
 }

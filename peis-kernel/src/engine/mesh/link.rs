@@ -43,6 +43,7 @@ pub(super) struct Remote {
     pub(super) leaf: bool,
 }
 
+/// One channel of two other nodes: the sender, the receiver, and the sender's number for it.
 type Flow = (RunId, RunId, u64);
 
 /// Something that wants to send on a link.
@@ -122,7 +123,7 @@ impl Link {
         self.remote.as_ref().filter(|_| !self.closing)
     }
 
-    /// The other end, if this is an edge of the overlay or a leaf's hold on it.
+    /// The other end, if this is an edge of the overlay or a leaf's link to a member.
     pub(super) fn adjacent_member(&self) -> Option<RunId> {
         let peer = self.peer().filter(|peer| self.neighbour && !peer.leaf)?;
         Some(peer.identity.run)

@@ -56,12 +56,12 @@ impl Mesh {
             return;
         }
         for id in self.links.keys().copied().collect::<Vec<_>>() {
-            self.tend_link(id);
+            self.check_link(id);
         }
         let is_overdue = |reach| matches!(reach, Reach::Suspect { until } if until <= self.now);
         self.is_stale |= self.view.has_suspects
             && self.view.members.values().any(|member| is_overdue(member.reach));
-        self.look_for_a_hold();
+        self.list_host_if_unlinked();
         self.release_adverts();
         if !self.is_stale {
             self.advance_searches();
@@ -71,14 +71,14 @@ impl Mesh {
 
     /// The work of each whole second.
     pub(crate) fn each_second(&mut self) {
-        self.view.forget_the_long_lost(self.now);
-        self.pacing.adverts = (0, self.pacing.adverts.0);
+        self.view.forget_long_lost_members(self.now);
+        self.pacing.each_second();
         self.improve_standing();
-        self.look_for_strangers();
+        self.dial_missing_nodes();
         self.mend_overlay();
     }
 
-    fn tend_link(&mut self, id: LinkId) {
+    fn check_link(&mut self, id: LinkId) {
         // A leaf is in nobody's view, so it leaves itself out.
         let digest = if self.is_leaf { self.view.reached_digest } else { self.view.digest() };
         let now = self.now;

@@ -1,13 +1,18 @@
-//! The sparse overlay: links, presence and routes. It knows nothing of tuples.
+//! Who is present, and how to reach them. It knows nothing of tuples.
+//!
+//! A node keeps links to a few *neighbours* only. It describes itself and those neighbours in an
+//! *advert*, which is passed on to everyone, so each node can work out the whole graph: its *view*.
+//! A *member* is in that graph. A *leaf*, such as a one-shot command, links to members but is in
+//! nobody's view.
 
 mod dialling;
 mod flooding;
 mod link;
 mod liveness;
 mod pacing;
+mod registration;
 mod routing;
 mod search;
-mod seat;
 mod view;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
@@ -17,10 +22,10 @@ use std::time::Duration;
 use foldhash::fast::FixedState;
 use link::Link;
 pub(crate) use link::Medium;
+pub(crate) use registration::RegistrationCheck;
 pub(crate) use routing::{Destination, Route};
 use search::{Discovery, Search};
 pub(crate) use search::{Goal, SearchId};
-pub(crate) use seat::SeatCheck;
 use serde_json::json;
 use view::{Reach, View};
 
@@ -81,7 +86,7 @@ pub(crate) struct Mesh {
     /// When the claim to our name improves, unless it is challenged.
     established_at: Moment,
     /// The driver is looking whether our name's lock is still ours.
-    awaits_seat_check: bool,
+    awaits_registration_check: bool,
     /// It has looked since another run of our name appeared.
     has_checked_for_rival: bool,
     alarm: Alarm,
@@ -119,7 +124,7 @@ impl Mesh {
             pacing: pacing::Pacing::default(),
             is_stale: false,
             established_at: Moment::NEVER,
-            awaits_seat_check: false,
+            awaits_registration_check: false,
             has_checked_for_rival: false,
             alarm: Alarm::default(),
             last_id: 0,
@@ -165,7 +170,7 @@ impl Mesh {
     }
 
     /// Whether another member of this host is present.
-    pub(crate) fn has_host_mates(&self) -> bool {
+    pub(crate) fn has_others_on_host(&self) -> bool {
         self.present().values().any(|run| self.shares_host_with(*run))
     }
 

@@ -17,20 +17,27 @@ const LONGEST_PAUSE: Duration = Duration::from_millis(400);
 
 #[derive(Default)]
 pub(super) struct Pacing {
-    /// Passed on in this second, and in the one before.
-    pub(super) adverts: (usize, usize),
+    adverts_this_second: usize,
+    adverts_last_second: usize,
     release_at: Option<Moment>,
 }
 
+impl Pacing {
+    pub(super) fn each_second(&mut self) {
+        self.adverts_last_second = std::mem::take(&mut self.adverts_this_second);
+    }
+}
+
 impl Mesh {
+    /// Whether many nodes are starting at once.
     pub(super) fn is_in_a_rush(&self) -> bool {
-        let (this_second, last_second) = self.pacing.adverts;
-        self.view.members.len() > FEW_MEMBERS && this_second + last_second > FEW_ADVERTS
+        let recent = self.pacing.adverts_this_second + self.pacing.adverts_last_second;
+        self.view.members.len() > FEW_MEMBERS && recent > FEW_ADVERTS
     }
 
     /// Whether one more advert may wait on the links without being sent yet.
     pub(super) fn may_hold_advert(&mut self) -> bool {
-        self.pacing.adverts.0 += 1;
+        self.pacing.adverts_this_second += 1;
         if !self.is_in_a_rush() || !self.view.only_grows(self.now) {
             return false;
         }

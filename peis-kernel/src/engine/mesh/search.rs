@@ -67,8 +67,9 @@ impl Mesh {
     /// When the wait for other hosts ends, if it is on.
     pub(crate) fn discovery_end(&self) -> Option<Moment> {
         let until = self.discovery.until.filter(|until| *until > self.now)?;
-        let has_view_of =
-            |test: &dyn Fn(&Link) -> bool| self.links.values().any(|it| it.has_view && test(it));
+        let has_view_of = |test: &dyn Fn(&Link) -> bool| {
+            self.links.values().any(|link| link.has_view && test(link))
+        };
         let has_answered =
             |seed: &Endpoint| has_view_of(&|link| link.dialled.as_ref() == Some(seed));
         let mut seeds = self.dialling.seeds().peekable();

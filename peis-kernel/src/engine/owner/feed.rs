@@ -11,8 +11,8 @@ use crate::wire::{SetOf, Tell};
 use crate::{Key, Name, Removal, Tuple, limits};
 
 /// A writer that waits for readers is held back once this many changes, or bytes, are queued.
-const CROWDED_CHANGES: usize = 512;
-const CROWDED_BYTES: usize = 2 << 20;
+const BACKED_UP_CHANGES: usize = 512;
+const BACKED_UP_BYTES: usize = 2 << 20;
 
 /// A record that waits.
 enum Update {
@@ -60,8 +60,8 @@ impl Feed {
         self.backlog.len()
     }
 
-    pub(super) fn is_crowded(&self) -> bool {
-        self.every && (self.missed > 0 || self.exceeds(CROWDED_CHANGES, CROWDED_BYTES))
+    pub(super) fn is_backed_up(&self) -> bool {
+        self.every && (self.missed > 0 || self.exceeds(BACKED_UP_CHANGES, BACKED_UP_BYTES))
     }
 
     fn exceeds(&self, changes: usize, bytes: usize) -> bool {

@@ -15,9 +15,9 @@ use crate::time::Moment;
 use crate::{Key, Tuple, limits};
 
 /// How long a new node keeps its changes for *every* subscriptions that have yet to hear of it.
-const INFANCY: Duration = Duration::from_secs(3);
+const JOURNAL_PERIOD: Duration = Duration::from_secs(3);
 
-/// The first changes of a run.
+/// The first changes of a run, so that subscribers hear even a program that writes and exits.
 struct Journal {
     changes: Vec<Change>,
     bytes: usize,
@@ -35,7 +35,7 @@ impl Journal {
 pub(super) struct Feeds {
     feeds: BTreeMap<ChannelId, Feed>,
     index: PatternIndex<ChannelId>,
-    /// The feeds that are crowded.
+    /// The feeds whose readers are so far behind that a writer who waits for readers must wait.
     behind: BTreeSet<ChannelId>,
     /// How many have filters.
     filtered: usize,
@@ -44,7 +44,8 @@ pub(super) struct Feeds {
 
 impl Feeds {
     pub(super) fn new(now: Moment) -> Self {
-        let journal = Journal { changes: Vec::new(), bytes: 0, missed: 0, until: now + INFANCY };
+        let journal =
+            Journal { changes: Vec::new(), bytes: 0, missed: 0, until: now + JOURNAL_PERIOD };
         let (feeds, behind) = (BTreeMap::new(), BTreeSet::new());
         Self { feeds, index: PatternIndex::default(), behind, filtered: 0, journal: Some(journal) }
     }
@@ -120,7 +121,7 @@ impl Feeds {
             let feed = self.feeds.get_mut(&channel);
             let Some(feed) = feed.filter(|feed| feed.selector.key.matches(key)) else { return };
             visitor(feed);
-            if feed.is_crowded() {
+            if feed.is_backed_up() {
                 self.behind.insert(channel);
             }
         });
@@ -129,7 +130,7 @@ impl Feeds {
     pub(super) fn pump(&mut self, net: &mut Transport, store: &Store, channel: ChannelId) {
         if let Some(feed) = self.feeds.get_mut(&channel) {
             feed.pump(net, store);
-            match feed.is_crowded() {
+            match feed.is_backed_up() {
                 true => self.behind.insert(channel),
                 false => self.behind.remove(&channel),
             };
@@ -137,8 +138,8 @@ impl Feeds {
     }
 
     /// Whether a writer of this key that waits for readers must wait.
-    pub(super) fn are_crowded(&self, key: &Key) -> bool {
-        !self.behind.is_empty() && self.any(key, Feed::is_crowded)
+    pub(super) fn are_backed_up(&self, key: &Key) -> bool {
+        !self.behind.is_empty() && self.any(key, Feed::is_backed_up)
     }
 
     /// Whether any subscription to this key passes a test.
@@ -155,7 +156,7 @@ impl Feeds {
         self.feeds.values().all(|feed| feed.queued() == 0)
     }
 
-    pub(super) fn forget_infancy(&mut self, now: Moment) {
+    pub(super) fn drop_old_journal(&mut self, now: Moment) {
         self.journal.take_if(|journal| journal.until <= now);
     }
 

@@ -17,10 +17,10 @@ use feeds::Feeds;
 use guards::Guards;
 pub(crate) use guards::{Proposed, Ticket};
 use store::{Change, Store};
-pub(crate) use verdicts::Verdict;
+pub(crate) use verdicts::{Renewal, Verdict};
 use writers::Writer;
 
-use super::transport::{Served, Transport};
+use super::transport::{OwnerEvent, Transport};
 use crate::engine::ids::{ChannelId, GuardId};
 use crate::engine::output::Signal;
 use crate::model::{KeyPattern, TupleData};
@@ -41,7 +41,7 @@ pub(crate) struct Owner {
     writers: BTreeMap<RunId, Writer>,
     writer_channels: BTreeMap<ChannelId, RunId>,
     /// The writers whose write waits for readers.
-    crowded_out: Vec<RunId>,
+    waiting_for_readers: Vec<RunId>,
     held_alarm: Alarm,
 }
 
@@ -57,24 +57,24 @@ impl Owner {
             guards: Guards::default(),
             writers: BTreeMap::new(),
             writer_channels: BTreeMap::new(),
-            crowded_out: Vec::new(),
+            waiting_for_readers: Vec::new(),
             held_alarm: Alarm::default(),
         }
     }
 
-    pub(crate) fn handle(&mut self, net: &mut Transport, event: Served) {
+    pub(crate) fn handle(&mut self, net: &mut Transport, event: OwnerEvent) {
         match event {
-            Served::Asked { channel, from, ask, body } => {
+            OwnerEvent::Asked { channel, from, ask, body } => {
                 self.answer(net, channel, from, ask, body)
             }
-            Served::HasRoom(channel) => match self.writer_channels.get(&channel) {
+            OwnerEvent::HasRoom(channel) => match self.writer_channels.get(&channel) {
                 Some(&run) => self.serve(net, run),
                 None => {
                     self.feeds.pump(net, &self.store, channel);
-                    self.retry_crowded_out(net);
+                    self.retry_waiting_writes(net);
                 }
             },
-            Served::Closed(channel) => self.forget_channel(net, channel),
+            OwnerEvent::Closed(channel) => self.forget_channel(net, channel),
         }
     }
 
@@ -137,7 +137,7 @@ impl Owner {
                 self.remove(net, &key, Removal::WriterLeft);
             }
         }
-        self.retry_crowded_out(net);
+        self.retry_waiting_writes(net);
     }
 
     pub(crate) fn get(&self, key: &Key) -> Option<&Tuple> {
@@ -151,7 +151,7 @@ impl Owner {
         write: &Write,
         body: &Bytes,
     ) -> Option<Answer<Tuple>> {
-        if write.leased || write.patient && self.is_crowded(&write.key) {
+        if write.leased || write.waits_for_readers && self.is_backed_up(&write.key) {
             return None;
         }
         Some(match self.evaluate(write, body) {
@@ -228,8 +228,8 @@ impl Owner {
         self.feeds.publish(net, change);
     }
 
-    fn is_crowded(&self, key: &Key) -> bool {
-        self.feeds.are_crowded(key)
+    fn is_backed_up(&self, key: &Key) -> bool {
+        self.feeds.are_backed_up(key)
     }
 
     pub(crate) fn has_listeners(&self, key: &Key) -> bool {
@@ -287,7 +287,7 @@ impl Owner {
     }
 
     pub(crate) fn each_second(&mut self, now: Moment) {
-        self.feeds.forget_infancy(now);
+        self.feeds.drop_old_journal(now);
         self.writers.retain(|_, writer| writer.prune(now));
     }
 }

@@ -1,4 +1,4 @@
-//! A shortcut for a node that gives one of its own tuples a new value, as a sensor does all day.
+//! A shortcut for a node that gives one of its own tuples a new value; sensors do little else.
 //!
 //! It changes the tuple in place, and does what any write would. Where a rule could apply, or
 //! anyone could need the old value, it declines.
@@ -25,7 +25,7 @@ impl Owner {
             ttl: None,
             timestamp,
             leased: false,
-            patient,
+            waits_for_readers,
         } = edit
         else {
             return None;
@@ -36,7 +36,7 @@ impl Owner {
             || self.store.bytes() + body.len() > limits::NAMESPACE_BYTES
             || self.store.leases.contains_key(key)
             || self.feeds.need_old_values()
-            || *patient && self.is_crowded(key);
+            || *waits_for_readers && self.is_backed_up(key);
         if is_special {
             return None;
         }

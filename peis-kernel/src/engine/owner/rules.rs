@@ -1,4 +1,4 @@
-//! What a write would make of a tuple, or why it may not.
+//! Working out a write's result: the tuple's new value, or the reason to refuse it.
 
 use bytes::Bytes;
 

@@ -78,7 +78,7 @@ impl Store {
 
     fn with_part<'a>(&'a self, part: &str) -> Keys<'a> {
         let hash = hash_of(part);
-        let listed = self.by_part.range((hash, None)..).take_while(move |it| it.0 == hash);
+        let listed = self.by_part.range((hash, None)..).take_while(move |entry| entry.0 == hash);
         Box::new(listed.filter_map(|(_, key)| key.as_ref()))
     }
 
@@ -94,7 +94,8 @@ impl Store {
     /// Stores a tuple, whose version must have the next counter.
     pub(super) fn put(&mut self, tuple: Tuple) -> Change {
         let key = tuple.key().clone();
-        let before = self.tuples.get_mut(&key).map(|it| std::mem::replace(it, tuple.clone()));
+        let before =
+            self.tuples.get_mut(&key).map(|stored| std::mem::replace(stored, tuple.clone()));
         if let Some(before) = &before {
             self.uncount(before);
         } else {

@@ -16,6 +16,14 @@ pub(crate) enum Verdict<'a> {
     Unknown,
 }
 
+/// What comes of evaluating a held write again.
+pub(crate) enum Renewal {
+    /// The tuple would hold this value, or would go.
+    Stands(Option<Value>),
+    /// It no longer holds or its deadline has passed, and its writer has the answer.
+    Ended,
+}
+
 impl Owner {
     /// Says whether the write still awaited a verdict.
     pub(crate) fn decide(&mut self, net: &mut Transport, ticket: Ticket, verdict: Verdict) -> bool {
@@ -38,25 +46,29 @@ impl Owner {
         is_in_time
     }
 
-    /// Evaluates a held write again, and fixes its value. None if that, or its deadline, has ended it.
-    pub(crate) fn renew(&mut self, net: &mut Transport, ticket: Ticket) -> Option<Option<Value>> {
-        let mut held = self.take_held(ticket)?;
+    /// Evaluates a held write again, and fixes its value.
+    pub(crate) fn renew(&mut self, net: &mut Transport, ticket: Ticket) -> Renewal {
+        let Some(mut held) = self.take_held(ticket) else { return Renewal::Ended };
         match self.evaluate(&held.write, &held.body) {
             Ok(value) => {
                 (held.proposal, held.is_fixed) = (Some((ticket, value.clone())), true);
-                self.writers.get_mut(&ticket.writer)?.held = Some(held);
-                Some(value)
+                let Some(writer) = self.writers.get_mut(&ticket.writer) else {
+                    return Renewal::Ended;
+                };
+                writer.held = Some(held);
+                Renewal::Stands(value)
             }
             Err(answer) => {
                 self.conclude(net, ticket.writer, held.request, answer);
                 self.serve(net, ticket.writer);
-                None
+                Renewal::Ended
             }
         }
     }
 
     fn take_held(&mut self, ticket: Ticket) -> Option<Held> {
-        let is_it = |held: &mut Held| held.proposal.as_ref().is_some_and(|(it, _)| *it == ticket);
-        self.writers.get_mut(&ticket.writer)?.held.take_if(is_it)
+        let has_ticket =
+            |held: &mut Held| held.proposal.as_ref().is_some_and(|(issued, _)| *issued == ticket);
+        self.writers.get_mut(&ticket.writer)?.held.take_if(has_ticket)
     }
 }

@@ -92,6 +92,7 @@ impl Owner {
                     writer.reply(net, request, answer);
                 }
                 Ask::Write { request, settled, write } => {
+                    // The writer has the replies below `settled`, and will never ask for them again.
                     while writer
                         .replies
                         .first_key_value()
@@ -116,6 +117,7 @@ impl Owner {
     fn receive_write(&mut self, net: &mut Transport, run: RunId, mut held: Held) {
         let Some(writer) = self.writers.get_mut(&run) else { return };
         if held.request <= writer.last_request {
+            // A repeat, sent after a channel was lost. It gets the first answer, and is not applied.
             let answer = writer.replies.get(&held.request).cloned().unwrap_or(Answer::Unknown);
             writer.reply(net, held.request, answer);
             if held.write.leased && !writer.leases.contains_key(&held.request) {
@@ -154,8 +156,8 @@ impl Owner {
         let name = writer.name.clone();
         // An append's result changes with its base, and is then proposed again.
         let is_accepted = accepted.is_some_and(|(_, accepted)| accepted == value);
-        if !is_accepted && write.patient && self.is_crowded(&write.key) {
-            self.crowded_out.push(run);
+        if !is_accepted && write.waits_for_readers && self.is_backed_up(&write.key) {
+            self.waiting_for_readers.push(run);
         } else if !is_accepted && let Rule::Ask(guard) = rule {
             let ticket = self.guards.ticket(guard, run);
             let proposed =
@@ -205,11 +207,11 @@ impl Owner {
     }
 
     /// Tries again the writes that wait for readers.
-    pub(super) fn retry_crowded_out(&mut self, net: &mut Transport) {
-        for run in std::mem::take(&mut self.crowded_out) {
+    pub(super) fn retry_waiting_writes(&mut self, net: &mut Transport) {
+        for run in std::mem::take(&mut self.waiting_for_readers) {
             let writer = self.writers.get_mut(&run);
             if let Some(held) =
-                writer.and_then(|it| it.held.take_if(|held| held.proposal.is_none()))
+                writer.and_then(|writer| writer.held.take_if(|held| held.proposal.is_none()))
             {
                 self.attempt(net, run, held);
                 self.serve(net, run);
@@ -222,7 +224,10 @@ impl Owner {
         let mut overdue = Vec::new();
         for (run, writer) in &mut self.writers {
             overdue.extend(
-                writer.held.take_if(|it| it.write.deadline <= net.now()).map(|it| (*run, it)),
+                writer
+                    .held
+                    .take_if(|held| held.write.deadline <= net.now())
+                    .map(|held| (*run, held)),
             );
             writer.held.iter().for_each(|held| self.held_alarm.set(held.write.deadline));
         }
@@ -230,7 +235,9 @@ impl Owner {
             let answer = match held.proposal {
                 Some((ticket, _)) => {
                     let inbox = self.guards.inbox(ticket.guard);
-                    inbox.into_iter().for_each(|inbox| inbox.retain(|it| it.ticket != ticket));
+                    inbox
+                        .into_iter()
+                        .for_each(|inbox| inbox.retain(|proposed| proposed.ticket != ticket));
                     Answer::Unknown
                 }
                 None => refusal("its readers did not catch up in time"),

@@ -11,7 +11,7 @@ use super::calls::Records;
 use super::wires::End;
 use crate::engine::Engine;
 use crate::engine::ids::LinkId;
-use crate::engine::mesh::{Goal, SeatCheck};
+use crate::engine::mesh::{Goal, RegistrationCheck};
 use crate::engine::output::{Output, Signal};
 use crate::time::{Moment, micros};
 use crate::wire::Identity;
@@ -233,7 +233,7 @@ impl Network {
         self.hosts[host].names.clear();
     }
 
-    fn is_seated(&self, process: usize) -> bool {
+    fn is_registered(&self, process: usize) -> bool {
         let (Process { identity, host, .. }, mesh) =
             (&self.processes[process], self.engine(process).mesh());
         let host = &self.hosts[*host];
@@ -241,16 +241,16 @@ impl Network {
             && (mesh.is_leaf() || host.names.get(&identity.name) == Some(&process))
     }
 
-    fn check_seat(&mut self, process: usize) -> SeatCheck {
-        if self.is_seated(process) {
-            return SeatCheck::Kept;
+    fn check_registration(&mut self, process: usize) -> RegistrationCheck {
+        if self.is_registered(process) {
+            return RegistrationCheck::Kept;
         }
         let is_leaf = self.engine(process).mesh().is_leaf();
         let Process { identity, host, .. } = &self.processes[process];
         let host = &mut self.hosts[*host];
         match is_leaf || *host.names.entry(identity.name.clone()).or_insert(process) == process {
-            true => SeatCheck::Regained(host.id),
-            false => SeatCheck::Taken,
+            true => RegistrationCheck::Regained(host.id),
+            false => RegistrationCheck::Taken,
         }
     }
 
@@ -324,20 +324,20 @@ impl Network {
                     .into_iter()
                     .for_each(|end| self.close(end, true));
             }
-            Output::CheckName { .. } | Output::CheckSeat
+            Output::CheckName { .. } | Output::CheckRegistration
                 if self.processes[process].engine.is_none() => {}
             Output::CheckName { name, run } => {
                 let is_other = |holder: &usize| self.processes[*holder].identity.run != run;
                 if self.engine(process).mesh().shares_host_with(run)
                     && host.names.get(&name).is_none_or(is_other)
-                    && self.is_seated(process)
+                    && self.is_registered(process)
                 {
                     self.with(process, |engine| engine.run_has_ended(run));
                 }
             }
-            Output::CheckSeat => {
-                let outcome = self.check_seat(process);
-                self.with(process, |engine| engine.seat_checked(outcome));
+            Output::CheckRegistration => {
+                let outcome = self.check_registration(process);
+                self.with(process, |engine| engine.registration_checked(outcome));
             }
             Output::ListHost => {
                 let names = host.names.keys().cloned().collect();

@@ -144,9 +144,9 @@ fn a_writer_that_asks_to_wait_for_readers_loses_nothing() {
     let [owner, reader] = net.start_all(["owner", "reader"]);
     let watching = net.synced(reader, "owner:x", true);
     net.neglect(watching);
-    let patient = || Action::Write(Edit { patient: true, ..bulk(1000) });
+    let patient_write = || Action::Write(Edit { waits_for_readers: true, ..bulk(1000) });
     let asked: Vec<_> =
-        (0..20_000).map(|_| net.ask(owner, "owner:x", patient(), ms(60_000))).collect();
+        (0..20_000).map(|_| net.ask(owner, "owner:x", patient_write(), ms(60_000))).collect();
     net.run(ms(5000));
     assert!(net.result(asked[19_999]).is_none());
     net.attend(watching);

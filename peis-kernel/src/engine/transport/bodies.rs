@@ -34,7 +34,8 @@ impl Bodies {
 
     /// An empty buffer for a long body: that of an earlier one if nobody else holds it any more.
     pub(super) fn room_for(&mut self, length: usize) -> BytesMut {
-        let is_spare = |it: &Bytes| it.is_unique() && (length..2 * length).contains(&it.len());
+        let is_spare =
+            |memory: &Bytes| memory.is_unique() && (length..2 * length).contains(&memory.len());
         let spare = self.kept.iter().rposition(is_spare).map(|index| self.kept.remove(index));
         let mut room = spare.map_or_else(|| BytesMut::with_capacity(length), BytesMut::from);
         room.clear();

@@ -1,4 +1,4 @@
-//! One end of a channel: its two streams, its route, and what it owes the other end.
+//! One end of a channel: its two streams, its route, and the acks and probes that it has yet to send.
 
 use super::stream::{CHUNK_BYTES, RELAYED_WINDOW_BYTES, Receiver, Sender, WINDOW_BYTES};
 use crate::engine::ids::ChannelId;
@@ -26,7 +26,7 @@ pub(super) struct Channel {
     pub(super) sender: Sender,
     /// How often we feared that the other end had forgotten us, and how many of those it answered.
     pub(super) doubts: u64,
-    pub(super) doubts_dispelled: u64,
+    pub(super) doubts_answered: u64,
     /// The other end's count.
     pub(super) doubts_heard: u64,
     /// The last sweep found it waiting, and nothing has moved since.
@@ -58,7 +58,7 @@ impl Channel {
             last_heard: mesh.now,
             sender: Sender::default(),
             doubts: 0,
-            doubts_dispelled: 0,
+            doubts_answered: 0,
             doubts_heard: 0,
             is_stuck: false,
             owes_probe: false,
@@ -81,7 +81,7 @@ impl Channel {
     }
 
     pub(super) fn awaits_ack(&self) -> bool {
-        self.doubts_dispelled < self.doubts || !self.sender.is_idle()
+        self.doubts_answered < self.doubts || !self.sender.is_idle()
     }
 
     pub(super) fn has_unacknowledged(&self) -> bool {

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 
-use super::{Opened, PeerClock, Served, Transport};
+use super::{ClientEvent, OwnerEvent, PeerClock, Transport};
 use crate::engine::ids::ChannelId;
 use crate::wire::{Ask, Tell};
 
@@ -24,19 +24,19 @@ impl Transport {
 
     pub(super) fn ask_self(&mut self, end: LoopEnd, ask: Ask, body: Bytes) {
         let from = self.mesh.identity().run;
-        self.served_events.push_back(Served::Asked { channel: end.other, from, ask, body });
+        self.owner_events.push_back(OwnerEvent::Asked { channel: end.other, from, ask, body });
     }
 
     pub(super) fn tell_self(&mut self, end: LoopEnd, tell: Tell, body: Bytes) {
         let (records, clock) = (vec![(tell, body)], PeerClock::SAME);
-        self.opened_events.push_back(Opened::Told { channel: end.other, records, clock });
+        self.client_events.push_back(ClientEvent::Told { channel: end.other, records, clock });
     }
 
     pub(super) fn pause_loop(&mut self, id: ChannelId, is_paused: bool) {
         let Some(end) = self.loops.get_mut(&id) else { return };
         match (std::mem::replace(&mut end.is_paused, is_paused), is_paused, end.opened_here) {
-            (true, false, true) => self.served_events.push_back(Served::HasRoom(end.other)),
-            (true, false, false) => self.opened_events.push_back(Opened::HasRoom(end.other)),
+            (true, false, true) => self.owner_events.push_back(OwnerEvent::HasRoom(end.other)),
+            (true, false, false) => self.client_events.push_back(ClientEvent::HasRoom(end.other)),
             _ => {}
         }
     }
@@ -45,8 +45,8 @@ impl Transport {
         let Some(end) = self.loops.remove(&id) else { return };
         self.loops.remove(&end.other);
         match end.opened_here {
-            true => self.served_events.push_back(Served::Closed(end.other)),
-            false => self.opened_events.push_back(Opened::Reset(end.other)),
+            true => self.owner_events.push_back(OwnerEvent::Closed(end.other)),
+            false => self.client_events.push_back(ClientEvent::Reset(end.other)),
         }
     }
 }

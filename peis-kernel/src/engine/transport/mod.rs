@@ -30,14 +30,14 @@ use crate::wire::{Ask, Packet, SetOf, Tell};
 use crate::{Name, RunId, Tuple};
 
 /// What the owner's side needs to hear, about channels that others opened.
-pub(crate) enum Served {
+pub(crate) enum OwnerEvent {
     Asked { channel: ChannelId, from: RunId, ask: Ask, body: Bytes },
     HasRoom(ChannelId),
     Closed(ChannelId),
 }
 
 /// What the client's side needs to hear, about channels that it opened.
-pub(crate) enum Opened {
+pub(crate) enum ClientEvent {
     /// The records that came in one packet, with their bodies.
     Told { channel: ChannelId, records: Vec<(Tell, Bytes)>, clock: PeerClock },
     /// There is room to send, or the peer's clock has become known.
@@ -46,7 +46,7 @@ pub(crate) enum Opened {
     Reset(ChannelId),
 }
 
-impl Opened {
+impl ClientEvent {
     pub(crate) fn channel(&self) -> ChannelId {
         let (Self::Told { channel, .. } | Self::HasRoom(channel) | Self::Reset(channel)) = self;
         *channel
@@ -55,13 +55,13 @@ impl Opened {
 
 pub(crate) struct Transport {
     pub(crate) mesh: Mesh,
-    pub(crate) served_events: VecDeque<Served>,
-    pub(crate) opened_events: VecDeque<Opened>,
+    pub(crate) owner_events: VecDeque<OwnerEvent>,
+    pub(crate) client_events: VecDeque<ClientEvent>,
     channels: BTreeMap<ChannelId, Channel>,
     loops: BTreeMap<ChannelId, LoopEnd>,
     /// The channels that others opened, by their run and their number for it.
     accepted: BTreeMap<(RunId, u64), ChannelId>,
-    /// An entry for each run that we opened a channel to; none inside until it has answered.
+    /// The clock of each run that we opened a channel to; none until it has answered a ping.
     clocks: BTreeMap<RunId, Option<PeerClock>>,
     /// Channels that delivered records, and whether to acknowledge those at once.
     unconsumed: Vec<(ChannelId, bool)>,
@@ -74,8 +74,8 @@ impl Transport {
     pub(crate) fn new(mesh: Mesh) -> Self {
         Self {
             mesh,
-            served_events: VecDeque::new(),
-            opened_events: VecDeque::new(),
+            owner_events: VecDeque::new(),
+            client_events: VecDeque::new(),
             channels: BTreeMap::new(),
             loops: BTreeMap::new(),
             accepted: BTreeMap::new(),
@@ -92,8 +92,8 @@ impl Transport {
 
     /// Whether the layers above have nothing to hear.
     pub(crate) fn is_settled(&self) -> bool {
-        self.opened_events.is_empty()
-            && self.served_events.is_empty()
+        self.client_events.is_empty()
+            && self.owner_events.is_empty()
             && self.unconsumed.is_empty()
             && self.mesh.events.is_empty()
             && !self.mesh.is_stale()
@@ -228,8 +228,8 @@ impl Transport {
         channel.write_turn(route, &self.mesh, out);
         channel.schedule(&mut self.mesh, true);
         match (was_full, channel.opened_here) {
-            (true, true) => self.opened_events.push_back(Opened::HasRoom(id)),
-            (true, false) => self.served_events.push_back(Served::HasRoom(id)),
+            (true, true) => self.client_events.push_back(ClientEvent::HasRoom(id)),
+            (true, false) => self.owner_events.push_back(OwnerEvent::HasRoom(id)),
             (false, _) => {}
         }
     }
@@ -260,8 +260,8 @@ impl Transport {
     /// Forgets a channel, and tells our side of it.
     fn lose(&mut self, id: ChannelId) {
         match self.remove(id).map(|channel| channel.opened_here) {
-            Some(true) => self.opened_events.push_back(Opened::Reset(id)),
-            Some(false) => self.served_events.push_back(Served::Closed(id)),
+            Some(true) => self.client_events.push_back(ClientEvent::Reset(id)),
+            Some(false) => self.owner_events.push_back(OwnerEvent::Closed(id)),
             None => {}
         }
     }

@@ -1,7 +1,7 @@
 //! Handling the packets that reach this node.
 
 use super::channel::Channel;
-use super::{Opened, PeerClock, Served, Transport};
+use super::{ClientEvent, OwnerEvent, PeerClock, Transport};
 use crate::engine::ids::ChannelId;
 use crate::engine::mesh::Destination;
 use crate::time::Moment;
@@ -51,8 +51,7 @@ impl Transport {
                 let Some(id) = self.find_or_accept(origin, channel) else { return };
                 self.update(id, |channel| {
                     channel.is_stuck &= !channel.sender.acknowledge(consumed);
-                    channel.doubts_dispelled =
-                        doubt.clamp(channel.doubts_dispelled, channel.doubts);
+                    channel.doubts_answered = doubt.clamp(channel.doubts_answered, channel.doubts);
                     missing.into_iter().for_each(|offset| channel.sender.rewind(offset));
                 });
             }
@@ -85,12 +84,12 @@ impl Transport {
                     }
                     Ok(())
                 });
-                self.opened_events.push_back(Opened::Told { channel: id, records, clock });
+                self.client_events.push_back(ClientEvent::Told { channel: id, records, clock });
                 outcome
             } else {
                 channel.receiver.accept(piece, bytes, |header, body| {
-                    let asked = |ask| Served::Asked { channel: id, from, ask, body };
-                    self.served_events.extend(Ask::decode(header)?.map(asked));
+                    let asked = |ask| OwnerEvent::Asked { channel: id, from, ask, body };
+                    self.owner_events.extend(Ask::decode(header)?.map(asked));
                     Ok(())
                 })
             };
@@ -101,6 +100,7 @@ impl Transport {
                 return self.lose(id);
             }
         }
+        // This changes nothing, but queues the ack that the channel may owe now.
         self.update(id, |_| {});
         self.unconsumed.push((id, origin.is_relayed));
     }
@@ -118,9 +118,10 @@ impl Transport {
         let clock = PeerClock::updated(*known, asked, reading, now, same_host);
         if known.replace(clock).is_none() {
             for id in self.select(|channel| channel.opened_here && channel.peer.run == run) {
-                self.opened_events.push_back(Opened::HasRoom(id));
+                self.client_events.push_back(ClientEvent::HasRoom(id));
                 self.update(id, |channel| {
                     if channel.remote_id != 0 {
+                        // Its data was dropped while the clock was unknown; reporting a gap has it resent.
                         channel.note_sent(u64::MAX, true);
                     }
                 });

@@ -1,4 +1,7 @@
-//! Carrying channels over changed routes and lost packets, and dropping those of the departed.
+//! Keeping channels going when routes change or packets are lost, and dropping those of nodes that left.
+//!
+//! A node that was stalled, or hears that a peer dropped some channels, *doubts* its own: it probes
+//! each until the other end acknowledges it, or resets it.
 
 use std::collections::BTreeSet;
 use std::time::Duration;
@@ -24,7 +27,7 @@ impl Transport {
         self.mesh.advance();
         if self.quick_sweep.rings(self.mesh.now) {
             self.sweep(Channel::is_relayed);
-            self.ping_the_unread();
+            self.ping_unknown_clocks();
         }
     }
 
@@ -76,7 +79,7 @@ impl Transport {
         }
     }
 
-    fn ping_the_unread(&mut self) {
+    fn ping_unknown_clocks(&mut self) {
         let unread = self.clocks.iter().filter(|(_, clock)| clock.is_none());
         for run in unread.map(|(run, _)| *run).collect::<Vec<_>>() {
             self.ping(run);

@@ -54,7 +54,8 @@ pub(super) struct Sender {
 
 impl Sender {
     pub(super) fn push(&mut self, header: &impl Serialize, body: &Bytes) {
-        if !matches!(self.unsent.back(), Some(Unsent::Records(it)) if it.len() < UNSENT_BYTES) {
+        if !matches!(self.unsent.back(), Some(Unsent::Records(records)) if records.len() < UNSENT_BYTES)
+        {
             self.unsent.push_back(Unsent::Records(self.spare.pop().unwrap_or_default()));
         }
         if let Some(Unsent::Records(records)) = self.unsent.back_mut() {
@@ -69,7 +70,7 @@ impl Sender {
 
     /// Pushes a record with a short body ahead of the long body that is being sent.
     pub(super) fn push_ahead(&mut self, header: &impl Serialize, body: &Bytes) {
-        let position = self.unsent.iter().position(|it| matches!(it, Unsent::Body(_)));
+        let position = self.unsent.iter().position(|unsent| matches!(unsent, Unsent::Body(_)));
         let behind = self.unsent.split_off(position.unwrap_or(self.unsent.len()));
         self.push(header, body);
         self.unsent.extend(behind);
@@ -80,11 +81,11 @@ impl Sender {
     }
 
     pub(super) fn has_room_ahead(&self) -> bool {
-        !matches!(self.unsent.front(), Some(Unsent::Records(it)) if it.len() >= UNSENT_BYTES)
+        !matches!(self.unsent.front(), Some(Unsent::Records(records)) if records.len() >= UNSENT_BYTES)
     }
 
     pub(super) fn has_long_body(&self) -> bool {
-        self.unsent.iter().any(|it| matches!(it, Unsent::Body(_)))
+        self.unsent.iter().any(|unsent| matches!(unsent, Unsent::Body(_)))
     }
 
     /// Whether everything pushed has been consumed.
@@ -109,7 +110,7 @@ impl Sender {
         if self.transmitted == self.unconsumed.len() {
             let (is_piece, bytes) = match self.unsent.pop_front()? {
                 Unsent::Records(mut records) => {
-                    // It is kept until it is consumed, and the window does not count spare room.
+                    // A clone has no spare capacity, which the window would not count while it is kept.
                     if records.len() < records.capacity() / 4 {
                         records = records.clone();
                     }
@@ -182,14 +183,15 @@ impl Receiver {
     ) -> Result<(), Malformed> {
         self.received += bytes.len() as u64;
         if is_piece {
-            let fits = |it: &&mut Partial| it.body.len() + bytes.len() <= it.length;
+            let fits = |partial: &&mut Partial| partial.body.len() + bytes.len() <= partial.length;
             let partial = self.partial.as_mut().filter(fits).ok_or(Malformed("stray piece"))?;
             if partial.body.is_empty() {
                 partial.body = self.bodies.room_for(partial.length);
             }
             partial.body.extend_from_slice(bytes);
-            let whole = self.partial.take_if(|it| it.body.len() == it.length);
-            return whole.map_or(Ok(()), |it| deliver(&it.header, self.bodies.finish(it.body)));
+            let whole = self.partial.take_if(|partial| partial.body.len() == partial.length);
+            return whole
+                .map_or(Ok(()), |whole| deliver(&whole.header, self.bodies.finish(whole.body)));
         }
         while !bytes.is_empty() {
             let (header, length) = take_record_head(&mut bytes).ok_or(Malformed("cut record"))?;

@@ -14,9 +14,9 @@ use crate::{Name, RunId, limits};
 /// How long an unreachable node stays present, while others dial around the gap.
 pub(super) const GRACE: Duration = Duration::from_millis(500);
 /// How long a lost node is redialled, and an ended run remembered.
-const MEMORY: Duration = Duration::from_secs(600);
+const REMEMBERED_FOR: Duration = Duration::from_secs(600);
 /// How long the end of a run is news to a new neighbour.
-const NEWS: Duration = Duration::from_secs(10);
+const ENDING_IS_NEWS_FOR: Duration = Duration::from_secs(10);
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Reach {
@@ -76,8 +76,8 @@ pub(super) fn clock_fitness(advert: &Advert) -> impl Ord + use<> {
 struct Ending {
     run: RunId,
     heard: Moment,
-    /// Whether we knew the run. Hearsay is not news to a new neighbour, or newcomers would hand
-    /// every ending down to each other for good.
+    /// Whether we knew the run. If not, new neighbours are not told, or each newcomer would pass
+    /// every old ending on to the next for ever.
     was_known: bool,
 }
 
@@ -129,8 +129,9 @@ impl View {
 
     pub(super) fn recently_ended(&self, now: Moment) -> impl Iterator<Item = RunId> {
         let newest_first = self.ended_in_order.iter().rev();
-        let recent = newest_first.take_while(move |it| now.since(it.heard) < NEWS);
-        recent.filter(|it| it.was_known).map(|it| it.run)
+        let recent =
+            newest_first.take_while(move |ending| now.since(ending.heard) < ENDING_IS_NEWS_FOR);
+        recent.filter(|ending| ending.was_known).map(|ending| ending.run)
     }
 
     /// Keeps an advert if it is news, and says whether it was.
@@ -180,9 +181,9 @@ impl View {
         is_news
     }
 
-    pub(super) fn forget_the_long_lost(&mut self, now: Moment) {
+    pub(super) fn forget_long_lost_members(&mut self, now: Moment) {
         self.members.retain(|_, member| match member.reach {
-            Reach::Lost { since } => now.since(since) < MEMORY,
+            Reach::Lost { since } => now.since(since) < REMEMBERED_FOR,
             _ => true,
         });
         self.forget_ended(now);
@@ -190,7 +191,7 @@ impl View {
 
     fn forget_ended(&mut self, now: Moment) {
         while let Some(&Ending { run, heard, .. }) = self.ended_in_order.front()
-            && (now.since(heard) > MEMORY || self.ended.len() > limits::NODES)
+            && (now.since(heard) > REMEMBERED_FOR || self.ended.len() > limits::NODES)
         {
             self.ended.remove(&run);
             self.ended_in_order.pop_front();

@@ -53,8 +53,10 @@ impl View {
         while let Some(run) = pending.pop_front() {
             listed.remove(&run);
             let Some((next_hop, hops)) = self.best_way_to(run) else { continue };
-            let further = self.linked_to(run).filter(|it| it.hops() > hops + 1);
-            pending.extend(further.map(|it| it.advert.run()).filter(|run| listed.insert(*run)));
+            let further = self.linked_to(run).filter(|member| member.hops() > hops + 1);
+            pending.extend(
+                further.map(|member| member.advert.run()).filter(|run| listed.insert(*run)),
+            );
             let best_clock = self.best_clock.and_then(|run| self.members.get(&run));
             let best_clock = best_clock.map(|member| clock_fitness(&member.advert));
             let Some(member) = self.members.get_mut(&run) else { continue };
@@ -100,7 +102,8 @@ impl View {
 
     /// The other ends of the edges that both ends list.
     fn linked_to(&self, run: RunId) -> impl Iterator<Item = &Member> {
-        let listed = self.members.get(&run).into_iter().flat_map(|it| &it.advert.neighbours);
+        let listed =
+            self.members.get(&run).into_iter().flat_map(|member| &member.advert.neighbours);
         let known = listed.filter_map(|other| self.members.get(other));
         known.filter(move |other| other.advert.neighbours.binary_search(&run).is_ok())
     }
@@ -125,7 +128,11 @@ impl View {
             };
             self.has_suspects |= matches!(member.reach, Reach::Suspect { .. });
         }
-        let reachable = self.members.values().filter(|it| it.is_reachable()).map(|it| &it.advert);
+        let reachable = self
+            .members
+            .values()
+            .filter(|member| member.is_reachable())
+            .map(|member| &member.advert);
         self.best_clock = reachable.max_by_key(|advert| clock_fitness(advert)).map(Advert::run);
         returned
     }

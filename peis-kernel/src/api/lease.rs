@@ -9,12 +9,12 @@ use crate::engine::output::Signal;
 use crate::{Error, Node, Version};
 
 /// An interest in a request's result and lease, given up when dropped.
-pub(super) struct Claim {
+pub(super) struct RequestHandle {
     node: Node,
     id: RequestId,
 }
 
-impl Claim {
+impl RequestHandle {
     pub(super) fn new(node: &Node, id: RequestId) -> Self {
         Self { node: node.borrowed(), id }
     }
@@ -31,7 +31,7 @@ impl Claim {
     }
 }
 
-impl Drop for Claim {
+impl Drop for RequestHandle {
     fn drop(&mut self) {
         self.node.driver.release(Signal::Request(self.id), |engine| engine.abandon(self.id));
     }
@@ -44,7 +44,7 @@ impl Drop for Claim {
 #[must_use = "dropping a lease removes its tuple"]
 pub struct Lease {
     pub(super) version: Version,
-    pub(super) claim: Claim,
+    pub(super) handle: RequestHandle,
 }
 
 impl Lease {
@@ -55,12 +55,12 @@ impl Lease {
 
     /// Whether it still holds, as far as this node knows.
     pub fn is_held(&self) -> bool {
-        self.claim.node.driver.with(|engine| engine.holds_lease(self.claim.id))
+        self.handle.node.driver.with(|engine| engine.holds_lease(self.handle.id))
     }
 
     /// Waits until the lease is lost. Cancel-safe.
     pub async fn lost(&mut self) {
-        let Claim { node, id } = &self.claim;
+        let RequestHandle { node, id } = &self.handle;
         poll_fn(|context| {
             node.driver.poll(Signal::Request(*id), context, |engine| {
                 if engine.holds_lease(*id) { Poll::Pending } else { Poll::Ready(()) }

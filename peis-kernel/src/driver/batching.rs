@@ -1,6 +1,7 @@
-//! Letting a flood of small writes gather, on a node that has a thread of its own.
+//! Pausing briefly in a flood of small writes, so that they go out in larger batches.
 //!
-//! That thread would otherwise be woken for every few writes, which costs the writer more than they do.
+//! Only a node with a thread of its own does so. That thread would otherwise be woken for every few
+//! writes, which costs the writer more than the writes do.
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::Duration;
@@ -12,14 +13,14 @@ const SOON: Duration = Duration::from_micros(40);
 const SMALL_BYTES: usize = 32 << 10;
 pub(super) const PAUSE: Duration = Duration::from_micros(100);
 
-/// One link's part in it.
+/// Notices a flood on one link.
 #[derive(Default)]
-pub(super) struct Gathering {
+pub(super) struct Batching {
     batches_in_a_row: AtomicU32,
     pauses_seen: AtomicU32,
 }
 
-impl Gathering {
+impl Batching {
     pub(super) fn heard(&self) {
         self.batches_in_a_row.store(0, Relaxed);
     }
@@ -41,7 +42,7 @@ impl Gathering {
 mod tests {
     use super::*;
 
-    fn pauses_in_20_rounds(round: impl Fn(&[Gathering; 3], &AtomicU32)) -> u32 {
+    fn pauses_in_20_rounds(round: impl Fn(&[Batching; 3], &AtomicU32)) -> u32 {
         let (links, pauses) = Default::default();
         (0..20).for_each(|_| round(&links, &pauses));
         pauses.into_inner()
@@ -49,19 +50,19 @@ mod tests {
 
     #[test]
     fn only_a_flood_pauses_and_once_for_all_links() {
-        let flood = |link: &Gathering, pauses: &AtomicU32| _ = link.sent(100, SOON / 2, pauses);
-        assert_eq!(pauses_in_20_rounds(|links, it| flood(&links[0], it)), 13);
+        let flood = |link: &Batching, pauses: &AtomicU32| _ = link.sent(100, SOON / 2, pauses);
+        assert_eq!(pauses_in_20_rounds(|links, pauses| flood(&links[0], pauses)), 13);
         assert_eq!(
-            pauses_in_20_rounds(|links, it| links.iter().for_each(|link| flood(link, it))),
+            pauses_in_20_rounds(|links, pauses| links.iter().for_each(|link| flood(link, pauses))),
             13
         );
-        assert_eq!(pauses_in_20_rounds(|links, it| _ = links[0].sent(100, SOON, it)), 0);
+        assert_eq!(pauses_in_20_rounds(|links, pauses| _ = links[0].sent(100, SOON, pauses)), 0);
         assert_eq!(
-            pauses_in_20_rounds(|links, it| _ = links[0].sent(SMALL_BYTES, SOON / 2, it)),
+            pauses_in_20_rounds(|links, pauses| _ = links[0].sent(SMALL_BYTES, SOON / 2, pauses)),
             0
         );
-        let ping_pong = |links: &[Gathering; 3], it: &AtomicU32| {
-            flood(&links[0], it);
+        let ping_pong = |links: &[Batching; 3], pauses: &AtomicU32| {
+            flood(&links[0], pauses);
             links[0].heard();
         };
         assert_eq!(pauses_in_20_rounds(ping_pong), 0);

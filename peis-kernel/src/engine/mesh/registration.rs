@@ -8,9 +8,9 @@ use super::Mesh;
 use crate::engine::output::{Endpoint, Output};
 use crate::wire::{HostId, Standing};
 
-/// The answer to [`Output::CheckSeat`].
+/// The answer to [`Output::CheckRegistration`].
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) enum SeatCheck {
+pub(crate) enum RegistrationCheck {
     /// Nothing has changed.
     Kept,
     /// The node has new files, in the directory with this id.
@@ -22,21 +22,21 @@ pub(crate) enum SeatCheck {
 }
 
 impl Mesh {
-    pub(crate) fn check_seat(&mut self) {
-        if !std::mem::replace(&mut self.awaits_seat_check, true) {
-            self.outputs.push_back(Output::CheckSeat);
+    pub(crate) fn check_registration(&mut self) {
+        if !std::mem::replace(&mut self.awaits_registration_check, true) {
+            self.outputs.push_back(Output::CheckRegistration);
         }
     }
 
-    pub(crate) fn seat_checked(&mut self, outcome: SeatCheck) {
-        self.awaits_seat_check = false;
+    pub(crate) fn registration_checked(&mut self, outcome: RegistrationCheck) {
+        self.awaits_registration_check = false;
         self.is_stale |= self.view.has_namesakes;
         let before = (self.own.identity.host, self.own.standing);
         match outcome {
-            SeatCheck::Kept => {}
-            SeatCheck::Regained(host) => self.own.identity.host = host,
-            SeatCheck::Missing => self.own.identity.host = self.own.run().0,
-            SeatCheck::Taken => {
+            RegistrationCheck::Kept => {}
+            RegistrationCheck::Regained(host) => self.own.identity.host = host,
+            RegistrationCheck::Missing => self.own.identity.host = self.own.run().0,
+            RegistrationCheck::Taken => {
                 // We had the name first. The other run stops as soon as it hears of our claim.
                 self.own.identity.host = self.own.run().0;
                 self.own.standing = Standing::Established;
@@ -45,7 +45,7 @@ impl Mesh {
         if (self.own.identity.host, self.own.standing) != before {
             self.advertise();
         }
-        if outcome == SeatCheck::Taken {
+        if outcome == RegistrationCheck::Taken {
             self.dial_neighbour(Endpoint::Local(self.own.identity.name.clone()));
         }
     }
