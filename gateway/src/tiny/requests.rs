@@ -3,7 +3,7 @@
 use std::pin::Pin;
 use std::time::Duration;
 
-use peis_kernel::{Error, Event, IntoPattern, Node, Pattern, Tuple, Value, Write};
+use peis_kernel::{Error, Event, IntoAddress, Node, Pattern, Tuple, Value, Write};
 use peis_tiny::Outcome;
 use peis_tiny::protocol::{self, Instant, Operation};
 
@@ -50,9 +50,9 @@ impl Request {
     /// Unless it goes through meta tuples, a write takes its place in line before this returns.
     pub(super) fn start(self, node: &Node) -> Answering {
         if !self.follows {
-            return match self.address.as_str().into_pattern(node.name()) {
+            return match address_with_field(node, &self.address) {
                 Ok(address) => self.send(node, &address),
-                Err(cause) => answered(Error::from(cause).into()),
+                Err(cause) => answered(cause.into()),
             };
         }
         let node = node.clone();
@@ -106,6 +106,11 @@ fn conclude<T: 'static>(
 ) -> Answering {
     let work = work.into_future();
     Box::pin(async move { work.await.map_or_else(Answer::from, answer) })
+}
+
+fn address_with_field(node: &Node, text: &str) -> Result<Pattern, Error> {
+    let (address, field) = text.into_address_and_field(node.name())?;
+    Ok(field.as_deref().into_iter().try_fold(Pattern::from(address), Pattern::with_field)?)
 }
 
 async fn end_of_chain(node: &Node, start: &str) -> Result<Pattern, Error> {
