@@ -27,7 +27,7 @@ impl<'a> CompactReader<'a> {
     }
 
     /// The tuple's value as JSON, if it is compact and its owner declares it as a known message.
-    pub(crate) async fn to_json(&mut self, tuple: &Tuple) -> Option<Value> {
+    pub(crate) async fn json_of(&mut self, tuple: &Tuple) -> Option<Value> {
         if tuple.value().media_type() != POSTCARD {
             return None;
         }
@@ -37,7 +37,7 @@ impl<'a> CompactReader<'a> {
 
     /// The value to print: that JSON, or else the value as it is.
     pub(crate) async fn readable(&mut self, tuple: &Tuple) -> Value {
-        self.to_json(tuple).await.unwrap_or_else(|| tuple.value().clone())
+        self.json_of(tuple).await.unwrap_or_else(|| tuple.value().clone())
     }
 
     async fn description(&mut self, owner: &Name) -> Option<&Description> {

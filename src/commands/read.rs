@@ -106,7 +106,7 @@ impl Get {
                 tuples::label(address, Some(field))
             ))
         };
-        if let Some(json) = CompactReader::new(node).to_json(&whole).await {
+        if let Some(json) = CompactReader::new(node).json_of(&whole).await {
             return Ok(whole.with_value(json.field(field).ok_or_else(|| missing(whole.address()))?));
         }
         let wait = self.wait.map(|wait| wait.saturating_sub(began.elapsed()));

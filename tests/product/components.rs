@@ -44,7 +44,7 @@ fn text_that_reads_as_json_is_taken_in_quotes_and_every_refusal_says_so() {
         assert_eq!(host.json("peis get lamp:param.room --json")["value"], text);
     }
     host.fails("peis component role-learner --param 'roles=[1,2]'", 2, ADVICE);
-    host.fails("peis set lamp:param.on 1", 1, "expected a boolean");
+    host.fails("peis set lamp:param.on 1", 1, "expected true or false");
 }
 
 #[test]

@@ -28,7 +28,7 @@ pub(super) enum Tick {
 enum Source {
     Real { start: Instant },
     Followed { time: Option<f64>, is_stall_reported: bool },
-    Kept(Pace),
+    Kept(Box<Pace>),
 }
 
 /// How a simulator keeps from outrunning its followers.
@@ -57,12 +57,12 @@ impl Clock {
         let (input, start) = (node.follow(CLOCK_INPUT)?, Instant::now());
         let source = if keeps_time {
             let followers = node.watch(format!("*:{NEXT_STEP}"))?;
-            Source::Kept(Pace {
+            Source::Kept(Box::new(Pace {
                 followers,
                 next_steps: BTreeMap::new(),
                 planned: start,
                 last_step: start,
-            })
+            }))
         } else if node.get(CLOCK_INPUT).await.is_ok() {
             Source::Followed { time: None, is_stall_reported: false }
         } else {
