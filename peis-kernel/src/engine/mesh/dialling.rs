@@ -51,6 +51,10 @@ impl Dialling {
         }
     }
 
+    pub(super) fn forget_failures(&mut self) {
+        self.failed_at.clear();
+    }
+
     pub(super) fn seeds(&self) -> impl Iterator<Item = &Endpoint> {
         self.seeds.keys()
     }
@@ -217,8 +221,12 @@ impl Mesh {
                 .values()
                 .any(|link| link.neighbour && link.dialled.as_ref() == Some(endpoint))
         };
+        // A neighbour over the network can turn out to share our host, once the runtime directory
+        // is back. Only a local link then shows at once that it has crashed.
+        let fitting_links = self.links.values().filter(|link| fits(link.medium));
+        let linked = Vec::from_iter(fitting_links.filter_map(super::Link::adjacent_member));
         let mut candidates: Vec<Endpoint> = (self.view.members.iter())
-            .filter(|(run, member)| member.is_reachable() && !self.own.neighbours.contains(run))
+            .filter(|(run, member)| member.is_reachable() && !linked.contains(run))
             .filter_map(|(_, member)| self.endpoint_of(member))
             .filter(|endpoint| fits(endpoint.medium()) && !is_dialled(endpoint))
             .filter(|endpoint| !self.dialling.failed_within(endpoint, BACK_OFF, self.now))

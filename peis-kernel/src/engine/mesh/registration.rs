@@ -34,7 +34,11 @@ impl Mesh {
         let before = (self.own.identity.host, self.own.standing);
         match outcome {
             RegistrationCheck::Kept => {}
-            RegistrationCheck::Regained(host) => self.own.identity.host = host,
+            RegistrationCheck::Regained(host) => {
+                self.own.identity.host = host;
+                self.dialling.forget_failures();
+                self.is_stale = true;
+            }
             RegistrationCheck::Missing => self.own.identity.host = self.own.run().0,
             RegistrationCheck::Taken => {
                 // We had the name first. The other run stops as soon as it hears of our claim.

@@ -278,6 +278,7 @@ fn after_the_runtime_directory_is_deleted_all_are_back_in_seconds_and_copies_hav
 
         // They are one host again, so a crash is known at once.
         net.kill(first[0]);
-        net.until(ms(200), |net| !sees(net, newcomer, "n0"));
+        net.run(ms(200));
+        assert!(!sees(&net, newcomer, "n0"), "seed {seed}: {}", net.describe());
     }
 }
