@@ -2,7 +2,7 @@
 
 use peis_files::suggestion;
 use peis_kernel::{Address, Key, Name};
-use peis_messages::PortDescription;
+use peis_messages::{PortDescription, PortType};
 
 use crate::members::{Ecology, Member, is_redirection};
 use crate::snapshot::End;
@@ -106,6 +106,12 @@ impl Ecology<'_> {
         let reader =
             types::Reader { wanted: wanted.as_ref(), field, is_required: self.needs_source(link) };
         let declared = self.output(source).map(PortDescription::port_type);
+        // Only Rust components work in steps, and only they can publish postcard.
+        let is_in_rust =
+            self.members.get(&source.owner).is_some_and(|it| it.description.period > 0.0);
+        if field.is_some() && is_in_rust && declared.as_ref().is_some_and(PortType::is_compact) {
+            return Err(format!("{source} is compact, so a link cannot pick one of its fields"));
+        }
         let value = self.snapshot.tuples.get(source);
         let verdict = (declared.map_or(Ok(()), |declared| reader.check_declared(&declared)))
             .and_then(|()| value.map_or(Ok(()), |value| reader.check_value(value)));

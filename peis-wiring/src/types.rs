@@ -4,7 +4,7 @@
 
 use peis_files::suggestion;
 use peis_kernel::Value;
-use peis_messages::{Mismatch, PortType};
+use peis_messages::PortType;
 use serde_json::Value as Json;
 
 /// The error is a fault's cause.
@@ -51,8 +51,22 @@ impl Reader<'_> {
                 None => return self.check_missing_field(json, part),
             }
         }
-        let wrong_type = |mismatch: Mismatch| format!("has the wrong type: {mismatch}");
-        self.wanted.map_or(Ok(()), |wanted| wanted.check(json).map_err(wrong_type))
+        let Some(wanted) = self.wanted else { return Ok(()) };
+        wanted.check(json).map_err(|mismatch| {
+            let place = self.field.map(|field| format!(" in #{field}")).unwrap_or_default();
+            format!("has the wrong type{place}: {mismatch}{}", self.fitting_fields(wanted, json))
+        })
+    }
+
+    /// The commonest mistake is to link a device's whole report where one of its fields is meant.
+    fn fitting_fields(&self, wanted: &PortType, value: &Json) -> String {
+        let prefix = self.field.map(|field| format!("{field}.")).unwrap_or_default();
+        let fields = value.as_object().into_iter().flatten();
+        let fitting = fields.filter(|(_, field)| wanted.check(field).is_ok()).take(LISTED);
+        match Vec::from_iter(fitting.map(|(name, _)| format!("#{prefix}{name}"))).join(" or ") {
+            names if names.is_empty() => names,
+            names => format!("; link to its field {names}"),
+        }
     }
 
     /// A device may leave a field out of one report, and a list may be short just now.

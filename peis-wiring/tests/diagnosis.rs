@@ -83,6 +83,7 @@ fn a_link_that_cannot_deliver_says_why() {
         ("f64", "base:odometry#pos.x", "has no field pos; did you mean `pose`?"),
         ("f64", "base:odometry#pose", "wrong type"),
         ("f64", "zigbee:living", r#"expected a number, but got {"temperature":20.5}"#),
+        ("f64", "zigbee:living", "link to its field #temperature"),
         ("f64", "zigbee:living#temprature", "did you mean `temperature`?"),
         ("bool", "zigbee:living#temperature", "but got 20.5"),
         ("f64", "reader:in.x", "cycle: reader:in.x -> reader:in.x"),
@@ -94,6 +95,13 @@ fn a_link_that_cannot_deliver_says_why() {
         .has_only("reader:in.x", "constant has the wrong type");
     Home::sound().link("reader:in.y", "base:sonar").has_only("reader:in.y", "has no input y");
     Home::sound().link("reader:in.clock", "zigbee:clock").is_sound();
+}
+
+#[test]
+fn a_field_of_a_compact_value_cannot_be_linked() {
+    let map = json!({"period": 0.1, "outputs": [{"name": "map", "type": "Grid<Occupancy>"}]});
+    let home = Home::reading("f64", "floorplan:map#width").set("floorplan:description", map);
+    home.has_only("reader:in.x", "is compact");
 }
 
 #[test]

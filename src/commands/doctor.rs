@@ -25,6 +25,9 @@ pub(crate) fn run(args: &Args, flags: &JoinFlags) -> Outcome {
         Err(failure) => return Err(failure),
     };
     if args.json {
+        if faults.is_none() {
+            peis_console::note("warning: no node was found, so no wiring was checked");
+        }
         print_json(&host_faults, faults.as_deref().unwrap_or_default())?;
     } else {
         findings.iter().try_for_each(print_finding)?;

@@ -102,7 +102,7 @@ impl Get {
         let whole = self.read(node, &self.source.clone().without_field(), self.wait).await?;
         let missing = |address: &Address| {
             Failure::operation(format_args!(
-                "{} does not exist",
+                "{} does not exist; `peis get {address}` shows the fields that do",
                 tuples::label(address, Some(field))
             ))
         };

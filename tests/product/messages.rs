@@ -5,7 +5,8 @@ use std::collections::BTreeMap;
 use peis_messages::PortType;
 use serde_json::{Value as Json, json};
 
-const RELEASED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/released/messages.json");
+const RELEASED: &str =
+    concat!(env!("CARGO_MANIFEST_DIR"), "/components/messages/released-schemas.json");
 
 /// The first way in which a value of the `old` schema would fail the `new` one, or lose a field.
 fn incompatibility(old: &Json, new: &Json) -> Option<String> {

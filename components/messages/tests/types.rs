@@ -35,7 +35,7 @@ fn a_wrong_value_is_explained() {
         (
             "Vec<Point>",
             json!([{"x": 0}]),
-            "expected a number in the field 0.y, but got no such field",
+            "expected a field 0.y, which is a number, but there is none",
         ),
         ("Reading", json!("no-echo"), ""),
         (

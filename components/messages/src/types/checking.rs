@@ -15,12 +15,17 @@ pub struct Mismatch {
     /// The field at fault, from the inside out; empty for the whole value.
     path: Vec<String>,
     expected: String,
-    found: String,
+    /// None if the field is missing.
+    found: Option<String>,
 }
 
 impl Mismatch {
     pub(super) fn new(schema: &Json, found: impl Into<String>) -> Self {
-        Self { path: Vec::new(), expected: expectation(schema), found: found.into() }
+        Self { path: Vec::new(), expected: expectation(schema), found: Some(found.into()) }
+    }
+
+    fn missing(schema: &Json, field: &str) -> Self {
+        Self { path: vec![field.into()], expected: expectation(schema), found: None }
     }
 
     pub(super) fn inside(mut self, field: impl ToString) -> Self {
@@ -31,12 +36,13 @@ impl Mismatch {
 
 impl fmt::Display for Mismatch {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "expected {}", self.expected)?;
-        if !self.path.is_empty() {
-            let path = Vec::from_iter(self.path.iter().rev().map(String::as_str));
-            write!(f, " in the field {}", path.join("."))?;
+        let expected = &self.expected;
+        let field = Vec::from_iter(self.path.iter().rev().map(String::as_str)).join(".");
+        match &self.found {
+            None => write!(f, "expected a field {field}, which is {expected}, but there is none"),
+            Some(found) if field.is_empty() => write!(f, "expected {expected}, but got {found}"),
+            Some(found) => write!(f, "expected {expected} in the field {field}, but got {found}"),
         }
-        write!(f, ", but got {}", self.found)
     }
 }
 
@@ -67,9 +73,7 @@ pub(super) fn check(schema: &Json, value: &Json) -> Result<(), Mismatch> {
         }),
         Json::Object(fields) => {
             if let Some(missing) = required(schema).find(|name| !fields.contains_key(*name)) {
-                return Err(
-                    Mismatch::new(field_schema(schema, missing), "no such field").inside(missing)
-                );
+                return Err(Mismatch::missing(field_schema(schema, missing), missing));
             }
             fields.iter().try_for_each(|(name, field)| {
                 check(field_schema(schema, name), field).map_err(|fault| fault.inside(name))

@@ -100,6 +100,11 @@ impl PortType {
         self.schema["contentMediaType"] == catalogue::PICTURE
     }
 
+    /// Whether it is a message that Rust components publish as postcard, such as a grid.
+    pub fn is_compact(&self) -> bool {
+        catalogue::compact_form(&self.name).is_some()
+    }
+
     /// The JSON form of a value that was published as postcard. Only messages can be read so.
     pub fn compact_to_json(&self, bytes: &[u8]) -> Option<Json> {
         (catalogue::compact_form(&self.name)?.to_json)(bytes)

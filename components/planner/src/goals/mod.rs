@@ -1,6 +1,6 @@
 //! The component `goals`: makes a PDDL condition true.
 //!
-//! It joins every device's `spec` into a [`World`], and a [`Execution`] asks the task planner for a
+//! It joins every device's `spec` into a [`World`], and an [`Execution`] asks the task planner for a
 //! plan, carries out each action, and checks its effect.
 
 mod execution;
@@ -10,10 +10,11 @@ use std::sync::Arc;
 
 use execution::{Execution, Report};
 use peis_schema::{Declaration, Job, Latch, Param, Schema, Step, Task, Trouble};
+use schemars::JsonSchema;
 use serde::Deserialize;
 use world::World;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(
     untagged,
     deny_unknown_fields,
@@ -37,7 +38,7 @@ pub(crate) struct Goals {
 
 impl Schema for Goals {
     fn declare(it: &mut Declaration) -> Self {
-        it.uses::<Report>();
+        it.uses::<Goal>().uses::<Report>();
         it.summary("Plans for a goal from every device's spec, and carries the plan out")
             .period(0.2);
         Self {

@@ -194,7 +194,7 @@ impl Drive {
     /// The path planner's answer, if it is for this drive and not for an earlier one. A goal with
     /// no ticket was linked in from elsewhere, such as a camera.
     fn own_path<'a>(&self, now: &Situation<'a>) -> Result<&'a Path, &'static str> {
-        const SILENT: &str = "the path planner does not answer";
+        const SILENT: &str = "the path planner does not answer yet (see `peis doctor`)";
         let path = now.path.ok_or(SILENT)?;
         let is_for_this_place = path.goal.position().distance(self.goal.position()) < 1e-6;
         match (path.goal.ticket, self.target) {
