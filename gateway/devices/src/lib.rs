@@ -1,0 +1,1 @@
+//! Tells the task planner what a lamp, a blind, a lock or a sensor can do.

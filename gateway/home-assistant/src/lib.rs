@@ -1,0 +1,1 @@
+//! Makes Home Assistant's entities members of a peis ecology.

@@ -1,0 +1,1 @@
+//! Stores how tuples change over time, in SQLite or PostgreSQL.
