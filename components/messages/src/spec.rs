@@ -34,7 +34,7 @@ enum Kinds {
 #[serde(
     untagged,
     deny_unknown_fields,
-    expecting = "an action is {\"task\", \"request\"} or {\"set\", \"value\"}"
+    expecting = "an action is {\"task\", \"request\"}, {\"set\", \"value\"} or {\"refused\"}"
 )]
 #[doc(hidden)]
 pub enum Means {
@@ -42,16 +42,36 @@ pub enum Means {
         task: String,
         #[serde(default)]
         request: serde_json::Map<String, Json>,
+        /// Seconds that its effects may take to show. Meanwhile the plan goes on.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        within: Option<f64>,
+        /// Makes the action's last parameter a number. Of those that work, the nearest is taken.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        nearest: Option<f64>,
     },
     Write {
         set: String,
         value: Json,
+        /// Seconds that its effects may take to show. Meanwhile the plan goes on.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        within: Option<f64>,
+        /// Makes the action's last parameter a number. Of those that work, the nearest is taken.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        nearest: Option<f64>,
+    },
+    Refused {
+        /// Why the action must be in no plan.
+        refused: String,
     },
 }
 
 /// Any name as one word of PDDL.
 pub fn word(name: &str) -> String {
     name.to_lowercase().replace(|it: char| it.is_whitespace() || "();?".contains(it), "-")
+}
+
+fn term(words: &[&str]) -> String {
+    format!("({})", Vec::from_iter(words.iter().map(|it| word(it))).join(" "))
 }
 
 impl Spec {
@@ -62,25 +82,33 @@ impl Spec {
 
     /// Declares an object of a type.
     pub fn object(&mut self, name: &str, kind: &str) -> &mut Self {
-        let earlier = self.objects.remove(&word(name));
-        let kinds = earlier.map_or(Kinds::One(kind.into()), |it| {
-            Kinds::Several([it.all(), &[kind.into()]].concat())
-        });
+        let kinds = match self.objects.remove(&word(name)) {
+            None => Kinds::One(kind.into()),
+            Some(earlier) if earlier.all().iter().any(|it| it == kind) => earlier,
+            Some(earlier) => Kinds::Several([earlier.all(), &[kind.into()]].concat()),
+        };
         self.objects.insert(word(name), kinds);
         self
     }
 
     /// States a fact: its predicate, and then its objects.
     pub fn fact(&mut self, words: &[&str]) -> &mut Self {
-        self.facts.push(format!("({})", Vec::from_iter(words.iter().map(|it| word(it))).join(" ")));
+        self.facts.push(term(words));
+        self
+    }
+
+    /// States a number: its function, then the function's objects. One that is not finite is left out.
+    pub fn number(&mut self, words: &[&str], number: f64) -> &mut Self {
+        if number.is_finite() {
+            self.facts.push(format!("(= {} {number})", term(words)));
+        }
         self
     }
 
     /// Says which task carries out an action, or one instance of it such as `open fridge`.
     pub fn task(&mut self, action: &str, task: impl Into<String>, request: Json) -> &mut Self {
         let request = request.as_object().cloned().unwrap_or_default();
-        self.actions.insert(action.into(), Means::Call { task: task.into(), request });
-        self
+        self.means(action, Means::Call { task: task.into(), request, within: None, nearest: None })
     }
 
     /// Says which write carries out an action.
@@ -90,9 +118,8 @@ impl Spec {
         address: impl Into<String>,
         value: impl Into<Json>,
     ) -> &mut Self {
-        self.actions
-            .insert(action.into(), Means::Write { set: address.into(), value: value.into() });
-        self
+        let (set, value) = (address.into(), value.into());
+        self.means(action, Means::Write { set, value, within: None, nearest: None })
     }
 
     /// Adds a sentence that helps to explain a goal for which there is no plan.
@@ -102,9 +129,18 @@ impl Spec {
     }
 }
 
-/// What the component `goals` reads.
+/// What the gateways write, and the component `goals` reads.
 #[doc(hidden)]
 impl Spec {
+    pub fn means(&mut self, action: &str, means: Means) -> &mut Self {
+        self.actions.insert(action.into(), means);
+        self
+    }
+
+    pub fn objects(&self) -> impl Iterator<Item = &str> {
+        self.objects.keys().map(String::as_str)
+    }
+
     pub fn facts(&self) -> &[String] {
         &self.facts
     }

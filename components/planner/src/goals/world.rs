@@ -65,11 +65,12 @@ impl World {
             match find(action.to_string().trim_matches(['(', ')']))
                 .or_else(|| find(&action.action))?
             {
-                Means::Call { task, request } => step.call(
+                Means::Call { task, request, .. } => step.call(
                     &substitute(task, action),
                     substitute_in_json(&request.clone().into(), action),
                 ),
-                Means::Write { set, value } => {
+                Means::Refused { .. } => return None,
+                Means::Write { set, value, .. } => {
                     step.set(&substitute(set, action), substitute_in_json(value, action))
                 }
             },
