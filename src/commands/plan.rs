@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use peis_files::TextFile;
-use peis_pddl::{Planner, Problem};
+use peis_pddl::{PlanError, Planner, Problem};
 
 use crate::failure::{Failure, Outcome};
 use crate::{arguments, output};
@@ -34,7 +34,13 @@ pub(crate) fn run(args: &Args) -> Outcome {
     let bytes = (args.memory_limit as usize).saturating_mul(1 << 20);
     let planner =
         Planner::new().optimal(args.optimal).time_limit(args.time_limit).memory_limit(bytes);
-    let plan = planner.plan(&problem).map_err(Failure::operation)?;
+    let plan = planner.plan(&problem).map_err(|cause| match cause {
+        // Like any other feature that is not supported.
+        PlanError::NeedsOverlap(_) => {
+            Failure::usage(format_args!("{}: {cause}", args.domain.display()))
+        }
+        _ => Failure::operation(cause),
+    })?;
     plan.steps.iter().try_for_each(output::print)?;
     output::note(format_args!("steps: {}; cost: {}", plan.steps.len(), plan.cost));
     Ok(())

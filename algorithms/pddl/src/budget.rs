@@ -24,6 +24,11 @@ impl Budget {
         Self { began: Instant::now(), time, memory, held: 0, work: 0 }
     }
 
+    /// For a further search once this one is over: the same clock, and at most so many bytes.
+    pub(crate) fn reused(self, memory: usize) -> Self {
+        Self { memory: memory.min(self.memory), held: 0, ..self }
+    }
+
     /// Counts small steps of work.
     pub(crate) fn spend(&mut self, work: usize) -> Result<(), PlanError> {
         self.work += work;

@@ -12,6 +12,13 @@ pub enum PlanError {
     /// Every state that can be reached was tried.
     #[error("the goal is unsolvable: no plan reaches all of it at once")]
     Unsolvable,
+    /// No plan takes one action at a time, but there may be one whose durative actions overlap.
+    /// If known, this is an action and another that would start before it has ended.
+    #[error(
+        "actions that overlap are not supported, and the goal may need them: one at a time they do not reach it{}",
+        .0.as_ref().map(|(first, second)| format!(", but they might if {second} ran during {first}")).unwrap_or_default()
+    )]
+    NeedsOverlap(Option<(String, String)>),
     /// The time was up.
     #[error("no plan was found within the time limit of {} s", .0.as_secs_f64())]
     OutOfTime(Duration),

@@ -3,77 +3,118 @@
 //! This works on the actions as they were written, without grounding, so it is cheap enough to
 //! check a plan against a changing world while the plan is carried out.
 
-use std::convert::Infallible;
+use std::borrow::Cow;
 
-use crate::model::{Action, Fact, Formula, Junction, Object, for_each_binding};
+use crate::evaluation::{Results, Situation};
+use crate::model::{Action, Fact, Object};
+use crate::numbers::{Number, UNKNOWN};
 use crate::{Problem, Step};
 
-/// A fact that a step makes true or false. It prints as a PDDL literal.
+/// A fact that a step makes true or false, or a value that it alters. It prints as in PDDL's initial
+/// facts: `(on lamp)`, `(not (on lamp))` or `(= (temperature den) 21)`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Change {
     words: Vec<String>,
-    value: bool,
+    kind: Kind,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Kind {
+    Truth(bool),
+    Value { old: Number, new: Number },
 }
 
 impl Change {
     /// The change that undoes this one.
     #[must_use]
     pub fn reversed(&self) -> Self {
-        Self { value: !self.value, ..self.clone() }
+        let kind = match self.kind {
+            Kind::Truth(value) => Kind::Truth(!value),
+            Kind::Value { old, new } => Kind::Value { old: new, new: old },
+        };
+        Self { kind, words: self.words.clone() }
+    }
+
+    /// Whether it alters a function's value, rather than a fact.
+    pub fn is_numeric(&self) -> bool {
+        matches!(self.kind, Kind::Value { .. })
     }
 }
 
 impl std::fmt::Display for Change {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let fact = self.words.join(" ");
-        if self.value { write!(f, "({fact})") } else { write!(f, "(not ({fact}))") }
+        let words = self.words.join(" ");
+        match self.kind {
+            Kind::Truth(true) => write!(f, "({words})"),
+            Kind::Truth(false) => write!(f, "(not ({words}))"),
+            Kind::Value { new, .. } => write!(f, "(= ({words}) {})", new.get()),
+        }
     }
 }
 
 impl Problem {
     /// Whether the goal holds in the problem's state.
     pub fn is_solved(&self) -> bool {
-        self.satisfies(&self.goal, &mut Vec::new())
+        Situation::of(self).satisfies(&self.goal, &mut Vec::new())
     }
 
-    /// What a step would change, or none if it cannot be taken.
+    /// What a step would have changed by its end, or none if it cannot be taken. Derived facts are
+    /// not listed, since they follow from the others.
     pub fn changes(&self, step: &Step) -> Option<Vec<Change>> {
-        let (action, mut binding) = self.resolve(step)?;
-        if self.forbidden.contains(step) || !self.satisfies(&action.precondition, &mut binding) {
-            return None;
+        let (action, mut binding) =
+            self.resolve(step).filter(|_| !self.forbidden.contains(step))?;
+        let (mut state, mut all) = (Cow::Borrowed(self), Results::default());
+        for phase in &action.phases {
+            self.differences(&all).iter().for_each(|it| state.to_mut().apply(it));
+            let results = Situation::of(&state).results(phase, &mut binding)?;
+            all.truths.extend(results.truths);
+            all.values.extend(results.values);
         }
-        // An addition beats a deletion of the same fact.
-        let mut values = crate::Map::<Fact, bool>::default();
-        for effect in &action.effects {
-            let Ok(()) =
-                for_each_binding::<Infallible>(&effect.variables, &mut binding, &mut |binding| {
-                    if effect.conditions.iter().all(|(scope, condition)| {
-                        self.satisfies(condition, &mut binding[..*scope].into())
-                    }) {
-                        *values.entry(effect.atom.under(binding)).or_default() |= effect.value;
-                    }
-                    Ok(())
-                });
-        }
-        let changed =
-            values.into_iter().filter(|(fact, value)| self.facts.contains(fact) != *value);
-        let words = |fact: &Fact| {
-            self.spell(fact).trim_matches(['(', ')']).split(' ').map(String::from).collect()
-        };
-        Some(changed.map(|(fact, value)| Change { words: words(&fact), value }).collect())
+        Some(self.differences(&all))
     }
 
-    /// Whether the problem's state is as the change would leave it.
+    /// Whether the problem's state is exactly as the change would leave it.
     pub fn shows(&self, change: &Change) -> bool {
-        self.fact_of(change).is_some_and(|fact| self.facts.contains(&fact)) == change.value
+        match change.kind {
+            Kind::Truth(value) => {
+                self.target_of(change).is_some_and(|it| self.facts.contains(&it)) == value
+            }
+            Kind::Value { new, .. } => self.value_at(change) == new,
+        }
     }
 
-    /// Changes the problem's state. A fact with a name that it lacks is left out.
+    /// A change of the first of `steps`, which was started in the state `before`, that has not
+    /// shown in this state.
+    ///
+    /// A room seldom gets exactly as warm as was asked. So values have shown as soon as the
+    /// comparisons hold which the other steps and the goal rely on.
+    pub fn missing_change(&self, before: &Self, steps: &[Step]) -> Option<Change> {
+        let (step, rest) = steps.split_first()?;
+        let changes = before.changes(step)?;
+        let missing = changes.iter().filter(|it| !self.shows(it));
+        let missing = missing.min_by_key(|it| it.is_numeric())?;
+        // The step is judged by its own values: what else has happened since is not its failure.
+        let values_suffice = || {
+            let mut after = before.clone();
+            for change in &changes {
+                let kind = match change.kind {
+                    Kind::Value { old, .. } => Kind::Value { old, new: self.value_at(change) },
+                    truth => truth,
+                };
+                after.apply(&Change { kind, words: change.words.clone() });
+            }
+            after.is_solved_by(rest) || self.is_solved_by(rest)
+        };
+        (!(missing.is_numeric() && values_suffice())).then(|| missing.clone())
+    }
+
+    /// Changes the problem's state. A change with a name that it lacks is left out.
     pub fn apply(&mut self, change: &Change) {
-        match self.fact_of(change) {
-            Some(fact) if change.value => _ = self.facts.insert(fact),
-            Some(fact) => _ = self.facts.swap_remove(&fact),
-            None => {}
+        let Some(target) = self.target_of(change) else { return };
+        match change.kind {
+            Kind::Truth(true) => _ = self.facts.insert(target),
+            Kind::Truth(false) => _ = self.facts.swap_remove(&target),
+            Kind::Value { new, .. } => _ = self.values.insert(target, new),
         }
     }
 
@@ -94,10 +135,28 @@ impl Problem {
         Some(self.objects.get_index_of(name)? as Object)
     }
 
-    fn fact_of(&self, change: &Change) -> Option<Fact> {
+    fn target_of(&self, change: &Change) -> Option<Fact> {
         let (name, arguments) = change.words.split_first()?;
+        let symbols = if change.is_numeric() { &self.functions } else { &self.predicates };
         let arguments = arguments.iter().map(|it| self.object(it)).collect::<Option<_>>()?;
-        Some(Fact { symbol: self.predicates.get_index_of(name)?, arguments })
+        Some(Fact { symbol: symbols.get_index_of(name)?, arguments })
+    }
+
+    fn value_at(&self, change: &Change) -> Number {
+        Number::new(self.target_of(change).map_or(UNKNOWN, |it| self.value(&it)))
+    }
+
+    /// The results that differ from the problem's state.
+    fn differences(&self, results: &Results) -> Vec<Change> {
+        let truths = results.truths.iter().map(|(fact, &value)| Change {
+            words: self.words(&self.predicates, fact),
+            kind: Kind::Truth(value),
+        });
+        let values = results.values.iter().map(|(function, &new)| Change {
+            words: self.words(&self.functions, function),
+            kind: Kind::Value { old: Number::new(self.value(function)), new },
+        });
+        truths.chain(values).filter(|it| !self.shows(it)).collect()
     }
 
     /// A step's action and objects, if they exist and the objects have the right types.
@@ -110,29 +169,5 @@ impl Problem {
         let binding =
             typed.map(|((_, name), range)| self.object(name).filter(|it| range.contains(it)));
         Some((action, binding.collect::<Option<_>>()?))
-    }
-
-    fn satisfies(&self, formula: &Formula, binding: &mut Vec<Object>) -> bool {
-        match formula {
-            Formula::Literal(atom, value) => self.facts.contains(&atom.under(binding)) == *value,
-            Formula::Equal(left, right, value) => {
-                (left.under(binding) == right.under(binding)) == *value
-            }
-            Formula::Join(Junction::All, parts) => {
-                parts.iter().all(|it| self.satisfies(it, binding))
-            }
-            Formula::Join(Junction::Any, parts) => {
-                parts.iter().any(|it| self.satisfies(it, binding))
-            }
-            Formula::Quantified(junction, ranges, body) => {
-                // `forall` stops at the first binding that is false, and `exists` at the first that
-                // is true.
-                let continues_on = *junction == Junction::All;
-                let mut continues = |binding: &mut Vec<Object>| {
-                    (self.satisfies(body, binding) == continues_on).then_some(()).ok_or(())
-                };
-                for_each_binding(ranges, binding, &mut continues).is_ok() == continues_on
-            }
-        }
     }
 }

@@ -18,12 +18,15 @@
 
 mod budget;
 mod error;
+mod evaluation;
 mod execution;
 mod grounding;
 mod model;
+mod numbers;
 mod planner;
 mod reading;
 mod search;
+mod symbols;
 
 pub use error::PlanError;
 pub use execution::Change;

@@ -2,10 +2,12 @@
 
 use std::fmt;
 
+use crate::numbers::{Comparison, Expression, Number, Operation, UNKNOWN, Update};
 use crate::{Map, Set};
 
 /// Costs are counted in thousandths.
 pub(crate) const UNIT: u64 = 1000;
+pub(crate) const LARGEST_COST: f64 = 1e9;
 
 /// An object's position in [`Problem::objects`].
 pub(crate) type Object = u32;
@@ -18,12 +20,23 @@ pub struct Problem {
     pub(crate) predicates: Map<String, usize>,
     pub(crate) functions: Map<String, usize>,
     pub(crate) actions: Map<String, Action>,
+    /// Lower layers come first.
+    pub(crate) rules: Vec<Rule>,
+    /// Those of derived predicates are not among them.
     pub(crate) facts: Set<Fact>,
-    pub(crate) values: Map<Fact, u64>,
+    pub(crate) values: Map<Fact, Number>,
     pub(crate) goal: Formula,
-    /// Otherwise every action costs the same.
-    pub(crate) has_costs: bool,
+    pub(crate) metric: Metric,
     pub(crate) forbidden: Set<Step>,
+}
+
+/// What the cheapest plan has least of.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub(crate) enum Metric {
+    #[default]
+    Steps,
+    Cost,
+    Time,
 }
 
 /// A predicate or a function, with its arguments.
@@ -45,11 +58,13 @@ pub(crate) enum Term {
 /// The objects that a variable ranges over, in order.
 pub(crate) type Range = std::sync::Arc<[Object]>;
 
-/// Negation stands only on atoms and equalities, as the `bool` that they must equal.
+/// Negation stands only on atoms and equalities, as the `bool` that they must equal. A negated
+/// comparison has the opposite relation.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Formula {
     Literal(Atom, bool),
     Equal(Term, Term, bool),
+    Compare(Comparison),
     Join(Junction, Vec<Formula>),
     Quantified(Junction, Vec<Range>, Box<Formula>),
 }
@@ -80,25 +95,50 @@ impl Formula {
 pub(crate) struct Action {
     pub(crate) parameter_names: Vec<String>,
     pub(crate) parameters: Vec<Range>,
-    pub(crate) precondition: Formula,
-    pub(crate) effects: Vec<Effect>,
-    pub(crate) costs: Vec<Cost>,
+    /// They follow each other. A plain action has one; a durative one has its start, the time in
+    /// between, and its end.
+    pub(crate) phases: Vec<Phase>,
+    pub(crate) costs: Vec<Expression>,
+    pub(crate) duration: Option<Expression>,
+    /// Whether a phase reads what belongs to another, which is the same only if no action overlaps.
+    pub(crate) assumes_sequence: bool,
 }
 
-/// For every binding of `variables` under which `conditions` hold, `atom` becomes `value`.
+/// A condition that must hold, and the effects that then take place at once.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub(crate) struct Phase {
+    pub(crate) condition: Formula,
+    pub(crate) effects: Vec<Effect>,
+}
+
+/// For every binding of `variables` under which `conditions` hold, `atom` gets the `outcome`.
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Effect {
     pub(crate) variables: Vec<Range>,
     /// Each with the number of variables in its scope.
     pub(crate) conditions: Vec<(usize, Formula)>,
     pub(crate) atom: Atom,
-    pub(crate) value: bool,
+    pub(crate) outcome: Outcome,
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) enum Cost {
-    Fixed(u64),
-    Function(Atom),
+pub(crate) enum Outcome {
+    /// The atom is a predicate's.
+    Truth(bool),
+    /// The atom is a function's.
+    Value(Update),
+}
+
+/// A derived predicate holds for those arguments for which the body of one of its rules does.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Rule {
+    pub(crate) predicate: usize,
+    pub(crate) parameters: Vec<Range>,
+    pub(crate) body: Formula,
+    /// The body reads derived predicates of lower layers, and those of its own only in a cycle.
+    pub(crate) layer: usize,
+    /// Whether the predicate depends on itself.
+    pub(crate) is_recursive: bool,
 }
 
 impl Term {
@@ -166,17 +206,32 @@ impl Problem {
 
     /// A fact as PDDL text.
     pub(crate) fn spell(&self, fact: &Fact) -> String {
-        let name = self.predicates.get_index(fact.symbol).map_or("", |(name, _)| name);
-        let objects = fact.arguments.iter().map(|&it| format!(" {}", self.objects[it as usize]));
-        format!("({name}{})", objects.collect::<String>())
+        format!("({})", self.words(&self.predicates, fact).join(" "))
     }
 
-    /// None if it needs a value that the problem does not give, so that it cannot be applied.
-    pub(crate) fn cost(&self, action: &Action, binding: &[Object]) -> Option<u64> {
-        let part = |cost: &Cost| match cost {
-            Cost::Fixed(cost) => Some(*cost),
-            Cost::Function(atom) => self.values.get(&atom.under(binding)).copied(),
-        };
-        if self.has_costs { action.costs.iter().map(part).sum() } else { Some(UNIT) }
+    /// The name of a predicate or a function among `symbols`, and those of its arguments.
+    pub(crate) fn words(&self, symbols: &Map<String, usize>, fact: &Fact) -> Vec<String> {
+        let objects = fact.arguments.iter().map(|&it| &self.objects[it as usize]);
+        [&symbols.keys()[fact.symbol]].into_iter().chain(objects).cloned().collect()
+    }
+
+    pub(crate) fn value(&self, function: &Fact) -> f64 {
+        self.values.get(function).map_or(UNKNOWN, |it| it.get())
+    }
+
+    pub(crate) fn is_derived(&self, predicate: usize) -> bool {
+        self.rules.iter().any(|it| it.predicate == predicate)
+    }
+
+    /// What an action adds to the metric.
+    pub(crate) fn cost(&self, action: &Action) -> Expression {
+        match self.metric {
+            Metric::Steps => Expression::constant(1.0),
+            Metric::Cost => Expression::Combined(Operation::Add, action.costs.clone()),
+            // A plain action takes the least time that counts, so that none is taken needlessly.
+            Metric::Time => {
+                action.duration.clone().unwrap_or(Expression::constant(1.0 / UNIT as f64))
+            }
+        }
     }
 }

@@ -12,7 +12,7 @@ use crate::{PlanError, Problem, Step, grounding, search};
 pub struct Plan {
     /// In order. There are none if the goal holds already.
     pub steps: Vec<Step>,
-    /// The total cost if the problem minimizes that, and otherwise the number of steps.
+    /// The total cost or time if the problem minimizes that, and otherwise the number of steps.
     pub cost: f64,
 }
 
@@ -57,14 +57,16 @@ impl Planner {
         let mut budget = Budget::new(self.time, self.memory);
         let task = grounding::ground(problem, &mut budget)?;
         let search = if self.is_optimal { search::cheapest } else { search::greedy };
-        let operators =
-            Vec::from_iter(search(&task, &mut budget)?.into_iter().map(|it| &task.operators[it]));
+        let plan = match search(&task, &mut budget) {
+            Err(PlanError::Unsolvable) => {
+                return Err(search::why_no_sequence(problem, &task, budget));
+            }
+            found => search::with_first_values(&task, found?, &mut budget),
+        };
+        let operators = plan.iter().map(|&it| &task.operators[it]);
         Ok(Plan {
-            steps: operators
-                .iter()
-                .map(|operator| problem.step(operator.action, &operator.binding))
-                .collect(),
-            cost: operators.iter().map(|it| it.cost).sum::<u64>() as f64 / UNIT as f64,
+            steps: operators.map(|it| problem.step(it.action, &it.binding)).collect(),
+            cost: task.cost_of_plan(&plan).expect("the search gives a plan") as f64 / UNIT as f64,
         })
     }
 }

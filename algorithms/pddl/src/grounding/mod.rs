@@ -4,156 +4,151 @@
 //! porch)`. Trying every combination of objects would give far too many. So only operators whose
 //! preconditions could ever hold are made, and only the facts that the goal depends on are kept.
 
+mod operators;
 mod reach;
+mod relevance;
 mod task;
+mod trends;
+mod variables;
 
+use operators::Maker;
 use reach::Reachable;
-pub(crate) use task::{Condition, Literal, Operator, State, Task};
+use task::Axiom;
+pub(crate) use task::{Condition, Literal, Operator, State, Task, Transition};
 
 use crate::budget::Budget;
-use crate::model::{Action, Fact, Formula, Object, for_each_binding};
-use crate::{PlanError, Problem};
+use crate::model::{Fact, Formula};
+use crate::symbols::Symbol;
+use crate::{Map, PlanError, Problem, Set};
 
 /// About what an operator, and each of its literals, takes here and in the heuristics.
 const OPERATOR_BYTES: usize = 400;
 const LITERAL_BYTES: usize = 200;
 
+/// What one pass over the actions and rules gives.
+#[derive(Default)]
+struct Round {
+    operators: Vec<Operator>,
+    /// By their facts.
+    axioms: Map<u32, Axiom>,
+    /// The bytes that both take.
+    held: usize,
+}
+
 pub(crate) fn ground(problem: &Problem, budget: &mut Budget) -> Result<Task, PlanError> {
     let mut reach = Reachable::of_start(problem, budget)?;
+    let relevant = problem.relevant_symbols();
     // Each round may reach new facts, which allow more operators. The operators of a round are
     // complete only if it reached none.
-    let operators = loop {
-        let (mut operators, mut held, known) = (Vec::new(), 0, reach.facts.len());
-        for (index, action) in problem.actions.values().enumerate() {
-            let mut found = Vec::new();
-            reach.each_match(action, budget, &mut |binding, budget| {
-                let is_allowed = problem.forbidden.is_empty()
-                    || !problem.forbidden.contains(&problem.step(index, binding));
-                if let Some(cost) = problem.cost(action, binding).filter(|_| is_allowed)
-                    && let Some(mut precondition) =
-                        reach.simplify(&action.precondition, binding, budget)?
-                {
-                    let effects =
-                        effects_of(action, binding, &reach, &mut found, &mut held, budget)?;
-                    let mut bytes = OPERATOR_BYTES;
-                    precondition.each_literal(&mut |_| bytes += LITERAL_BYTES);
-                    operators.push(Operator {
-                        action: index,
-                        binding: binding.clone(),
-                        cost,
-                        precondition,
-                        effects,
-                    });
-                    held += bytes;
-                    budget.hold(bytes)?;
-                }
-                Ok(())
-            })?;
-            found.into_iter().try_for_each(|fact| reach.add(fact, budget))?;
-        }
+    let round = loop {
+        let (mut round, known) = (Round::default(), reach.facts.len());
+        round.add_axioms(problem, &relevant, &mut reach, budget)?;
+        round.add_operators(problem, &relevant, &mut reach, budget)?;
         if reach.facts.len() == known {
-            break operators;
+            break round;
         }
-        budget.release(held);
+        budget.release(round.held);
     };
     let mut goal = Condition::default();
     for part in problem.goal.conjuncts() {
-        let reachable = reach.simplify(part, &mut Vec::new(), budget)?;
+        let reachable = reach.simplify(part, &mut Vec::new(), budget)?.filter(|it| {
+            it.literals.iter().all(|it| reach.variables.may_hold(*it, &round.operators))
+        });
         goal.absorb(reachable.ok_or_else(|| unreachable(problem, part))?);
     }
-    Ok(relevant_part(operators, goal, reach.facts.len(), problem.facts.len()))
+    let (held, all) = (round.held, round.operators.len() + round.axioms.len());
+    let task = relevance::relevant_part(problem, round, goal, &reach, budget)?;
+    let dropped = all - task.operators.len() - task.computed.axioms.len();
+    budget.release((dropped * (OPERATOR_BYTES + LITERAL_BYTES)).min(held));
+    Ok(task)
 }
 
 /// The error for a part of the goal that can never hold.
 fn unreachable(problem: &Problem, part: &Formula) -> PlanError {
-    match part {
-        Formula::Literal(atom, true) => PlanError::Unreachable(problem.spell(&atom.under(&[]))),
-        Formula::Literal(atom, false) => {
-            PlanError::Unreachable(format!("(not {})", problem.spell(&atom.under(&[]))))
-        }
-        _ => PlanError::Unsolvable,
-    }
+    PlanError::Unreachable(match part {
+        Formula::Literal(atom, true) => problem.spell(&atom.under(&[])),
+        Formula::Literal(atom, false) => format!("(not {})", problem.spell(&atom.under(&[]))),
+        Formula::Compare(comparison) => comparison.spell(&|atom| {
+            format!("({})", problem.words(&problem.functions, &atom.under(&[])).join(" "))
+        }),
+        _ => return PlanError::Unsolvable,
+    })
 }
 
-/// An operator's effects, each with its condition. An added fact that has not been reached yet goes
-/// to `found` instead.
-fn effects_of(
-    action: &Action,
-    binding: &mut Vec<Object>,
-    reach: &Reachable,
-    found: &mut Vec<Fact>,
-    held: &mut usize,
-    budget: &mut Budget,
-) -> Result<Vec<(Condition, Literal)>, PlanError> {
-    let mut effects = Vec::new();
-    for effect in &action.effects {
-        for_each_binding(&effect.variables, binding, &mut |binding| {
-            let mut when = Condition::default();
-            for (scope, formula) in &effect.conditions {
-                let Some(part) = reach.simplify(formula, &mut binding[..*scope].into(), budget)?
-                else {
-                    return Ok(());
-                };
-                when.absorb(part);
-            }
-            let fact = effect.atom.under(binding);
-            match reach.facts.get_index_of(&fact) {
-                Some(fact) => {
-                    effects.push((when, Literal { fact: fact as u32, value: effect.value }))
-                }
-                None if effect.value => found.push(fact),
-                None => return budget.spend(1),
-            }
-            *held += LITERAL_BYTES;
-            budget.hold(LITERAL_BYTES)
-        })?;
-    }
-    effects.sort_by_key(|(_, literal)| literal.value);
-    Ok(effects)
+fn bytes_of(condition: &mut Condition) -> usize {
+    let mut bytes = 0;
+    condition.each_literal(&mut |_| bytes += LITERAL_BYTES);
+    bytes
 }
 
-/// Keeps the facts that the goal depends on, and numbers them afresh. Facts whose old number is
-/// below `true_at_start` hold at the start.
-fn relevant_part(
-    mut operators: Vec<Operator>,
-    mut goal: Condition,
-    facts: usize,
-    true_at_start: usize,
-) -> Task {
-    let mut changers = vec![Vec::new(); facts];
-    for (index, operator) in operators.iter().enumerate() {
-        operator
-            .effects
-            .iter()
-            .enumerate()
-            .for_each(|(effect, change)| changers[change.1.fact as usize].push((index, effect)));
+impl Round {
+    fn add_operators(
+        &mut self,
+        problem: &Problem,
+        relevant: &Set<Symbol>,
+        reach: &mut Reachable,
+        budget: &mut Budget,
+    ) -> Result<(), PlanError> {
+        for (index, action) in problem.actions.values().enumerate() {
+            if !action.effects().any(|it| relevant.contains(&it.target())) {
+                continue;
+            }
+            let (first, later) = (&action.phases[0].condition, &action.phases[1..]);
+            let mut maker = Maker::new(problem, index, reach);
+            reach.each_match(
+                &action.parameters,
+                first,
+                later,
+                budget,
+                &mut |binding, budget| {
+                    self.operators.extend(maker.operator(binding, budget)?);
+                    Ok(())
+                },
+            )?;
+            self.held += maker.held;
+            maker.found.into_iter().try_for_each(|fact| reach.add(fact, budget))?;
+        }
+        Ok(())
     }
-    let mut relevant = crate::Set::default();
-    let renumber = |literal: &mut Literal, relevant: &mut crate::Set<u32>| {
-        literal.fact = relevant.insert_full(literal.fact).0 as u32
-    };
-    goal.each_literal(&mut |it| renumber(it, &mut relevant));
-    // Work backward from the goal: what an operator needs is relevant if it changes a relevant
-    // fact.
-    let (mut is_used, mut next) = (vec![false; operators.len()], 0);
-    while let Some(&fact) = relevant.get_index(next) {
-        for &(index, effect) in &changers[fact as usize] {
-            operators[index].effects[effect].0.each_literal(&mut |it| renumber(it, &mut relevant));
-            if !std::mem::replace(&mut is_used[index], true) {
-                operators[index].precondition.each_literal(&mut |it| renumber(it, &mut relevant));
+
+    fn add_axioms(
+        &mut self,
+        problem: &Problem,
+        relevant: &Set<Symbol>,
+        reach: &mut Reachable,
+        budget: &mut Budget,
+    ) -> Result<(), PlanError> {
+        let rules = problem.rules.iter();
+        for rule in rules.filter(|it| relevant.contains(&Symbol::Predicate(it.predicate))) {
+            let mut bodies = Vec::new();
+            reach.each_match(
+                &rule.parameters,
+                &rule.body,
+                &[],
+                budget,
+                &mut |binding, budget| {
+                    let Some(mut body) = reach.simplify(&rule.body, binding, budget)? else {
+                        return Ok(());
+                    };
+                    let bytes = OPERATOR_BYTES + bytes_of(&mut body);
+                    bodies
+                        .push((Fact { symbol: rule.predicate, arguments: binding.clone() }, body));
+                    self.held += bytes;
+                    budget.hold(bytes)
+                },
+            )?;
+            for (head, body) in bodies {
+                reach.add(head.clone(), budget)?;
+                let fact = reach.facts.get_index_of(&head).expect("it was just added") as u32;
+                let axiom = self.axioms.entry(fact).or_insert_with(|| Axiom {
+                    fact,
+                    body: Condition::any(Vec::new()),
+                    layer: rule.layer,
+                    is_recursive: rule.is_recursive,
+                });
+                axiom.body.choices[0].push(body);
             }
         }
-        next += 1;
+        Ok(())
     }
-    for operator in &mut operators {
-        operator.effects.retain_mut(|(_, literal)| {
-            relevant.get_index_of(&literal.fact).map(|new| literal.fact = new as u32).is_some()
-        });
-    }
-    operators.retain(|it| !it.effects.is_empty());
-    let mut start: State = vec![0; relevant.len().div_ceil(64)].into();
-    for (new, &old) in relevant.iter().enumerate() {
-        Literal { fact: new as u32, value: (old as usize) < true_at_start }.establish(&mut start);
-    }
-    Task::new(relevant.len(), start, goal, operators)
 }

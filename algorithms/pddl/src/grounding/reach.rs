@@ -5,8 +5,10 @@
 //! of the rest.
 
 use super::task::{Condition, Literal};
+use super::variables::Variables;
 use crate::budget::Budget;
-use crate::model::{Action, Atom, Fact, Formula, Junction, Object, Term, for_each_binding};
+use crate::model::{Atom, Fact, Formula, Junction, Object, Phase, Range, Term, for_each_binding};
+use crate::symbols::Symbol;
 use crate::{Map, PlanError, Problem, Set};
 
 /// A position among a fact's arguments, and the object there.
@@ -16,24 +18,27 @@ type Argument = (usize, Object);
 const FACT_BYTES: usize = 200;
 const UNBOUND: Object = Object::MAX;
 
-pub(super) struct Reachable {
+pub(super) struct Reachable<'a> {
     /// Those of the start come first.
     pub(super) facts: Set<Fact>,
-    /// Whether some action changes each predicate.
+    pub(super) variables: Variables<'a>,
+    /// Whether each predicate is derived, or changed by some action.
     is_fluent: Vec<bool>,
     /// The facts of each predicate: all of them, and those with an object in a position.
     index: Map<(usize, Option<Argument>), Vec<usize>>,
 }
 
-impl Reachable {
-    pub(super) fn of_start(problem: &Problem, budget: &mut Budget) -> Result<Self, PlanError> {
+impl<'a> Reachable<'a> {
+    pub(super) fn of_start(problem: &'a Problem, budget: &mut Budget) -> Result<Self, PlanError> {
         let mut is_fluent = vec![false; problem.predicates.len()];
-        problem
-            .actions
-            .values()
-            .flat_map(|it| &it.effects)
-            .for_each(|it| is_fluent[it.atom.symbol] = true);
-        let mut reach = Self { facts: Set::default(), is_fluent, index: Map::default() };
+        problem.rules.iter().for_each(|rule| is_fluent[rule.predicate] = true);
+        for effect in problem.actions.values().flat_map(|it| it.effects()) {
+            if let Symbol::Predicate(predicate) = effect.target() {
+                is_fluent[predicate] = true;
+            }
+        }
+        let variables = Variables::new(problem);
+        let mut reach = Self { facts: Set::default(), variables, is_fluent, index: Map::default() };
         problem.facts.iter().try_for_each(|fact| reach.add(fact.clone(), budget))?;
         Ok(reach)
     }
@@ -78,12 +83,15 @@ impl Reachable {
             }
             Formula::Literal(atom, value) => {
                 return match self.facts.get_index_of(&atom.under(binding)) {
-                    Some(fact) if self.is_fluent[atom.symbol] => Ok(Some(Condition {
-                        literals: vec![Literal { fact: fact as u32, value: *value }],
-                        choices: Vec::new(),
-                    })),
+                    Some(fact) if self.is_fluent[atom.symbol] => {
+                        Ok(Some(Literal { fact: fact as u32, value: *value }.into()))
+                    }
                     found => constant(found.is_some() == *value),
                 };
+            }
+            Formula::Compare(it) => {
+                let it = it.map(&mut |atom| self.variables.ground(atom, binding));
+                return self.variables.condition(it, budget);
             }
             Formula::Join(junction, all) => {
                 (*junction, all.iter().try_for_each(|it| add(it, binding, *junction)))
@@ -108,26 +116,26 @@ impl Reachable {
         }
     }
 
-    /// Visits each binding of an action's parameters under which the facts that its precondition
-    /// requires outright are reachable.
+    /// Visits each binding of `parameters` under which the facts are reachable that `condition`
+    /// requires outright, and the constant ones that `later` phases do.
     pub(super) fn each_match(
         &self,
-        action: &Action,
+        parameters: &[Range],
+        condition: &Formula,
+        later: &[Phase],
         budget: &mut Budget,
         visit: &mut Visit<'_>,
     ) -> Result<(), PlanError> {
-        let needed = action.precondition.conjuncts().into_iter();
-        let needed = needed.filter_map(|part| {
-            if let Formula::Literal(atom, true) = part { Some(atom) } else { None }
-        });
-        self.join(action, needed.collect(), vec![UNBOUND; action.parameters.len()], budget, visit)
+        let later = later.iter().flat_map(|it| required(&it.condition));
+        let needed = required(condition).chain(later.filter(|it| !self.is_fluent[it.symbol]));
+        self.join(parameters, needed.collect(), vec![UNBOUND; parameters.len()], budget, visit)
     }
 
     /// Binds parameters as a database joins tables: by the atom with the fewest matching facts
     /// first. Parameters that no atom mentions then take every object of their type.
     fn join(
         &self,
-        action: &Action,
+        parameters: &[Range],
         mut atoms: Vec<&Atom>,
         mut binding: Vec<Object>,
         budget: &mut Budget,
@@ -146,16 +154,17 @@ impl Reachable {
             let atom = atoms.swap_remove(position);
             let extended = candidates
                 .iter()
-                .filter_map(|&fact| unified(action, atom, &self.facts[fact], &binding));
-            return { extended }
-                .try_for_each(|binding| self.join(action, atoms.clone(), binding, budget, visit));
+                .filter_map(|&fact| unified(parameters, atom, &self.facts[fact], &binding));
+            return { extended }.try_for_each(|binding| {
+                self.join(parameters, atoms.clone(), binding, budget, visit)
+            });
         }
         let Some(open) = binding.iter().position(|&it| it == UNBOUND) else {
             return visit(&mut binding, budget);
         };
-        action.parameters[open].iter().try_for_each(|&object| {
+        parameters[open].iter().try_for_each(|&object| {
             binding[open] = object;
-            self.join(action, Vec::new(), binding.clone(), budget, visit)
+            self.join(parameters, Vec::new(), binding.clone(), budget, visit)
         })
     }
 
@@ -178,14 +187,24 @@ impl Reachable {
 
 type Visit<'a> = dyn FnMut(&mut Vec<Object>, &mut Budget) -> Result<(), PlanError> + 'a;
 
+fn required(condition: &Formula) -> impl Iterator<Item = &Atom> {
+    let parts = condition.conjuncts().into_iter();
+    parts.filter_map(|part| if let Formula::Literal(atom, true) = part { Some(atom) } else { None })
+}
+
 /// `binding`, extended so that `atom` becomes `fact`. `None` if they disagree, or a type is wrong.
-fn unified(action: &Action, atom: &Atom, fact: &Fact, binding: &[Object]) -> Option<Vec<Object>> {
+fn unified(
+    parameters: &[Range],
+    atom: &Atom,
+    fact: &Fact,
+    binding: &[Object],
+) -> Option<Vec<Object>> {
     let mut binding = binding.to_vec();
     for (term, &object) in atom.arguments.iter().zip(&fact.arguments) {
         if let Term::Variable(index) = *term
             && binding[index] == UNBOUND
         {
-            action.parameters[index].binary_search(&object).ok()?;
+            parameters[index].binary_search(&object).ok()?;
             binding[index] = object;
         }
         (term.under(&binding) == object).then_some(())?;

@@ -1,20 +1,27 @@
 //! Reads PDDL files into a [`Problem`], section by section. What the task planner does not support
 //! is refused with an error that names the feature and its line.
 
+mod actions;
+mod arithmetic;
+mod durative;
 mod formulas;
+mod rules;
 mod syntax;
 mod types;
 
-use formulas::{Scope, TOTAL_COST, amount};
+use arithmetic::{TOTAL_COST, cost, number};
+use formulas::Scope;
 use peis_files::{FileError, TextFile, suggestion};
 use syntax::{Node, typed};
 use types::Types;
 
-use crate::model::{Formula, Junction, Object};
+use crate::model::{Formula, Junction, Metric, Object};
+use crate::numbers::{Expression, Number};
+use crate::symbols::Symbol;
 use crate::{Map, Problem};
 
 /// In the order in which they are read, so that each finds the names that it needs.
-const SECTIONS: [&str; 12] = [
+const SECTIONS: [&str; 14] = [
     ":requirements",
     ":domain",
     ":length",
@@ -25,25 +32,10 @@ const SECTIONS: [&str; 12] = [
     ":functions",
     ":action",
     ":init",
+    ":derived",
+    ":durative-action",
     ":goal",
     ":metric",
-];
-/// The last four are often declared for no more than costs, so only their use is refused.
-const REQUIREMENTS: [&str; 14] = [
-    ":strips",
-    ":typing",
-    ":negative-preconditions",
-    ":disjunctive-preconditions",
-    ":equality",
-    ":existential-preconditions",
-    ":universal-preconditions",
-    ":quantified-preconditions",
-    ":conditional-effects",
-    ":adl",
-    ":action-costs",
-    ":fluents",
-    ":numeric-fluents",
-    ":domain-axioms",
 ];
 
 impl Problem {
@@ -128,7 +120,8 @@ fn read<'n, 'a: 'n>(sections: impl Iterator<Item = &'n Node<'a>>) -> Result<Prob
                     declare(&mut problem.functions, function, &types)?;
                 }
             }
-            ":action" => add_action(&mut problem, section, &types)?,
+            ":action" | ":durative-action" => add_action(&mut problem, section, &types)?,
+            ":derived" => rules::add(&mut problem, section, &types)?,
             ":init" => items.iter().try_for_each(|it| add_fact(&mut problem, it, &types))?,
             ":goal" => {
                 let goal =
@@ -136,7 +129,7 @@ fn read<'n, 'a: 'n>(sections: impl Iterator<Item = &'n Node<'a>>) -> Result<Prob
                 problem.goal =
                     Formula::Join(Junction::All, vec![std::mem::take(&mut problem.goal), goal]);
             }
-            ":metric" => problem.has_costs = minimizes_cost(section)?,
+            ":metric" => problem.metric = metric(&problem, section)?,
             _ => {}
         }
     }
@@ -147,8 +140,7 @@ fn read<'n, 'a: 'n>(sections: impl Iterator<Item = &'n Node<'a>>) -> Result<Prob
 fn rank(section: &Node) -> Result<usize, FileError> {
     let name = section.form()?.0;
     SECTIONS.iter().position(|it| *it == name).ok_or_else(|| match name {
-        ":derived" | ":axiom" => section.unsupported("derived predicates", name),
-        ":durative-action" => section.unsupported("durative actions", name),
+        ":axiom" => section.unsupported("axioms in this form, rather than as `:derived`,", name),
         ":constraints" => section.unsupported("constraints", name),
         ":process" | ":event" => section.unsupported("processes and events", name),
         _ => section
@@ -156,10 +148,11 @@ fn rank(section: &Node) -> Result<usize, FileError> {
     })
 }
 
+/// Domains often declare more than they use, so a feature is refused only where it is used.
 fn check_requirement(node: &Node) -> Result<(), FileError> {
     match node.word()? {
-        name if REQUIREMENTS.contains(&name) => Ok(()),
-        name => Err(node.error(format_args!("the requirement `{name}` is not supported"))),
+        name if name.starts_with(':') => Ok(()),
+        name => Err(node.error(format_args!("a requirement starts with `:`, unlike `{name}`"))),
     }
 }
 
@@ -176,9 +169,12 @@ fn declare(known: &mut Map<String, usize>, node: &Node, types: &Types) -> Result
 }
 
 fn add_action(problem: &mut Problem, section: &Node, types: &Types) -> Result<(), FileError> {
+    let (kind, items) = section.form()?;
     let (name, fields) =
-        section.form()?.1.split_first().ok_or_else(|| section.error("an action needs a name"))?;
-    let (name, action) = (name.word()?, Scope::new(problem, types).action(fields)?);
+        items.split_first().ok_or_else(|| section.error("an action needs a name"))?;
+    let (name, scope) = (name.word()?, Scope::new(problem, types));
+    let action =
+        if kind == ":action" { scope.action(fields)? } else { scope.durative(section, fields)? };
     if problem.actions.get(name).is_some_and(|earlier| *earlier != action) {
         return Err(section.error(format_args!("there is another action named `{name}`")));
     }
@@ -189,9 +185,12 @@ fn add_action(problem: &mut Problem, section: &Node, types: &Types) -> Result<()
 fn add_fact(problem: &mut Problem, node: &Node, types: &Types) -> Result<(), FileError> {
     let scope = Scope::new(problem, types);
     match node.form()? {
-        ("=", [function, _]) if function.form()?.0 == TOTAL_COST => {}
+        ("=", [function, _]) if function.head()? == TOTAL_COST => {}
         ("=", [function, value]) => {
-            _ = problem.values.insert(scope.function(function)?.under(&[]), amount(value)?)
+            let function = scope.function(function)?;
+            let value =
+                if is_fixed_cost(problem, function.symbol) { cost(value)? } else { number(value)? };
+            problem.values.insert(function.under(&[]), Number::new(value));
         }
         ("not", [fact]) => _ = scope.predicate(fact)?,
         ("at", [_, fact]) if fact.as_word().is_none() => {
@@ -202,12 +201,24 @@ fn add_fact(problem: &mut Problem, node: &Node, types: &Types) -> Result<(), Fil
     Ok(())
 }
 
-fn minimizes_cost(metric: &Node) -> Result<bool, FileError> {
-    let [direction, measure] = metric.operands()?;
-    match (direction.word()?, measure.as_word().map_or_else(|| measure.form().map(|it| it.0), Ok)?)
-    {
-        ("minimize", TOTAL_COST) => Ok(true),
-        ("minimize", "total-time") => Ok(false),
-        _ => Err(metric.unsupported("metrics other than `minimize (total-cost)`", ":metric")),
+/// Whether a function is some action's cost, and no action changes it.
+fn is_fixed_cost(problem: &Problem, function: usize) -> bool {
+    let actions = || problem.actions.values();
+    let is_it =
+        |cost: &Expression| matches!(cost, Expression::Variable(it) if it.symbol == function);
+    actions().flat_map(|it| &it.costs).any(is_it)
+        && actions().flat_map(|it| it.effects()).all(|it| it.target() != Symbol::Function(function))
+}
+
+fn metric(problem: &Problem, section: &Node) -> Result<Metric, FileError> {
+    let [direction, measure] = section.operands()?;
+    let has_durations = problem.actions.values().any(|it| it.duration.is_some());
+    match (direction.word()?, measure.head()?) {
+        ("minimize", TOTAL_COST) => Ok(Metric::Cost),
+        ("minimize", "total-time") => Ok(if has_durations { Metric::Time } else { Metric::Steps }),
+        _ => {
+            Err(section
+                .unsupported("metrics other than the least total-cost or total-time", ":metric"))
+        }
     }
 }

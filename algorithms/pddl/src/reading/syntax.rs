@@ -86,6 +86,11 @@ impl<'a> Node<'a> {
         self.list()?.split_first().map_or(Ok(("and", &[])), |(head, rest)| Ok((head.word()?, rest)))
     }
 
+    /// A list's first word, or the word itself.
+    pub(super) fn head(&self) -> Result<&str, FileError> {
+        self.as_word().map_or_else(|| self.form().map(|it| it.0), Ok)
+    }
+
     /// What follows a list's first word, if that is so many items.
     pub(super) fn operands<const N: usize>(&self) -> Result<&[Node<'a>; N], FileError> {
         let (head, rest) = self.form()?;

@@ -68,13 +68,10 @@ impl<'a> Search<'a> {
             return Ok(Some(plan_to(index, |it| self.states[it].parent)));
         }
         for number in self.task.applicable(&state) {
-            let operator = &self.task.operators[number];
-            self.reach(
-                operator.apply(&state),
-                cost + operator.cost,
-                Some((index as u32, number as u32)),
-                budget,
-            )?;
+            budget.spend(self.task.work_per_state())?;
+            let Some(next) = self.task.successor(number, &state) else { continue };
+            let cost = cost + self.task.cost(number, &state);
+            self.reach(next, cost, Some((index as u32, number as u32)), budget)?;
         }
         Ok(None)
     }

@@ -8,6 +8,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use super::polish::shortened;
 use super::relaxation::{Combine, GOAL, NEVER, Relaxation};
 use super::{Parent, bytes_of, plan_to};
 use crate::budget::Budget;
@@ -17,8 +18,6 @@ use crate::{Map, PlanError, Set};
 
 /// After progress, the queue of helpful moves gets so many extra turns.
 const BOOST: i64 = 1000;
-/// Longer plans are not searched for needless steps.
-const SHORTENED_STEPS: usize = 2000;
 
 /// The parent's estimate, the order of arrival, and the move.
 type Move = Reverse<(u64, usize, Parent)>;
@@ -43,13 +42,12 @@ pub(crate) fn greedy(task: &Task, budget: &mut Budget) -> Result<Vec<usize>, Pla
         let queue = queue.ok_or(PlanError::Unsolvable)?;
         queue.turns += 1;
         let parent = queue.moves.pop().and_then(|it| it.0.2);
-        let state = parent.map_or(task.start.clone(), |(from, by)| {
-            task.operators[by as usize].apply(&states.keys()[from as usize])
-        });
-        budget.spend(1)?;
-        if states.contains_key(&state) {
-            continue;
-        }
+        let state = match parent {
+            Some((from, by)) => task.successor(by as usize, &states.keys()[from as usize]),
+            None => Some(task.start.clone()),
+        };
+        budget.spend(task.work_per_state())?;
+        let Some(state) = state.filter(|it| !states.contains_key(it)) else { continue };
         let (index, _) = states.insert_full(state.clone(), parent);
         if task.goal.holds(&state) {
             return Ok(shortened(task, plan_to(index, |it| states[it])));
@@ -87,22 +85,4 @@ fn relaxed_plan(relaxation: &mut Relaxation, state: &[u64], prices: &[u64]) -> O
         next += 1;
     }
     Some(operators)
-}
-
-/// Leaves out each step, with those that depend on it, that the goal does not need.
-fn shortened(task: &Task, mut plan: Vec<usize>) -> Vec<usize> {
-    let (mut before, mut index) = (task.start.clone(), 0);
-    while index < plan.len() && plan.len() <= SHORTENED_STEPS {
-        let (mut state, mut rest) = (before.clone(), plan[index + 1..].to_vec());
-        rest.retain(|&step| {
-            let operator = &task.operators[step];
-            operator.precondition.holds(&state).then(|| state = operator.apply(&state)).is_some()
-        });
-        if task.goal.holds(&state) {
-            plan.splice(index.., rest);
-        } else {
-            (before, index) = (task.operators[plan[index]].apply(&before), index + 1);
-        }
-    }
-    plan
 }

@@ -4,10 +4,15 @@
 mod astar;
 mod greedy;
 mod landmarks;
+mod outline;
+mod overlap;
+mod polish;
 mod relaxation;
 
 pub(crate) use astar::cheapest;
 pub(crate) use greedy::greedy;
+pub(crate) use overlap::why_no_sequence;
+pub(crate) use polish::with_first_values;
 
 use crate::grounding::State;
 

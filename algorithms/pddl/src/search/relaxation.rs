@@ -8,6 +8,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use super::outline::Outline;
 use crate::grounding::{Condition, Literal, Task};
 
 /// The cost of what cannot be reached.
@@ -21,7 +22,8 @@ pub(super) struct Rule {
     /// Never empty.
     pub(super) needs: Vec<usize>,
     pub(super) gives: Vec<usize>,
-    /// Whose cost it has. The rules of choices and of the goal have a number past the last operator's.
+    /// Whose cost it has. The rules of choices, axioms and the goal have a number past the last
+    /// operator's.
     pub(super) operator: usize,
 }
 
@@ -64,13 +66,14 @@ impl Builder {
         self.propositions - 1
     }
 
+    fn proposition(&mut self, literal: Literal) -> usize {
+        let proposition = self.literals.get(&literal).copied().unwrap_or_else(|| self.fresh());
+        self.literals.insert(literal, proposition);
+        proposition
+    }
+
     fn needs(&mut self, condition: &Condition) -> Vec<usize> {
-        let mut needs = Vec::new();
-        for literal in &condition.literals {
-            let proposition = self.literals.get(literal).copied().unwrap_or_else(|| self.fresh());
-            self.literals.insert(*literal, proposition);
-            needs.push(proposition);
-        }
+        let mut needs = Vec::from_iter(condition.literals.iter().map(|it| self.proposition(*it)));
         for choice in &condition.choices {
             let chosen = self.fresh();
             for alternative in choice {
@@ -96,19 +99,27 @@ impl Relaxation {
             Builder { propositions: 2, free: task.operators.len(), ..Builder::default() };
         let goal = builder.needs(&task.goal);
         builder.add(goal, vec![GOAL], builder.free);
+        for axiom in &task.computed.axioms {
+            let derived = Literal { fact: axiom.fact, value: true };
+            // Facts that derive each other can all turn false together, so none waits for another.
+            let refuted =
+                if axiom.is_recursive { Condition::default() } else { axiom.body.negated() };
+            for (literal, body) in [(derived, &axiom.body), (derived.negated(), &refuted)] {
+                let (needs, given) = (builder.needs(body), builder.proposition(literal));
+                builder.add(needs, vec![given], builder.free);
+            }
+        }
         // Only literals that something needs become propositions, so all needs are found first.
-        let needs = Vec::from_iter(task.operators.iter().map(|operator| {
-            (
-                builder.needs(&operator.precondition),
-                Vec::from_iter(operator.effects.iter().map(|(when, _)| builder.needs(when))),
-            )
+        let derived = crate::Set::from_iter(task.computed.axioms.iter().map(|it| it.fact));
+        let outlines = Vec::from_iter(task.operators.iter().map(|operator| {
+            let Outline { needs, gives } = Outline::of(operator, &derived);
+            let common = builder.needs(&needs);
+            (common, Vec::from_iter(gives.iter().map(|(when, it)| (builder.needs(when), *it))))
         }));
-        for (index, (operator, (common, conditions))) in
-            task.operators.iter().zip(needs).enumerate()
-        {
+        for (index, (common, gives)) in outlines.into_iter().enumerate() {
             let mut certain = Vec::new();
-            for ((_, literal), condition) in operator.effects.iter().zip(conditions) {
-                match builder.literals.get(literal).copied() {
+            for (condition, literal) in gives {
+                match builder.literals.get(&literal).copied() {
                     Some(given) if condition.is_empty() => certain.push(given),
                     Some(given) => {
                         builder.add([&common[..], &condition].concat(), vec![given], index)

@@ -1,5 +1,9 @@
 //! The planner on small problems whose answers are known, or found by plain search.
 
+mod derived;
+mod durative;
+mod numbers;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
@@ -16,6 +20,17 @@ fn cheapest(text: &str) -> String {
     let plan = Planner::new().optimal(true).plan(&problem).unwrap();
     assert!(problem.is_solved_by(&plan.steps));
     plan.steps.iter().map(ToString::to_string).collect()
+}
+
+/// Why neither search finds a plan.
+fn failure(text: &str) -> PlanError {
+    let [any, best] = [false, true].map(|it| Planner::new().optimal(it).plan(&problem(text)));
+    assert_eq!(any, best);
+    any.unwrap_err()
+}
+
+fn refusal(text: &str) -> String {
+    Problem::assemble(&[TextFile::new("p", text)]).unwrap_err().to_string()
 }
 
 #[test]
@@ -96,22 +111,13 @@ fn parse(domain: &str, problem: &str) -> Result<Problem, peis_files::FileError> 
 #[test]
 fn a_mistake_or_an_unsupported_feature_is_named_with_its_line() {
     for (old, new, expected) in [
-        (
-            ":strips",
-            ":durative-actions",
-            "d:1: the requirement `:durative-actions` is not supported",
-        ),
-        (
-            "(:action a",
-            "(:derived (p ?x) (p ?x)) (:action a",
-            "d:3: derived predicates (`:derived`) are not",
-        ),
-        (":precondition (p ?x)", ":precondition (> (fuel) 1)", "d:4: numeric fluents"),
-        (
-            ":effect (not (p ?x))",
-            ":effect (decrease (fuel) 1)",
-            "d:5: numeric fluents (`decrease`)",
-        ),
+        (":strips", "strips", "d:1: a requirement starts with `:`"),
+        ("(:action a", "(:process b) (:action a", "d:3: processes and events (`:process`) are not"),
+        (":precondition (p ?x)", ":precondition (> (fuel) 1)", "d:4: the function `fuel` is not"),
+        (":precondition (p ?x)", ":precondition (> (/ 1) 1)", "d:4: `/` takes 2"),
+        (":precondition (p ?x)", ":precondition (> nan 1)", "d:4: expected a number, not `nan`"),
+        ("(not (p ?x))", "(decrease (total-cost) 1)", "d:5: the total cost can only increase"),
+        ("(not (p ?x))", "(increase (total-cost) -1)", "d:5: a cost is a number from 0"),
         (":precondition (p ?x)", ":precondition (p ?y)", "d:4: the variable `?y` is not declared"),
         ("(?x)", "(?x - box)", "d:3: the type `box` is not declared"),
         ("(:init (p o))", "(:init (p o o))", "q:3: `p` takes 1 arguments, not 2"),
@@ -125,6 +131,13 @@ fn a_mistake_or_an_unsupported_feature_is_named_with_its_line() {
             parse(&DOMAIN.replace(old, new), &PROBLEM.replace(old, new)).unwrap_err().to_string();
         assert!(error.starts_with(expected), "{error}");
     }
+}
+
+#[test]
+fn a_requirement_that_is_only_declared_is_no_obstacle() {
+    let unused = ":durative-actions :timed-initial-literals :preferences :constraints";
+    let problem = parse(&DOMAIN.replace(":strips", unused), PROBLEM).unwrap();
+    assert_eq!(Planner::new().plan(&problem).unwrap().steps.len(), 1);
 }
 
 #[test]
