@@ -58,8 +58,10 @@ pub(crate) fn tuple_json(tuple: &Tuple, value: &Value) -> serde_json::Value {
     if let Some(left) = tuple.expires_in() {
         object["expires_in"] = left.as_secs_f64().into();
     }
-    if let Some(timestamp) = tuple.timestamp() {
-        object["timestamp"] = timestamp.into();
+    match tuple.timestamp() {
+        Some(peis_messages::RETAINED) => object["retained"] = true.into(),
+        Some(timestamp) => object["timestamp"] = timestamp.into(),
+        None => {}
     }
     object
 }

@@ -3,10 +3,12 @@
 //! [`TinyGateway`] serves devices that run `peis-tiny`, and [`MqttBridge`] joins a broker.
 //! Both use only the kernel's public API.
 
+mod broker;
 mod log;
 mod mqtt;
 mod tiny;
 
+pub use broker::Broker;
 pub use log::Log;
 pub use mqtt::MqttBridge;
 #[doc(hidden)]

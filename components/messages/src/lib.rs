@@ -46,3 +46,8 @@ pub use tasks::{
 pub use types::{Mismatch, PortType, Types};
 
 pub use self::image::{Illustration, Image};
+
+/// The timestamp of an old value that a broker has replayed, and so was measured at an unknown time.
+///
+/// Such a value is the last known state. It is no event: nobody has pressed the button just now.
+pub const RETAINED: f64 = f64::NEG_INFINITY;

@@ -5,12 +5,11 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use peis_kernel::{Address, Error, Event, Node, Subscription, Tuple};
-use rumqttc::{PublishNotice, PublishNoticeError};
 use tokio_stream::{StreamExt, StreamMap};
 
-use super::client::Client;
 use super::compact::CompactValues;
 use super::{MqttBridge, discovery, first_covering, topics};
+use crate::broker::{Client, Delivery, Receipt};
 
 /// Unconfirmed publications. Past these, newer values replace older ones, and commands still pass.
 const IN_FLIGHT: usize = 8;
@@ -21,7 +20,7 @@ pub(super) type StringTuples = RefCell<BTreeSet<Address>>;
 pub(super) struct Exports<'a> {
     bridge: &'a MqttBridge,
     node: &'a Node,
-    client: &'a Client<'a>,
+    client: &'a Client,
     subscriptions: StreamMap<usize, Subscription>,
     /// The tuples that are published, each with its entities' configurations by topic.
     published: BTreeMap<Address, BTreeMap<String, String>>,
@@ -29,14 +28,14 @@ pub(super) struct Exports<'a> {
     compact: CompactValues,
     /// Retained topics from before this connection.
     old_topics: BTreeSet<String>,
-    unconfirmed: VecDeque<PublishNotice>,
+    unconfirmed: VecDeque<Receipt>,
 }
 
 impl<'a> Exports<'a> {
     pub(super) fn new(
         bridge: &'a MqttBridge,
         node: &'a Node,
-        client: &'a Client<'a>,
+        client: &'a Client,
         old_topics: Vec<String>,
         string_tuples: &'a StringTuples,
     ) -> Result<Self, Error> {
@@ -199,12 +198,11 @@ impl<'a> Exports<'a> {
 
     /// Publishes a retained value. One that cannot be sent clears the topic, whose old value is stale.
     async fn retain(&mut self, topic: &str, payload: Vec<u8>, life: Option<Duration>) {
-        let turn = self.client.turn().await;
-        let sent = self.client.publish(topic, payload, true, life).or_else(|cause| {
+        let mut sent = self.client.retain(topic, payload, life).await;
+        if let Err(cause) = &sent {
             self.bridge.log.warn(format_args!("{topic} is not published: {cause}"));
-            self.client.publish(topic, Vec::new(), true, None)
-        });
-        drop(turn);
+            sent = self.client.retain(topic, Vec::new(), None).await;
+        }
         self.unconfirmed.extend(sent);
         self.confirm(IN_FLIGHT.min(self.client.most_in_flight()) - 1).await;
     }
@@ -212,13 +210,10 @@ impl<'a> Exports<'a> {
     /// Waits until at most this many publications are unconfirmed.
     async fn confirm(&mut self, most: usize) {
         while self.unconfirmed.len() > most
-            && let Some(notice) = self.unconfirmed.pop_front()
+            && let Some(receipt) = self.unconfirmed.pop_front()
         {
-            if let Err(PublishNoticeError::V5PubAck(reason)) = notice.wait_completion_async().await
-            {
-                self.bridge
-                    .log
-                    .warn(format_args!("the broker refuses exported topics: {reason:?}"));
+            if let Delivery::Refused(cause) = receipt.await {
+                self.bridge.log.warn(format_args!("exported topics are refused: {cause}"));
             }
         }
     }

@@ -1,38 +1,30 @@
-//! The bridge to an MQTT 5 broker.
+//! The bridge between a broker's topics and tuples.
 //!
-//! This file holds the settings, and reconnects after each outage. A `connection` runs three jobs:
-//! `incoming` makes tuples of topics, `exports` makes topics of tuples, and `commands` publishes
-//! what is written to `set.**`.
+//! This file holds the settings. Each `connection` runs three jobs: `incoming` makes tuples of topics,
+//! `exports` makes topics of tuples, and `commands` publishes what nodes ask for.
 
-mod broker;
-mod client;
+mod allowed;
 mod commands;
 mod compact;
 mod connection;
 mod discovery;
-mod events;
 mod exports;
 mod filters;
 mod incoming;
-mod liveness;
-mod oversize;
-mod tls;
 mod topics;
 
-use std::cell::Cell;
 use std::path::Path;
 use std::pin::pin;
-use std::time::Duration;
 
-use broker::Broker;
-use connection::{Connection, Ending};
-use filters::Filter;
-use peis_kernel::{Address, Handler, Name, Node, Pattern};
+use commands::Requests;
+use connection::Ending;
+use filters::Filters;
+use peis_kernel::{Address, Name, Node, Pattern};
 
+use crate::broker::{self, Broker, Dialer};
 use crate::{GatewayError, Log};
 
-const FIRST_PAUSE: Duration = Duration::from_millis(100);
-const LONGEST_PAUSE: Duration = Duration::from_secs(2);
+const FILTER_RULE: &str = "`+` must be a whole level, `#` the last one, and no character a control";
 
 /// Shows a broker's topics as a node's tuples, and tuples as topics.
 #[derive(Debug)]
@@ -40,6 +32,8 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 pub struct MqttBridge {
     broker: Broker,
     imports: Vec<String>,
+    /// None for all topics but the reserved ones.
+    commands: Option<Vec<String>>,
     exports: Vec<Pattern>,
     writable: Vec<Pattern>,
     discovery_prefix: Option<String>,
@@ -49,21 +43,19 @@ pub struct MqttBridge {
 impl MqttBridge {
     /// A bridge that only passes commands on. The URL is `mqtt://HOST[:PORT]`, or `mqtts://` for TLS.
     pub fn new(url: &str, log: Log) -> Result<Self, GatewayError> {
-        let (imports, exports, writable) = Default::default();
-        Ok(Self {
-            broker: Broker::parse(url)?,
-            imports,
-            exports,
-            writable,
-            discovery_prefix: None,
-            log,
-        })
+        Ok(Self::with_broker(Broker::new(url)?, log))
+    }
+
+    /// The same, for a broker whose login and certificates are already set.
+    pub fn with_broker(broker: Broker, log: Log) -> Self {
+        let (imports, commands, exports, writable, discovery_prefix) = Default::default();
+        Self { broker, imports, commands, exports, writable, discovery_prefix, log }
     }
 
     /// Shows the topics that match a filter as the node's tuples.
     pub fn import(mut self, filter: &str) -> Result<Self, GatewayError> {
-        let cause = if !rumqttc::valid_filter(filter) || !topics::is_sendable(filter) {
-            "`+` must be a whole level, `#` the last one, and no character a control"
+        let cause = if !broker::is_filter(filter) {
+            FILTER_RULE
         } else if filter.starts_with("$share/") {
             "a shared subscription would miss messages"
         } else if topics::is_ours(filter) {
@@ -73,6 +65,17 @@ impl MqttBridge {
             return Ok(self);
         };
         Err(GatewayError::Setting(format!("{filter:?} cannot be imported: {cause}")))
+    }
+
+    /// Lets nodes publish on the topics that match a filter. From the first call on, no others are allowed.
+    pub fn commands(mut self, filter: &str) -> Result<Self, GatewayError> {
+        if !broker::is_filter(filter) {
+            return Err(GatewayError::Setting(format!(
+                "{filter:?} is not a filter: {FILTER_RULE}"
+            )));
+        }
+        self.commands.get_or_insert_default().push(filter.into());
+        Ok(self)
     }
 
     /// Publishes the tuples that match, retained, under `peis/OWNER/KEY`.
@@ -91,7 +94,7 @@ impl MqttBridge {
 
     /// Announces exported tuples to Home Assistant, whose usual prefix is `homeassistant`.
     pub fn discovery(mut self, prefix: &str) -> Result<Self, GatewayError> {
-        if prefix.contains(['+', '#']) || !topics::is_sendable(prefix) || topics::is_ours(prefix) {
+        if !broker::is_topic(prefix) || topics::is_ours(prefix) {
             return Err(GatewayError::Setting(format!(
                 "{prefix:?} cannot be the discovery prefix"
             )));
@@ -102,13 +105,13 @@ impl MqttBridge {
 
     /// Logs in to the broker. The password is never printed.
     pub fn login(mut self, user: String, password: Option<String>) -> Self {
-        self.broker.login = Some((user, password));
+        self.broker = self.broker.login(user, password);
         self
     }
 
     /// Trusts the certificates of this PEM file, and not the system's.
     pub fn trust(mut self, path: &Path) -> Result<Self, GatewayError> {
-        self.broker.trust(path)?;
+        self.broker = self.broker.trust(path)?;
         Ok(self)
     }
 
@@ -126,58 +129,35 @@ impl MqttBridge {
             let cause = format!("{pattern} is a field, and a topic stands for a whole tuple");
             return Err(GatewayError::Setting(cause));
         }
-        let commands = (!self.writable.is_empty()).then(topics::all_ours);
-        let filters = filters::arrange(self.imports.iter().cloned().chain(commands).collect())?;
-        let (guard, mut handler) = (node.protect("*.**")?, node.handle("set.*.**")?);
+        let filters = Filters::new(&self.imports, !self.writable.is_empty())?;
+        let (guard, mut requests) = (node.protect("*.**")?, Requests::new(node)?);
         let quit = node.check("kernel.do-quit", |_| Ok(()))?;
         Ok(async move {
             let _guards = (guard, quit);
-            self.serve(node, &filters, &mut handler, stop).await
+            self.serve(node, &filters, &mut requests, stop).await
         })
     }
 
     async fn serve(
         &self,
         node: &Node,
-        filters: &[Filter],
-        handler: &mut Handler,
+        filters: &Filters,
+        requests: &mut Requests,
         stop: impl Future<Output = ()>,
     ) -> Result<(), GatewayError> {
-        let (mut stop, mut pause, mut has_connected) = (pin!(stop), Duration::ZERO, false);
-        // The size of the smallest payload that made the broker hang up. It outlasts a connection.
-        let too_large = Cell::new(usize::MAX);
+        let availability = topics::availability_topic(node.name().as_str(), None);
+        let mut dialer = Dialer::new(self.broker.clone(), node, self.log.clone())
+            .last_will(availability, "offline");
+        let mut stop = pin!(stop);
         loop {
-            let attempt = async {
-                tokio::time::sleep(pause).await;
-                Connection::open(self, node, &too_large).await
-            };
-            let opened = tokio::select! {
+            let connection = tokio::select! {
                 () = &mut stop => return Ok(()),
-                () = commands::refuse_all(handler) => return Ok(()),
-                opened = attempt => opened,
+                () = requests.refuse_all() => return Ok(()),
+                opened = connection::open(self, node, &mut dialer) => opened?,
             };
-            pause = (2 * pause).clamp(FIRST_PAUSE, LONGEST_PAUSE);
-            match opened {
-                Ok(connection) => {
-                    has_connected = true;
-                    let began = tokio::time::Instant::now();
-                    match connection.run(filters, handler, stop.as_mut()).await? {
-                        Ending::Stopped => return Ok(()),
-                        Ending::Lost(cause) => {
-                            self.log.tell(format_args!("lost {}: {cause}", self.broker))
-                        }
-                    }
-                    // A connection that ends at once must not reset the back-off.
-                    if began.elapsed() > LONGEST_PAUSE {
-                        pause = FIRST_PAUSE;
-                    }
-                }
-                Err(fault) if fault.is_permanent && !has_connected => {
-                    return Err(GatewayError::Link(format!("{}: {}", self.broker, fault.cause)));
-                }
-                Err(fault) => {
-                    self.log.warn(format_args!("waiting for {}: {}", self.broker, fault.cause))
-                }
+            match connection.run(filters, requests, stop.as_mut()).await? {
+                Ending::Stopped => return Ok(()),
+                Ending::Lost(fault) => dialer.lost(&fault),
             }
         }
     }

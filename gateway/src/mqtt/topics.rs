@@ -65,15 +65,23 @@ fn level_of(mut part: &str) -> Option<String> {
     String::from_utf8(bytes).ok()
 }
 
-pub(super) fn is_hashed(key: &str) -> bool {
-    key.len() == KEY_BYTES && key[..KEY_BYTES - HASH_DIGITS].ends_with(HASHED)
-}
-
-/// Whether a broker takes this text as a topic or filter. It would hang up on any other.
-pub(super) fn is_sendable(text: &str) -> bool {
-    let is_noncharacter = |code: u32| (0xFDD0..=0xFDEF).contains(&code) || code & 0xFFFE == 0xFFFE;
-    let is_banned = |letter: char| letter.is_control() || is_noncharacter(letter.into());
-    !text.is_empty() && text.len() <= 60_000 && !text.chars().any(is_banned)
+/// The topic with the capitals of a known one that is the same, or is above or below it.
+/// None if the closest of those is spelled as the topic is.
+pub(super) fn with_known_capitals<'a>(
+    topic: &str,
+    known: impl Iterator<Item = &'a str>,
+) -> Option<String> {
+    let shared_start = |known: &'a str| {
+        let length = known.len().min(topic.len());
+        let ends_a_level = |text: &str| text.as_bytes().get(length).is_none_or(|it| *it == b'/');
+        let is_alike =
+            |(typed, real): (u8, u8)| typed == real || typed == real.to_ascii_lowercase();
+        let is_related = ends_a_level(known) && ends_a_level(topic);
+        (is_related && topic.bytes().zip(known.bytes()).all(is_alike)).then(|| &known[..length])
+    };
+    let closeness = |start: &&'a str| (start.len(), topic.starts_with(start), *start);
+    let closest = known.filter_map(shared_start).max_by_key(closeness)?;
+    (!topic.starts_with(closest)).then(|| format!("{closest}{}", &topic[closest.len()..]))
 }
 
 /// Whether the topic is under the root that bridges publish to.
@@ -147,6 +155,25 @@ mod tests {
     }
 
     #[test]
+    fn lost_capitals_are_found_in_known_topics() {
+        let known =
+            ["z", "z/Porch", "z/Hall/availability", "z/lamp/a", "z/Lamp", "z/Küche", "Home"];
+        for (topic, meant) in [
+            ("z/porch", Some("z/Porch")),
+            ("z/porch/left", Some("z/Porch/left")),
+            ("z/hall", Some("z/Hall")),
+            ("z/küche", Some("z/Küche")),
+            ("home/fan", Some("Home/fan")),
+            ("z/lamp", None),
+            ("z/porch2", None),
+            ("z/hall/lamp", None),
+            ("z/PORCH", None),
+        ] {
+            assert_eq!(with_known_capitals(topic, known.into_iter()).as_deref(), meant, "{topic}");
+        }
+    }
+
+    #[test]
     fn every_topic_has_a_valid_key_of_its_own() {
         let symbols = ["a", "A", "2", "d", "-", "_", "/", ".", " ", "é", "set", "h"];
         let mut random = fastrand::Rng::with_seed(1);
@@ -159,7 +186,9 @@ mod tests {
         let [first, second] =
             ["1", "2"].map(|end| key_of(&format!("z/{}{end}", "Лампа ".repeat(20))));
         assert!(
-            first != second && is_hashed(&first) && format!("set.{first}").parse::<Key>().is_ok()
+            first != second
+                && topic_of(&first).is_none()
+                && format!("set.{first}").parse::<Key>().is_ok()
         );
     }
 }

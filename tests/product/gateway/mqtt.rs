@@ -10,7 +10,7 @@ fn imported(host: &Host) -> Vec<(String, String)> {
     let tuples = host.json("peis ls 'mqtt:**' --json");
     let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), String::from);
     let pairs = tuples.as_array().unwrap().iter().map(|it| (text(&it["key"]), text(&it["value"])));
-    pairs.filter(|(key, _)| !key.starts_with("kernel.")).collect()
+    pairs.filter(|(key, _)| !key.starts_with("kernel.") && !key.starts_with("task.")).collect()
 }
 
 #[test]

@@ -78,8 +78,8 @@ impl Clock {
 
     /// When a value was written, on this clock.
     pub(super) fn time_of(&self, tuple: &Tuple) -> f64 {
-        let stamped =
-            |now: f64| tuple.timestamp().unwrap_or(now.max(0.0) - tuple.age().as_secs_f64());
+        let timestamp = tuple.timestamp().filter(|it| *it != peis_messages::RETAINED);
+        let stamped = |now: f64| timestamp.unwrap_or(now.max(0.0) - tuple.age().as_secs_f64());
         match &self.source {
             Source::Real { start } => start.elapsed().as_secs_f64() - tuple.age().as_secs_f64(),
             Source::Followed { time, .. } => stamped(time.unwrap_or(self.now)),

@@ -1,37 +1,41 @@
 //! Messages that are too large for a tuple.
 //!
-//! The bridge must learn of them, or the topic's older value would pass for current. So it tells the
+//! A gateway must learn of them, or the topic's older value would pass for current. So it tells the
 //! broker of no limit, since a broker keeps quiet about what it withholds. But the client holds each
-//! packet whole, and one may be 256 MiB. So on its way to the client, such a message is replaced by an
-//! empty one that states the size, and its payload is never kept.
+//! packet whole, and one may be 256 MiB. So on its way to the client, such a message is replaced by a
+//! short one that states the size, and its payload is never kept.
 
 use std::collections::VecDeque;
 use std::io::{self, Read};
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
+use bytes::Bytes;
 use peis_kernel::limits;
-use rumqttc::Publish;
 use tokio::io::{AsyncRead, ReadBuf};
+
+use super::protocol::Version;
 
 /// The largest value, with room for the longest topic and for properties.
 const PACKET_BYTES: usize = limits::VALUE_BYTES + (128 << 10);
 const READ_BYTES: usize = 16 << 10;
-/// The user property in which a replacement states the size of the original.
-const SIZE_PROPERTY: &str = "peis-too-large";
+/// A replacement's payload is this, and the size of the original.
+const REPLACEMENT: &[u8] = b"\0peis-too-large\0";
 
 const PUBLISH: u8 = 3;
 const QOS_BITS: u8 = 0b110;
-const USER_PROPERTY: u8 = 0x26;
 
-/// The size in bytes of a message that no tuple can hold.
-pub(super) fn excessive_size(message: &Publish) -> Option<usize> {
-    let properties = message.properties.iter().flat_map(|it| &it.user_properties);
-    let stated = properties
-        .filter(|(name, _)| name == SIZE_PROPERTY)
-        .find_map(|(_, size)| size.parse().ok());
-    let size = stated.filter(|_| message.payload.is_empty()).unwrap_or(message.payload.len());
-    (size > limits::VALUE_BYTES).then_some(size)
+/// The size in bytes of a payload that no tuple can hold.
+#[derive(Debug, Clone, Copy, PartialEq, thiserror::Error)]
+#[error("its {0} bytes are too many for a tuple")]
+pub(crate) struct TooLarge(usize);
+
+pub(super) fn check(payload: Bytes) -> Result<Bytes, TooLarge> {
+    let stated = || str::from_utf8(payload.strip_prefix(REPLACEMENT)?).ok()?.parse().ok();
+    match stated().unwrap_or(payload.len()) {
+        ..=limits::VALUE_BYTES => Ok(payload),
+        size => Err(TooLarge(size)),
+    }
 }
 
 /// What the broker sends, with every packet past the limit replaced.
@@ -41,8 +45,11 @@ pub(super) struct SizeLimited<R> {
 }
 
 impl<R> SizeLimited<R> {
-    pub(super) fn new(source: R) -> Self {
-        Self { source, packets: Packets::default() }
+    pub(super) fn new(source: R, version: Version) -> Self {
+        Self {
+            source,
+            packets: Packets { has_properties: version == Version::V5, ..Packets::default() },
+        }
     }
 }
 
@@ -71,6 +78,7 @@ impl<R: AsyncRead + Unpin> AsyncRead for SizeLimited<R> {
 /// Follows the packets' lengths through a stream of bytes.
 #[derive(Default)]
 struct Packets {
+    has_properties: bool,
     /// The start of a packet, until it is known what becomes of the rest.
     head: Vec<u8>,
     rest: usize,
@@ -110,19 +118,16 @@ impl Packets {
             let id_bytes = if kind & QOS_BITS == 0 { 0 } else { 2 };
             if body.len() == 2 + usize::from(u16::from_be_bytes([high, low])) + id_bytes {
                 (self.rest, self.keeps_rest) = (length - body.len(), false);
-                self.ready.extend(replacement(kind, body, self.rest));
+                let no_properties: &[u8] = if self.has_properties { &[0] } else { &[] };
+                let size = self.rest.to_string();
+                let body = [body, no_properties, REPLACEMENT, size.as_bytes()].concat();
+                self.ready.push_back(kind);
+                self.ready.extend(with_length(&body));
                 self.head.clear();
             }
         }
         Ok(())
     }
-}
-
-fn replacement(kind: u8, topic_and_id: &[u8], size: usize) -> Vec<u8> {
-    let text = |text: &str| [&(text.len() as u16).to_be_bytes(), text.as_bytes()].concat();
-    let property = [vec![USER_PROPERTY], text(SIZE_PROPERTY), text(&size.to_string())].concat();
-    let body = [topic_and_id, &with_length(&property)].concat();
-    [vec![kind], with_length(&body)].concat()
 }
 
 /// MQTT writes a length in up to four bytes of seven bits, the lowest first. None if more must come.
@@ -152,7 +157,7 @@ fn not_mqtt() -> io::Error {
 #[cfg(test)]
 mod tests {
     use bytes::BytesMut;
-    use rumqttc::{Packet, QoS};
+    use rumqttc_v5::{Packet, Publish, QoS};
 
     use super::*;
 
@@ -176,7 +181,7 @@ mod tests {
         sent.iter().for_each(|message| _ = message.write(&mut stream).unwrap());
 
         for piece in [7, READ_BYTES] {
-            let mut packets = Packets::default();
+            let mut packets = Packets { has_properties: true, ..Packets::default() };
             stream.chunks(piece).for_each(|bytes| packets.take(bytes).unwrap());
             let mut passed = BytesMut::from(&*packets.ready.make_contiguous());
             for original in &sent {
@@ -186,13 +191,28 @@ mod tests {
                 assert_eq!(head(&message), head(original));
                 match original.payload.len() {
                     ..=limits::VALUE_BYTES => {
-                        assert!(message == *original && excessive_size(&message).is_none());
+                        assert!(message == *original && check(message.payload).is_ok());
                     }
-                    size => assert!(excessive_size(&message).unwrap().abs_diff(size) <= 1),
+                    size => assert!(check(message.payload).unwrap_err().0.abs_diff(size) <= 1),
                 }
             }
             assert!(passed.is_empty());
         }
+    }
+
+    #[test]
+    fn a_replacement_in_the_older_protocol_has_no_properties() {
+        let mut stream = BytesMut::new();
+        let original = vec![0xff; PACKET_BYTES];
+        rumqttc_v4::Publish::new("a", rumqttc_v4::QoS::AtMostOnce, original)
+            .write(&mut stream)
+            .unwrap();
+        let mut packets = Packets::default();
+        packets.take(&stream).unwrap();
+        let mut passed = BytesMut::from(&*packets.ready.make_contiguous());
+        let packet = rumqttc_v4::Packet::read(&mut passed, PACKET_BYTES).unwrap();
+        let rumqttc_v4::Packet::Publish(message) = packet else { panic!("it is no message") };
+        assert_eq!(check(message.payload), Err(TooLarge(PACKET_BYTES)));
     }
 
     #[test]

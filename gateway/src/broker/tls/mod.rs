@@ -10,9 +10,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use peis_files::TextFile;
-use rumqttc::TlsConfiguration;
-use rumqttc::tokio_rustls::TlsConnector;
-use rumqttc::tokio_rustls::client::TlsStream;
+use rumqttc_v5::TlsConfiguration;
+use rumqttc_v5::tokio_rustls::TlsConnector;
+use rumqttc_v5::tokio_rustls::client::TlsStream;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::{CertificateError, ClientConfig};
@@ -20,7 +20,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use verifier::Verifier;
 use x509_cert::der::DateTime;
 
-use super::broker::Fault;
+use super::Fault;
 use crate::GatewayError;
 
 #[derive(Clone)]
@@ -76,10 +76,10 @@ impl Trust {
         let connecting = TlsConnector::from(self.config.clone()).connect(name, socket);
         connecting.await.map_err(|error| match error.get_ref().and_then(|it| it.downcast_ref()) {
             Some(rustls::Error::InvalidCertificate(refusal)) => self.explain(refusal, host),
-            _ => Fault {
-                cause: format!("TLS failed: {error}"),
-                is_permanent: error.kind() == io::ErrorKind::InvalidData,
-            },
+            _ if error.kind() == io::ErrorKind::InvalidData => {
+                Fault::permanent(format_args!("TLS failed: {error}"))
+            }
+            _ => Fault::temporary(format_args!("TLS failed: {error}")),
         })
     }
 

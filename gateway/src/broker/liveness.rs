@@ -8,7 +8,7 @@ use std::pin::Pin;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::task::{Context, Poll};
 
-use rumqttc::{NetworkOptions, default_socket_connect};
+use rumqttc_v5::{NetworkOptions, default_socket_connect};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::time::Instant;
@@ -26,11 +26,9 @@ impl Liveness {
         Self(Arc::new(Mutex::new(Instant::now())))
     }
 
-    pub(super) async fn connect(
-        self,
-        address: String,
-        options: NetworkOptions,
-    ) -> io::Result<Socket> {
+    pub(super) async fn connect(self, address: String) -> io::Result<Socket> {
+        let mut options = NetworkOptions::new();
+        options.set_tcp_nodelay(true);
         let stream = default_socket_connect(address, options).await?;
         #[cfg(target_os = "linux")]
         socket2::SockRef::from(&stream).set_tcp_notsent_lowat(UNSENT_BYTES)?;

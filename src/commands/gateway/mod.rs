@@ -1,0 +1,58 @@
+//! `peis gateway`: a file for each gateway, and here what they share.
+
+mod broker;
+mod mqtt;
+mod tiny;
+
+use peis_files::printable;
+use peis_gateway::Log;
+use peis_kernel::{JoinFlags, NodeBuilder};
+
+use crate::failure::{Failure, Outcome};
+use crate::{joining, output};
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Command {
+    /// Make each device on a serial or UDP link a node under its own name
+    Tiny(tiny::Tiny),
+    /// Show MQTT topics as tuples, and tuples as topics
+    Mqtt(mqtt::Mqtt),
+    /// Print the secret that UDP devices need, and make its key if there is none
+    Secret(tiny::DeviceKey),
+}
+
+pub(crate) fn run(command: Command, flags: &JoinFlags) -> Outcome {
+    match command {
+        Command::Tiny(args) => tiny::run(args, flags),
+        Command::Mqtt(args) => mqtt::run(args, flags),
+        Command::Secret(key) => tiny::secret(key),
+    }
+}
+
+type Stop<'a> = std::pin::Pin<Box<dyn Future<Output = ()> + 'a>>;
+
+/// Runs a gateway, which gets the time to take its leave when told to stop.
+fn serve(
+    joining: NodeBuilder,
+    work: impl AsyncFnOnce(&peis_kernel::Node, Stop<'_>) -> Outcome,
+) -> Outcome {
+    joining::block_on(async {
+        let signal = peis_console::stop_signal().map_err(Failure::operation)?;
+        joining::with_node(joining, async |node| {
+            let mut stopped = None;
+            let stop = async {
+                tokio::select! {
+                    () = signal => {}
+                    reason = node.stopped() => stopped = Some(reason),
+                }
+            };
+            work(node, Box::pin(stop)).await?;
+            stopped.map_or(Ok(()), |reason| Err(peis_kernel::Error::Stopped(reason).into()))
+        })
+        .await
+    })
+}
+
+fn log() -> Log {
+    Log::new(|line| output::note(printable(line)))
+}
