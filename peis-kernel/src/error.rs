@@ -113,6 +113,17 @@ pub enum JoinError {
         /// What is wrong with it.
         cause: io::Error,
     },
+    /// The store of kept tuples cannot be opened, is in use, or is of a newer version.
+    #[error("cannot use the store {}: {cause}", path.display())]
+    Store {
+        /// The store's folder.
+        path: PathBuf,
+        /// What is wrong with it.
+        cause: io::Error,
+    },
+    /// The node is to keep tuples, but is a leaf or has a name that no later run would have.
+    #[error("a node that keeps tuples needs a name of its own, to find them again")]
+    NoLastingName,
     /// The ecology key cannot be read.
     #[error(transparent)]
     Key(#[from] KeyError),
@@ -150,7 +161,10 @@ impl JoinError {
     /// A fault that may pass, such as a full disk or a lack of descriptors, is not.
     pub fn is_bad_option(&self) -> bool {
         match self {
-            Self::Parse(_) | Self::NoKey | Self::Address(_) => true,
+            Self::Parse(_) | Self::NoKey | Self::NoLastingName | Self::Address(_) => true,
+            Self::Store { cause, .. } => {
+                is_bad_path(cause) || cause.kind() == io::ErrorKind::Unsupported
+            }
             Self::RuntimeDir { cause, .. } => is_bad_path(cause),
             Self::Key(error) => !error.may_pass(),
             _ => false,

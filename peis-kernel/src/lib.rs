@@ -22,6 +22,7 @@
 //! | read | [`Node::get`], [`Node::list`], [`Node::watch`], [`Node::watch_every`] |
 //! | rewire | [`Node::link`], [`Node::follow`], [`Read::follow`], [`Write::follow`], [`Node::forward_outputs`] |
 //! | guard keys | [`Node::protect`], [`Node::check`], [`Node::handle`] |
+//! | keep tuples on disk | `NodeBuilder::keep`, with the cargo feature `keep` |
 //! | run long actions | [`Node::offer`], [`Node::call`] |
 
 mod api;

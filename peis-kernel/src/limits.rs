@@ -31,6 +31,10 @@ pub const QUEUED_BYTES: usize = 64 << 20;
 pub const OPEN_REQUESTS: usize = 1024;
 /// Subscriptions that one owner serves.
 pub const SUBSCRIPTIONS: usize = 65_536;
+/// Writes to kept keys that share one sync; further ones wait for the next.
+pub const GROUPED_WRITES: usize = 1024;
+/// Bytes of values, past which no further write shares a sync: 4 MiB.
+pub const GROUPED_BYTES: usize = 4 << 20;
 
 /// Nodes in one ecology, counting those lost in the last ten minutes.
 pub const NODES: usize = 16_384;

@@ -1,6 +1,11 @@
 //! `peis serve` and `peis peers`.
 
-use peis_kernel::{JoinFlags, Key, Peer, Value};
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use peis_kernel::limits::DEADLINE_SECONDS;
+use peis_kernel::{Error, JoinFlags, Key, NodeBuilder, Peer, Value};
 use serde_json::json;
 
 use crate::failure::{Failure, Outcome};
@@ -8,9 +13,15 @@ use crate::{arguments, joining, output};
 
 #[derive(clap::Args)]
 pub(crate) struct Serve {
-    /// The tuples to start with
+    /// The tuples to start with; a kept value beats the one given here
     #[arg(value_name = "KEY=VALUE", value_parser = arguments::assignment)]
     tuples: Vec<(Key, Value)>,
+    /// Keep the keys that match on disk, such as target or 'param.**'; repeatable
+    #[arg(long, value_name = "PATTERN")]
+    keep: Vec<String>,
+    /// Where kept tuples are stored [env: PEIS_STATE_DIR] [default: ~/.local/state/peis]
+    #[arg(long, value_name = "DIR")]
+    state_dir: Option<PathBuf>,
 }
 
 #[derive(clap::Args)]
@@ -24,15 +35,21 @@ pub(crate) fn serve(args: Serve, flags: &JoinFlags) -> Outcome {
     if !joining::is_named(flags) {
         return Err(Failure::usage("serve needs a name: give --name, or set PEIS_NAME"));
     }
-    joining::until_stopped(flags.builder(), async |node| {
+    let builder = args.keep.iter().fold(flags.builder(), NodeBuilder::keep);
+    let builder = args.state_dir.iter().fold(builder, NodeBuilder::state_dir);
+    let patience = Duration::from_secs(DEADLINE_SECONDS);
+    joining::until_stopped(builder, async |node| {
+        let last_given = BTreeMap::from_iter(args.tuples.iter().cloned());
         // All are made before any is awaited, so that nobody sees only some.
-        let writes: Vec<_> = args
-            .tuples
-            .into_iter()
-            .map(|(key, value)| node.set(key, value).into_future())
+        let writes: Vec<_> = (args.tuples.iter())
+            .map(|(key, _)| node.set(key, last_given[key].clone()).if_absent().deadline(patience))
+            .map(IntoFuture::into_future)
             .collect();
         for write in writes {
-            write.await?;
+            match write.await {
+                Ok(_) | Err(Error::Conflict(_)) => {}
+                Err(error) => return Err(error.into()),
+            }
         }
         let _nobody_listens = output::print("ready");
         std::future::pending().await

@@ -10,6 +10,8 @@ use tokio::sync::oneshot;
 
 use super::open_files;
 use super::options::Options;
+#[cfg(feature = "keep")]
+use crate::driver::kept::Store;
 use crate::driver::quic::{NetworkOptions, Quic};
 use crate::driver::rendezvous::{self, NameLock, Rendezvous};
 use crate::driver::{Driver, registration};
@@ -37,10 +39,19 @@ impl Options {
                 .map(|(runtime, keep)| (runtime, Some(keep)))
                 .map_err(JoinError::Thread)?,
         };
+        // Before the socket is bound, since reading a large store would keep its callers waiting.
+        #[cfg(feature = "keep")]
+        let store = match &self.keep {
+            Some(keep) => Some(Store::open(keep.location.clone()).await),
+            None => None,
+        };
         let registration = match self.is_leaf {
             true => None,
             false => Some(register(&rendezvous, &identity, &runtime, unusable).await?),
         };
+        // After the name, which says better who else has the store.
+        #[cfg(feature = "keep")]
+        let mut store = store.transpose()?;
         let quic = match &self.network {
             Some(network) => Some(Arc::new(open_port(network, !self.is_leaf, &runtime).await?)),
             None => None,
@@ -50,6 +61,11 @@ impl Options {
             Engine::new(identity.clone(), self.label.ecology.clone(), self.is_leaf, Moment::now());
         if self.is_time_master {
             engine.become_time_master();
+        }
+        #[cfg(feature = "keep")]
+        if let Some((keep, store)) = self.keep.as_ref().zip(store.as_mut()) {
+            engine.keep(&keep.patterns, std::mem::take(&mut store.tuples));
+            store.damaged.iter().for_each(|folder| engine.describe_damaged_store(folder));
         }
         let driver = Driver::start(
             engine,
@@ -61,6 +77,8 @@ impl Options {
             keeps_thread.is_some(),
         );
         let node = Node::new(driver.clone(), self.ecology_id());
+        #[cfg(feature = "keep")]
+        store.into_iter().for_each(|store| store.start(driver.clone()));
         if let Some(keep) = keeps_thread {
             let node = node.borrowed();
             driver.runtime.spawn(async move { (node.stopped().await, keep) });

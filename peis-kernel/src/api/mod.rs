@@ -12,6 +12,8 @@ mod follow;
 mod forward;
 mod guard;
 mod joining;
+#[cfg(feature = "keep")]
+mod keeping;
 mod lease;
 mod node;
 mod open_files;

@@ -33,6 +33,10 @@ pub(crate) struct GivenOptions {
     pub(crate) takes_any_port: bool,
     pub(crate) is_leaf: bool,
     pub(crate) has_own_thread: bool,
+    #[cfg(feature = "keep")]
+    pub(crate) keep: Vec<String>,
+    #[cfg(feature = "keep")]
+    pub(crate) state_dir: Option<PathBuf>,
 }
 
 /// The options, complete and checked.
@@ -46,6 +50,8 @@ pub(crate) struct Options {
     pub(crate) is_time_master: bool,
     pub(crate) is_leaf: bool,
     pub(crate) has_own_thread: bool,
+    #[cfg(feature = "keep")]
+    pub(crate) keep: Option<super::keeping::KeepOptions>,
 }
 
 impl Options {
@@ -66,7 +72,7 @@ impl Options {
     }
 }
 
-fn raw_variable(name: &str) -> Option<OsString> {
+pub(super) fn raw_variable(name: &str) -> Option<OsString> {
     env::var_os(name).filter(|value| !value.is_empty())
 }
 
@@ -82,8 +88,7 @@ fn is_switched_on(name: &str) -> bool {
 impl GivenOptions {
     pub(crate) fn resolve(&self) -> Result<Options, JoinError> {
         open_files::require_spare().map_err(JoinError::OpenFiles)?;
-        let ecology = self.ecology.clone().or_else(|| variable("PEIS_ECOLOGY"));
-        let ecology = ecology.as_deref().unwrap_or("default").parse()?;
+        let ecology = self.chosen_ecology()?;
         let name =
             self.chosen_name().unwrap_or_else(|| format!("node-{:?}", RunId::random())).parse()?;
         let network = self.network()?;
@@ -106,7 +111,14 @@ impl GivenOptions {
             is_time_master: self.is_time_master || is_switched_on("PEIS_TIME_MASTER"),
             is_leaf: self.is_leaf,
             has_own_thread: self.has_own_thread,
+            #[cfg(feature = "keep")]
+            keep: self.keep_options()?,
         })
+    }
+
+    pub(super) fn chosen_ecology(&self) -> Result<Name, JoinError> {
+        let ecology = self.ecology.clone().or_else(|| variable("PEIS_ECOLOGY"));
+        Ok(ecology.as_deref().unwrap_or("default").parse()?)
     }
 
     pub(crate) fn chosen_name(&self) -> Option<String> {

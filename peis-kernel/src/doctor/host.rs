@@ -115,6 +115,17 @@ pub(super) async fn check_names(report: &mut Report, node: &Node, wanted: Option
     }
 }
 
+pub(super) async fn check_stores(report: &mut Report, node: &Node) {
+    for tuple in node.list("*:kernel.damaged-store").await.unwrap_or_default() {
+        let (name, folder) = (tuple.owner(), tuple.value().as_str().unwrap_or_default());
+        let what = format!("Damaged store: {name} lost kept tuples. What was left is in {folder}.");
+        let advice = format!(
+            "Restore a backup, or set the values again. Then remove that folder, and restart {name}."
+        );
+        report.add(Severity::Fault, what, advice);
+    }
+}
+
 pub(super) async fn check_clocks(report: &mut Report, node: &Node) {
     #[derive(serde::Deserialize)]
     struct Clock {

@@ -76,7 +76,14 @@ impl NodeBuilder {
 async fn examine(report: &mut Report, given: GivenOptions) -> Result<(), JoinError> {
     let wanted_name = given.chosen_name().map(|name| name.parse()).transpose()?;
     let name = Some(format!("doctor-{:?}", RunId::random()));
-    let options = GivenOptions { name, is_leaf: true, ..given.clone() }.resolve()?;
+    let options = GivenOptions {
+        name,
+        is_leaf: true,
+        #[cfg(feature = "keep")]
+        keep: Vec::new(),
+        ..given.clone()
+    }
+    .resolve()?;
     host::check_key(report, &options, given.chosen_key_file().as_deref());
 
     let listens = options.network.as_ref().is_some_and(|network| network.uses_mdns);
@@ -93,6 +100,7 @@ async fn examine(report: &mut Report, given: GivenOptions) -> Result<(), JoinErr
     if let Some(network) = &options.network {
         network::check(report, &node, &options.label, &network.connect, heard).await;
     }
+    host::check_stores(report, &node).await;
     host::check_clocks(report, &node).await;
     node.leave().await;
     Ok(())

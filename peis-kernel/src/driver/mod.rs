@@ -6,6 +6,8 @@
 mod batching;
 pub(crate) mod discovery;
 mod fork;
+#[cfg(feature = "keep")]
+pub(crate) mod kept;
 mod link;
 mod local;
 pub(crate) mod mdns;

@@ -12,7 +12,7 @@ use crate::{Name, RunId, Stopped};
 const FLUSH: Duration = Duration::from_millis(500);
 /// A member stays this long, so that subscribers hear even one that writes and leaves at once.
 const SHORTEST_STAY: Duration = Duration::from_millis(100);
-/// How long its goodbyes may take to go out.
+/// How long its goodbyes may take to go out, and its store to close.
 const GOODBYE: Duration = Duration::from_millis(200);
 /// How often a leaving node asks those that have not acknowledged everything.
 const PROMPT: Duration = Duration::from_millis(20);
@@ -97,6 +97,7 @@ impl Engine {
             self.net.reset_all();
         }
         self.net.mesh.announce_end();
+        self.net.wake(Signal::Disk);
         self.phase = Phase::Closing { reason, until: self.net.now() + GOODBYE };
     }
 
@@ -131,7 +132,9 @@ impl Engine {
                 let reason = reason.clone();
                 self.say_goodbye(reason);
             }
-            Phase::Closing { reason, until } if *until <= now || !self.net.mesh.has_links() => {
+            Phase::Closing { reason, until }
+                if *until <= now || !(self.net.mesh.has_links() || self.has_open_store) =>
+            {
                 self.phase = Phase::Stopped(reason.clone());
                 self.net.mesh.close_all();
                 self.net.mesh.outputs.push_back(Output::Stopped);

@@ -11,6 +11,8 @@
 mod backlog;
 mod calls;
 pub(crate) mod client;
+#[cfg_attr(not(feature = "keep"), allow(dead_code))]
+mod disk;
 mod ecology_clock;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod fuzzing;
@@ -30,6 +32,8 @@ use std::time::Duration;
 
 pub(crate) use calls::Submitted;
 use client::{Requests, Subscriptions};
+#[cfg(feature = "keep")]
+pub(crate) use disk::{DAMAGED_STORE, DiskWork};
 use ecology_clock::EcologyClock;
 use lifecycle::Phase;
 use mesh::{Mesh, MeshEvent};
@@ -51,6 +55,7 @@ pub(crate) struct Engine {
     requests: Requests,
     subscriptions: Subscriptions,
     phase: Phase,
+    has_open_store: bool,
     clock: EcologyClock,
     traffic: introspection::Traffic,
     next_second: Moment,
@@ -65,6 +70,7 @@ impl Engine {
             requests: Requests::default(),
             subscriptions: Subscriptions::default(),
             phase: Phase::Joining(None),
+            has_open_store: false,
             clock: EcologyClock::default(),
             traffic: introspection::Traffic::default(),
             next_second: now.next_multiple(SECOND),
@@ -131,7 +137,7 @@ impl Engine {
                 self.net.mesh.check_registration();
             }
             self.net.each_second();
-            self.owner.each_second(now);
+            self.owner.each_second(&mut self.net);
             self.requests.each_second(&mut self.net);
             self.clock.keep_in_step(&mut self.net.mesh);
             self.refresh_introspection();

@@ -37,6 +37,8 @@ pub(crate) enum Signal {
     Request(RequestId),
     Subscription(SubscriptionId),
     Guard(GuardId),
+    /// There may be work for the thread that writes kept tuples.
+    Disk,
     Presence,
     Listeners,
     Phase,

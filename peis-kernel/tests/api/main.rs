@@ -4,6 +4,8 @@ mod callbacks;
 mod fields;
 mod guards;
 mod joining;
+#[cfg(feature = "keep")]
+mod keeping;
 mod layers;
 mod meta_tuples;
 mod network;

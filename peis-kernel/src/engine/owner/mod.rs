@@ -3,6 +3,8 @@
 mod feed;
 mod feeds;
 mod guards;
+#[cfg_attr(not(feature = "keep"), allow(dead_code))]
+mod keeping;
 mod overwrite;
 mod rules;
 mod store;
@@ -16,6 +18,8 @@ use feed::Feed;
 use feeds::Feeds;
 use guards::Guards;
 pub(crate) use guards::{Proposed, Ticket};
+use keeping::Keeping;
+pub(crate) use keeping::{DiskFault, Rows};
 use store::{Change, Store};
 pub(crate) use verdicts::{Renewal, Verdict};
 use writers::Writer;
@@ -38,6 +42,7 @@ pub(crate) struct Owner {
     store: Store,
     feeds: Feeds,
     guards: Guards,
+    keeping: Keeping,
     writers: BTreeMap<RunId, Writer>,
     writer_channels: BTreeMap<ChannelId, RunId>,
     /// The writers whose write waits for readers.
@@ -55,6 +60,7 @@ impl Owner {
             store: Store::default(),
             feeds: Feeds::new(now),
             guards: Guards::default(),
+            keeping: Keeping::default(),
             writers: BTreeMap::new(),
             writer_channels: BTreeMap::new(),
             waiting_for_readers: Vec::new(),
@@ -144,31 +150,43 @@ impl Owner {
         self.store.get(key)
     }
 
-    /// This node's own write, unless it needs a place in line: for a lease, or to wait for readers.
+    /// This node's own write, unless it needs a place in line: for a lease, or to wait for readers
+    /// or the disk.
     pub(crate) fn write_at_once(
         &mut self,
         net: &mut Transport,
         write: &Write,
         body: &Bytes,
     ) -> Option<Answer<Tuple>> {
-        if write.leased || write.waits_for_readers && self.is_backed_up(&write.key) {
+        let waits_for_readers = write.waits_for_readers && self.is_backed_up(&write.key);
+        if write.leased || waits_for_readers || self.keeping.is_in_doubt(write) {
             return None;
         }
-        Some(match self.evaluate(write, body) {
-            Ok(value) => self.commit(net, write, value, self.name.clone()),
-            Err(answer) => answer,
-        })
+        match self.evaluate(write, body) {
+            Ok(value) if self.needs_disk(write, value.is_some()) => None,
+            Ok(value) => {
+                let tuple = value.map(|it| self.written(write, it, self.name.clone(), net.now()));
+                Some(self.commit(net, write, tuple))
+            }
+            Err(answer) => Some(answer),
+        }
+    }
+
+    /// The tuple that a write makes.
+    fn written(&self, write: &Write, value: Value, writer: Name, now: Moment) -> TupleData {
+        let mut tuple = self.draft(write.key.clone(), value, now);
+        (tuple.writer, tuple.expires, tuple.timestamp) = (writer, write.expires, write.timestamp);
+        tuple
     }
 
     fn commit(
         &mut self,
         net: &mut Transport,
         write: &Write,
-        value: Option<Value>,
-        writer: Name,
+        tuple: Option<TupleData>,
     ) -> Answer<Tuple> {
         let counter = self.store.counter() + 1;
-        let Some(value) = value else {
+        let Some(mut tuple) = tuple else {
             let taken =
                 self.store.get(&write.key).filter(|_| write.operation == Operation::Take).cloned();
             self.remove(net, &write.key, Removal::Deleted);
@@ -176,10 +194,9 @@ impl Owner {
                 .map_or(Answer::Committed { counter }, |tuple| Answer::Taken { counter, tuple });
         };
         if write.key.as_str() == rules::DO_QUIT {
-            self.quit_request = Some(writer.clone());
+            self.quit_request = Some(tuple.writer.clone());
         }
-        let mut tuple = self.draft(write.key.clone(), value, net.now());
-        (tuple.writer, tuple.expires, tuple.timestamp) = (writer, write.expires, write.timestamp);
+        tuple.version.counter = counter;
         let change = self.store.put(tuple.into());
         self.publish(net, change);
         Answer::Committed { counter }
@@ -246,7 +263,7 @@ impl Owner {
     }
 
     pub(crate) fn is_drained(&self) -> bool {
-        self.feeds.are_drained()
+        self.feeds.are_drained() && self.keeping.is_idle()
     }
 
     pub(crate) fn guard(&mut self, pattern: KeyPattern, has_handler: bool) -> GuardId {
@@ -286,7 +303,9 @@ impl Owner {
         }
     }
 
-    pub(crate) fn each_second(&mut self, now: Moment) {
+    pub(crate) fn each_second(&mut self, net: &mut Transport) {
+        let now = net.now();
+        self.tend_keeping(net);
         self.feeds.drop_old_journal(now);
         self.writers.retain(|_, writer| writer.prune(now));
     }

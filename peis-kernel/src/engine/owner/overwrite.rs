@@ -31,6 +31,7 @@ impl Owner {
             return None;
         };
         let is_special = is_kernels(key)
+            || self.keeping.covers(key)
             || *media_type == MediaType::Meta
             || body.len() > limits::VALUE_BYTES
             || self.store.bytes() + body.len() > limits::NAMESPACE_BYTES

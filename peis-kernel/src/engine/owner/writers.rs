@@ -12,6 +12,7 @@ use super::store::Lease;
 use crate::engine::ids::ChannelId;
 use crate::engine::output::Signal;
 use crate::engine::transport::Transport;
+use crate::model::TupleData;
 use crate::time::Moment;
 use crate::wire::{Answer, Ask, Operation, Tell, TupleHead, Write};
 use crate::{Key, Name, Removal, RunId, Tuple, Value, limits};
@@ -23,6 +24,8 @@ pub(super) struct Writer {
     pub(super) queue: VecDeque<(Ask, Bytes)>,
     /// The write at the head of the line, while it waits.
     pub(super) held: Option<Held>,
+    /// The last deadline of its writes that are on their way to disk.
+    pub(super) staged_until: Option<Moment>,
     last_request: u64,
     replies: BTreeMap<u64, Answer<Tuple>>,
     last_deadline: Moment,
@@ -33,10 +36,20 @@ pub(super) struct Held {
     pub(super) request: u64,
     pub(super) write: Write,
     pub(super) body: Bytes,
-    /// The proposal that is out, and its value; none if the write waits for readers.
+    /// The proposal that is out, or was accepted, and its value.
     pub(super) proposal: Option<(Ticket, Option<Value>)>,
     /// Whether accepting commits the proposed value, whatever the tuple holds by then.
     pub(super) is_fixed: bool,
+    pub(super) awaits_disk: bool,
+}
+
+/// A write that has passed every rule.
+pub(super) struct Judged {
+    pub(super) writer: RunId,
+    pub(super) request: u64,
+    pub(super) write: Write,
+    /// None if the tuple goes.
+    pub(super) tuple: Option<TupleData>,
 }
 
 impl Writer {
@@ -46,6 +59,7 @@ impl Writer {
             channel: None,
             queue: VecDeque::new(),
             held: None,
+            staged_until: None,
             last_request: 0,
             replies: BTreeMap::new(),
             last_deadline: now,
@@ -82,7 +96,16 @@ impl Owner {
             && let Some(channel) = writer.channel
         {
             let is_ready = writer.held.is_none() && net.has_room(channel);
-            let Some((ask, body)) = writer.queue.pop_front_if(|_| is_ready) else {
+            // Only a write that shares their group cannot overtake those on their way to disk.
+            let joins_group = |ask: &Ask| {
+                matches!(ask, Ask::Write { request, write, .. } if *request > writer.last_request
+                    && self.keeping.takes(&write.key)
+                    && (run == self.run || matches!(self.guards.rule(&write.key), Rule::Open)))
+            };
+            let is_next = |(ask, _): &mut (Ask, Bytes)| {
+                is_ready && (writer.staged_until.is_none() || joins_group(ask))
+            };
+            let Some((ask, body)) = writer.queue.pop_front_if(is_next) else {
                 return net.set_paused(channel, !writer.queue.is_empty());
             };
             match ask {
@@ -101,7 +124,14 @@ impl Owner {
                     {
                         writer.replies.pop_first();
                     }
-                    let held = Held { request, write, body, proposal: None, is_fixed: false };
+                    let held = Held {
+                        request,
+                        write,
+                        body,
+                        proposal: None,
+                        is_fixed: false,
+                        awaits_disk: false,
+                    };
                     self.receive_write(net, run, held);
                 }
                 Ask::Release { request } => {
@@ -132,16 +162,18 @@ impl Owner {
         self.attempt(net, run, held);
     }
 
-    /// Commits a write, refuses it, or holds it. A proposal in it has been accepted.
+    /// Commits a write, refuses it, stages it or holds it. A proposal in it has been accepted.
     pub(super) fn attempt(&mut self, net: &mut Transport, run: RunId, mut held: Held) {
-        let accepted = held.proposal.take();
         let Held { request, write, .. } = &held;
         if write.deadline <= net.now() {
             // Not "refused": an earlier copy may have been committed, and forgotten.
             return self.conclude(net, run, *request, Answer::Unknown);
         }
+        if self.keeping.is_in_doubt(write) {
+            return self.hold_for_disk(net, run, held);
+        }
         let rule = if run == self.run { Rule::Open } else { self.guards.rule(&write.key) };
-        let evaluated = match &accepted {
+        let evaluated = match &held.proposal {
             Some((_, value)) if held.is_fixed => Ok(value.clone()),
             _ => self.evaluate(write, &held.body),
         };
@@ -153,11 +185,12 @@ impl Owner {
             (_, Ok(value)) => value,
         };
         let Some(writer) = self.writers.get_mut(&run) else { return };
-        let name = writer.name.clone();
+        let (name, has_staged) = (writer.name.clone(), writer.staged_until.is_some());
         // An append's result changes with its base, and is then proposed again.
-        let is_accepted = accepted.is_some_and(|(_, accepted)| accepted == value);
+        let is_accepted = held.proposal.as_ref().is_some_and(|(_, accepted)| *accepted == value);
         if !is_accepted && write.waits_for_readers && self.is_backed_up(&write.key) {
             self.waiting_for_readers.push(run);
+            held.proposal = None;
         } else if !is_accepted && let Rule::Ask(guard) = rule {
             let ticket = self.guards.ticket(guard, run);
             let proposed =
@@ -168,15 +201,32 @@ impl Owner {
             net.wake(Signal::Guard(guard));
             held.proposal = Some((ticket, value));
         } else {
-            let answer = self.commit(net, write, value, name);
-            let is_leased =
-                write.leased && matches!(write.operation, Operation::Set(_) | Operation::Append(_));
-            self.conclude(net, run, *request, answer);
-            if is_leased {
-                self.grant_lease(net, Lease { writer: run, request: *request }, &write.key);
+            let needs_disk = has_staged || self.needs_disk(write, value.is_some());
+            if needs_disk && !self.keeping.takes(&write.key) {
+                return self.hold_for_disk(net, run, held);
             }
-            return;
+            let tuple = value.map(|value| self.written(write, value, name, net.now()));
+            let judged = Judged { writer: run, request: *request, write: held.write, tuple };
+            return if needs_disk { self.stage(judged) } else { self.carry_out(net, judged) };
         }
+        self.hold(run, Held { awaits_disk: false, ..held });
+    }
+
+    pub(super) fn carry_out(&mut self, net: &mut Transport, judged: Judged) {
+        let Judged { writer, request, write, tuple } = judged;
+        let answer = self.commit(net, &write, tuple);
+        self.conclude(net, writer, request, answer);
+        if write.leased && matches!(write.operation, Operation::Set(_) | Operation::Append(_)) {
+            self.grant_lease(net, Lease { writer, request }, &write.key);
+        }
+    }
+
+    fn hold_for_disk(&mut self, net: &mut Transport, run: RunId, held: Held) {
+        self.keeping.add_waiting(net, run);
+        self.hold(run, Held { awaits_disk: true, ..held });
+    }
+
+    fn hold(&mut self, run: RunId, held: Held) {
         self.held_alarm.set(held.write.deadline);
         if let Some(writer) = self.writers.get_mut(&run) {
             writer.held = Some(held);
@@ -221,8 +271,11 @@ impl Owner {
 
     /// Gives up the held writes whose deadline has passed.
     pub(super) fn drop_overdue_writes(&mut self, net: &mut Transport) {
-        let mut overdue = Vec::new();
+        let (mut overdue, mut released) = (Vec::new(), Vec::new());
         for (run, writer) in &mut self.writers {
+            // Its staged writes can no longer land, so nothing overtakes them.
+            released.extend(writer.staged_until.take_if(|at| *at <= net.now()).map(|_| *run));
+            writer.staged_until.into_iter().for_each(|at| self.held_alarm.set(at));
             overdue.extend(
                 writer
                     .held
@@ -233,6 +286,7 @@ impl Owner {
         }
         for (run, held) in overdue {
             let answer = match held.proposal {
+                _ if held.awaits_disk => refusal("the disk did not catch up in time"),
                 Some((ticket, _)) => {
                     let inbox = self.guards.inbox(ticket.guard);
                     inbox
@@ -245,5 +299,6 @@ impl Owner {
             self.conclude(net, run, held.request, answer);
             self.serve(net, run);
         }
+        released.into_iter().for_each(|run| self.serve(net, run));
     }
 }

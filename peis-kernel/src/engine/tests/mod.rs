@@ -4,6 +4,7 @@ mod calls;
 mod checker;
 mod faults;
 mod hostile;
+mod keeping;
 mod network;
 mod overlay;
 mod pressure;
