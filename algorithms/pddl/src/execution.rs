@@ -61,8 +61,7 @@ impl Problem {
     /// What a step would have changed by its end, or none if it cannot be taken. Derived facts are
     /// not listed, since they follow from the others.
     pub fn changes(&self, step: &Step) -> Option<Vec<Change>> {
-        let (action, mut binding) =
-            self.resolve(step).filter(|_| !self.forbidden.contains(step))?;
+        let (action, mut binding) = self.resolve(step).filter(|_| !self.forbids(step))?;
         let (mut state, mut all) = (Cow::Borrowed(self), Results::default());
         for phase in &action.phases {
             self.differences(&all).iter().for_each(|it| state.to_mut().apply(it));
@@ -81,31 +80,6 @@ impl Problem {
             }
             Kind::Value { new, .. } => self.value_at(change) == new,
         }
-    }
-
-    /// A change of the first of `steps`, which was started in the state `before`, that has not
-    /// shown in this state.
-    ///
-    /// A room seldom gets exactly as warm as was asked. So values have shown as soon as the
-    /// comparisons hold which the other steps and the goal rely on.
-    pub fn missing_change(&self, before: &Self, steps: &[Step]) -> Option<Change> {
-        let (step, rest) = steps.split_first()?;
-        let changes = before.changes(step)?;
-        let missing = changes.iter().filter(|it| !self.shows(it));
-        let missing = missing.min_by_key(|it| it.is_numeric())?;
-        // The step is judged by its own values: what else has happened since is not its failure.
-        let values_suffice = || {
-            let mut after = before.clone();
-            for change in &changes {
-                let kind = match change.kind {
-                    Kind::Value { old, .. } => Kind::Value { old, new: self.value_at(change) },
-                    truth => truth,
-                };
-                after.apply(&Change { kind, words: change.words.clone() });
-            }
-            after.is_solved_by(rest) || self.is_solved_by(rest)
-        };
-        (!(missing.is_numeric() && values_suffice())).then(|| missing.clone())
     }
 
     /// Changes the problem's state. A change with a name that it lacks is left out.
@@ -128,7 +102,17 @@ impl Problem {
 
     /// Keeps a step out of every plan.
     pub fn forbid(&mut self, step: Step) {
-        self.forbidden.insert(step);
+        self.forbid_all(&Vec::from_iter(step.words()).join(" "));
+    }
+
+    /// Keeps every step that [starts with](Step::starts_with) these words out of every plan.
+    pub fn forbid_all(&mut self, words: &str) {
+        self.forbidden.insert(words.split_whitespace().map(str::to_lowercase).collect());
+    }
+
+    pub(crate) fn forbids(&self, step: &Step) -> bool {
+        let words = Vec::from_iter(step.words().map(str::to_owned));
+        (1..=words.len()).any(|count| self.forbidden.contains(&words[..count]))
     }
 
     fn object(&self, name: &str) -> Option<Object> {

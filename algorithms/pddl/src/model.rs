@@ -27,7 +27,8 @@ pub struct Problem {
     pub(crate) values: Map<Fact, Number>,
     pub(crate) goal: Formula,
     pub(crate) metric: Metric,
-    pub(crate) forbidden: Set<Step>,
+    /// The first words of the steps that no plan may hold.
+    pub(crate) forbidden: Set<Vec<String>>,
 }
 
 /// What the cheapest plan has least of.
@@ -184,6 +185,20 @@ pub struct Step {
     pub action: String,
     /// Each parameter's name, with its `?`, and the object that it stands for.
     pub arguments: Vec<(String, String)>,
+}
+
+impl Step {
+    /// Whether these are its action's name and its first arguments, as in `unlock front-door`.
+    pub fn starts_with(&self, words: &str) -> bool {
+        let mut own = self.words();
+        !words.trim().is_empty()
+            && words.split_whitespace().all(|word| own.next() == Some(&word.to_lowercase()))
+    }
+
+    pub(crate) fn words(&self) -> impl Iterator<Item = &str> {
+        let objects = self.arguments.iter().map(|(_, object)| object.as_str());
+        [self.action.as_str()].into_iter().chain(objects)
+    }
 }
 
 impl fmt::Display for Step {

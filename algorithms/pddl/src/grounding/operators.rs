@@ -34,9 +34,7 @@ impl<'a> Maker<'a> {
         budget: &mut Budget,
     ) -> Result<Option<Operator>, PlanError> {
         let Self { problem, action, reach, .. } = *self;
-        if !problem.forbidden.is_empty()
-            && problem.forbidden.contains(&problem.step(action, binding))
-        {
+        if !problem.forbidden.is_empty() && problem.forbids(&problem.step(action, binding)) {
             return Ok(None);
         }
         let cost = self.cost.map(&mut |it| reach.variables.ground(it, binding));

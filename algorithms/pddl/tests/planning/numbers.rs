@@ -106,7 +106,7 @@ fn a_cost_may_depend_on_the_state() {
 }
 
 #[test]
-fn a_value_has_shown_once_the_rest_of_the_plan_can_rely_on_it() {
+fn a_change_of_a_value_shows_and_can_be_undone() {
     let at = |den, hall| {
         problem(&format!(
             "(:functions (den) (hall)) (:predicates (baked)) (:init (= (den) {den}) (= (hall) {hall}))
@@ -117,10 +117,6 @@ fn a_value_has_shown_once_the_rest_of_the_plan_can_rely_on_it() {
     };
     let before = at(17.0, 15.0);
     let steps = Planner::new().plan(&before).unwrap().steps;
-    let missing = |now: Problem| now.missing_change(&before, &steps).map(|it| it.to_string());
-    assert_eq!(missing(at(21.0, 15.0)).as_deref(), Some("(= (den) 25)"));
-    assert_eq!(missing(at(22.5, 15.0)), None);
-    assert_eq!(missing(at(22.5, 5.0)), None, "the cold hall is not this step's failure");
 
     let (mut warm, change) = (at(25.0, 15.0), &before.changes(&steps[0]).unwrap()[0]);
     assert!(warm.shows(change));

@@ -1,15 +1,13 @@
-//! Joins the devices' specs into one PDDL problem, and turns a planned action into a call or a
-//! write.
+//! Joins the devices' specs into one PDDL problem.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use peis_files::TextFile;
-use peis_pddl::{Problem, Step as Action};
-use peis_schema::{Order, Seen, Step};
-use serde_json::Value as Json;
-
 use peis_messages::{Means, Spec};
+use peis_pddl::{Problem, Step as Action};
+use peis_schema::Seen;
 
 pub(super) struct World {
     pub(super) source: Arc<[Seen]>,
@@ -54,55 +52,29 @@ impl World {
         self.specs.values().flat_map(|spec| spec.notes()).chain(&self.faults)
     }
 
-    /// Starts an action. None if no spec says how.
-    pub(super) fn carry_out(&self, action: &Action, step: &mut Step) -> Option<Order> {
-        let find = |key: &str| {
-            let mut all = self.specs.values().flat_map(|spec| spec.actions());
-            all.find(|(name, _)| name.to_lowercase() == key).map(|(_, means)| means)
-        };
-        // An entry for these very arguments comes before one for the action's name.
-        Some(
-            match find(action.to_string().trim_matches(['(', ')']))
-                .or_else(|| find(&action.action))?
-            {
-                Means::Call { task, request, .. } => step.call(
-                    &substitute(task, action),
-                    substitute_in_json(&request.clone().into(), action),
-                ),
-                Means::Refused { .. } => return None,
-                Means::Write { set, value, .. } => {
-                    step.set(&substitute(set, action), substitute_in_json(value, action))
-                }
-            },
-        )
+    /// Every spec's `actions`. A key is an action's name, and perhaps its first arguments.
+    fn entries(&self) -> impl Iterator<Item = (&String, &Means)> {
+        self.specs.values().flat_map(|spec| spec.actions())
     }
-}
 
-/// Replaces each `?parameter` in a text by the action's argument for it.
-fn substitute(text: &str, action: &Action) -> String {
-    let mut pieces = text.split('?');
-    let start = pieces.next().unwrap_or_default().to_owned();
-    pieces.fold(start, |whole, piece| {
-        let (name, rest) = piece.split_at(
-            piece
-                .find(|letter: char| !letter.is_alphanumeric() && !"-_".contains(letter))
-                .unwrap_or(piece.len()),
-        );
-        match action.arguments.iter().find(|(parameter, _)| parameter[1..] == name.to_lowercase()) {
-            Some((_, object)) => whole + object + rest,
-            None => whole + "?" + piece,
-        }
-    })
-}
+    /// How an action is carried out. The entry that names most of its arguments counts.
+    pub(super) fn means(&self, action: &Action) -> Option<&Means> {
+        let covering = self.entries().filter(|(key, _)| action.starts_with(key));
+        let closest = covering.min_by_key(|(key, _)| Reverse(key.split_whitespace().count()));
+        closest.map(|(_, means)| means)
+    }
 
-fn substitute_in_json(template: &Json, action: &Action) -> Json {
-    match template {
-        Json::String(text) => substitute(text, action).into(),
-        Json::Array(items) => items.iter().map(|item| substitute_in_json(item, action)).collect(),
-        Json::Object(fields) => fields
-            .iter()
-            .map(|(key, item)| (key.clone(), substitute_in_json(item, action)))
-            .collect(),
-        other => other.clone(),
+    /// The actions that must be in no plan, each with the cause.
+    pub(super) fn refusals(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.entries().filter_map(|(key, means)| match means {
+            Means::Refused { refused } => Some((key.as_str(), refused.as_str())),
+            _ => None,
+        })
+    }
+
+    /// The objects whose names are numbers.
+    pub(super) fn numbers(&self) -> BTreeMap<&str, f64> {
+        let objects = self.specs.values().flat_map(|spec| spec.objects());
+        objects.filter_map(|name| Some((name, name.parse().ok()?))).collect()
     }
 }
