@@ -69,6 +69,11 @@ impl Backlog {
         self.changes.push_back(heard);
     }
 
+    /// When the oldest change was heard.
+    pub(crate) fn oldest_time(&self) -> Option<u64> {
+        self.changes.front().map(|oldest| oldest.change.time)
+    }
+
     /// The oldest change, unless it still waits at `now`, in nanoseconds since 1970.
     pub(crate) fn pop_ready(&mut self, types: &DeclaredTypes, now: u64) -> Option<Heard> {
         let is_full = self.changes.len() > CHANGES || self.bytes > BYTES;

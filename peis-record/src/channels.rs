@@ -48,6 +48,10 @@ pub(crate) struct Channels {
 }
 
 impl Channels {
+    pub(crate) fn count(&self) -> usize {
+        self.count
+    }
+
     /// The channel for a value, which is added if it is new. None if the numbers have run out.
     pub(crate) fn for_value(
         &mut self,

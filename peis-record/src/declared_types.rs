@@ -8,11 +8,15 @@ use peis_messages::{Description, PortType};
 
 use crate::json_schema;
 
+/// Owners with names of their own may come and go for years. About this many are remembered.
+const ABSENT_OWNERS: usize = 1024;
+
 /// The types that the recorded owners have declared.
 pub(crate) struct DeclaredTypes {
     descriptions: Vec<Subscription>,
     /// An owner stays after it has left, since its last values may still be waiting to be read.
     owners: HashMap<Name, Owner>,
+    present_at_last_count: usize,
 }
 
 struct Owner {
@@ -30,7 +34,7 @@ impl DeclaredTypes {
             .into_iter()
             .map(|owner| node.watch_every(format!("{owner}:description")))
             .collect::<Result<_, _>>()?;
-        Ok(Self { descriptions, owners: HashMap::new() })
+        Ok(Self { descriptions, owners: HashMap::new(), present_at_last_count: 0 })
     }
 
     /// Waits for the descriptions of the owners that are present. Call it once.
@@ -56,6 +60,15 @@ impl DeclaredTypes {
                     self.owners.insert(tuple.owner().clone(), read(&tuple));
                 }
             }
+        }
+    }
+
+    /// Forgets the owners that have left, once there are many.
+    pub(crate) fn forget_absent(&mut self, node: &Node) {
+        if self.owners.len() > self.present_at_last_count + ABSENT_OWNERS {
+            let present = BTreeSet::from_iter(node.peers().into_iter().map(|peer| peer.name));
+            self.owners.retain(|name, _| present.contains(name));
+            self.present_at_last_count = self.owners.len();
         }
     }
 

@@ -1,97 +1,55 @@
-//! Turns the records of an MCAP file back into changes.
+//! Turns the messages of a recording back into changes.
 
-use std::collections::HashMap;
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
-use mcap::records::Record;
 use peis_kernel::{Address, Value};
 
 use crate::encoding::Channel;
-use crate::format::{self, Change, Details, Effect, Removed};
-
-pub(crate) const FOREIGN: &str = "not a recording of peis";
+use crate::format::{Change, Details, Effect, Removed};
+use crate::messages::{Message, Topic};
 
 #[derive(Default)]
 pub(crate) struct Decoder {
-    /// Whether the mark of a recording has been read.
-    pub(crate) is_recording: bool,
-    /// Each channel's topic, and what it holds if that is one tuple.
-    channels: HashMap<u16, (String, Option<Channel>)>,
-    /// Those of the next value.
-    details: Details,
-}
-
-/// What a well-formed message says.
-enum Meaning {
-    Change(Address, Effect),
-    /// It holds details, or is on a channel that another tool has added.
-    NoChange,
+    /// Those of the next value, with its time. A filtered copy may have kept them and not the value.
+    details: Option<(u64, Details)>,
 }
 
 impl Decoder {
-    /// The change that a record makes, if any. `offset` is for error messages.
-    pub(crate) fn take(
-        &mut self,
-        record: Record<'_>,
-        offset: u64,
-    ) -> Result<Option<Change>, String> {
-        match record {
-            Record::Metadata(mark) if mark.name == format::MARK => {
-                let version = mark.metadata.get(format::VERSION_FIELD).map_or("", String::as_str);
-                if !format::READABLE_VERSIONS.contains(&version) {
-                    return Err(format!(
-                        "the recording has version {version}, and this release reads only {}",
-                        format::READABLE_VERSIONS.join(" and ")
-                    ));
-                }
-                self.is_recording = true;
+    /// The change that a message makes, if any.
+    pub(crate) fn take(&mut self, message: &Message) -> Result<Option<Change>, String> {
+        let Message { topic, header, data } = message;
+        let time = header.log_time;
+        let malformed = || format!("the message with the log time {time} is malformed");
+        let details = self.details.take().filter(|(of, _)| *of == time).unwrap_or_default().1;
+        let decoded = match topic {
+            Topic::Details => {
+                self.details = Some((time, serde_json::from_slice(data).map_err(|_| malformed())?));
+                return Ok(None);
             }
-            Record::Channel(channel) => {
-                let tuple =
-                    serde_json::to_value(channel.metadata).and_then(serde_json::from_value).ok();
-                self.channels.insert(channel.id, (channel.topic, tuple));
-            }
-            Record::Message { .. } if !self.is_recording => return Err(FOREIGN.into()),
-            Record::Message { header, data } => match self.meaning(header.channel_id, &data) {
-                Some(Meaning::Change(address, effect)) => {
-                    return Ok(Some(Change { time: header.log_time, address, effect }));
-                }
-                Some(Meaning::NoChange) => {}
-                None => return Err(format!("a message before byte {offset} is malformed")),
-            },
-            _ => {}
-        }
-        Ok(None)
+            Topic::Removed => removal(data),
+            Topic::Other => details.channel.as_ref().and_then(|it| value(it, &details, data)),
+            Topic::Tuple(channel) => value(channel, &details, data),
+        };
+        let (address, effect) = decoded.ok_or_else(malformed)?;
+        Ok(Some(Change { time, address, effect }))
     }
+}
 
-    /// None if the message is malformed.
-    fn meaning(&mut self, channel: u16, message: &[u8]) -> Option<Meaning> {
-        let (topic, tuple) = self.channels.get(&channel)?;
-        match (topic.as_str(), tuple) {
-            (format::DETAILS, _) => {
-                self.details = serde_json::from_slice(message).ok()?;
-                Some(Meaning::NoChange)
-            }
-            (format::REMOVED, _) => {
-                let Removed { address, reason } = serde_json::from_slice(message).ok()?;
-                Some(Meaning::Change(address.parse().ok()?, Effect::Removed { reason }))
-            }
-            (format::OTHER, _) | (_, Some(_)) => {
-                let Details { timestamp, ttl, channel, bytes } = std::mem::take(&mut self.details);
-                let channel = tuple.as_ref().or(channel.as_ref())?;
-                let bytes = match bytes {
-                    Some(base64) => BASE64_STANDARD.decode(base64).ok()?,
-                    None => channel.bytes_of(message)?,
-                };
-                let effect = Effect::Set {
-                    value: Value::raw(&channel.media_type, bytes).ok()?,
-                    timestamp: timestamp.map(|text| text.parse()).transpose().ok()?,
-                    ttl: ttl.map(Duration::try_from_secs_f64).transpose().ok()?,
-                };
-                Some(Meaning::Change(channel.address.parse().ok()?, effect))
-            }
-            _ => Some(Meaning::NoChange),
-        }
-    }
+fn removal(message: &[u8]) -> Option<(Address, Effect)> {
+    let Removed { address, reason } = serde_json::from_slice(message).ok()?;
+    Some((address.parse().ok()?, Effect::Removed { reason }))
+}
+
+fn value(channel: &Channel, details: &Details, message: &[u8]) -> Option<(Address, Effect)> {
+    let bytes = match &details.bytes {
+        Some(base64) => BASE64_STANDARD.decode(base64).ok()?,
+        None => channel.bytes_of(message)?,
+    };
+    let effect = Effect::Set {
+        value: Value::raw(&channel.media_type, bytes).ok()?,
+        timestamp: details.timestamp.as_ref().map(|text| text.parse()).transpose().ok()?,
+        ttl: details.ttl.map(Duration::try_from_secs_f64).transpose().ok()?,
+    };
+    Some((channel.address.parse().ok()?, effect))
 }

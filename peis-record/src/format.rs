@@ -11,6 +11,8 @@ use crate::encoding::Channel;
 /// The metadata record that marks a recording, and its field with the format's version.
 pub(crate) const MARK: &str = "peis";
 pub(crate) const VERSION_FIELD: &str = "format";
+/// The field that a dated file has too: the name under which it was recorded.
+pub(crate) const FILE_FIELD: &str = "file";
 /// Version 2 added the form `compact`, whose channels a reader of version 1 would skip in silence.
 pub(crate) const VERSION: &str = "2";
 pub(crate) const READABLE_VERSIONS: [&str; 2] = ["1", VERSION];
@@ -19,6 +21,10 @@ pub(crate) const READABLE_VERSIONS: [&str; 2] = ["1", VERSION];
 pub(crate) const REMOVED: &str = "peis.removed";
 pub(crate) const DETAILS: &str = "peis.details";
 pub(crate) const OTHER: &str = "peis.other";
+
+/// A file opens with the values that were current, a nanosecond apart. So they are the changes of
+/// its first this many nanoseconds.
+pub(crate) const OPENING_TIME: u64 = 1_000_000;
 
 /// One change to one tuple.
 #[derive(Debug, Clone, PartialEq)]

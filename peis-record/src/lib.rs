@@ -1,4 +1,4 @@
-//! Records an ecology's tuples in an MCAP file, and plays them back.
+//! Records an ecology's tuples in MCAP files, and plays them back.
 //!
 //! It uses only the kernel's public API. `docs/recording.md` gives the file's layout.
 
@@ -9,13 +9,19 @@ mod decoder;
 mod encoding;
 mod format;
 mod json_schema;
+mod messages;
+mod options;
 mod reader;
 mod record;
 mod replay;
+mod rotating;
+mod series;
 #[cfg(test)]
 mod tests;
+mod timeline;
 mod writer;
 
+pub use options::{Compression, RecordOptions, Rotation};
 pub use record::Recorder;
 pub use replay::Replay;
 

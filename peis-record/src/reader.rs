@@ -1,128 +1,103 @@
-//! Reads a recording's changes in order. A file that was cut off is read up to the cut.
+//! Reads one recording's changes in the order in which they happened.
 
-use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
-use mcap::McapError;
-use mcap::records::op;
-use mcap::sans_io::{LinearReadEvent, LinearReader, LinearReaderOptions};
+use mcap::records::MessageHeader;
 use peis_files::FileError;
 
-use crate::decoder::{Decoder, FOREIGN};
+use crate::decoder::Decoder;
 use crate::format::Change;
+use crate::messages::{FOREIGN, Message, Messages, Topic};
 
-/// The longest record: a chunk that ends with the largest value, each byte of it escaped.
-const RECORD_BYTES: usize = 8 * peis_kernel::limits::VALUE_BYTES;
+/// A copy whose messages are out of order, as when they are grouped by topic, is sorted in memory.
+const SORTED_BYTES: usize = 256 << 20;
 
-/// No other kind of record is parsed, as the library panics on some that are damaged.
-const PARSED_RECORDS: [u8; 3] = [op::METADATA, op::CHANNEL, op::MESSAGE];
+/// A file that has been looked through once.
+#[derive(Debug, Clone)]
+pub(crate) struct Recording {
+    pub(crate) path: PathBuf,
+    /// Whether it ends in the middle.
+    pub(crate) is_cut_off: bool,
+    is_in_order: bool,
+}
+
+/// Details go before the value of the same time, which they are about.
+fn rank(message: &Message) -> (u64, bool) {
+    (message.header.log_time, !matches!(message.topic, Topic::Details))
+}
+
+impl Recording {
+    /// `may_be_blank` allows a file that was cut off before it said what it is.
+    pub(crate) fn survey(path: &Path, may_be_blank: bool) -> Result<Self, FileError> {
+        let (mut messages, mut is_in_order, mut last) = (Messages::open(path)?, true, None);
+        while let Some(message) = messages.next()? {
+            let (rank, sequence) = (rank(&message), message.header.sequence);
+            if let Some((last_rank, last_sequence)) = last.replace((rank, sequence)) {
+                // Release 0.1 could give two changes the same time.
+                is_in_order &=
+                    rank >= last_rank || rank.0 == last_rank.0 && sequence > last_sequence;
+            }
+        }
+        let is_cut_off = messages.is_cut_off;
+        if messages.is_recording() || is_cut_off && may_be_blank {
+            return Ok(Self { path: path.into(), is_cut_off, is_in_order });
+        }
+        let lack = ": no channel has the metadata `address`, `media_type` and `form`";
+        Err(FileError::new(path, format!("{FOREIGN}{}", if is_cut_off { "" } else { lack })))
+    }
+
+    pub(crate) fn read(&self) -> Result<Reader, FileError> {
+        let messages = Messages::open(&self.path)?;
+        let source = match self.is_in_order {
+            true => Source::File(messages.into()),
+            false => Source::Sorted(self.sorted(messages)?.into_iter()),
+        };
+        Ok(Reader { path: self.path.clone(), source, decoder: Decoder::default() })
+    }
+
+    fn sorted(&self, mut messages: Messages) -> Result<Vec<Message>, FileError> {
+        let (mut all, mut bytes) = (Vec::new(), 0);
+        while let Some(message) = messages.next()? {
+            bytes += size_of::<Message>() + message.data.len();
+            if bytes > SORTED_BYTES {
+                let limit = SORTED_BYTES >> 20;
+                let cause = format!(
+                    "holds over {limit} MiB that are not in order of time; `mcap sort` mends that"
+                );
+                return Err(FileError::new(&self.path, cause));
+            }
+            all.push(message);
+        }
+        all.sort_by_key(rank);
+        Ok(all)
+    }
+}
+
+enum Source {
+    File(Box<Messages>),
+    Sorted(std::vec::IntoIter<Message>),
+}
 
 pub(crate) struct Reader {
     path: PathBuf,
-    file: BufReader<File>,
-    offset: u64,
-    mcap: LinearReader,
+    source: Source,
     decoder: Decoder,
-    /// Whether the file ended in the middle. Known once all is read.
-    pub(crate) is_cut_off: bool,
 }
 
 impl Reader {
-    pub(crate) fn open(path: &Path) -> Result<Self, FileError> {
-        let file =
-            File::open(path).map_err(|cause| FileError::from_io(path, "cannot be read", &cause))?;
-        let options = LinearReaderOptions::default()
-            .with_record_length_limit(RECORD_BYTES)
-            .with_prevalidate_chunk_crcs(true);
-        let (mcap, decoder) = (LinearReader::new_with_options(options), Decoder::default());
-        Ok(Self {
-            path: path.into(),
-            file: BufReader::new(file),
-            offset: 0,
-            mcap,
-            decoder,
-            is_cut_off: false,
-        })
-    }
-
-    pub(crate) fn next(&mut self) -> Result<Option<Change>, FileError> {
-        match self.advance() {
-            Err(_) if self.decoder.is_recording && self.is_in_blank_tail().unwrap_or(false) => {
-                self.is_cut_off = true;
-                Ok(None)
-            }
-            read => read.map_err(|cause| FileError::new(&self.path, cause)),
-        }
-    }
-
-    /// After a power cut, a file can have its length but zeros for its last contents.
-    fn is_in_blank_tail(&mut self) -> io::Result<bool> {
-        self.file.seek(SeekFrom::Start(self.offset.saturating_sub(1)))?;
-        let mut rest = (&mut self.file).bytes();
-        Ok(rest.find(|byte| !matches!(byte, Ok(0))).is_none())
-    }
-
-    fn advance(&mut self) -> Result<Option<Change>, String> {
-        let damaged = |cause: McapError, offset| match cause {
-            McapError::UnsupportedCompression(kind) => format!(
-                "is compressed with {kind}; undo that with `mcap compress --compression none`"
-            ),
-            _ => format!("damaged before byte {offset}: {cause}"),
-        };
-        while let Some(event) = self.mcap.next_event() {
-            match event {
-                Ok(LinearReadEvent::ReadRequest(wanted)) => {
-                    let count = self
-                        .file
-                        .read(self.mcap.insert(wanted.min(1 << 20)))
-                        .map_err(|cause| format!("cannot be read: {cause}"))?;
-                    self.mcap.notify_read(count);
-                    self.offset += count as u64;
-                }
-                Ok(LinearReadEvent::Record { opcode, .. }) if !PARSED_RECORDS.contains(&opcode) => {
-                }
-                Ok(LinearReadEvent::Record { opcode, data }) => {
-                    check_strings(opcode, data).ok_or_else(|| {
-                        format!(
-                            "damaged before byte {}: a string is longer than its record",
-                            self.offset
-                        )
-                    })?;
-                    let record = mcap::parse_record(opcode, data)
-                        .map_err(|cause| damaged(cause, self.offset))?;
-                    if let Some(change) = self.decoder.take(record, self.offset)? {
-                        return Ok(Some(change));
-                    }
-                }
-                Err(_) if !self.decoder.is_recording => break,
-                Err(McapError::UnexpectedEof) => {
-                    self.is_cut_off = true;
-                    break;
-                }
-                Err(cause) => return Err(damaged(cause, self.offset)),
+    /// The next change, with the header of its message.
+    pub(crate) fn next(&mut self) -> Result<Option<(Change, MessageHeader)>, FileError> {
+        loop {
+            let message = match &mut self.source {
+                Source::File(messages) => messages.next()?,
+                Source::Sorted(messages) => messages.next(),
+            };
+            let Some(message) = message else { return Ok(None) };
+            match self.decoder.take(&message) {
+                Ok(Some(change)) => return Ok(Some((change, message.header))),
+                Ok(None) => {}
+                Err(cause) => return Err(FileError::new(&self.path, cause)),
             }
         }
-        if self.decoder.is_recording { Ok(None) } else { Err(FOREIGN.into()) }
     }
-}
-
-/// None if a string claims to be longer than its record. The library would reserve that much memory.
-fn check_strings(opcode: u8, record: &[u8]) -> Option<()> {
-    fn take<'a>(bytes: &mut &'a [u8]) -> Option<&'a [u8]> {
-        let (length, rest) = bytes.split_first_chunk()?;
-        *bytes = rest;
-        bytes.split_off(..u32::from_le_bytes(*length) as usize)
-    }
-    let (mut rest, strings) = match opcode {
-        op::CHANNEL => (record.get(4..)?, 2),
-        op::METADATA => (record, 1),
-        _ => return Some(()),
-    };
-    (0..strings).try_for_each(|_| take(&mut rest).map(drop))?;
-    let mut map = take(&mut rest)?;
-    while !map.is_empty() {
-        take(&mut map).and(take(&mut map))?;
-    }
-    Some(())
 }

@@ -10,7 +10,9 @@ use tokio::time::Instant;
 
 use crate::RecordError;
 use crate::format::{Change, Effect};
-use crate::reader::Reader;
+use crate::reader::Recording;
+use crate::series::Series;
+use crate::timeline::Timeline;
 
 /// Time for those who subscribed already to reach the new owners, before the first change.
 const LEAD_IN: Duration = Duration::from_millis(100);
@@ -18,34 +20,50 @@ const LEAD_IN: Duration = Duration::from_millis(100);
 /// A recording that has been checked from end to end, and the nodes that play it.
 #[derive(Debug)]
 pub struct Replay {
-    path: PathBuf,
+    files: Vec<Recording>,
     patterns: Vec<Pattern>,
     owners: BTreeSet<Name>,
     /// The times of its first and last change, in nanoseconds.
     span: Option<(u64, u64)>,
-    is_cut_off: bool,
     nodes: BTreeMap<Name, Node>,
+}
+
+/// The file itself, or else the dated files of that name if there are any.
+fn files_meant_by(path: &Path) -> Vec<PathBuf> {
+    let series = Series::of(path).ok().filter(|_| !path.exists());
+    match series.and_then(|series| series.files().ok()) {
+        Some(dated) if !dated.is_empty() => dated.into_iter().map(|(_, path)| path).collect(),
+        _ => vec![path.into()],
+    }
 }
 
 impl Replay {
     /// Reads the file through. Only tuples that match a pattern will be played, and none of `kernel.*`.
+    ///
+    /// If there is no such file, it takes the dated files that were recorded under this name.
     pub fn open(path: &Path, patterns: &[Pattern]) -> Result<Self, FileError> {
-        crate::refuse_fields(patterns).map_err(|cause| FileError::new(path, cause.to_string()))?;
-        let (owners, nodes) = Default::default();
+        Self::open_all(&[path.into()], patterns)
+    }
+
+    /// The same for files that are played one after another, in the order given.
+    pub fn open_all(paths: &[PathBuf], patterns: &[Pattern]) -> Result<Self, FileError> {
+        let first = paths.first().cloned().unwrap_or_default();
+        crate::refuse_fields(patterns).map_err(|cause| FileError::new(first, cause))?;
+        let paths = Vec::from_iter(paths.iter().flat_map(|path| files_meant_by(path)));
+        let files = paths.iter().map(|path| Recording::survey(path, paths.len() > 1));
         let mut replay = Self {
-            path: path.into(),
+            files: files.collect::<Result<_, _>>()?,
             patterns: patterns.into(),
-            owners,
+            owners: BTreeSet::new(),
             span: None,
-            is_cut_off: false,
-            nodes,
+            nodes: BTreeMap::new(),
         };
-        let mut reader = Reader::open(path)?;
-        while let Some(Change { time, address, .. }) = replay.next(&mut reader)? {
+        let mut timeline = Timeline::new(&replay.files);
+        while let Some(Change { time, address, .. }) = replay.next(&mut timeline)? {
             replay.owners.insert(address.owner);
             replay.span = Some((replay.span.map_or(time, |(first, _)| first), time));
         }
-        Ok(Self { is_cut_off: reader.is_cut_off, ..replay })
+        Ok(replay)
     }
 
     /// The nodes that it recreates.
@@ -58,17 +76,22 @@ impl Replay {
         Duration::from_nanos(self.span.map_or(0, |(first, last)| last.saturating_sub(first)))
     }
 
-    /// Whether the file ends in the middle, as when its recorder was killed. What is there still plays.
+    /// Whether a file ends in the middle, as when its recorder was killed. What is there still plays.
     pub fn is_cut_off(&self) -> bool {
-        self.is_cut_off
+        self.cut_off_files().next().is_some()
     }
 
-    fn next(&self, reader: &mut Reader) -> Result<Option<Change>, FileError> {
+    /// The files that end in the middle.
+    pub fn cut_off_files(&self) -> impl Iterator<Item = &Path> {
+        self.files.iter().filter(|file| file.is_cut_off).map(|file| file.path.as_path())
+    }
+
+    fn next(&self, timeline: &mut Timeline) -> Result<Option<Change>, FileError> {
         let is_wanted = |Change { address, .. }: &Change| {
             !address.key.as_str().starts_with("kernel.")
                 && self.patterns.iter().any(|pattern| pattern.covers(address))
         };
-        std::iter::from_fn(|| reader.next().transpose())
+        std::iter::from_fn(|| timeline.next().transpose())
             .find(|change| change.as_ref().map_or(true, is_wanted))
             .transpose()
     }
@@ -91,8 +114,8 @@ impl Replay {
         let scaled = |time: Duration| {
             Duration::try_from_secs_f64(time.as_secs_f64() / speed).unwrap_or(Duration::MAX)
         };
-        let (mut reader, start) = (Reader::open(&self.path)?, Instant::now());
-        while let Some(Change { time, address, effect }) = self.next(&mut reader)? {
+        let (mut timeline, start) = (Timeline::new(&self.files), Instant::now());
+        while let Some(Change { time, address, effect }) = self.next(&mut timeline)? {
             let due = scaled(Duration::from_nanos(
                 time.saturating_sub(self.span.map_or(0, |(first, _)| first)),
             ));

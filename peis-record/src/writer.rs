@@ -1,6 +1,6 @@
 //! Writing changes to an MCAP file.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::fs::File;
 use std::io::BufWriter;
 use std::os::unix::fs::FileTypeExt;
@@ -17,12 +17,38 @@ use serde::Serialize;
 use crate::channels::{Channels, Mcap};
 use crate::encoding::Encoded;
 use crate::format::{self, Change, Details, Effect, Removed};
+use crate::options::Compression;
+
+/// Estimates of what the library holds in memory until the file ends: for each chunk, for each
+/// channel in a chunk, and for each channel with its schema.
+const CHUNK_ENTRY_BYTES: u64 = 256;
+const CHANNEL_ENTRY_BYTES: u64 = 24;
+const CHANNEL_BYTES: u64 = 2048;
+/// What a message takes in the file beside its value: its header, and its place in the index.
+const MESSAGE_BYTES: u64 = 47;
+
+/// How large a recording has grown, in bytes.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Size {
+    /// What is not flushed yet counts as if it were not compressed.
+    pub(crate) file: u64,
+    /// In memory.
+    pub(crate) index: u64,
+}
 
 pub(crate) struct Writer {
     path: PathBuf,
     mcap: Mcap,
     channels: Channels,
-    sequence: u32,
+    /// The same file, to ask for its length.
+    file: File,
+    /// The number of the last change.
+    pub(crate) sequence: u32,
+    /// No two changes get the same time, so a tool that sorts them by time keeps their order.
+    earliest_time: u64,
+    flushed: Size,
+    unflushed_bytes: u64,
+    unflushed_channels: HashSet<u16>,
 }
 
 fn unwritable(path: &Path, cause: impl Into<McapError>) -> FileError {
@@ -34,9 +60,28 @@ fn unwritable(path: &Path, cause: impl Into<McapError>) -> FileError {
 
 impl Writer {
     /// It never overwrites a file that holds anything.
-    pub(crate) fn create(path: &Path) -> Result<Self, FileError> {
+    pub(crate) fn create(path: &Path, compression: Compression) -> Result<Self, FileError> {
+        Self::with_mark(path, compression, BTreeMap::new())
+    }
+
+    /// The same for a file of a series, which is marked with its name, and locked while it is written.
+    pub(crate) fn create_dated(path: &Path, compression: Compression) -> Result<Self, FileError> {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        let mark = BTreeMap::from([(format::FILE_FIELD.into(), name.into())]);
+        let writer = Self::with_mark(path, compression, mark)?;
+        let _disk_has_no_locks = writer.file.try_lock();
+        Ok(writer)
+    }
+
+    fn with_mark(
+        path: &Path,
+        compression: Compression,
+        mut metadata: BTreeMap<String, String>,
+    ) -> Result<Self, FileError> {
         if path.metadata().is_ok_and(|found| found.is_file() && found.len() > 0) {
-            return Err(FileError::new(path, "exists already; remove it, or choose another name"));
+            let cause =
+                "exists already; remove it, choose another name, or use --rotate for dated files";
+            return Err(FileError::new(path, cause));
         }
         // Opening a pipe would block until it has a reader, ignoring Ctrl-C, and writing would then fail.
         if path.metadata().is_ok_and(|found| found.file_type().is_fifo()) {
@@ -50,15 +95,31 @@ impl Writer {
         // Without seeking, each chunk is written whole, so a kill leaves all before it readable.
         let options = WriteOptions::new()
             .library(concat!("peis ", env!("CARGO_PKG_VERSION")))
-            .disable_seeking(true);
+            .disable_seeking(true)
+            .compression_threads(0)
+            .compression(match compression {
+                Compression::None => None,
+                Compression::Zstd => Some(mcap::Compression::Zstd),
+                Compression::Lz4 => Some(mcap::Compression::Lz4),
+            });
+        metadata.insert(format::VERSION_FIELD.into(), format::VERSION.into());
         let start = || {
-            let mut mcap = options.create(BufWriter::new(file))?;
-            let metadata = BTreeMap::from([(format::VERSION_FIELD.into(), format::VERSION.into())]);
+            let mut mcap = options.create(BufWriter::new(file.try_clone()?))?;
             mcap.write_metadata(&Metadata { name: format::MARK.into(), metadata })?;
             mcap.flush().map(|()| mcap)
         };
         let mcap = start().map_err(|cause| unwritable(path, cause))?;
-        Ok(Self { path: path.into(), mcap, channels: Channels::default(), sequence: 0 })
+        Ok(Self {
+            path: path.into(),
+            mcap,
+            channels: Channels::default(),
+            file,
+            sequence: 0,
+            earliest_time: 0,
+            flushed: Size::default(),
+            unflushed_bytes: 0,
+            unflushed_channels: HashSet::new(),
+        })
     }
 
     /// `written` is when the change was made, in nanoseconds since 1970.
@@ -72,9 +133,10 @@ impl Writer {
         let header = MessageHeader {
             channel_id: 0,
             sequence: self.sequence,
-            log_time: change.time,
+            log_time: change.time.max(self.earliest_time),
             publish_time: written,
         };
+        self.earliest_time = header.log_time.saturating_add(1);
         self.try_write(change, header, declared).map_err(|cause| unwritable(&self.path, cause))
     }
 
@@ -110,7 +172,7 @@ impl Writer {
             Some(number) => number,
             None => self.channels.for_topic(&mut self.mcap, format::OTHER)?,
         };
-        self.mcap.write_to_known_channel(&MessageHeader { channel_id, ..header }, &encoded.message)
+        self.write_message(MessageHeader { channel_id, ..header }, &encoded.message)
     }
 
     fn write_to_topic(
@@ -121,21 +183,47 @@ impl Writer {
     ) -> McapResult<()> {
         let channel_id = self.channels.for_topic(&mut self.mcap, topic)?;
         let message = serde_json::to_vec(message).map_err(std::io::Error::from)?;
-        self.mcap.write_to_known_channel(&MessageHeader { channel_id, ..header }, &message)
+        self.write_message(MessageHeader { channel_id, ..header }, &message)
+    }
+
+    fn write_message(&mut self, header: MessageHeader, message: &[u8]) -> McapResult<()> {
+        self.unflushed_bytes += MESSAGE_BYTES + message.len() as u64;
+        self.unflushed_channels.insert(header.channel_id);
+        self.mcap.write_to_known_channel(&header, message)
+    }
+
+    pub(crate) fn size(&self) -> Size {
+        Size {
+            file: self.flushed.file + self.unflushed_bytes,
+            index: self.flushed.index + CHANNEL_BYTES * self.channels.count() as u64,
+        }
     }
 
     /// Hands what was written to the system, where it outlives this process.
     pub(crate) fn flush(&mut self) -> Result<(), FileError> {
-        self.mcap.flush().map_err(|cause| unwritable(&self.path, cause))
+        self.mcap.flush().map_err(|cause| unwritable(&self.path, cause))?;
+        let chunks =
+            std::mem::take(&mut self.unflushed_bytes).div_ceil(WriteOptions::DEFAULT_CHUNK_SIZE);
+        let channels = self.unflushed_channels.drain().count() as u64;
+        self.flushed.index += chunks * (CHUNK_ENTRY_BYTES + channels * CHANNEL_ENTRY_BYTES);
+        self.flushed.file = self.file.metadata().map_err(|it| unwritable(&self.path, it))?.len();
+        Ok(())
     }
 
     /// Adds the index.
-    pub(crate) fn finish(mut self) -> Result<(), FileError> {
+    pub(crate) fn close(mut self) -> Result<File, FileError> {
         self.mcap.finish().map_err(|cause| unwritable(&self.path, cause))?;
-        let file = self.mcap.into_inner().into_inner().map_err(|failure| failure.into_error());
+        let file = self.mcap.into_inner().into_inner();
+        file.map_err(|failure| unwritable(&self.path, failure.into_error()))
+    }
+
+    /// Closes the file, and waits until it is on the disk.
+    pub(crate) fn finish(self) -> Result<(), FileError> {
+        let (path, file) = (self.path.clone(), self.close()?);
         // A device, such as /dev/null, cannot be synced.
-        file.and_then(|file| if file.metadata()?.is_file() { file.sync_all() } else { Ok(()) })
-            .map_err(|cause| unwritable(&self.path, cause))
+        file.metadata()
+            .and_then(|found| if found.is_file() { file.sync_all() } else { Ok(()) })
+            .map_err(|cause| unwritable(&path, cause))
     }
 }
 
@@ -145,7 +233,7 @@ mod tests {
 
     #[test]
     fn a_full_disk_is_named() {
-        let refusal = Writer::create(Path::new("/dev/full")).err().unwrap();
+        let refusal = Writer::create(Path::new("/dev/full"), Compression::None).err().unwrap();
         assert!(refusal.cause().contains("No space left"), "{refusal}");
     }
 }
