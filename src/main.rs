@@ -12,7 +12,7 @@ mod verbosity;
 
 use std::process::ExitCode;
 
-use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 use peis_kernel::JoinFlags;
 
 use crate::failure::Outcome;
@@ -67,6 +67,8 @@ enum Command {
     Doctor(commands::doctor::Args),
     /// Start the components of a file, restart those that die, and stop them all on Ctrl-C
     Init(peis_init::InitCommand),
+    /// Print a systemd unit that runs a supervisor's file from boot
+    Service(commands::service::Args),
     /// Bring microcontrollers or MQTT devices into the ecology
     #[command(subcommand)]
     Gateway(commands::gateway::Command),
@@ -99,7 +101,7 @@ enum Command {
     },
 }
 
-fn run(cli: Cli) -> Outcome {
+fn run(cli: Cli, matches: &ArgMatches) -> Outcome {
     let flags = &cli.joining;
     match cli.command {
         Command::Serve(args) => commands::nodes::serve(args, flags),
@@ -121,6 +123,7 @@ fn run(cli: Cli) -> Outcome {
         Command::Init(args) => {
             joining::block_on(async { Ok(args.run(flags, std::env::current_exe().ok()).await?) })
         }
+        Command::Service(args) => commands::service::run(&args, flags, matches),
         Command::Gateway(command) => commands::gateway::run(command, flags),
         Command::Component(args) => commands::component::run(args, flags),
         Command::Fuzzy(command) => commands::fuzzy::run(command),
@@ -141,5 +144,5 @@ fn main() -> ExitCode {
     let matches = help::with_examples(command, "peis").get_matches();
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     cli.verbosity.start_log();
-    run(cli).map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
+    run(cli, &matches).map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
 }

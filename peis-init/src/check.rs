@@ -26,7 +26,7 @@ pub(crate) fn find_peis(own: &Path) -> PathBuf {
         .unwrap_or_else(|| "peis".into())
 }
 
-fn is_program(path: &Path) -> bool {
+pub(crate) fn is_program(path: &Path) -> bool {
     path.metadata().is_ok_and(|found| found.is_file() && found.permissions().mode() & 0o111 != 0)
 }
 
@@ -73,7 +73,8 @@ async fn describe(
             } else {
                 std::env::split_paths(&path).collect()
             };
-            if !folders.iter().any(|folder| is_program(&config.folder.join(folder).join(program))) {
+            let is_in = |folder: &PathBuf| is_program(&config.folder.join(folder).join(program));
+            if !(program == "peis" && is_program(peis) || folders.iter().any(is_in)) {
                 return Err(fault(
                     "command",
                     format!("there is no program {program} that can be run"),

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use peis_console::{note, stop_signal};
 use peis_kernel::{JoinError, JoinFlags};
 
+use crate::service_manager::ServiceManager;
 use crate::{Config, InitError, Supervisor};
 
 /// Start the components of a file, restart those that die, and stop them all on Ctrl-C
@@ -48,6 +49,7 @@ impl InitCommand {
             note(format_args!("{}: {count} components, {verdict}", self.file.display()));
             return Ok(());
         }
+        supervisor.manager = ServiceManager::from_environment();
         supervisor.on_notice(note).run(stop_signal()?).await
     }
 }

@@ -19,6 +19,7 @@ use uuid::Uuid;
 
 use crate::keeper::{self, Order, Report};
 use crate::leftovers::{MARK_VARIABLE, kill_marked};
+use crate::service_manager;
 
 /// A longer line of output is split.
 const LINE_BYTES: u64 = 2000;
@@ -111,7 +112,11 @@ impl Launch {
         let (mark, changes) = (Uuid::new_v4().to_string(), unix::signal(SignalKind::child())?);
         // Python holds its prints back when they go to a pipe.
         let unbuffered = std::env::var_os("PYTHONUNBUFFERED").unwrap_or_else(|| "1".into());
-        let process = Command::new(&self.keeper)
+        let mut command = Command::new(&self.keeper);
+        for variable in service_manager::VARIABLES {
+            command.env_remove(variable);
+        }
+        let process = command
             .arg(keeper::ARGUMENT)
             .current_dir(&self.folder)
             .env_remove("PEIS_LISTEN")

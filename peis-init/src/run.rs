@@ -1,7 +1,6 @@
 //! The supervisor's main loop: it starts and stops a file's components, and acts on requests and on
 //! what their processes do.
 
-use std::path::PathBuf;
 use std::pin::pin;
 use std::time::Duration;
 
@@ -11,9 +10,11 @@ use tokio::time::Instant;
 
 use crate::lifecycle::{Action, Request};
 use crate::notices::Notices;
+use crate::own_programs::OwnPrograms;
 use crate::process::{EventSender, Launch, ProcessEvent};
 use crate::readiness::NodeWatch;
 use crate::reload::{self, Reloaded};
+use crate::service_manager::ServiceManager;
 use crate::supervised::Supervised;
 use crate::{Config, InitError, Program, State, Supervisor, check};
 
@@ -28,8 +29,8 @@ pub(crate) struct Run {
     is_reloadable: bool,
     request_guard: Guard,
     joining: NodeBuilder,
-    keeper: PathBuf,
-    peis: PathBuf,
+    programs: OwnPrograms,
+    manager: ServiceManager,
     notices: Notices,
     sender: mpsc::Sender<(Name, ProcessEvent)>,
     events: mpsc::Receiver<(Name, ProcessEvent)>,
@@ -56,16 +57,15 @@ impl Run {
         supervisor: Supervisor,
         descriptions: Vec<serde_json::Value>,
     ) -> Result<Self, InitError> {
-        let peis = supervisor.peis()?;
-        let Supervisor { config, joining, listener, is_reloadable, .. } = supervisor;
+        let programs = OwnPrograms::hold(supervisor.peis()?)?;
+        let Supervisor { config, joining, listener, is_reloadable, manager, .. } = supervisor;
         node.protect("components.**")?.keep();
         let (request_guard, mut supervised) = (guard_requests(&node, &config)?, Vec::new());
         reload::apply(&node, &mut supervised, config.clone(), descriptions);
         supervised
             .iter_mut()
             .for_each(|entry| entry.started_with_supervisor = entry.config.autostart);
-        let (keeper, notices, (sender, events)) =
-            (std::env::current_exe()?, Notices::new(listener), mpsc::channel(256));
+        let (notices, (sender, events)) = (Notices::new(listener), mpsc::channel(256));
         Ok(Self {
             supervised,
             node,
@@ -73,8 +73,8 @@ impl Run {
             is_reloadable,
             request_guard,
             joining,
-            keeper,
-            peis,
+            programs,
+            manager,
             notices,
             sender,
             events,
@@ -103,6 +103,8 @@ impl Run {
         loop {
             outcome = outcome.or_else(|| self.fatal_failure().map(Err));
             self.start_and_stop(outcome.is_some());
+            let states = self.supervised.iter().map(|it| (&it.config.name, it.life.state));
+            self.manager.report(states, outcome.is_some(), Instant::now());
             if self.supervised.iter().all(|entry| !entry.life.has_process())
                 && let Some(outcome) = outcome
             {
@@ -124,11 +126,13 @@ impl Run {
                     }),
                 },
                 Some(job) = async { reloads.as_mut()?.next().await }, if outcome.is_none() => {
+                    self.manager.report_reloading();
                     match self.reload().await {
                         Ok(reloaded) => job.done(reloaded),
                         Err(cause) => job.fail(format_args!("{cause}; nothing was changed")),
                     }
                 }
+                () = self.manager.report_is_due() => {}
                 () = tokio::time::sleep_until(retry_at.unwrap_or(next_log)), if retry_at.is_some() => {}
                 () = tokio::time::sleep_until(next_log), if self.supervised.iter().any(|it| it.is_log_stale) => {
                     self.supervised.iter_mut().for_each(Supervised::publish_log);
@@ -140,7 +144,7 @@ impl Run {
 
     async fn reload(&mut self) -> Result<Reloaded, InitError> {
         let config = self.config.read_again()?;
-        let descriptions = check::describe_all(&config, &self.peis).await?;
+        let descriptions = check::describe_all(&config, &self.programs.peis()).await?;
         self.request_guard = guard_requests(&self.node, &config)?;
         Ok(reload::apply(&self.node, &mut self.supervised, config, descriptions))
     }
@@ -214,7 +218,11 @@ impl Run {
         let command = match &component.program {
             Program::Command(command) => command.clone(),
             Program::Builtin(name) => {
-                vec![self.peis.to_string_lossy().into(), "component".into(), name.clone()]
+                vec![
+                    self.programs.peis().to_string_lossy().into(),
+                    "component".into(),
+                    name.clone(),
+                ]
             }
         };
         let device =
@@ -231,8 +239,9 @@ impl Run {
             .chain(device.map(|device| ("PEIS_DEVICE", device)));
         let environment = (joining.map(|(name, value)| (name.into(), value)))
             .chain(component.env.iter().map(|(name, value)| (name.into(), value.into())))
+            .chain([("PATH".into(), self.programs.search_path(component.env.get("PATH")))])
             .collect();
-        let (keeper, folder) = (self.keeper.clone(), self.config.folder.clone());
+        let (keeper, folder) = (self.programs.keeper(), self.config.folder.clone());
         let probe = self.supervised[index].life.is_on_last_try().then(|| self.joining.clone());
         let launch = Launch { keeper, command, folder, environment, grace: component.grace, probe };
 

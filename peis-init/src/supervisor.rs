@@ -9,6 +9,7 @@ use peis_kernel::{JoinError, Name, NodeBuilder};
 
 use crate::notices::Listener;
 use crate::run::Run;
+use crate::service_manager::ServiceManager;
 use crate::{Config, Notice, check, warnings};
 
 /// Why a supervised run failed. Every component has stopped by then.
@@ -67,12 +68,14 @@ pub struct Supervisor {
     peis: Option<PathBuf>,
     pub(crate) listener: Listener,
     pub(crate) is_reloadable: bool,
+    pub(crate) manager: ServiceManager,
 }
 
 impl Supervisor {
     /// The supervisor and its components join as `joining` says.
     pub fn new(config: Config, joining: NodeBuilder) -> Self {
-        Self { config, joining, peis: None, listener: Box::new(drop), is_reloadable: false }
+        let (listener, manager) = (Box::new(drop), ServiceManager::default());
+        Self { config, joining, peis: None, listener, is_reloadable: false, manager }
     }
 
     /// The program that holds the built-in components. Default: `peis`, beside this one or on the path.
