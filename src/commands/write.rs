@@ -15,7 +15,7 @@ use crate::{arguments, joining, output};
 #[derive(clap::Args)]
 pub(crate) struct Target {
     /// The tuple, as owner:key
-    #[arg(value_name = "ADDR")]
+    #[arg(value_name = "ADDR", value_parser = address)]
     address: Address,
     /// Only if the tuple still has this version, as `get --json` prints it
     #[arg(long, value_name = "V")]
@@ -175,6 +175,19 @@ pub(crate) fn link(Link { meta, pointer }: Link, flags: &JoinFlags) -> Outcome {
     joining::once(flags, "link", async |node| {
         Ok(meta.apply(node.set(&meta.address, pointer)).await.map(drop)?)
     })
+}
+
+/// Keys ignore letter case, and the topics to which an MQTT bridge sends `set.**` do not.
+fn address(text: &str) -> Result<Address, ParseError> {
+    let address: Address = text.parse()?;
+    let has_capitals = !text.trim().ends_with(address.key.as_str());
+    if has_capitals && address.key.as_str().starts_with("set.") {
+        output::note(format_args!(
+            "warning: keys ignore letter case, so this is {address}; \
+             for a capital in an MQTT topic, write __ before the letter"
+        ));
+    }
+    Ok(address)
 }
 
 fn deadline(text: &str) -> Result<Duration, String> {

@@ -7,11 +7,13 @@ use std::time::Duration;
 use peis_kernel::{Error, Node};
 use tokio::time::timeout;
 
+use super::MqttBridge;
 use super::commands::Requests;
 use super::exports::Exports;
 use super::filters::Filters;
 use super::incoming::Incoming;
-use super::{MqttBridge, discovery, topics};
+use super::leftovers::Leftovers;
+use super::writes::Writes;
 use crate::GatewayError;
 use crate::broker::{Client, Dialer, Fault, Inbox};
 
@@ -28,8 +30,7 @@ pub(super) struct Connection<'a> {
     node: &'a Node,
     client: Client,
     inbox: Inbox,
-    /// The retained topics that an earlier run may have left.
-    old_topics: Vec<String>,
+    leftovers: Leftovers,
 }
 
 pub(super) async fn open<'a>(
@@ -38,39 +39,27 @@ pub(super) async fn open<'a>(
     dialer: &mut Dialer,
 ) -> Result<Connection<'a>, GatewayError> {
     loop {
-        let (client, inbox) = dialer.connect().await?;
-        let mut connection = Connection { bridge, node, client, inbox, old_topics: Vec::new() };
-        match connection.find_old_topics().await {
-            Ok(()) => return Ok(connection),
+        let (client, mut inbox) = dialer.connect().await?;
+        match Leftovers::find(bridge, node.name(), &mut inbox).await {
+            Ok(leftovers) => return Ok(Connection { bridge, node, client, inbox, leftovers }),
             Err(fault) => dialer.lost(&fault),
         }
     }
 }
 
 impl Connection<'_> {
-    async fn find_old_topics(&mut self) -> Result<(), Fault> {
-        if self.bridge.exports.is_empty() {
-            return Ok(());
-        }
-        let prefix = self.bridge.discovery_prefix.as_ref();
-        let configs = prefix.map(|prefix| discovery::all_configs(prefix, self.node.name()));
-        for filter in configs.into_iter().chain([topics::all_ours()]) {
-            self.inbox.read_retained(&filter, |it| self.old_topics.push(it.topic)).await?;
-        }
-        Ok(())
-    }
-
     pub(super) async fn run(
         self,
         filters: &Filters,
         requests: &mut Requests,
+        writes: &Writes<'_>,
         stop: Pin<&mut impl Future<Output = ()>>,
     ) -> Result<Ending, Error> {
-        let Self { bridge, node, client, mut inbox, old_topics } = self;
+        let Self { bridge, node, client, mut inbox, leftovers } = self;
         let filters = filters.chosen(client.has_subscription_ids());
-        let string_tuples = RefCell::default();
-        let incoming = RefCell::new(Incoming::new(bridge, node, filters, &string_tuples));
-        let mut exports = Exports::new(bridge, node, &client, old_topics, &string_tuples)?;
+        writes.string_tuples.borrow_mut().clear();
+        let incoming = RefCell::new(Incoming::new(bridge, node, filters, writes));
+        let mut exports = Exports::new(bridge, node, &client, leftovers, &writes.string_tuples)?;
         let ending = {
             let mut receiving = pin!(receive(&mut inbox, &incoming));
             let ending = tokio::select! {

@@ -1,27 +1,22 @@
-//! Messages from the broker: imported topics, and commands for writable tuples.
+//! Sorts the messages from the broker, and makes tuples of those that are imported.
 
 use std::collections::HashMap;
 use std::pin::pin;
 use std::task::{Context, Poll, Waker};
 
 use peis_kernel::{Error, Node, Value, Write};
-use tokio::task::JoinSet;
 
-use super::exports::StringTuples;
 use super::filters::{covers, is_second_copy};
-use super::{MqttBridge, discovery, first_covering, topics};
+use super::writes::Writes;
+use super::{MqttBridge, discovery, topics};
 use crate::broker::{Filter, Message};
-
-/// Commands that await their owners' answers. More are dropped, with a warning.
-const OPEN_COMMANDS: usize = 4096;
 
 pub(super) struct Incoming<'a> {
     bridge: &'a MqttBridge,
     node: &'a Node,
     filters: &'a [Filter],
-    string_tuples: &'a StringTuples,
+    writes: &'a Writes<'a>,
     imported: HashMap<String, String>,
-    commands: JoinSet<()>,
 }
 
 impl<'a> Incoming<'a> {
@@ -29,16 +24,9 @@ impl<'a> Incoming<'a> {
         bridge: &'a MqttBridge,
         node: &'a Node,
         filters: &'a [Filter],
-        string_tuples: &'a StringTuples,
+        writes: &'a Writes<'a>,
     ) -> Self {
-        Self {
-            bridge,
-            node,
-            filters,
-            string_tuples,
-            imported: HashMap::new(),
-            commands: JoinSet::new(),
-        }
+        Self { bridge, node, filters, writes, imported: HashMap::new() }
     }
 
     /// The topic of each imported key.
@@ -53,7 +41,7 @@ impl<'a> Incoming<'a> {
         }
         let is_discovery = |prefix: &String| discovery::is_from_a_bridge(prefix, topic);
         match topic.strip_suffix("/set") {
-            Some(state) if topics::is_ours(topic) => self.write_tuple(state, message),
+            Some(state) if topics::is_ours(topic) => self.writes.take(state, message),
             Some(_) => {}
             None if topics::is_ours(topic)
                 || self.bridge.discovery_prefix.iter().any(is_discovery) => {}
@@ -97,40 +85,6 @@ impl<'a> Incoming<'a> {
     fn remove(&mut self, key: String) {
         self.imported.remove(&key);
         drop(self.node.delete(key).into_future());
-    }
-
-    /// Carries out a message on `peis/OWNER/KEY/set`, or warns why not.
-    fn write_tuple(&mut self, state_topic: &str, message: &Message) {
-        let (log, Some(address)) = (self.bridge.log.clone(), topics::address_of(state_topic))
-        else {
-            return;
-        };
-        while self.commands.try_join_next().is_some() {}
-        let payload = message.payload.as_deref().unwrap_or_default();
-        let objection = if message.payload.is_err() {
-            "it is too large for a tuple"
-        } else if payload.is_empty() {
-            return;
-        } else if first_covering(&self.bridge.writable, &address, self.node.name()).is_none() {
-            "the tuple is not listed as writable"
-        } else if message.is_retained {
-            "it is retained"
-        } else if self.commands.len() >= OPEN_COMMANDS {
-            "too many others await their answers"
-        } else {
-            let value = match str::from_utf8(payload) {
-                Ok(text) if self.string_tuples.borrow().contains(&address) => Value::text(text),
-                _ => topics::value_of(payload),
-            };
-            let write = self.node.set(&address, value).into_future();
-            self.commands.spawn(async move {
-                if let Err(cause) = write.await {
-                    log.warn(format_args!("a command for {address} has failed: {cause}"));
-                }
-            });
-            return;
-        };
-        log.warn(format_args!("a command for {address} is not obeyed: {objection}"));
     }
 
     pub(super) fn remove_all(&mut self) {

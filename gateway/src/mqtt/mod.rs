@@ -1,17 +1,27 @@
 //! The bridge between a broker's topics and tuples.
 //!
-//! This file holds the settings. Each `connection` runs three jobs: `incoming` makes tuples of topics,
-//! `exports` makes topics of tuples, and `commands` publishes what nodes ask for.
+//! This file holds the settings. Each `connection` runs these jobs:
+//!
+//! | file | from | to |
+//! |---|---|---|
+//! | `incoming` | imported topics | the bridge's tuples |
+//! | `commands` | writes to `set.**`, calls of `publish` | the topics that are `allowed` |
+//! | `exports`, `controls` | exported tuples, listed tasks | `retained` topics, with `discovery` for Home Assistant |
+//! | `writes` | `peis/OWNER/KEY/set` | writable tuples and tasks |
 
 mod allowed;
 mod commands;
-mod compact;
 mod connection;
+mod controls;
 mod discovery;
 mod exports;
 mod filters;
 mod incoming;
+mod leftovers;
+mod owners;
+mod retained;
 mod topics;
+mod writes;
 
 use std::path::Path;
 use std::pin::pin;
@@ -20,6 +30,7 @@ use commands::Requests;
 use connection::Ending;
 use filters::Filters;
 use peis_kernel::{Address, Name, Node, Pattern};
+use writes::Writes;
 
 use crate::broker::{self, Broker, Dialer};
 use crate::{GatewayError, Log};
@@ -86,7 +97,8 @@ impl MqttBridge {
         self
     }
 
-    /// Lets a message on `peis/OWNER/KEY/set` write the tuples that match.
+    /// Lets a message on `peis/OWNER/KEY/set` write the tuples that match, and lets Home Assistant
+    /// call the tasks that match, as `OWNER:NAME` or as `OWNER:task.NAME`.
     pub fn writable(mut self, pattern: Pattern) -> Self {
         self.writable.push(pattern);
         self
@@ -138,6 +150,16 @@ impl MqttBridge {
         })
     }
 
+    /// The writable patterns that list the task with this offer.
+    fn listing_task(&self, offer: &Address, bridge: &Name) -> impl Iterator<Item = &Pattern> {
+        let task = topics::task_name(offer).filter(|_| offer.owner != *bridge);
+        let called: Option<Address> =
+            task.and_then(|it| format!("{}:{it}", offer.owner).parse().ok());
+        self.writable.iter().filter(move |pattern| {
+            called.as_ref().is_some_and(|called| pattern.covers(called) || pattern.covers(offer))
+        })
+    }
+
     async fn serve(
         &self,
         node: &Node,
@@ -148,14 +170,14 @@ impl MqttBridge {
         let availability = topics::availability_topic(node.name().as_str(), None);
         let mut dialer = Dialer::new(self.broker.clone(), node, self.log.clone())
             .last_will(availability, "offline");
-        let mut stop = pin!(stop);
+        let (mut stop, writes) = (pin!(stop), Writes::new(self, node));
         loop {
             let connection = tokio::select! {
                 () = &mut stop => return Ok(()),
                 () = requests.refuse_all() => return Ok(()),
                 opened = connection::open(self, node, &mut dialer) => opened?,
             };
-            match connection.run(filters, requests, stop.as_mut()).await? {
+            match connection.run(filters, requests, &writes, stop.as_mut()).await? {
                 Ending::Stopped => return Ok(()),
                 Ending::Lost(fault) => dialer.lost(&fault),
             }

@@ -2,11 +2,13 @@
 //!
 //! Escaping is reversible, so no two topics share a key.
 
-use peis_kernel::{Address, Key, Value, limits};
+use peis_kernel::{Address, Key, Name, Value, limits};
 
 const ROOT: &str = "peis";
 /// This leaves room for `set.`.
 const KEY_BYTES: usize = limits::KEY_BYTES - 4;
+/// The payload of an empty value, since an empty payload would clear its topic.
+pub(super) const EMPTY_TEXT: &str = "\"\"";
 /// Stands for an empty level.
 const EMPTY: &str = "--";
 /// Starts the hash that ends the key of a very long topic.
@@ -51,7 +53,8 @@ pub(super) fn topic_of(key: &str) -> Option<String> {
     Some(levels?.join("/")).filter(|topic| key_of(topic) == key)
 }
 
-fn level_of(mut part: &str) -> Option<String> {
+/// The reverse of [`part_of`].
+pub(super) fn level_of(mut part: &str) -> Option<String> {
     let mut bytes = Vec::new();
     while !part.is_empty() && part != EMPTY {
         let (byte, length) = match part.as_bytes() {
@@ -101,6 +104,21 @@ pub(super) fn state_topic(address: &Address) -> String {
 pub(super) fn availability_topic(bridge: &str, of: Option<&Address>) -> String {
     let below = of.map(|address| format!("/{}", path_of(address))).unwrap_or_default();
     format!("{ROOT}/{bridge}/availability{below}")
+}
+
+/// Holds the place that a robot is going to.
+pub(super) fn destination_topic(bridge: &Name, robot: &Name) -> String {
+    format!("{ROOT}/{bridge}/destination/{robot}")
+}
+
+/// Whether a tuple is a task's offer, or belongs to one of its calls.
+pub(super) fn is_of_a_task(address: &Address) -> bool {
+    address.key.as_str().starts_with("task.")
+}
+
+/// The name of the task, if this is its offer.
+pub(super) fn task_name(address: &Address) -> Option<&str> {
+    address.key.as_str().strip_prefix("task.").filter(|name| !name.contains('.'))
 }
 
 fn path_of(address: &Address) -> String {

@@ -22,7 +22,7 @@ pub(crate) struct Mqtt {
     /// Publish the tuples that match under peis/OWNER/KEY, like '*:celsius'; can be repeated
     #[arg(long, value_name = "PATTERN", value_parser = pattern)]
     export: Vec<Pattern>,
-    /// Let peis/OWNER/KEY/set write the tuples that match; can be repeated
+    /// Let peis/OWNER/KEY/set write the tuples that match, and make buttons of such tasks; can be repeated
     #[arg(long, value_name = "PATTERN", value_parser = pattern)]
     writable: Vec<Pattern>,
     /// Where Home Assistant looks for entities

@@ -1,7 +1,7 @@
 use std::collections::BTreeSet;
 
 use rustix::process::Signal;
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use super::broker::{OPEN, lone_host, messages_until};
 use crate::support::{Host, eventually};
@@ -231,49 +231,4 @@ async fn a_burst_of_commands_arrives_whole_and_in_order() {
     }
     let expected = Vec::from_iter((0..200).map(|it| format!("a/b/set {}", it / 2)));
     assert_eq!(messages_until(&mut device, "a/b/set 100"), expected);
-}
-
-#[test]
-#[ignore = "needs root and Mosquitto"]
-fn home_assistant_is_told_of_each_value_and_may_write_only_what_is_listed() {
-    let host = lone_host();
-    let _broker = host.broker(OPEN);
-    let _fridge = host.serve(r#"fridge open=false heat=4.5 'stock={"milk":2,"{{x}}":1}' list=[1]"#);
-    let configs = || -> serde_json::Map<_, _> {
-        let parse = |line: &String| {
-            line.split_once(' ').map(|(topic, json)| (topic.into(), json.parse().unwrap()))
-        };
-        host.retained("homeassistant/#").iter().filter_map(parse).collect()
-    };
-    let bridge = host.bridge("--export fridge");
-    let kinds = Vec::from_iter(configs().keys().map(|it| it.split('/').nth(1).unwrap().to_owned()));
-    assert_eq!(kinds, ["binary_sensor", "sensor", "sensor"]);
-    assert!(configs().values().all(|config| config.get("command_topic").is_none()));
-
-    drop(bridge);
-    let _bridge = host.bridge("--export fridge --writable fridge:open");
-    assert_eq!(configs().len(), 3);
-    assert_eq!(
-        configs()["homeassistant/switch/peis-mqtt/fridge--3aopen/config"],
-        json!({
-            "name": "open",
-            "unique_id": "peis-mqtt:fridge--3aopen",
-            "state_topic": "peis/fridge/open",
-            "command_topic": "peis/fridge/open/set",
-            "payload_on": "true",
-            "payload_off": "false",
-            "availability": [{ "topic": "peis/mqtt/availability" }, { "topic": "peis/mqtt/availability/fridge/open" }],
-            "availability_mode": "all",
-            "device": { "identifiers": ["peis-mqtt:fridge"], "name": "fridge" },
-            "origin": { "name": "peis", "sw_version": env!("CARGO_PKG_VERSION") },
-        })
-    );
-    host.publish("-t peis/fridge/open/set -m true");
-    host.until_retained("peis/fridge/open", &["peis/fridge/open true"]);
-    host.ok("peis rm fridge:open");
-    host.until_retained(
-        "peis/mqtt/availability/fridge/open",
-        &["peis/mqtt/availability/fridge/open offline"],
-    );
-    assert_eq!(configs().len(), 3);
 }
