@@ -9,6 +9,9 @@ mod mqtt;
 mod tiny;
 
 pub use broker::Broker;
+/// For gateways in other crates, which connect to their servers as the bridge does to its broker.
+#[doc(hidden)]
+pub use broker::{Fault, Liveness, Trust};
 pub use log::Log;
 pub use mqtt::MqttBridge;
 #[doc(hidden)]

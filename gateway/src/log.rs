@@ -23,11 +23,13 @@ impl Log {
         Self { write: Arc::new(write), warned: Arc::default() }
     }
 
-    pub(crate) fn tell(&self, news: impl Display) {
+    #[doc(hidden)]
+    pub fn tell(&self, news: impl Display) {
         (self.write)(&news.to_string());
     }
 
-    pub(crate) fn warn(&self, trouble: impl Display) {
+    #[doc(hidden)]
+    pub fn warn(&self, trouble: impl Display) {
         let line = format!("warning: {trouble}");
         let mut warned = self.warned.lock().unwrap_or_else(PoisonError::into_inner);
         warned.retain(|_, at| at.elapsed() < QUIET);

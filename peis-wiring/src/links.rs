@@ -91,7 +91,8 @@ impl Ecology<'_> {
         }
         match self.members.get(&source.owner) {
             Some(Member { description, lists_all_ports: true, .. })
-                if !description.declares(source.key.as_str()) =>
+                if !description.declares(source.key.as_str())
+                    && self.output_by_pattern(source).is_none() =>
             {
                 let hint = hint(source.key.as_str(), &description.outputs);
                 Err(format!("{} has no output {}{hint}", source.owner, source.key))
@@ -103,8 +104,11 @@ impl Ecology<'_> {
 
     fn check_type(&self, link: &Address, source: &Address, field: Option<&str>) -> Verdict {
         let wanted = self.input(link).map(PortDescription::port_type);
-        let reader =
-            types::Reader { wanted: wanted.as_ref(), field, is_required: self.needs_source(link) };
+        // A field that is declared may be missing just now, as a declared output may.
+        let is_declared = (self.output_by_pattern(source).zip(field))
+            .is_some_and(|(port, field)| port.schema["properties"].get(field).is_some());
+        let is_required = self.needs_source(link) && !is_declared;
+        let reader = types::Reader { wanted: wanted.as_ref(), field, is_required };
         let declared = self.output(source).map(PortDescription::port_type);
         // Only Rust components work in steps, and only they can publish postcard.
         let is_in_rust =

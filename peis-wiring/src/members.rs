@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use peis_kernel::{Address, Name};
+use peis_kernel::{Address, Name, Pattern};
 use peis_messages::{Description, PortDescription};
 
 use crate::snapshot::{End, Snapshot};
@@ -110,6 +110,15 @@ impl<'a> Ecology<'a> {
 
     pub(crate) fn output(&self, address: &Address) -> Option<&PortDescription> {
         self.members.get(&address.owner)?.description.output(address.key.as_str())
+    }
+
+    /// The output that stands for many tuples, this one among them. A gateway cannot list what its
+    /// devices will bring, so it names such an output by a pattern, as in `*.*`.
+    pub(crate) fn output_by_pattern(&self, address: &Address) -> Option<&PortDescription> {
+        let outputs = &self.members.get(&address.owner)?.description.outputs;
+        outputs.iter().filter(|port| port.name.contains('*')).find(|port| {
+            format!("*:{}", port.name).parse().is_ok_and(|it: Pattern| it.covers(address))
+        })
     }
 
     /// Whether this is an input that must have a source, and for which no configurator finds one.

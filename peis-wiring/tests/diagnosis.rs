@@ -73,6 +73,20 @@ fn a_link_that_can_deliver_is_sound_though_it_has_no_value_now() {
 }
 
 #[test]
+fn an_output_that_is_named_by_a_pattern_declares_every_key_that_it_matches() {
+    let entities = json!({"name": "*.*", "schema": {"properties": {"value": {}}}});
+    let reading = |target| {
+        Home::reading("f64", target)
+            .set("ha:description", json!({"outputs": [entities]}))
+            .set("ha:sensor.new", json!({"state": "unknown"}))
+    };
+    reading("ha:sensor.away#value").is_sound();
+    reading("ha:sensor.new#value").is_sound();
+    reading("ha:sensor.new#reading").has_only("reader:in.x", "has no field reading");
+    reading("ha:sensor").has_only("reader:in.x", "has no output sensor");
+}
+
+#[test]
 fn a_link_that_cannot_deliver_says_why() {
     for (type_name, target, words) in [
         ("Sonar", "bsae:sonar", "bsae is absent; did you mean `base`?"),

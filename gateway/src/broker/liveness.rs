@@ -19,23 +19,28 @@ const UNSENT_BYTES: u32 = 16 << 10;
 
 /// When the broker last sent a byte, or took one from a full socket.
 #[derive(Clone)]
-pub(super) struct Liveness(Arc<Mutex<Instant>>);
+#[doc(hidden)]
+pub struct Liveness(Arc<Mutex<Instant>>);
 
 impl Liveness {
-    pub(super) fn new() -> Self {
+    #[expect(clippy::new_without_default, reason = "it reads the clock")]
+    pub fn new() -> Self {
         Self(Arc::new(Mutex::new(Instant::now())))
     }
 
     pub(super) async fn connect(self, address: String) -> io::Result<Socket> {
         let mut options = NetworkOptions::new();
         options.set_tcp_nodelay(true);
-        let stream = default_socket_connect(address, options).await?;
+        self.watch(default_socket_connect(address, options).await?)
+    }
+
+    pub fn watch(self, stream: TcpStream) -> io::Result<Socket> {
         #[cfg(target_os = "linux")]
         socket2::SockRef::from(&stream).set_tcp_notsent_lowat(UNSENT_BYTES)?;
         Ok(Socket { stream, liveness: self, is_full: false })
     }
 
-    pub(super) fn last(&self) -> Instant {
+    pub fn last(&self) -> Instant {
         *self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -44,7 +49,8 @@ impl Liveness {
     }
 }
 
-pub(super) struct Socket {
+#[doc(hidden)]
+pub struct Socket {
     stream: TcpStream,
     liveness: Liveness,
     is_full: bool,

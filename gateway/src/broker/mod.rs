@@ -20,8 +20,11 @@ pub(crate) use client::Client;
 pub(crate) use command::{AWAY, Command, Delivery};
 pub(crate) use dialer::Dialer;
 pub(crate) use inbox::Inbox;
-pub(crate) use protocol::{Fault, Filter, Message, Receipt};
+pub use liveness::Liveness;
+pub use protocol::Fault;
+pub(crate) use protocol::{Filter, Message, Receipt};
 pub use settings::Broker;
+pub use tls::Trust;
 
 /// Brokers take 65,535 bytes. The rest is room for what a gateway adds.
 const TOPIC_BYTES: usize = 60_000;

@@ -119,7 +119,8 @@ pub(crate) struct Message {
 /// Why there is no connection.
 #[derive(Debug, thiserror::Error)]
 #[error("{cause}")]
-pub(crate) struct Fault {
+#[doc(hidden)]
+pub struct Fault {
     pub(super) cause: String,
     pub(super) kind: FaultKind,
 }
@@ -134,7 +135,11 @@ pub(super) enum FaultKind {
 }
 
 impl Fault {
-    pub(super) fn temporary(cause: impl fmt::Display) -> Self {
+    pub fn is_permanent(&self) -> bool {
+        self.kind == FaultKind::Permanent
+    }
+
+    pub fn temporary(cause: impl fmt::Display) -> Self {
         Self { cause: cause.to_string(), kind: FaultKind::Temporary }
     }
 

@@ -1,6 +1,7 @@
 //! `peis gateway`: a file for each gateway, and here what they share.
 
 mod broker;
+mod home_assistant;
 mod mqtt;
 mod tiny;
 
@@ -17,6 +18,8 @@ pub(crate) enum Command {
     Tiny(tiny::Tiny),
     /// Show MQTT topics as tuples, and tuples as topics
     Mqtt(mqtt::Mqtt),
+    /// Show Home Assistant's entities as tuples, and its services as a task
+    HomeAssistant(home_assistant::HomeAssistant),
     /// Print the secret that UDP devices need, and make its key if there is none
     Secret(tiny::DeviceKey),
 }
@@ -25,6 +28,7 @@ pub(crate) fn run(command: Command, flags: &JoinFlags) -> Outcome {
     match command {
         Command::Tiny(args) => tiny::run(args, flags),
         Command::Mqtt(args) => mqtt::run(args, flags),
+        Command::HomeAssistant(args) => home_assistant::run(args, flags),
         Command::Secret(key) => tiny::secret(key),
     }
 }

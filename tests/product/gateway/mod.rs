@@ -2,6 +2,7 @@
 
 mod broker;
 mod firmware;
+mod home_assistant;
 mod mote;
 mod mqtt;
 mod mqtt_certificates;

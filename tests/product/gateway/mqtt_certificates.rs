@@ -121,8 +121,8 @@ fn the_advice_of_a_refusal_works_as_it_is_printed() {
         let refusal = host.run(&format!("timeout 60 {bridge} --ca-file hub.pem")).err;
         host.ok(refusal.split('`').nth(1).expect(&refusal));
         drop(first);
-        let _broker = broker(&host, "broker");
-        host.start(&format!("{bridge} --ca-file broker.pem")).expect("connected to");
+        let _broker = broker(&host, "server");
+        host.start(&format!("{bridge} --ca-file server.pem")).expect("connected to");
     }
 }
 

@@ -1,4 +1,4 @@
-//! TLS to the broker: whom to trust, and what to tell the user when that fails.
+//! TLS to a broker or another server: whom to trust, and what to tell the user when that fails.
 
 mod verifier;
 
@@ -24,13 +24,14 @@ use super::Fault;
 use crate::GatewayError;
 
 #[derive(Clone)]
-pub(super) struct Trust {
+#[doc(hidden)]
+pub struct Trust {
     config: Arc<ClientConfig>,
     uses_system_roots: bool,
 }
 
 impl Trust {
-    pub(super) fn of_system() -> Result<Self, Fault> {
+    pub fn of_system() -> Result<Self, Fault> {
         let cause = match TlsConfiguration::try_default_rustls() {
             Ok(TlsConfiguration::Rustls(config)) => {
                 return Ok(Self { config, uses_system_roots: true });
@@ -43,7 +44,7 @@ impl Trust {
         )))
     }
 
-    pub(super) fn of_file(path: &Path) -> Result<Self, GatewayError> {
+    pub fn of_file(path: &Path) -> Result<Self, GatewayError> {
         let file = TextFile::read(path)?;
         let damaged =
             |cause: &dyn Display| file.error(format_args!("a certificate is damaged: {cause}"));
@@ -66,7 +67,7 @@ impl Trust {
         Ok(Self { config: config.into(), uses_system_roots: false })
     }
 
-    pub(super) async fn connect<S: AsyncRead + AsyncWrite + Unpin>(
+    pub async fn connect<S: AsyncRead + AsyncWrite + Unpin>(
         &self,
         host: &str,
         socket: S,
@@ -139,9 +140,9 @@ impl Trust {
 fn recipe(host: &str) -> String {
     let kind = if host.parse::<IpAddr>().is_ok() { "IP" } else { "DNS" };
     format!(
-        "To make a good one, run `openssl req -x509 -newkey rsa:2048 -nodes -days 3650 -subj /CN=broker \
-         -addext subjectAltName={kind}:{host} -keyout broker.key -out broker.pem`, \
-         give both files to the broker, and broker.pem as --ca-file"
+        "To make a good one, run `openssl req -x509 -newkey rsa:2048 -nodes -days 3650 -subj /CN=server \
+         -addext subjectAltName={kind}:{host} -keyout server.key -out server.pem`, \
+         give both files to the server, and server.pem as --ca-file"
     )
 }
 
