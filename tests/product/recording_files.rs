@@ -72,6 +72,26 @@ fn a_supervised_recorder_goes_on_after_everything_was_killed() {
 }
 
 #[test]
+#[ignore = "needs faketime"]
+fn a_recorder_that_starts_in_1970_begins_a_new_file_when_its_clock_is_set() {
+    let host = Host::new();
+    host.write("date", "@1970-01-02 00:00:00");
+    let preload = host.ok("faketime now printenv LD_PRELOAD");
+    let clock = format!(
+        "LD_PRELOAD='{preload}' FAKETIME_TIMESTAMP_FILE=date FAKETIME_NO_CACHE=1 DONT_FAKE_MONOTONIC=1 TZ=UTC"
+    );
+    let mut recorder = host.start(&format!("env {clock} peis record log/home.mcap --rotate 24h"));
+    recorder.expect("recording");
+    host.write("later", "@2040-01-01 12:00:00");
+    host.ok("mv later date");
+    eventually("a second file", || files_in(&host, "log").len() > 1);
+    finish(recorder);
+    let files = files_in(&host, "log");
+    assert!(files[0].contains("home-000001-1970-01-02T"), "{files:?}");
+    assert!(files[1].contains("home-000002-2040-01-01T"), "{files:?}");
+}
+
+#[test]
 fn limits_that_could_not_work_are_refused() {
     let host = Host::new();
     for (flags, cause) in [
