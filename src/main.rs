@@ -56,6 +56,8 @@ enum Command {
     Call(commands::call::Call),
     /// See and steer the ecology, in the terminal
     View,
+    /// Show the past values of a tuple, which the component `history` has stored
+    History(commands::history::Args),
     /// Record tuples in an MCAP file, until stopped
     Record(commands::record::Record),
     /// Play a recording, into the ecology "replay" unless --ecology is given
@@ -116,6 +118,7 @@ fn run(cli: Cli, matches: &ArgMatches) -> Outcome {
         Command::Graph(args) => commands::graph::run(&args, flags),
         Command::Key(command) => commands::key::run(command, flags),
         Command::View => commands::view::run(flags),
+        Command::History(args) => commands::history::run(&args, flags),
         Command::Record(args) => commands::record::record(&args, flags),
         Command::Replay(args) => commands::record::replay(&args, flags),
         Command::Doctor(args) => commands::doctor::run(&args, flags),

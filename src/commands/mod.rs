@@ -7,6 +7,7 @@ pub(crate) mod doctor;
 pub(crate) mod fuzzy;
 pub(crate) mod gateway;
 pub(crate) mod graph;
+pub(crate) mod history;
 pub(crate) mod key;
 mod logs;
 pub(crate) mod map;

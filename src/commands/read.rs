@@ -73,7 +73,7 @@ fn pattern_with_field(text: &str) -> Result<Pattern, ParseError> {
 }
 
 /// An address, with or without a field.
-fn source(text: &str) -> Result<Pattern, ParseError> {
+pub(crate) fn source(text: &str) -> Result<Pattern, ParseError> {
     // The address goes first, since a pattern would allow wildcards.
     text.split_once('#').map_or(text, |(address, _)| address).parse::<Address>()?;
     text.parse()

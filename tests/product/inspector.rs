@@ -283,3 +283,25 @@ fn the_log_goes_to_the_status_bar_and_not_across_the_screen() {
         assert_eq!(pane.see("1 Tuples"), 1);
     }
 }
+
+#[test]
+#[ignore = "needs tmux"]
+fn a_plot_starts_from_history() {
+    let host = Host::new();
+    let _history = host.start(r#"peis component history --param 'patterns=["room"]'"#);
+    host.until("history:status", "running");
+    let _room = host.serve(r#"room 'air={"celsius":1000}'"#);
+    eventually("it is stored", || host.run("peis history room:air").out.contains("1000"));
+    host.ok(r#"peis set room:air '{"celsius":0}'"#);
+
+    let pane = Pane::open(&host, "peis view");
+    pane.find("room:air");
+    pane.keys("Enter");
+    pane.see("celsius: 0");
+    pane.keys("Enter");
+    pane.see("room:air/celsius|plot");
+    pane.keys("t");
+    pane.see("-10 min|now");
+    pane.see("0, with history");
+    pane.see("│1050");
+}

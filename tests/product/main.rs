@@ -10,6 +10,7 @@ mod doctor;
 mod examples;
 mod fields;
 mod gateway;
+mod history;
 mod inspector;
 mod lab;
 mod layers;

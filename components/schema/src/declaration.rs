@@ -22,6 +22,7 @@ pub struct Declaration {
     pub(crate) input_decoders: Vec<Decoder>,
     pub(crate) params: Vec<(ParamReader, Decoded)>,
     pub(crate) keeps_time: bool,
+    pub(crate) uses_node: bool,
     types: Types,
 }
 
@@ -34,6 +35,7 @@ impl Declaration {
             input_decoders: Vec::new(),
             params: Vec::new(),
             keeps_time: false,
+            uses_node: false,
             types: Types::default(),
         }
     }
@@ -65,6 +67,16 @@ impl Declaration {
     pub fn keeps_time(&mut self) -> &mut Self {
         self.keeps_time = true;
         self.param("speed", 1.0, "", "simulated seconds in a real second, at most");
+        self
+    }
+
+    /// Makes this a component that works with its node directly, between steps too, as one must
+    /// that may miss no change. It gets the node from [`Step::node`](crate::Step::node).
+    ///
+    /// As a process it keeps real time whatever its input `clock` says, and offers its declared
+    /// tasks itself.
+    pub fn uses_node(&mut self) -> &mut Self {
+        self.uses_node = true;
         self
     }
 

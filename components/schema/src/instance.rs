@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use peis_kernel::{Name, TaskState, Value, ValueError};
+use peis_kernel::{Name, Node, TaskState, Value, ValueError};
 
 use crate::coordination::{SURVEY_LIFE, Survey};
 use crate::decoding::ParamReader;
@@ -20,6 +20,7 @@ pub(crate) struct Instance {
     step: Step,
     /// If it keeps time, the index of its parameter `speed`.
     speed: Option<usize>,
+    uses_node: bool,
     /// When the next step is due; none before the first.
     due: Option<f64>,
     /// How the last step went; none before the first.
@@ -36,6 +37,7 @@ impl Instance {
         let param = |(reader, value)| ParamSlot { reader, value, changed: true };
         let step = Step {
             name,
+            node: None,
             description: declaration.description,
             surveys: BTreeMap::new(),
             now: 0.0,
@@ -47,7 +49,19 @@ impl Instance {
             effects: Vec::new(),
             misuse: None,
         };
-        Self { schema, step, speed, due: None, outcome: None, status: None }
+        let uses_node = declaration.uses_node;
+        Self { schema, step, speed, uses_node, due: None, outcome: None, status: None }
+    }
+
+    /// One that runs on a real node.
+    pub(crate) fn on_node(component: &Component, node: &Node) -> Self {
+        let mut instance = Self::new(component, node.name().clone());
+        instance.step.node = instance.uses_node.then(|| node.clone());
+        instance
+    }
+
+    pub(crate) fn uses_node(&self) -> bool {
+        self.uses_node
     }
 
     pub(crate) fn description(&self) -> &Description {

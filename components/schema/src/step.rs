@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::fmt::Display;
 
-use peis_kernel::{Address, Name, TaskState, Value, ValueError};
+use peis_kernel::{Address, Name, Node, TaskState, Value, ValueError};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -18,6 +18,7 @@ const ARRIVALS: usize = 64;
 /// The time, inputs and requests of one step, and the way to its outputs.
 pub struct Step {
     pub(crate) name: Name,
+    pub(crate) node: Option<Node>,
     pub(crate) description: Description,
     pub(crate) surveys: BTreeMap<String, Survey>,
     pub(crate) now: f64,
@@ -119,6 +120,12 @@ impl Step {
     /// Seconds since the last step; one period in the first. A busy host skips steps.
     pub fn elapsed(&self) -> f64 {
         self.elapsed
+    }
+
+    /// The real node, for a component that [uses it](crate::Declaration::uses_node). In virtual
+    /// time there is none.
+    pub fn node(&self) -> Option<&Node> {
+        self.node.as_ref()
     }
 
     /// The input's current value. There is none while its source is absent, expired or mistyped.

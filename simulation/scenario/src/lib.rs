@@ -45,6 +45,7 @@ pub fn builtins() -> Vec<Component> {
         peis_planner::components(),
         peis_perception::components(),
         peis_team::components(),
+        vec![peis_history::component()],
     ]
     .concat()
 }

@@ -1,6 +1,7 @@
 //! One tuple in full, in a form that suits its value.
 
 mod json;
+mod past;
 mod picture;
 mod plot;
 
@@ -12,6 +13,7 @@ use ratatui::text::{Line, Span};
 use ratatui::widgets::Paragraph;
 
 use self::json::JsonTree;
+use self::past::{Past, Question};
 use self::picture::Picture;
 use crate::look;
 use crate::screens::{Keys, Screen, editing};
@@ -83,6 +85,9 @@ pub(crate) struct ValueScreen {
     choice: usize,
     /// The number inside the JSON that is being plotted, as a JSON pointer.
     plotted: Option<String>,
+    /// How often a longer plot was asked for.
+    span: usize,
+    past: Past,
     tree: JsonTree,
     /// The first line in view, and how many are.
     top: usize,
@@ -96,6 +101,8 @@ impl ValueScreen {
             decoded: None,
             choice: 0,
             plotted: None,
+            span: 0,
+            past: Past::default(),
             tree: JsonTree::default(),
             top: 0,
             page: 0,
@@ -175,6 +182,7 @@ impl Screen for ValueScreen {
             ("esc", "back", "go back"),
             ("v", "form", "show it in the next form: plot, image, JSON, text or hex"),
             ("enter", "fold or plot", "in JSON: fold a branch, or plot a number over time"),
+            ("t", "time", "plot a longer time, from what the component history has stored"),
             ("e", "edit", "edit the value"),
             ("f", "follow", "go to the tuple that a meta tuple points to"),
             ("l", "link", "point it at another tuple"),
@@ -208,7 +216,16 @@ impl Screen for ValueScreen {
             self.top..count.min(self.top + self.page)
         };
         match (form, decoded) {
-            (Form::Plot, _) => plot::draw(frame, inside, &session.live.history(&address), pointer),
+            (Form::Plot, _) => {
+                let span = plot::SPANS[self.span % plot::SPANS.len()];
+                let question = Question {
+                    address: self.address.clone(),
+                    pointer: pointer.into(),
+                    span: span.0,
+                };
+                let past = self.past.get(&session.node, question);
+                plot::draw(frame, inside, (&session.live.history(&address), past), pointer, span)
+            }
             (Form::Json, Decoded { json: Some(json), .. }) => self.tree.draw(frame, inside, json),
             (Form::Image, Decoded { picture: Some(picture), .. }) => {
                 picture.draw(frame, inside, session.has_colour)
@@ -233,6 +250,7 @@ impl Screen for ValueScreen {
         match (key.code, self.form()) {
             (KeyCode::Char('v') | KeyCode::Enter, _) if self.plotted.take().is_some() => {}
             (KeyCode::Char('v'), _) => (self.choice, self.top) = (self.choice + 1, 0),
+            (KeyCode::Char('t'), Some(Form::Plot)) => self.span += 1,
             (KeyCode::Char('f'), _) => {
                 session.opened = tuple.value().target().and_then(|it| it.ok()?.address())
             }

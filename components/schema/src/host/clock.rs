@@ -42,7 +42,8 @@ struct Pace {
 
 pub(super) struct Clock {
     source: Source,
-    input: Follow,
+    /// None for a component that always keeps real time.
+    input: Option<Follow>,
     /// The time of the last step.
     now: f64,
     timer: Pin<Box<Sleep>>,
@@ -53,8 +54,9 @@ fn seconds(seconds: f64) -> Duration {
 }
 
 impl Clock {
-    pub(super) async fn new(node: &Node, keeps_time: bool) -> Result<Self, Error> {
-        let (input, start) = (node.follow(CLOCK_INPUT)?, Instant::now());
+    pub(super) async fn new(node: &Node, keeps_time: bool, is_real: bool) -> Result<Self, Error> {
+        let input = if is_real { None } else { Some(node.follow(CLOCK_INPUT)?) };
+        let start = Instant::now();
         let source = if keeps_time {
             let followers = node.watch(format!("*:{NEXT_STEP}"))?;
             Source::Kept(Box::new(Pace {
@@ -63,7 +65,7 @@ impl Clock {
                 planned: start,
                 last_step: start,
             }))
-        } else if node.get(CLOCK_INPUT).await.is_ok() {
+        } else if !is_real && node.get(CLOCK_INPUT).await.is_ok() {
             Source::Followed { time: None, is_stall_reported: false }
         } else {
             Source::Real { start }
@@ -133,11 +135,12 @@ impl Clock {
 
     /// Reads what came on `in.clock`, and says whether the component must start afresh.
     fn read_input(&mut self, context: &mut Context<'_>, node: &Node) -> bool {
-        while let Poll::Ready(Some(event)) = Pin::new(&mut self.input).poll_next(context) {
-            let is_unlinked =
-                self.input.last_hop().address().is_some_and(|end| {
-                    end.owner == *node.name() && end.key.as_str() == CLOCK_INPUT
-                });
+        let Some(input) = &mut self.input else { return false };
+        while let Poll::Ready(Some(event)) = Pin::new(&mut *input).poll_next(context) {
+            let is_unlinked = input
+                .last_hop()
+                .address()
+                .is_some_and(|end| end.owner == *node.name() && end.key.as_str() == CLOCK_INPUT);
             match (&mut self.source, event) {
                 (Source::Real { .. }, Ok(Event::Set(_))) => return true,
                 (Source::Followed { time, is_stall_reported }, Ok(Event::Set(tuple))) => {

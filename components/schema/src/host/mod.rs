@@ -78,9 +78,9 @@ impl Component {
 
     /// Steps one instance, until its clock goes back or changes, when a new instance must begin.
     async fn run_instance(&self, node: &Node) -> Result<(), HostError> {
-        let mut instance = Box::new(Instance::new(self, node.name().clone()));
+        let mut instance = Box::new(Instance::on_node(self, node));
         let mut wiring = Wiring::new(node, &instance)?;
-        let mut clock = Clock::new(node, instance.keeps_time()).await?;
+        let mut clock = Clock::new(node, instance.keeps_time(), instance.uses_node()).await?;
         let mut has_worked = false;
         loop {
             // Unconstrained, so that a step never runs on half of what has arrived.

@@ -78,7 +78,8 @@ impl Wiring {
     pub(super) fn new(node: &Node, instance: &Instance) -> Result<Self, Error> {
         let description = instance.description();
         let inputs = description.inputs.iter().map(|port| node.follow(format!("in.{}", port.name)));
-        let servers = description.tasks.iter().map(|port| node.offer(&port.name, &port.about));
+        let tasks = description.tasks.iter().filter(|_| !instance.uses_node());
+        let servers = tasks.map(|port| node.offer(&port.name, &port.about));
         Ok(Self {
             node: node.clone(),
             inputs: inputs.collect::<Result<_, _>>()?,

@@ -1,1 +1,0 @@
-//! Stores how tuples change over time, in SQLite or PostgreSQL.
