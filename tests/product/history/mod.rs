@@ -87,9 +87,9 @@ fn changes_are_stored_once_with_their_own_times_and_every_absence_is_marked() {
         then(" history-stopped resumed");
     }
     room.signal(Signal::STOP);
-    eventually("the room has left", || !host.ok("peis peers").contains("room"));
+    then(" owner-left");
     room.signal(Signal::CONT);
-    then(" owner-left resumed");
+    then(" resumed");
     host.ok("peis rm room:celsius --wait 60");
     host.ok("peis set room:celsius 7");
     then(" deleted 7");
