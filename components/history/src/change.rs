@@ -65,7 +65,7 @@ impl Sample {
             received: now,
             value,
             mime,
-            is_replayed: tuple.timestamp() == Some(f64::NEG_INFINITY),
+            is_replayed: tuple.timestamp() == Some(peis_messages::RETAINED),
             follows_lag,
         }
     }

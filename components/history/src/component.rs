@@ -132,7 +132,10 @@ impl History {
     ) -> Result<(), Trouble> {
         let is_same_store = self.used.take().is_some_and(|(used, _)| used == *store);
         self.intake = None;
-        self.writer.take_if(|_| !is_same_store || patterns.is_empty());
+        if let Some(old) = self.writer.take_if(|_| !is_same_store || patterns.is_empty()) {
+            // Its end is waited for on another thread, since a step must not block.
+            tokio::task::spawn_blocking(move || drop(old));
+        }
         if self.writer.is_none() && !patterns.is_empty() {
             let (queue, days) = (Arc::<Queue>::default(), Days::new(days));
             writing::start(node, store, &queue, &days).map_err(Trouble::failed)?;

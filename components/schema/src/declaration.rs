@@ -74,7 +74,7 @@ impl Declaration {
     /// that may miss no change. It gets the node from [`Step::node`](crate::Step::node).
     ///
     /// As a process it keeps real time whatever its input `clock` says, and offers its declared
-    /// tasks itself.
+    /// tasks itself. Its steps run on the node's runtime, so they must not block.
     pub fn uses_node(&mut self) -> &mut Self {
         self.uses_node = true;
         self

@@ -119,6 +119,20 @@ fn changes_are_stored_once_with_their_own_times_and_every_absence_is_marked() {
 }
 
 #[test]
+fn a_kept_value_is_not_stored_again_when_its_owner_restarts() {
+    let host = Host::new();
+    let _history = start(&host, HISTORY);
+    let room = || host.serve("room --keep target --state-dir state target=20 celsius=18");
+    let first = room();
+    until_story(&host, "room:target", "20");
+    until_story(&host, "room:celsius", "18");
+    drop(first);
+    let _second = room();
+    until_story(&host, "room:target", "20 owner-left resumed");
+    until_story(&host, "room:celsius", "18 owner-left 18");
+}
+
+#[test]
 fn every_kind_of_value_is_printed_harmlessly() {
     let host = Host::new();
     let _running = (host.serve("room"), start(&host, HISTORY));

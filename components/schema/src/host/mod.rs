@@ -90,6 +90,11 @@ impl Component {
                 tick
             }));
             let effects = match tick.await {
+                // On this thread, so that it is dropped before the node leaves, whenever that is.
+                Tick::Step(now) if instance.uses_node() => {
+                    wiring.prepare(&mut instance);
+                    instance.step(now)
+                }
                 Tick::Step(now) => {
                     wiring.prepare(&mut instance);
                     let step = tokio::task::spawn_blocking(move || (instance.step(now), instance));
