@@ -219,6 +219,16 @@ const char *peis_last_error(void);
 enum peis_status peis_join(const char *default_name, struct peis_node **out);
 
 /**
+ * As `peis_join`, and keeps on disk the node's keys that match `patterns`, a list that ends in
+ * null. They are back when it next joins. With any pattern it starts one more thread.
+ * `state_dir` may be null, for `PEIS_STATE_DIR` or else the user's state directory.
+ */
+enum peis_status peis_join_keeping(const char *default_name,
+                                   const char *const *patterns,
+                                   const char *state_dir,
+                                   struct peis_node **out);
+
+/**
  * Leaves the ecology, and frees the node; null is allowed. No other thread may be using the node.
  * Its watches and servers then give `PEIS_STOPPED`, and must still be freed.
  */

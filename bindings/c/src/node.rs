@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::ffi::{CString, c_char};
+use std::ptr::null;
 use std::sync::{Mutex, Once, PoisonError};
 use std::thread::JoinHandle;
 
 use peis_binding::Ports;
-use peis_kernel::{Lease, Node};
+use peis_kernel::{Lease, Node, NodeBuilder};
 use tokio::sync::oneshot;
 
 use crate::boundary::peis_status::PEIS_JOIN_FAILED;
@@ -41,41 +42,64 @@ pub unsafe extern "C" fn peis_join(
     default_name: *const c_char,
     out: *mut *mut peis_node,
 ) -> peis_status {
-    static LOG: Once = Once::new();
-    // SAFETY: the caller gives `default_name` as a C string, and a writable `out`; null is checked
-    // for.
+    // SAFETY: the caller's promises are the same, and the two added pointers may be null.
+    unsafe { peis_join_keeping(default_name, null(), null(), out) }
+}
+
+/// As `peis_join`, and keeps on disk the node's keys that match `patterns`, a list that ends in
+/// null. They are back when it next joins. With any pattern it starts one more thread.
+/// `state_dir` may be null, for `PEIS_STATE_DIR` or else the user's state directory.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn peis_join_keeping(
+    default_name: *const c_char,
+    patterns: *const *const c_char,
+    state_dir: *const c_char,
+    out: *mut *mut peis_node,
+) -> peis_status {
+    // SAFETY: the caller gives C strings, a list of them that ends in null, and a writable `out`;
+    // null is checked for.
     unsafe {
         create(out, || {
-            let name = text(default_name, "default_name")?.to_owned();
-            LOG.call_once(|| peis_console::log::start(0));
-            let ((keep_running, stop), (send_node, joined)) =
-                (oneshot::channel(), oneshot::channel());
-            let run = move || match peis_kernel::runtime() {
-                Ok(runtime) => runtime.block_on(async {
-                    let _ = send_node.send(Node::join(&name).await.map_err(join_failure));
-                    let _ = stop.await;
-                }),
-                Err(cause) => drop(send_node.send(Err(join_failure(cause)))),
-            };
-            let thread = std::thread::Builder::new()
-                .name("peis-node".into())
-                .spawn(run)
-                .map_err(join_failure)?;
-            match wait(joined, f64::INFINITY)?.map_err(join_failure)? {
-                Ok(node) => Ok(peis_node {
-                    name: c_string(node.name().as_str()),
-                    ports: Ports::new(&node),
-                    leases: Mutex::default(),
-                    node,
-                    thread: (keep_running, thread),
-                }),
-                Err(failure) => {
-                    drop(keep_running);
-                    let _ = thread.join();
-                    Err(failure)
-                }
+            let mut builder = Node::builder().default_name(text(default_name, "default_name")?);
+            let mut pattern = patterns;
+            while !pattern.is_null() && !pattern.read().is_null() {
+                builder = builder.keep(text(pattern.read(), "a pattern")?);
+                pattern = pattern.add(1);
             }
+            if !state_dir.is_null() {
+                builder = builder.state_dir(text(state_dir, "state_dir")?);
+            }
+            join(builder)
         })
+    }
+}
+
+fn join(builder: NodeBuilder) -> Fallible<peis_node> {
+    static LOG: Once = Once::new();
+    LOG.call_once(|| peis_console::log::start(0));
+    let ((keep_running, stop), (send_node, joined)) = (oneshot::channel(), oneshot::channel());
+    let run = move || match peis_kernel::runtime() {
+        Ok(runtime) => runtime.block_on(async {
+            let _ = send_node.send(builder.join().await.map_err(join_failure));
+            let _ = stop.await;
+        }),
+        Err(cause) => drop(send_node.send(Err(join_failure(cause)))),
+    };
+    let thread =
+        std::thread::Builder::new().name("peis-node".into()).spawn(run).map_err(join_failure)?;
+    match wait(joined, f64::INFINITY)?.map_err(join_failure)? {
+        Ok(node) => Ok(peis_node {
+            name: c_string(node.name().as_str()),
+            ports: Ports::new(&node),
+            leases: Mutex::default(),
+            node,
+            thread: (keep_running, thread),
+        }),
+        Err(failure) => {
+            drop(keep_running);
+            let _ = thread.join();
+            Err(failure)
+        }
     }
 }
 
@@ -100,7 +124,7 @@ pub unsafe extern "C" fn peis_leave(node: *mut peis_node) {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn peis_name(node: *const peis_node) -> *const c_char {
     // SAFETY: the caller gives null or a live node, whose name never changes.
-    unsafe { node.as_ref() }.map_or(std::ptr::null(), |it| it.name.as_ptr())
+    unsafe { node.as_ref() }.map_or(null(), |it| it.name.as_ptr())
 }
 
 /// Waits until the node is asked to quit or loses its name, or gives `PEIS_TIMED_OUT`. From any thread.

@@ -80,11 +80,28 @@ static void expect(peis_watch *watch, peis_kind kind, const char *reason) {
     peis_tuple_free(event);
 }
 
+static void keeping(void) {
+    const char *kept[] = {"target", "log.*", NULL}, *malformed[] = {"no spaces", NULL};
+    peis_node *node = NULL;
+    peis_tuple *tuple = NULL;
+    peis_options patient = peis_default_options();
+    double number = 0;
+    patient.deadline = 60;
+    assert(peis_join_keeping("k", malformed, "state", &node) == PEIS_JOIN_FAILED && !node);
+    assert(!peis_join_keeping("k", kept, "state", &node));
+    assert(!peis_set_number(node, "log.a", 23, &patient) && !peis_set_number(node, "mode", 1, NULL));
+    peis_leave(node);
+    assert(!peis_join_keeping("k", kept, "state", &node) && peis_get(node, "mode", 0, 0, &tuple) == PEIS_NOT_FOUND);
+    assert(!peis_get(node, "log.a", 0, 0, &tuple) && !peis_tuple_number(tuple, "", &number) && number == 23);
+    peis_tuple_free(tuple);
+    peis_leave(node);
+}
+
 int main(void) {
     peis_node *a = NULL, *b = NULL, *twin = NULL;
     assert(!peis_join("a", &a) && !peis_join("b", &b) && !strcmp(peis_name(a), "a"));
     assert(peis_join("a", &twin) == PEIS_JOIN_FAILED && strstr(peis_last_error(), "taken"));
-    writes(a), tasks(a, b), bad_arguments(a);
+    keeping(), writes(a), tasks(a, b), bad_arguments(a);
     assert(!peis_param(b, "rate", "10", "Hz", "") && peis_set(a, "b:param.rate", "true", NULL) == PEIS_REFUSED);
     assert(!peis_param(b, "tag", "\"\"", "", "") && peis_set(a, "b:param.tag", "2041E7", NULL) == PEIS_REFUSED);
     assert(strstr(peis_last_error(), "double quotes") && !peis_set_text(a, "b:param.tag", "2041E7", NULL));

@@ -12,7 +12,7 @@ use serde_json::Value as Json;
 use crate::monitor::Monitor;
 use crate::params::{check_write, param_type};
 use crate::status::Status;
-use crate::waiter::at_once;
+use crate::waiter::{at_once, write_own};
 use crate::{Changes, Jobs, Limits, Received};
 
 /// Keeps the tuples `description`, `status` and `cause` up to date.
@@ -206,7 +206,7 @@ impl Ports {
         }
         let description = slot.get_or_insert_with(|| Description::new(self.node.name().as_str()));
         change(description);
-        at_once(self.node.set("description", &*description)).map(drop)
+        write_own(self.node.set("description", &*description)).map(drop)
     }
 }
 
@@ -217,7 +217,7 @@ fn put(ports: &mut Vec<PortDescription>, port: PortDescription) {
 }
 
 fn unless_set<T: Send + 'static>(write: Write<T>) -> Result<(), Error> {
-    match at_once(write.if_absent()) {
+    match write_own(write.if_absent()) {
         Ok(_) | Err(Error::Conflict(_)) => Ok(()),
         Err(error) => Err(error),
     }

@@ -7,10 +7,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use peis_kernel::{Address, Node, Pattern, Value, Version};
+use peis_kernel::{Address, Lease, Node, Pattern, Value};
 use peis_messages::PortType;
 
-use crate::waiter::at_once;
+use crate::waiter::write_own;
 
 /// A supervisor links this input of every component to the simulator's clock.
 const CLOCK_INPUT: &str = "clock";
@@ -154,28 +154,30 @@ impl State {
 /// What was last published under one key.
 ///
 /// A program may use these keys itself. So each write is conditional on the last, and once the
-/// tuple turns out to hold something else, it is never touched again.
+/// tuple turns out to hold something else, it is never touched again. It is leased, so that a node
+/// that keeps all its keys does not start with its last run's status.
 enum Report {
     Absent,
-    Written { text: String, version: Version },
+    Written { text: String, lease: Lease },
     LeftToProgram,
 }
 
 impl Report {
     fn publish(&mut self, node: &Node, key: &str, new: Option<&str>) {
-        let write = match (&*self, new) {
+        let leased = |write, text: &str| {
+            write_own(write).map(|lease| Self::Written { text: text.into(), lease })
+        };
+        let published = match (&*self, new) {
             (Self::LeftToProgram, _) | (Self::Absent, None) => return,
             (Self::Written { text, .. }, Some(new)) if text == new => return,
-            (Self::Absent, Some(new)) => node.set(key, Value::text(new)).if_absent(),
-            (Self::Written { version, .. }, Some(new)) => {
-                node.set(key, Value::text(new)).if_version(*version)
+            (Self::Absent, Some(new)) => leased(node.lease(key, Value::text(new)).if_absent(), new),
+            (Self::Written { lease, .. }, Some(new)) => {
+                leased(node.lease(key, Value::text(new)).if_version(lease.version()), new)
             }
-            (Self::Written { version, .. }, None) => node.delete(key).if_version(*version),
+            (Self::Written { lease, .. }, None) => {
+                write_own(node.delete(key).if_version(lease.version())).map(|_| Self::Absent)
+            }
         };
-        *self = match (at_once(write), new) {
-            (Ok(version), Some(text)) => Self::Written { text: text.into(), version },
-            (Ok(_), None) => Self::Absent,
-            (Err(_), _) => Self::LeftToProgram,
-        };
+        *self = published.unwrap_or(Self::LeftToProgram);
     }
 }

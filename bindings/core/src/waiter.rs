@@ -3,9 +3,9 @@
 use std::pin::{Pin, pin};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::task::{Context, Poll, Wake, Waker};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use peis_kernel::{Error, Stopped};
+use peis_kernel::{Error, Stopped, Write, limits};
 use tokio::task::coop::unconstrained;
 
 /// Blocks a thread until a future wakes it.
@@ -50,9 +50,14 @@ impl Waiter {
     }
 }
 
-/// The answer to a request about the node's own tuples, which never has to wait.
+/// The answer to a request about the node's own tuples, which waits for nothing but its disk.
 pub(crate) fn at_once<T>(request: impl IntoFuture<Output = Result<T, Error>>) -> Result<T, Error> {
     // Inside a task, tokio could otherwise make the request yield to the runtime that this blocks.
     Waiter::wait(pin!(unconstrained(request.into_future())), None)
         .unwrap_or(Err(Stopped::Left.into()))
+}
+
+/// The same for a write, which a slow disk must not make fail.
+pub(crate) fn write_own<T: Send + 'static>(write: Write<T>) -> Result<T, Error> {
+    at_once(write.deadline(Duration::from_secs(limits::DEADLINE_SECONDS)))
 }

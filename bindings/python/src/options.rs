@@ -42,6 +42,9 @@ pub(crate) fn join_option(
         "listen" => builder.listen(text()?),
         "connect" => builder.connect(text()?),
         "no_mdns" => builder.no_mdns(),
+        "keep" if value.is_instance_of::<PyString>() => builder.keep(text()?),
+        "keep" => value.extract::<Vec<String>>()?.into_iter().fold(builder, NodeBuilder::keep),
+        "state_dir" => builder.state_dir(value.extract::<PathBuf>()?),
         _ => return Ok(None),
     }))
 }

@@ -122,6 +122,9 @@ class Node(Common):
     It joins as `default_name`, unless the option `name` or else `PEIS_NAME` gives a name. The other
     options, `ecology`, `runtime_dir`, `key_file`, `device`, `listen`, `connect` and `no_mdns`,
     default to the `PEIS_*` variables. An address with no owner is in the node's own namespace.
+
+    `keep` is a key pattern, or a list of them. Those tuples are kept on disk, and are back when the
+    node next joins. They are under `state_dir`, by default `PEIS_STATE_DIR` or the user's own.
     """
 
     def __init__(self, default_name: str | None = None, **options: Unpack[JoinOptions]) -> None:

@@ -4,7 +4,7 @@ import dataclasses
 import json
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, TypedDict
 
 from . import _native, _process
@@ -23,6 +23,8 @@ class JoinOptions(TypedDict, total=False):
     listen: str
     connect: str
     no_mdns: bool
+    keep: str | Sequence[str]
+    state_dir: str | os.PathLike[str]
 
 
 class WriteOptions(TypedDict, total=False):
