@@ -12,6 +12,7 @@ mod fields;
 mod gateway;
 mod history;
 mod inspector;
+mod keeping;
 mod lab;
 mod layers;
 mod messages;
