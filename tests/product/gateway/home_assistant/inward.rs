@@ -125,6 +125,7 @@ impl Inward {
             exported.retain(|it| it["unique_id"].as_str().unwrap().starts_with("peis-"));
             exported.iter().any(|it| it["unique_id"].as_str().unwrap().contains("all:plant"))
         });
+        assert_eq!(host.retained("peis/ha/#"), [""; 0]);
         ha.post("/api/states/sensor.last", json!({ "state": "1" }));
         self.watcher.expect("sensor.last");
         for entry in exported {
