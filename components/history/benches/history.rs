@@ -13,12 +13,13 @@ use rusqlite::{Connection, params};
 const KEYS: usize = 100;
 /// The component's largest transaction.
 const BATCH: usize = 8192;
-/// Each key has a value every 20 s, so a million rows are 2.3 days and ten million 23.
-const PERIOD: i64 = 20_000_000;
+/// The small store covers two days, and the large one twenty. Times are in microseconds.
+const TWO_DAYS: i64 = 2 * 86_400_000_000;
 const START: i64 = 1_767_225_600_000_000;
 
 fn main() {
     let rows = std::env::args().find_map(|it| it.parse().ok()).unwrap_or(1_000_000);
+    let period = TWO_DAYS / (rows / KEYS) as i64;
     let folder = tempfile::tempdir().unwrap();
     let path = |name: &str| folder.path().join(name);
 
@@ -26,14 +27,14 @@ fn main() {
     for name in ["bare.db", "small.db", "large.db"] {
         intake(&path(name), 0);
     }
-    let bare = rows as f64 / fill(&path("bare.db"), rows).as_secs_f64();
+    let bare = rows as f64 / fill(&path("bare.db"), rows, period).as_secs_f64();
     let ours = rows as f64 / intake(&path("ours.db"), rows).as_secs_f64();
     println!("bare insert   {bare:9.0} rows/s");
     println!("intake        {ours:9.0} rows/s, peak memory {} MiB", peak_memory());
     println!("intake_vs_bare {:.2}", ours / bare);
 
     let [small, large] = [("small.db", rows), ("large.db", 10 * rows)].map(|(name, rows)| {
-        fill(&path(name), rows);
+        fill(&path(name), rows, period);
         let store: Store = path(name).to_str().unwrap().parse().unwrap();
         let mut day = Query::new("sensor:k7");
         (day.since, day.until) = (Some(START as f64 / 1e6), Some(START as f64 / 1e6 + 86_400.0));
@@ -93,7 +94,7 @@ fn value(row: usize) -> f64 {
 }
 
 /// A prepared insert for each row, with the component's batches, journal and syncing.
-fn fill(path: &Path, rows: usize) -> Duration {
+fn fill(path: &Path, rows: usize, period: i64) -> Duration {
     let mut database = Connection::open(path).unwrap();
     database.execute_batch("PRAGMA synchronous = NORMAL; PRAGMA cache_size = -8192").unwrap();
     for key in 0..KEYS as i64 {
@@ -107,7 +108,7 @@ fn fill(path: &Path, rows: usize) -> Duration {
         let sql = "INSERT INTO history_changes VALUES (?, ?, 'set', ?, NULL, 'sensor')";
         let mut insert = batch.prepare_cached(sql).unwrap();
         for row in first..rows.min(first + BATCH) {
-            let (key, time) = ((row % KEYS) as i64, START + (row / KEYS) as i64 * PERIOD);
+            let (key, time) = ((row % KEYS) as i64, START + (row / KEYS) as i64 * period);
             insert.execute(params![1000 + key, time, values[row % 1000]]).unwrap();
         }
         drop(insert);
