@@ -13,10 +13,10 @@ pub enum PlanError {
     #[error("the goal is unsolvable: no plan reaches all of it at once")]
     Unsolvable,
     /// No plan takes one action at a time, but there may be one whose durative actions overlap.
-    /// If known, this is an action and another that would start before it has ended.
+    /// If known, these are two that would.
     #[error(
         "actions that overlap are not supported, and the goal may need them: one at a time they do not reach it{}",
-        .0.as_ref().map(|(first, second)| format!(", but they might if {second} ran during {first}")).unwrap_or_default()
+        .0.as_ref().map(|(first, second)| format!(", but they might if {first} and {second} ran at once")).unwrap_or_default()
     )]
     NeedsOverlap(Option<(String, String)>),
     /// The time was up.

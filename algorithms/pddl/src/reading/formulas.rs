@@ -2,6 +2,7 @@
 
 use peis_files::{FileError, suggestion};
 
+use super::quantifiers::quantified;
 use super::syntax::{Node, typed};
 use super::types::Types;
 use crate::model::{Atom, Formula, Junction, Object, Range, Term};
@@ -61,7 +62,7 @@ impl<'a> Scope<'a> {
                 let ranges = self.bind(variables.list()?)?;
                 let body = self.formula(body, sign)?;
                 self.variables.truncate(self.variables.len() - ranges.len());
-                Formula::Quantified(junction(head == "forall"), ranges, body.into())
+                quantified(junction(head == "forall"), ranges, self.variables.len(), body)
             }
             "=" if !parts.iter().any(|it| self.is_numeric(it)) => {
                 let [left, right] = node.operands()?;

@@ -5,6 +5,7 @@ mod actions;
 mod arithmetic;
 mod durative;
 mod formulas;
+mod quantifiers;
 mod rules;
 mod syntax;
 mod types;

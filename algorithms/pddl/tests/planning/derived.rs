@@ -42,3 +42,18 @@ fn a_rule_without_a_meaning_is_refused() {
         assert!(error.ends_with(cause), "{error}");
     }
 }
+
+#[test]
+fn a_quantifier_of_many_variables_does_not_try_every_combination() {
+    let objects: String = (0..60).map(|it| format!(" o{it}")).collect();
+    let text = format!(
+        "(:objects {objects}) (:predicates (road ?x ?y) (plan ?x ?y) (far ?x))
+        (:derived (far ?a) (exists (?b ?c ?d ?e ?f ?unused)
+            (and (road ?e ?f) (road ?a ?b) (road ?b ?c) (road ?c ?d) (road ?d ?e)
+                (forall (?g) (not (road ?f ?g))))))
+        (:action build :parameters (?x ?y) :precondition (plan ?x ?y) :effect (road ?x ?y))
+        (:init (road o1 o2) (road o2 o3) (plan o3 o4) (road o4 o5) (road o5 o6))
+        (:goal (and (far o1) (forall (?x ?y ?z) (imply (and (road ?x ?y) (road ?x ?z)) (= ?y ?z)))))"
+    );
+    assert_eq!(cheapest(&text), "(build o3 o4)");
+}

@@ -2,6 +2,7 @@
 
 mod derived;
 mod durative;
+mod mixed;
 mod numbers;
 
 use std::collections::{BTreeMap, BTreeSet};
