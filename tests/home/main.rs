@@ -1,5 +1,6 @@
 //! The simulated home as its users meet it: worlds, scripts, drives, suites, the demo and its page.
 
+mod automations;
 mod bad_input;
 mod blindness;
 mod crashes;

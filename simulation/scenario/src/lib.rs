@@ -19,6 +19,7 @@ mod replay;
 mod rig;
 mod script;
 mod suites;
+mod virtual_host;
 
 pub use demo::Demo;
 pub use error::RunError;

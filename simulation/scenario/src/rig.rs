@@ -6,14 +6,14 @@
 use peis_home::floorplan_of;
 use peis_home::world::World;
 use peis_init::{Config, Program};
-use peis_kernel::{Address, Value};
 use peis_navigation::Point;
-use peis_schema::{Component, Ensemble, EnsembleError, HostError, Job, Settings, TaskState};
+use peis_schema::{Component, Ensemble, HostError, Settings, TaskState};
 use peis_sim::{Scene, Trace};
 use serde::Serialize;
 
 use crate::replay::Recording;
-use crate::script::{Host, HostFailure, Narrator, Session};
+use crate::script::{Narrator, Session};
+use crate::virtual_host::VirtualHost;
 use crate::{RunError, Script, builtins, example, mote};
 
 /// Simulated seconds after which a task is given up.
@@ -126,8 +126,9 @@ impl Rig {
         narrator: Narrator,
         recording: Option<Recording>,
     ) -> (Option<Recording>, Result<(), RunError>) {
-        let (mut session, outcome) = script.run(Session::new(self, narrator, recording));
-        session.host.come_to_rest();
+        let (mut session, outcome) =
+            script.run(Session::new(VirtualHost::new(self), narrator, recording));
+        session.host.rig.come_to_rest();
         (session.recording, outcome)
     }
 
@@ -143,55 +144,4 @@ impl Rig {
 /// The cause that is given when a script reaches [`SCRIPT_LIMIT`].
 pub(crate) fn overrun() -> String {
     format!("the script had not ended after {SCRIPT_LIMIT} simulated seconds")
-}
-
-/// In virtual time nobody drops out.
-impl From<EnsembleError> for HostFailure {
-    fn from(error: EnsembleError) -> Self {
-        Self::Refusal(error.to_string())
-    }
-}
-
-impl Host for Rig {
-    type Call = Job;
-
-    fn now(&self) -> f64 {
-        self.ensemble.now()
-    }
-
-    fn tick(&mut self) -> Result<(), String> {
-        if self.now() > SCRIPT_LIMIT {
-            return Err(overrun());
-        }
-        self.ensemble.run_for(TICK);
-        Ok(())
-    }
-
-    fn get(&mut self, address: &Address) -> Option<Value> {
-        self.ensemble.get(&address.to_string()).cloned()
-    }
-
-    /// Only outputs expire here.
-    fn get_permanent(&mut self, address: &Address) -> Result<Option<Value>, HostFailure> {
-        Ok(Host::get(self, address))
-    }
-
-    fn set(&mut self, address: &Address, value: Option<Value>) -> Result<(), HostFailure> {
-        Ok(match value {
-            Some(value) => self.ensemble.set(&address.to_string(), value),
-            None => self.ensemble.delete(&address.to_string()),
-        }?)
-    }
-
-    fn call(&mut self, task: &Address, request: Value) -> Result<Job, HostFailure> {
-        Ok(self.ensemble.call(&task.to_string(), request)?)
-    }
-
-    fn state(&mut self, job: &mut Job) -> TaskState {
-        self.ensemble.state(*job).clone()
-    }
-
-    fn cancel(&mut self, job: &mut Job) {
-        self.ensemble.cancel(*job);
-    }
 }

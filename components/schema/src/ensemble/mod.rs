@@ -1,6 +1,7 @@
 //! The host that runs many components in one thread and in virtual time, for tests and simulation.
 
 mod forwarding;
+mod journal;
 mod supervision;
 mod tuples;
 
@@ -232,7 +233,10 @@ impl Ensemble {
                     Effect::Withdraw { key } => {
                         own(&key).and_then(|address| self.tuples.by_address.remove(&address));
                     }
-                    Effect::Report(job, state) => self.jobs[job.0 as usize].1 = state,
+                    Effect::Report(job, state) => {
+                        self.tuples.journal.note_report(job, &state);
+                        self.jobs[job.0 as usize].1 = state;
+                    }
                     Effect::Order(address, action, reporter) => {
                         orders.push((member.name.clone(), address, action, reporter))
                     }

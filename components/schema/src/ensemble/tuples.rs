@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use peis_kernel::{Address, Name, Pattern, Value, ValueError, limits};
 
+use super::journal::Journal;
 use crate::coordination::{Seen, Survey, WriteId};
 
 /// How many past values of a tuple wait for a slower reader.
@@ -13,6 +14,7 @@ const HISTORY: usize = 16;
 pub(super) struct Tuples {
     /// The last few writes to each tuple, newest last; never empty.
     pub(super) by_address: BTreeMap<Address, VecDeque<Write>>,
+    pub(super) journal: Journal,
     writes: u64,
 }
 
@@ -59,6 +61,7 @@ impl Tuples {
         lifetime: Option<f64>,
     ) {
         self.writes += 1;
+        self.journal.note_write(&address, &value);
         let history = self.by_address.entry(address).or_default();
         if history.len() == HISTORY {
             history.pop_front();

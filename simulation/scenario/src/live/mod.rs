@@ -4,20 +4,26 @@
 //! kernel's asynchronous calls.
 
 mod clock;
+mod listening;
 
 use std::collections::BTreeMap;
 use std::future::ready;
+use std::sync::Arc;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant, SystemTime};
 
-use peis_kernel::{Address, Call, Error, Node, Subscription, TaskState, Tuple, Value};
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+use peis_kernel::{Address, Call, Error, Node, Pattern, Subscription, TaskState, Tuple, Value};
 use tokio::runtime::Handle;
-use tokio::sync::{oneshot, watch};
+use tokio::sync::{Notify, oneshot, watch};
+use tokio::task::JoinSet;
 
 pub(crate) use self::clock::Clock;
+use self::listening::Listening;
 use crate::replay::Recording;
 use crate::rig::TICK;
-use crate::script::{Host, HostFailure, Session};
+use crate::script::{Host, HostFailure, Inbox, Listener, Moment, Pause, Session};
 use crate::{RunError, Script};
 
 /// How long a task's server may be absent, restarting or cut off, before a call fails.
@@ -53,7 +59,8 @@ impl Script {
         let host = match Clock::of(node).await {
             Ok(clock) => {
                 let (node, runtime) = (node.clone(), Handle::current());
-                LiveHost { node, runtime, clock, stopped, cached: BTreeMap::new() }
+                let (began, news) = (Instant::now(), Arc::default());
+                LiveHost { node, runtime, clock, began, news, stopped, cached: BTreeMap::new() }
             }
             Err(cause) => return broken(cause),
         };
@@ -81,6 +88,9 @@ struct LiveHost {
     node: Node,
     runtime: Handle,
     clock: Clock,
+    began: Instant,
+    /// Told whenever something may have reached an inbox.
+    news: Arc<Notify>,
     stopped: watch::Receiver<Option<String>>,
     cached: BTreeMap<Address, Subscription>,
 }
@@ -134,8 +144,33 @@ impl Host for LiveHost {
         self.clock.now()
     }
 
-    fn tick(&mut self) -> Result<(), String> {
-        self.runtime.block_on(unless_stopped(&mut self.stopped, self.clock.sleep(TICK)))?
+    /// Always the host's own, or a simulator that turns up would start the morning's automations.
+    fn moment(&self) -> Result<Moment, String> {
+        let zone = match TimeZone::try_system() {
+            Err(cause) if std::env::var_os("TZ").is_some() => {
+                return Err(format!("the time zone in TZ is not known: {cause}"));
+            }
+            // As for every other program, a host with no zone is in UTC.
+            zone => zone.unwrap_or(TimeZone::UTC),
+        };
+        let now = Timestamp::try_from(SystemTime::now()).unwrap_or_default();
+        Ok(Moment {
+            local: now.to_zoned_datetime(zone),
+            steady: self.began.elapsed().as_secs_f64(),
+        })
+    }
+
+    fn pause(&mut self, pause: Pause) -> Result<(), String> {
+        let pausing = async {
+            tokio::select! {
+                // The clock comes first, so that it always catches up with the simulator.
+                biased;
+                slept = self.clock.sleep(TICK) => slept,
+                () = self.news.notified(), if matches!(pause, Pause::UntilNews) => Ok(()),
+                () = ready(()), if matches!(pause, Pause::Shortest) => Ok(()),
+            }
+        };
+        self.runtime.block_on(unless_stopped(&mut self.stopped, pausing))?
     }
 
     fn interruption(&self) -> Option<String> {
@@ -151,6 +186,15 @@ impl Host for LiveHost {
         Ok(tuple.filter(|it| it.expires_in().is_none()).map(|it| it.value().clone()))
     }
 
+    fn listen(&mut self, pattern: &Pattern, inbox: &Arc<Inbox>) -> Result<Listener, String> {
+        let beginning = Listening::begin(&self.node, pattern, Arc::clone(inbox));
+        let begun = self.runtime.block_on(unless_stopped(&mut self.stopped, beginning))?;
+        let listening = begun.map_err(|cause| format!("{pattern} cannot be watched: {cause}"))?;
+        let mut task = JoinSet::new();
+        task.spawn_on(listening.run(Arc::clone(&self.news)), &self.runtime);
+        Ok(Box::new(task))
+    }
+
     fn set(&mut self, address: &Address, value: Option<Value>) -> Result<(), HostFailure> {
         let write =
             value.map_or_else(|| self.node.delete(address), |it| self.node.set(address, it));
@@ -163,16 +207,21 @@ impl Host for LiveHost {
         Ok(accepted.map_err(HostFailure::Refusal)??)
     }
 
-    fn state(&mut self, call: &mut Call) -> TaskState {
-        self.runtime.block_on(async {
+    fn state(&mut self, call: &mut Call) -> (Vec<serde_json::Value>, TaskState) {
+        let mut reports = Vec::new();
+        let state = self.runtime.block_on(async {
             loop {
                 tokio::select! {
                     biased;
-                    state = call.next() => if state.is_final() { return state },
+                    state = call.next() => match state {
+                        TaskState::Running { progress } => reports.push(progress),
+                        end => return end,
+                    },
                     () = ready(()) => return TaskState::Running { progress: ().into() },
                 }
             }
-        })
+        });
+        (reports, state)
     }
 
     fn cancel(&mut self, call: &mut Call) {

@@ -8,20 +8,20 @@ use peis_kernel::{Address, Pattern, Value};
 use rhai::serde::to_dynamic;
 use rhai::{Dynamic, Engine, EvalAltResult, FnPtr, NativeCallContext, Position};
 
-use super::session::{Host, ScriptError, Session};
+use super::calls::Job;
+use super::daily::{Firings, time_of_day};
+use super::inbox::Interest;
+use super::session::{Host, Pause, ScriptError, Session};
+use super::triggers::Trigger;
 
 /// How often `retry` tries again, and the seconds that it waits before each time.
 const RETRIES: usize = 3;
 const RETRY_PAUSE: f64 = 1.0;
 
-type Fallible<T = ()> = Result<T, Box<EvalAltResult>>;
-
-/// A script's handle on one call of a task.
-#[derive(Clone, Copy)]
-struct Job(usize);
+pub(super) type Fallible<T = ()> = Result<T, Box<EvalAltResult>>;
 
 /// Never borrowed while script code runs, since that code may call back.
-struct Api<H: Host>(Rc<RefCell<Session<H>>>);
+pub(super) struct Api<H: Host>(pub(super) Rc<RefCell<Session<H>>>);
 
 pub(super) fn register<H: Host>(engine: &mut Engine, session: &Rc<RefCell<Session<H>>>) {
     /// Registers a closure that gets its own handle on the session.
@@ -54,36 +54,92 @@ pub(super) fn register<H: Host>(engine: &mut Engine, session: &Rc<RefCell<Sessio
     let nothing = || Dynamic::from_map(rhai::Map::new());
     function!("start", |api, task: &str| api.start(task, &nothing()));
     function!("start", |api, task: &str, request: Dynamic| api.start(task, &request));
-    function!("run", |api, task: &str| api.wait(api.start(task, &nothing())?));
-    function!("run", |api, task: &str, request: Dynamic| api.wait(api.start(task, &request)?));
+    function!("run", |api, task: &str| api.wait(&api.start(task, &nothing())?));
+    function!("run", |api, task: &str, request: Dynamic| api.wait(&api.start(task, &request)?));
     function!("achieve", |api, goal: &str| api.achieve(goal));
-    function!("wait", |api, job: Job| api.wait(job));
-    function!("cancel", |api, job: Job| api.0.borrow_mut().cancel(job.0));
+    function!("achieve_too", |api, goal: &str| api.achieve_too(goal));
+    function!("wait", |api, job: Job| api.wait(&job));
+    function!("cancel", |api, job: Job| api.0.borrow_mut().cancel(&job));
     function!("retry", |api, script: NativeCallContext, work: FnPtr| {
         api.retry(|| work.call_within_context(&script, ()))
     });
 
+    function!("events", |api, at: &str| api.writes(at, Interest::Events));
+    function!("changes", |api, at: &str| api.writes(at, Interest::Changes));
+    function!("held", |api, script: NativeCallContext, test: FnPtr, seconds: Dynamic| {
+        api.held(&script, test, &seconds)
+    });
+    function!("daily", |api, time: &str| api.daily(time, Firings::default()));
+    function!("every", |api, period: Dynamic| api.every(&period));
+    function!("next_event", |api, script: NativeCallContext, triggers: Dynamic| {
+        api.next_event(&script, triggers, f64::INFINITY)
+    });
+    function!("next_event", |api, script: NativeCallContext, triggers: Dynamic, limit: Dynamic| {
+        api.next_event(&script, triggers, seconds(&limit)?)
+    });
+    function!("wait_held", |api, script: NativeCallContext, test: FnPtr, seconds: Dynamic| {
+        api.wait_once(&script, api.held(&script, test, &seconds)?)
+    });
+    // Its calls share one memory, so that a loop does not go round again when the clock is set back.
+    let firings = Firings::default();
+    function!("wait_until_time", |api, script: NativeCallContext, time: &str| {
+        api.wait_once(&script, api.daily(time, Rc::clone(&firings))?)
+    });
+    function!("time_of_day", |api| api.calendar("%H:%M:%S"));
+    function!("weekday", |api| api.calendar("%A"));
+    function!("pretend_time", |api, time: &str| api.pretend_time(time));
+    engine.register_type_with_name::<Trigger>("Trigger");
+    engine.register_fn("==", |left: Trigger, right: Trigger| left == right);
+    engine.register_fn("!=", |left: Trigger, right: Trigger| left != right);
+
     let [polled, printed, debugged] = [(); 3].map(|()| Rc::clone(session));
     engine.register_type_with_name::<Job>("Job");
-    engine
-        .register_get("running", move |job: &mut Job| polled.borrow_mut().outcome(job.0).is_none());
+    engine.register_get("running", move |job: &mut Job| polled.borrow_mut().outcome(job).is_none());
     engine.on_print(move |line| printed.borrow_mut().say(line));
     engine.on_debug(move |line, _, _| debugged.borrow_mut().say(line));
 }
 
 impl<H: Host> Api<H> {
-    /// Polls each tick, with the seconds waited, until there is an answer. If the host gives up,
-    /// the script ends even inside `try`.
-    fn until<T>(&self, mut poll: impl FnMut(f64) -> Fallible<Option<T>>) -> Fallible<T> {
+    /// Polls each tick, with the seconds waited, until there is an answer.
+    fn until<T>(&self, poll: impl FnMut(f64) -> Fallible<Option<T>>) -> Fallible<T> {
+        self.until_with(Pause::Tick, poll)
+    }
+
+    pub(super) fn until_with<T>(
+        &self,
+        pause: Pause,
+        mut poll: impl FnMut(f64) -> Fallible<Option<T>>,
+    ) -> Fallible<T> {
         let began = self.0.borrow().now();
         loop {
             let waited = self.0.borrow().now() - began;
             if let Some(answer) = poll(waited + 1e-9)? {
                 return Ok(answer);
             }
-            let ticked = self.0.borrow_mut().tick();
-            ticked.map_err(|cause| EvalAltResult::ErrorTerminated(cause.into(), Position::NONE))?;
+            self.pause(pause)?;
         }
+    }
+
+    /// If the host gives up, the script ends even inside `try`.
+    pub(super) fn pause(&self, pause: Pause) -> Fallible {
+        self.refuse_in_condition()?;
+        let paused = self.0.borrow_mut().pause(pause);
+        Ok(paused.map_err(|cause| EvalAltResult::ErrorTerminated(cause.into(), Position::NONE))?)
+    }
+
+    pub(super) fn refuse_in_condition(&self) -> Fallible {
+        match self.0.borrow().readings {
+            Some(_) => Err(mistake("the condition of `held` must answer at once, and cannot wait")),
+            None => Ok(()),
+        }
+    }
+
+    fn calendar(&self, format: &str) -> Fallible<String> {
+        Ok(self.0.borrow().moment()?.local.strftime(format).to_string())
+    }
+
+    fn pretend_time(&self, time: &str) -> Fallible {
+        Ok(self.0.borrow_mut().pretend_time(time_of_day(time).map_err(mistake)?)?)
     }
 
     fn sleep(&self, duration: &Dynamic) -> Fallible {
@@ -94,16 +150,15 @@ impl<H: Host> Api<H> {
     fn get(&self, at: &str) -> Fallible<Dynamic> {
         let source: Pattern = at.parse().map_err(mistake)?;
         let whole = address(&source.clone().without_field().to_string())?;
-        let value = self.0.borrow_mut().host.get(&whole);
-        let Some(value) =
-            source.field().into_iter().fold(value, |value, field| value?.field(field))
-        else {
-            return Ok(Dynamic::UNIT);
+        let Session { host, readings, .. } = &mut *self.0.borrow_mut();
+        let value = match readings {
+            Some(readings) => readings.get(&whole, host)?,
+            None => host.get(&whole),
         };
-        match value.decode::<serde_json::Value>() {
-            Ok(json) => to_dynamic(json),
-            Err(_) => Ok(Dynamic::from_blob(value.bytes().to_vec())),
-        }
+        let value =
+            to_script(source.field().into_iter().fold(value, |it, field| it?.field(field)))?;
+        readings.iter_mut().for_each(|it| it.has_met_absence |= value.is_unit());
+        Ok(value)
     }
 
     fn set(&self, at: &str, value: &Dynamic) -> Fallible {
@@ -137,11 +192,11 @@ impl<H: Host> Api<H> {
 
     fn start(&self, task: &str, request: &Dynamic) -> Fallible<Job> {
         let (task, request) = (address(task)?, Value::json(request).map_err(mistake)?);
-        Ok(Job(self.0.borrow_mut().call(task, request)?))
+        Ok(self.0.borrow_mut().call(task, request, false)?)
     }
 
-    fn wait(&self, job: Job) -> Fallible<Dynamic> {
-        to_dynamic(self.until(|_| Ok(self.0.borrow_mut().outcome(job.0)))??)
+    fn wait(&self, job: &Job) -> Fallible<Dynamic> {
+        to_dynamic(self.until(|_| Ok(self.0.borrow_mut().outcome(job)))??)
     }
 
     /// Gives the component `goals` a goal, and says each line of its log.
@@ -151,7 +206,7 @@ impl<H: Host> Api<H> {
         let mut lines_said = 0;
         self.until(|_| {
             let session = &mut *self.0.borrow_mut();
-            let outcome = session.outcome(job.0);
+            let outcome = session.outcome(&job);
             let report: serde_json::Value =
                 session.host.get(&plan).and_then(|it| it.decode().ok()).unwrap_or_default();
             // Until `goals` takes this goal, the tuple tells of the last one.
@@ -165,6 +220,14 @@ impl<H: Host> Api<H> {
             }
             Ok(outcome.transpose()?.map(drop))
         })
+    }
+
+    /// The same for a goal that runs beside the others. Its log comes as the task's progress.
+    fn achieve_too(&self, goal: &str) -> Fallible {
+        self.0.borrow_mut().say(&format!("The goal: {goal}"));
+        let (task, request) = (address("goals:add")?, Value::json(&goal).map_err(mistake)?);
+        let job = self.0.borrow_mut().call(task, request, true)?;
+        self.wait(&job).map(drop)
     }
 
     /// Runs `work` again if it failed only because a component dropped out.
@@ -201,18 +264,31 @@ fn thrown(error: &EvalAltResult) -> Option<String> {
     }
 }
 
+/// Whether an error ends the script, even inside `try`.
+pub(super) fn is_fatal(error: &EvalAltResult) -> bool {
+    matches!(error.unwrap_inner(), EvalAltResult::ErrorTerminated(..) | EvalAltResult::Exit(..))
+}
+
+pub(super) fn to_script(value: Option<Value>) -> Fallible<Dynamic> {
+    let Some(value) = value else { return Ok(Dynamic::UNIT) };
+    match value.decode::<serde_json::Value>() {
+        Ok(json) => to_dynamic(json),
+        Err(_) => Ok(Dynamic::from_blob(value.bytes().to_vec())),
+    }
+}
+
 fn address(text: &str) -> Fallible<Address> {
     text.parse().map_err(mistake)
 }
 
-fn seconds(number: &Dynamic) -> Fallible<f64> {
+pub(super) fn seconds(number: &Dynamic) -> Fallible<f64> {
     let seconds = number.as_float().or_else(|_| number.as_int().map(|whole| whole as f64));
     (seconds.ok().filter(|&seconds| seconds >= 0.0))
         .ok_or_else(|| mistake(format!("a time is a number of seconds, 0 or more, not {number}")))
 }
 
 /// A mistake ends the script, even inside `try`.
-fn mistake(cause: impl Display) -> Box<EvalAltResult> {
+pub(super) fn mistake(cause: impl Display) -> Box<EvalAltResult> {
     EvalAltResult::ErrorTerminated(Dynamic::from(ScriptError(cause.to_string())), Position::NONE)
         .into()
 }

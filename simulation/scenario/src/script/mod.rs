@@ -1,7 +1,12 @@
 //! Scenario scripts in Rhai. The same script runs in virtual time and against a live ecology.
 
 mod api;
+mod calls;
+mod daily;
+mod held;
+mod inbox;
 mod session;
+mod triggers;
 
 use std::cell::RefCell;
 use std::path::Path;
@@ -10,8 +15,10 @@ use std::rc::Rc;
 use peis_files::{FileError, TextFile};
 use rhai::{Engine, EvalAltResult, Position};
 
+pub(crate) use self::daily::Moment;
+pub(crate) use self::inbox::{Inbox, MOST_REMEMBERED};
 use self::session::ScriptError;
-pub(crate) use self::session::{Host, HostFailure, Narrator, Session};
+pub(crate) use self::session::{Host, HostFailure, Listener, Narrator, Pause, Session};
 use crate::RunError;
 
 /// The most characters in a string, and items in an array or a map.

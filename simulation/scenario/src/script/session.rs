@@ -4,16 +4,41 @@
 //! that both can be undone when it ends. It reaches the home through a [`Host`], which is either
 //! live or in virtual time.
 
+use std::any::Any;
 use std::collections::BTreeMap;
 use std::fmt::Display;
+use std::sync::{Arc, Weak};
 
-use peis_kernel::{Address, TaskState, Value};
+use jiff::SignedDuration;
+use jiff::civil::Time;
+use peis_kernel::{Address, Pattern, TaskState, Value};
 use rhai::Dynamic;
 
+use super::calls::Calls;
+use super::daily::Moment;
+use super::held::Readings;
+use super::inbox::{Inbox, Interest};
 use crate::replay::Recording;
 
 /// Operations that a script may run without letting time pass.
 const BUSY_LIMIT: u64 = 5_000_000;
+/// Events that a script may take without letting time pass.
+const EVENTS_AT_ONCE: u32 = 64;
+/// How many triggers may listen to tuples.
+const MOST_INBOXES: usize = 1024;
+
+/// How long a script lets time pass. In virtual time each of these is a tick.
+#[derive(Clone, Copy)]
+pub(crate) enum Pause {
+    /// About a tenth of a second.
+    Tick,
+    /// A tick, or less if something reaches an inbox.
+    UntilNews,
+    Shortest,
+}
+
+/// Its inbox is filled until this is dropped.
+pub(crate) type Listener = Box<dyn Any>;
 
 /// Where a script runs. An error is a sentence for the user.
 pub(crate) trait Host: 'static {
@@ -22,8 +47,10 @@ pub(crate) trait Host: 'static {
 
     /// Seconds, on the simulator's clock if there is one.
     fn now(&self) -> f64;
-    /// Lets about a tenth of a second pass. An error ends the script.
-    fn tick(&mut self) -> Result<(), String>;
+    /// The date and the time of day.
+    fn moment(&self) -> Result<Moment, String>;
+    /// An error ends the script.
+    fn pause(&mut self, pause: Pause) -> Result<(), String>;
     /// Why the script must end at once, even if it is not waiting.
     fn interruption(&self) -> Option<String> {
         None
@@ -31,10 +58,13 @@ pub(crate) trait Host: 'static {
     fn get(&mut self, address: &Address) -> Option<Value>;
     /// The value, unless it is absent or will expire.
     fn get_permanent(&mut self, address: &Address) -> Result<Option<Value>, HostFailure>;
+    /// Tells the inbox of the matching tuples as they are, and from then on of each change.
+    fn listen(&mut self, pattern: &Pattern, inbox: &Arc<Inbox>) -> Result<Listener, String>;
     /// Writes the value, or with none sees to it that the tuple is absent.
     fn set(&mut self, address: &Address, value: Option<Value>) -> Result<(), HostFailure>;
     fn call(&mut self, task: &Address, request: Value) -> Result<Self::Call, HostFailure>;
-    fn state(&mut self, call: &mut Self::Call) -> TaskState;
+    /// The progress that a call has reported since it was last asked, and how it stands.
+    fn state(&mut self, call: &mut Self::Call) -> (Vec<serde_json::Value>, TaskState);
     fn cancel(&mut self, call: &mut Self::Call);
 }
 
@@ -54,11 +84,6 @@ pub(super) struct ScriptError(pub(super) String);
 /// Hears each line that a script says, with the seconds since it began.
 pub(crate) type Narrator = Box<dyn FnMut(f64, &str)>;
 
-enum CallState<Call> {
-    Running { call: Call, is_cancelled: bool },
-    Ended(Result<serde_json::Value, HostFailure>),
-}
-
 /// What a meta tuple held before the script linked it, and what the script has written there.
 #[derive(Default)]
 struct Linked {
@@ -71,22 +96,52 @@ pub(crate) struct Session<H: Host> {
     pub(crate) recording: Option<Recording>,
     narrator: Narrator,
     began: f64,
-    calls: Vec<(Address, CallState<H::Call>)>,
+    /// How far `pretend_time` has moved the time of day.
+    time_shift: SignedDuration,
+    pub(super) calls: Calls<H>,
+    inboxes: Vec<Weak<Inbox>>,
+    /// There are some while the condition of a `held` is being tested.
+    pub(super) readings: Option<Readings>,
     linked: BTreeMap<Address, Linked>,
     /// The last error that the script was given, if a dropout caused it.
     dropout: Option<String>,
-    /// How many operations the script has run since time last passed.
+    /// How many operations the script has run, and events it has taken, since time last passed.
     operations: u64,
+    events: u32,
 }
 
 impl<H: Host> Session<H> {
     pub(crate) fn new(host: H, narrator: Narrator, recording: Option<Recording>) -> Self {
-        let (began, calls, linked) = (host.now(), Vec::new(), BTreeMap::new());
-        Self { host, recording, narrator, began, calls, linked, dropout: None, operations: 0 }
+        Self {
+            began: host.now(),
+            host,
+            recording,
+            narrator,
+            time_shift: SignedDuration::ZERO,
+            calls: BTreeMap::new(),
+            inboxes: Vec::new(),
+            readings: None,
+            linked: BTreeMap::new(),
+            dropout: None,
+            operations: 0,
+            events: 0,
+        }
     }
 
     pub(super) fn now(&self) -> f64 {
         self.host.now() - self.began
+    }
+
+    pub(super) fn moment(&self) -> Result<Moment, String> {
+        let Moment { local, steady } = self.host.moment()?;
+        Ok(Moment { local: local.saturating_add(self.time_shift), steady })
+    }
+
+    pub(super) fn pretend_time(&mut self, time: Time) -> Result<(), String> {
+        let now = self.host.moment()?.local;
+        let wanted = now.time_zone().to_timestamp(now.date().to_datetime(time));
+        self.time_shift = wanted.map_err(|it| it.to_string())?.duration_since(now.timestamp());
+        Ok(())
     }
 
     /// Counts one of the script's operations, and gives the cause if it must be the last.
@@ -99,49 +154,36 @@ impl<H: Host> Session<H> {
         self.host.interruption().map(Dynamic::from)
     }
 
-    pub(super) fn tick(&mut self) -> Result<(), String> {
-        self.operations = 0;
-        self.host.tick().map(|()| self.sample())
+    /// Counts an event, and says whether time must pass first. Otherwise a flood of them would
+    /// stop the script's clock.
+    pub(super) fn count_event(&mut self) -> bool {
+        self.events += 1;
+        self.events > EVENTS_AT_ONCE
+    }
+
+    pub(super) fn pause(&mut self, pause: Pause) -> Result<(), String> {
+        (self.operations, self.events) = (0, 0);
+        self.host.pause(pause)?;
+        let now = self.now();
+        self.inboxes.iter().filter_map(Weak::upgrade).for_each(|inbox| inbox.stamp(now));
+        self.sample();
+        Ok(())
+    }
+
+    pub(super) fn new_inbox(&mut self, interest: Interest) -> Result<Arc<Inbox>, String> {
+        self.inboxes.retain(|it| it.strong_count() > 0);
+        if self.inboxes.len() == MOST_INBOXES {
+            return Err(format!("at most {MOST_INBOXES} triggers may listen to tuples"));
+        }
+        let inbox = Arc::new(Inbox::new(interest));
+        self.inboxes.push(Arc::downgrade(&inbox));
+        Ok(inbox)
     }
 
     pub(super) fn say(&mut self, line: &str) {
         let now = self.now();
         (self.narrator)(now, line);
         self.note("say", line);
-    }
-
-    pub(super) fn call(&mut self, task: Address, request: Value) -> Result<usize, String> {
-        self.note(&task.to_string(), &format!("called with {request}"));
-        let call = self.host.call(&task, request);
-        let call =
-            call.map_err(|failure| self.error(format_args!("{task} cannot be called:"), failure))?;
-        self.calls.push((task, CallState::Running { call, is_cancelled: false }));
-        Ok(self.calls.len() - 1)
-    }
-
-    /// None while the call runs.
-    pub(super) fn outcome(&mut self, index: usize) -> Option<Result<serde_json::Value, String>> {
-        let task = self.calls[index].0.clone();
-        let outcome = match &mut self.calls[index].1 {
-            CallState::Ended(outcome) => outcome.clone(),
-            CallState::Running { call, is_cancelled } => {
-                let outcome = ending(&task, self.host.state(call), *is_cancelled)?;
-                self.note(
-                    &task.to_string(),
-                    outcome.as_ref().err().map_or("done", HostFailure::cause),
-                );
-                self.calls[index].1 = CallState::Ended(outcome.clone());
-                outcome
-            }
-        };
-        Some(outcome.map_err(|failure| self.error(task, failure)))
-    }
-
-    pub(super) fn cancel(&mut self, index: usize) {
-        if let CallState::Running { call, is_cancelled } = &mut self.calls[index].1 {
-            *is_cancelled = true;
-            self.host.cancel(call);
-        }
     }
 
     pub(super) fn set(&mut self, address: &Address, value: Option<Value>) -> Result<(), String> {
@@ -175,7 +217,7 @@ impl<H: Host> Session<H> {
 
     /// Cancels the tasks that still run, and puts back what was linked.
     pub(super) fn tidy_up(&mut self) {
-        (0..self.calls.len()).for_each(|index| self.cancel(index));
+        self.cancel_all();
         for (meta, Linked { before, .. }) in std::mem::take(&mut self.linked) {
             // An owner that has ended comes back with the supervisor's wiring anyway.
             let _ = self.host.set(&meta, before);
@@ -189,7 +231,7 @@ impl<H: Host> Session<H> {
     }
 
     /// The sentence that the script gets to catch.
-    fn error(&mut self, subject: impl Display, failure: HostFailure) -> String {
+    pub(super) fn error(&mut self, subject: impl Display, failure: HostFailure) -> String {
         let error = format!("{subject} {}", failure.cause());
         self.dropout = matches!(failure, HostFailure::Dropout(_)).then(|| error.clone());
         error
@@ -201,7 +243,7 @@ impl<H: Host> Session<H> {
         }
     }
 
-    fn note(&mut self, subject: &str, text: &str) {
+    pub(super) fn note(&mut self, subject: &str, text: &str) {
         if let Some(recording) = &mut self.recording {
             recording.note(self.host.now(), subject, text);
         }
@@ -209,29 +251,8 @@ impl<H: Host> Session<H> {
 }
 
 impl HostFailure {
-    fn cause(&self) -> &str {
+    pub(super) fn cause(&self) -> &str {
         let (Self::Dropout(cause) | Self::Refusal(cause)) = self;
         cause
     }
-}
-
-/// How a task has ended, if it has. A server cancels by itself when it loses sight of the caller.
-fn ending(
-    task: &Address,
-    state: TaskState,
-    is_cancelled_by_us: bool,
-) -> Option<Result<serde_json::Value, HostFailure>> {
-    let server = &task.owner;
-    let has_gone =
-        |cause| [format!("{server} left"), format!("{server} dropped the task")].contains(cause);
-    Some(match &state {
-        TaskState::Running { .. } => return None,
-        TaskState::Done { result } => Ok(result.clone()),
-        TaskState::Failed { cause } if has_gone(cause) => {
-            Err(HostFailure::Dropout(format!("failed: {cause}")))
-        }
-        TaskState::Failed { cause } => Err(HostFailure::Refusal(format!("failed: {cause}"))),
-        _ if is_cancelled_by_us => Err(HostFailure::Refusal("was cancelled".into())),
-        _ => Err(HostFailure::Dropout(format!("was cancelled by {server}"))),
-    })
 }
