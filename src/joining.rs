@@ -1,6 +1,7 @@
 //! How commands join the ecology, and leave it again.
 
 use peis_kernel::{JoinFlags, Node, NodeBuilder};
+use peis_messages::settings::{KEPT_BY, command_prefix};
 
 use crate::failure::{Failure, Outcome};
 
@@ -20,7 +21,10 @@ pub(crate) fn is_named(flags: &JoinFlags) -> bool {
 
 /// A node for a tool: it has the name of `--name` or else a unique one, never `PEIS_NAME`.
 pub(crate) fn tool(flags: &JoinFlags, command: &str) -> NodeBuilder {
-    flags.name().map_or_else(|| flags.builder().unique_name(command), |_| flags.builder())
+    // By this a supervisor that keeps settings knows the writes of a component that is a shell script.
+    let component = std::env::var_os(KEPT_BY).and_then(|_| std::env::var("PEIS_NAME").ok());
+    let prefix = component.as_deref().map(command_prefix).unwrap_or_default() + command;
+    flags.name().map_or_else(|| flags.builder().unique_name(&prefix), |_| flags.builder())
 }
 
 /// A node that can be a component: it has the name of `--name` or `PEIS_NAME`, or else a unique one.

@@ -71,6 +71,8 @@ enum Command {
     Init(peis_init::InitCommand),
     /// Print a systemd unit that runs a supervisor's file from boot
     Service(commands::service::Args),
+    /// Show the kept changes, by which a running home differs from its file, or reset one
+    Settings(commands::settings::Args),
     /// Bring microcontrollers or MQTT devices into the ecology
     #[command(subcommand)]
     Gateway(commands::gateway::Command),
@@ -127,6 +129,7 @@ fn run(cli: Cli, matches: &ArgMatches) -> Outcome {
             joining::block_on(async { Ok(args.run(flags, std::env::current_exe().ok()).await?) })
         }
         Command::Service(args) => commands::service::run(&args, flags, matches),
+        Command::Settings(args) => commands::settings::run(&args, flags),
         Command::Gateway(command) => commands::gateway::run(command, flags),
         Command::Component(args) => commands::component::run(args, flags),
         Command::Fuzzy(command) => commands::fuzzy::run(command),

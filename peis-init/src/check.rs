@@ -6,6 +6,8 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
+use peis_kernel::Value;
+use peis_messages::ParamKind;
 use serde::Deserialize;
 use serde_json::json;
 
@@ -31,14 +33,17 @@ pub(crate) fn is_program(path: &Path) -> bool {
 }
 
 /// The value of `PEIS_SETTINGS`.
-pub(crate) fn settings_json(component: &ComponentConfig) -> String {
-    let entry = |(key, value): (String, &peis_kernel::Value)| {
-        let pointer = value.target().and_then(Result::ok);
-        let classic =
-            pointer.map(|target| json!(format!("(META {})", target.to_string().replace(':', " "))));
-        (key, classic.or_else(|| value.decode().ok()).unwrap_or_default())
-    };
-    serde_json::Value::Object(component.settings().map(entry).collect()).to_string()
+pub(crate) fn settings_json<'a>(settings: impl Iterator<Item = (String, &'a Value)>) -> String {
+    let entries = settings.map(|(key, value)| (key, setting_json(value).unwrap_or_default()));
+    serde_json::Value::Object(entries.collect()).to_string()
+}
+
+/// One value in it; none for bytes, which it cannot hold.
+pub(crate) fn setting_json(value: &Value) -> Option<serde_json::Value> {
+    match value.target() {
+        Some(Ok(target)) => Some(json!(format!("(META {})", target.to_string().replace(':', " ")))),
+        _ => value.decode().ok(),
+    }
 }
 
 /// Checks each component, and gives the values of their tuples `description`.
@@ -86,7 +91,7 @@ async fn describe(
             let mut check = tokio::process::Command::new(peis);
             check
                 .args(["component", "--check", "--", builtin])
-                .env("PEIS_SETTINGS", settings_json(component));
+                .env("PEIS_SETTINGS", settings_json(component.settings()));
             let output = check.stdin(Stdio::null()).kill_on_drop(true).output().await;
             let cannot_run =
                 |cause: &dyn Display| format!("cannot run {}: {cause}", peis.display());
@@ -119,5 +124,14 @@ async fn describe(
             }
         }
     };
+    for (name, kind) in component.kinds.iter().filter(|_| description["params"].is_array()) {
+        let mut params = description["params"].as_array().into_iter().flatten();
+        let cause = match params.any(|port| port["name"] == name.as_str()) {
+            false => format!("kinds: there is no parameter {name}"),
+            true if *kind == ParamKind::Action => continue,
+            true => format!("kinds: {name} is built in, so it can only be made an \"action\""),
+        };
+        return Err(fault(&format!("kinds.{name}"), cause));
+    }
     Ok(component.describe(description.as_object().cloned().unwrap_or_default()))
 }

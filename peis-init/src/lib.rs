@@ -17,6 +17,7 @@ mod readiness;
 mod reload;
 mod run;
 mod service_manager;
+mod settings;
 mod supervised;
 mod supervisor;
 mod unit;

@@ -149,6 +149,16 @@ impl Lifecycle {
         }
     }
 
+    /// Starts a component that has just failed for good one more time.
+    pub(crate) fn try_once_more(&mut self, now: Instant) {
+        (self.state, self.retry_at) = (State::Backoff, Some(now + FIRST_BACK_OFF));
+    }
+
+    /// Whether it has done its work and ended, without being told to.
+    pub(crate) fn has_finished(&self) -> bool {
+        self.is_wanted && self.state == State::Off
+    }
+
     /// Takes the end of the process, and says whether it counts as a failure.
     pub(crate) fn ended(&mut self, ending: Ending, now: Instant) -> bool {
         let was_stable = self.started.take().is_some_and(|at| now - at >= STABLE);

@@ -25,6 +25,8 @@ pub enum Notice {
     State(Name, State),
     /// It ended badly, for this cause. Its next state follows.
     Failure(Name, String),
+    /// Something is amiss with its kept settings. The name may be the supervisor's own.
+    Warning(Name, String),
     /// This many notices were dropped, as the listener was too slow.
     Dropped(u64),
 }
@@ -35,6 +37,7 @@ impl fmt::Display for Notice {
             Self::Output(name, line) => write!(f, "{name:>12} | {}", printable(line)),
             Self::State(name, state) => write!(f, "{name:>12} is {state}"),
             Self::Failure(name, cause) => write!(f, "{name:>12} ended: {}", printable(cause)),
+            Self::Warning(name, text) => write!(f, "{name:>12} : {}", printable(text)),
             Self::Dropped(count) => write!(f, "({count} lines dropped)"),
         }
     }

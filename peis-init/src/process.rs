@@ -8,6 +8,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use peis_kernel::{JoinError, Name, NodeBuilder};
+use peis_messages::settings::{HANDOVER, KEPT_BY};
 use rustix::process::{Pid, Signal, kill_process};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, BufReader};
 use tokio::net::UnixStream;
@@ -121,6 +122,8 @@ impl Launch {
             .current_dir(&self.folder)
             .env_remove("PEIS_LISTEN")
             .env_remove("PEIS_DEVICE")
+            .env_remove(KEPT_BY)
+            .env_remove(HANDOVER)
             .env("PYTHONUNBUFFERED", unbuffered)
             .envs(self.environment.iter().map(|(name, value)| (name, value)))
             .env(MARK_VARIABLE, &mark)

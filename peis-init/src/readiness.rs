@@ -9,6 +9,7 @@ use peis_kernel::{Error, Event, Node, RunId, Value};
 use tokio::sync::watch;
 
 use crate::process::{EventSender, ProcessEvent};
+use crate::settings::ComponentSettings;
 use crate::{ComponentConfig, Ready};
 
 /// How long a process may outlive its node. The kernel takes up to 3 s to find a node frozen.
@@ -28,6 +29,8 @@ pub(crate) struct NodeWatch {
     pub(crate) events: EventSender,
     /// The component as its file has it now.
     pub(crate) reloads: watch::Receiver<ComponentConfig>,
+    /// What is kept of it, if the file has `state`.
+    pub(crate) settings: Option<ComponentSettings>,
 }
 
 impl NodeWatch {
@@ -116,16 +119,22 @@ impl NodeWatch {
     }
 
     /// Writes only what this run has not had yet, so that others' changes to the rest stay.
-    async fn write_settings(&self, written: &mut BTreeMap<String, Value>) -> Result<(), Error> {
+    async fn write_settings(
+        &self,
+        written: &mut BTreeMap<String, Option<Value>>,
+    ) -> Result<(), Error> {
         let component = self.reloads.borrow().clone();
+        if let Some(settings) = &self.settings {
+            return settings.set_up(written, |key| !component.requires(key)).await;
+        }
         for (key, value) in component.settings() {
-            if written.get(&key) != Some(value) {
+            if written.get(&key).and_then(Option::as_ref) != Some(value) {
                 match self.node.set(format!("{}:{key}", component.name), value.clone()).await {
                     // A gateway keeps real time, and takes no clock.
                     Err(Error::Refused { .. }) if !component.requires(&key) => {}
                     outcome => drop(outcome?),
                 }
-                written.insert(key, value.clone());
+                written.insert(key, Some(value.clone()));
             }
         }
         Ok(())

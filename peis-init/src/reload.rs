@@ -1,9 +1,10 @@
 //! Bringing the running components in line with their file, and touching only what has changed.
 
-use peis_kernel::Node;
+use peis_kernel::{Error, Node};
 use serde::Serialize;
 
 use crate::lifecycle::Request;
+use crate::settings::Settings;
 use crate::supervised::Supervised;
 use crate::{ComponentConfig, Config};
 
@@ -28,16 +29,20 @@ fn needs_restart(old: &ComponentConfig, new: &ComponentConfig) -> bool {
 pub(crate) fn apply(
     node: &Node,
     supervised: &mut Vec<Supervised>,
-    config: Config,
+    mut settings: Option<&mut Settings>,
+    mut config: Config,
     descriptions: Vec<serde_json::Value>,
-) -> Reloaded {
+) -> Result<Reloaded, Error> {
+    settings.iter_mut().try_for_each(|settings| settings.adopt(&mut config, &descriptions))?;
     let (mut former, mut reloaded) = (std::mem::take(supervised), Reloaded::default());
     for (component, description) in config.components.into_iter().zip(descriptions) {
         let name = component.name.to_string();
         let Some(mut entry) = former.extract_if(.., |it| it.config.name == component.name).next()
         else {
             reloaded.added.push(name);
-            supervised.push(Supervised::new(node, component, description));
+            let mut entry = Supervised::new(node, component, description);
+            entry.settings = settings.as_ref().and_then(|it| it.of(&entry.config.name));
+            supervised.push(entry);
             continue;
         };
         if std::mem::take(&mut entry.is_removed) {
@@ -62,5 +67,5 @@ pub(crate) fn apply(
         entry.life.request(Request::Off);
         supervised.push(entry);
     }
-    reloaded
+    Ok(reloaded)
 }

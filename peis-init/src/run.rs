@@ -15,6 +15,7 @@ use crate::process::{EventSender, Launch, ProcessEvent};
 use crate::readiness::NodeWatch;
 use crate::reload::{self, Reloaded};
 use crate::service_manager::ServiceManager;
+use crate::settings::Settings;
 use crate::supervised::Supervised;
 use crate::{Config, InitError, Program, State, Supervisor, check};
 
@@ -25,6 +26,7 @@ pub(crate) struct Run {
     /// In the order of starting.
     supervised: Vec<Supervised>,
     node: Node,
+    settings: Option<Settings>,
     config: Config,
     is_reloadable: bool,
     request_guard: Guard,
@@ -54,6 +56,7 @@ fn guard_requests(node: &Node, config: &Config) -> Result<Guard, peis_kernel::Er
 impl Run {
     pub(crate) fn new(
         node: Node,
+        mut settings: Option<Settings>,
         supervisor: Supervisor,
         descriptions: Vec<serde_json::Value>,
     ) -> Result<Self, InitError> {
@@ -61,14 +64,15 @@ impl Run {
         let Supervisor { config, joining, listener, is_reloadable, manager, .. } = supervisor;
         node.protect("components.**")?.keep();
         let (request_guard, mut supervised) = (guard_requests(&node, &config)?, Vec::new());
-        reload::apply(&node, &mut supervised, config.clone(), descriptions);
-        supervised
-            .iter_mut()
-            .for_each(|entry| entry.started_with_supervisor = entry.config.autostart);
+        reload::apply(&node, &mut supervised, settings.as_mut(), config.clone(), descriptions)?;
+        for (entry, in_file) in supervised.iter_mut().zip(&config.components) {
+            entry.started_with_supervisor = entry.config.autostart && in_file.autostart;
+        }
         let (notices, (sender, events)) = (Notices::new(listener), mpsc::channel(256));
         Ok(Self {
             supervised,
             node,
+            settings,
             config,
             is_reloadable,
             request_guard,
@@ -86,6 +90,9 @@ impl Run {
         stop: impl Future<Output = ()>,
     ) -> Result<(), InitError> {
         let outcome = self.until_all_have_stopped(stop).await;
+        if let Some(settings) = self.settings.take() {
+            settings.close(&mut self.notices).await;
+        }
         self.node.leave().await;
         self.notices.close().await;
         outcome
@@ -102,6 +109,9 @@ impl Run {
         let (mut stop, mut outcome, mut next_log) = (pin!(stop), None, Instant::now());
         loop {
             outcome = outcome.or_else(|| self.fatal_failure().map(Err));
+            if let Some(settings) = &mut self.settings {
+                settings.act(&mut self.supervised, &mut self.notices);
+            }
             self.start_and_stop(outcome.is_some());
             let states = self.supervised.iter().map(|it| (&it.config.name, it.life.state));
             self.manager.report(states, outcome.is_some(), Instant::now());
@@ -114,6 +124,9 @@ impl Run {
             tokio::select! {
                 () = &mut stop, if outcome.is_none() => outcome = Some(Ok(())),
                 Some((name, event)) = self.events.recv() => {
+                    if let (ProcessEvent::Joined, Some(settings)) = (&event, &mut self.settings) {
+                        settings.joined(&name);
+                    }
                     if let Some(entry) = self.supervised.iter_mut().find(|entry| entry.config.name == name) {
                         entry.handle(event, &mut self.notices);
                     }
@@ -133,6 +146,7 @@ impl Run {
                     }
                 }
                 () = self.manager.report_is_due() => {}
+                () = Settings::changed(self.settings.as_mut()) => {}
                 () = tokio::time::sleep_until(retry_at.unwrap_or(next_log)), if retry_at.is_some() => {}
                 () = tokio::time::sleep_until(next_log), if self.supervised.iter().any(|it| it.is_log_stale) => {
                     self.supervised.iter_mut().for_each(Supervised::publish_log);
@@ -146,7 +160,8 @@ impl Run {
         let config = self.config.read_again()?;
         let descriptions = check::describe_all(&config, &self.programs.peis()).await?;
         self.request_guard = guard_requests(&self.node, &config)?;
-        Ok(reload::apply(&self.node, &mut self.supervised, config, descriptions))
+        let settings = self.settings.as_mut();
+        Ok(reload::apply(&self.node, &mut self.supervised, settings, config, descriptions)?)
     }
 
     fn handle_request(&mut self, event: Event) {
@@ -157,10 +172,12 @@ impl Run {
             let is_meant = |entry: &&mut Supervised| {
                 tuple.key().parts().nth(1) == Some(entry.config.name.as_str()) && !entry.is_removed
             };
-            self.supervised
-                .iter_mut()
-                .filter(is_meant)
-                .for_each(|entry| entry.life.request(request));
+            for entry in self.supervised.iter_mut().filter(is_meant) {
+                entry.life.request(request);
+                if let Some(settings) = &entry.settings {
+                    settings.ledger().switched(request != Request::Off, tuple.is_temporary());
+                }
+            }
         }
     }
 
@@ -229,13 +246,15 @@ impl Run {
             component.device.clone().map(Into::into).or_else(|| std::env::var_os("PEIS_DEVICE"));
         let own = [
             ("PEIS_NAME", component.name.as_str().into()),
-            ("PEIS_SETTINGS", check::settings_json(&component).into()),
+            ("PEIS_SETTINGS", check::settings_json(component.settings()).into()),
         ];
+        let kept = self.settings.iter_mut().flat_map(|settings| settings.start(&component.name));
         let joining = self
             .joining
             .environment()
             .into_iter()
             .chain(own)
+            .chain(kept)
             .chain(device.map(|device| ("PEIS_DEVICE", device)));
         let environment = (joining.map(|(name, value)| (name.into(), value)))
             .chain(component.env.iter().map(|(name, value)| (name.into(), value.into())))
@@ -261,6 +280,7 @@ impl Run {
             join_limit: self.supervised[index].join_limit.start(&component, Instant::now()),
             events: events.clone(),
             reloads: self.supervised[index].reloads.subscribe(),
+            settings: self.supervised[index].settings.clone(),
             component,
         };
         let (keep_running, stop) = oneshot::channel();

@@ -1,20 +1,24 @@
 //! One component under supervision, and its tuples `components.NAME.*`.
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
 use peis_kernel::{IntoValue, Node, Value};
 use tokio::sync::{oneshot, watch};
 use tokio::time::Instant;
 
 use crate::join_limit::JoinLimit;
-use crate::lifecycle::{Ending, Lifecycle};
+use crate::lifecycle::{Ending, Lifecycle, Request};
 use crate::notices::Notices;
 use crate::process::{End, ProcessEvent};
-use crate::{ComponentConfig, Notice, Program, State};
+use crate::settings::ComponentSettings;
+use crate::{ComponentConfig, Notice, Program, Restart, State};
 
 /// Lines of output in the tuples `log` and `failure`.
 const LOG_LINES: usize = 100;
 const FAILURE_LINES: usize = 10;
+/// The supervisor's own writes wait behind its settings on their way to a slow disk.
+const WRITE_DEADLINE: Duration = Duration::from_secs(60);
 
 pub(crate) struct Supervised {
     pub(crate) config: ComponentConfig,
@@ -29,6 +33,8 @@ pub(crate) struct Supervised {
     pub(crate) is_removed: bool,
     /// Tells the watch on its process of a reload.
     pub(crate) reloads: watch::Sender<ComponentConfig>,
+    /// What is kept of it, if the file has `state`.
+    pub(crate) settings: Option<ComponentSettings>,
     node: Node,
     lives: u64,
     /// It was started with the supervisor, so bad input to it means that the file is bad.
@@ -54,6 +60,7 @@ impl Supervised {
             keep_running: None,
             failure: String::new(),
             has_bad_input: false,
+            settings: None,
             node: node.clone(),
             lives: 0,
             started_with_supervisor: false,
@@ -78,9 +85,15 @@ impl Supervised {
         self.config = config;
     }
 
+    /// Switches it on or off in the supervisor's own name.
+    pub(crate) fn switch(&mut self, is_on: bool) {
+        self.life.request(if is_on { Request::On } else { Request::Off });
+        self.set("req-state", Value::text(if is_on { "on" } else { "off" }));
+    }
+
     pub(crate) fn withdraw_tuples(&self) {
         for name in ["state", "req-state", "restarts", "failure", "log", "description"] {
-            drop(self.node.delete(self.key(name)).into_future());
+            self.remove(name);
         }
     }
 
@@ -88,9 +101,13 @@ impl Supervised {
         format!("components.{}.{name}", self.config.name)
     }
 
-    /// A write to the node's own namespace lands as it is made.
+    /// A write to the node's own namespace lands without being awaited.
     fn set(&self, name: &str, value: impl IntoValue) {
-        drop(self.node.set(self.key(name), value).into_future());
+        drop(self.node.set(self.key(name), value).deadline(WRITE_DEADLINE).into_future());
+    }
+
+    fn remove(&self, name: &str) {
+        drop(self.node.delete(self.key(name)).deadline(WRITE_DEADLINE).into_future());
     }
 
     pub(crate) fn handle(&mut self, event: ProcessEvent, notices: &mut Notices) {
@@ -110,7 +127,7 @@ impl Supervised {
 
     fn end(&mut self, end: End, notices: &mut Notices) {
         let is_builtin = matches!(self.config.program, Program::Builtin(_));
-        let is_overdue = matches!(end, End::Overdue);
+        let (is_overdue, has_exited) = (matches!(end, End::Overdue), matches!(end, End::Exited(_)));
         let (ending, cause) = match end {
             End::Exited(0) => (Ending::Well, String::new()),
             End::Exited(2) if is_builtin => (Ending::BadSetting, "exit status 2".into()),
@@ -127,7 +144,7 @@ impl Supervised {
         };
         self.join_limit.stop_waiting(Instant::now());
         self.keep_running = None;
-        drop(self.node.delete(self.key("pid")).into_future());
+        self.remove("pid");
         self.publish_log();
         let lines = std::mem::take(&mut self.lines_of_this_life).min(FAILURE_LINES);
         if self.life.ended(ending, Instant::now()) || is_overdue {
@@ -138,7 +155,24 @@ impl Supervised {
             self.set("failure", Value::text(self.failure.clone()));
             notices.post(Notice::Failure(self.config.name.clone(), cause));
         }
+        if let Some(settings) = self.settings.as_ref().filter(|_| self.life.has_finished()) {
+            settings.ledger().finished();
+        }
+        if has_exited && self.may_start_without_kept(ending) {
+            return self.life.try_once_more(Instant::now());
+        }
         self.lives += 1;
+    }
+
+    /// A kept parameter may be why it fails, so it gets a try without them before it is given up.
+    fn may_start_without_kept(&self, ending: Ending) -> bool {
+        let is_bad_setting = ending == Ending::BadSetting;
+        self.life.state == State::Failed
+            && (is_bad_setting || self.config.restart != Restart::Never)
+            && self
+                .settings
+                .as_ref()
+                .is_some_and(|it| it.ledger().suspect_parameters(is_bad_setting))
     }
 
     pub(crate) fn publish_log(&mut self) {

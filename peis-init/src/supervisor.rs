@@ -10,6 +10,7 @@ use peis_kernel::{JoinError, Name, NodeBuilder};
 use crate::notices::Listener;
 use crate::run::Run;
 use crate::service_manager::ServiceManager;
+use crate::settings::Settings;
 use crate::{Config, Notice, check, warnings};
 
 /// Why a supervised run failed. Every component has stopped by then.
@@ -115,8 +116,14 @@ impl Supervisor {
             descriptions = check::describe_all(&self.config, &peis) => descriptions?,
             () = &mut stop => return Ok(()),
         };
-        let node = self.joining.clone().name(self.config.name.as_str()).join().await?;
-        Run::new(node, self, descriptions)?.supervise(stop).await
+        let joining = self.joining.clone().name(self.config.name.as_str());
+        let (node, settings) = match &self.config.state {
+            Some(folder) => {
+                Settings::join(joining, folder).await.map(|(node, it)| (node, Some(it)))?
+            }
+            None => (joining.join().await?, None),
+        };
+        Run::new(node, settings, self, descriptions)?.supervise(stop).await
     }
 
     pub(crate) fn peis(&self) -> io::Result<PathBuf> {

@@ -18,6 +18,7 @@ pub(crate) mod read;
 pub(crate) mod record;
 pub(crate) mod run;
 pub(crate) mod service;
+pub(crate) mod settings;
 pub(crate) mod sim;
 mod teams;
 pub(crate) mod view;

@@ -21,7 +21,8 @@ pub(crate) fn run(args: &Args) -> Outcome {
            goals/        a larger home with a planner, and goals to give it\n  \
            teams/        robots that explore together, and that learn who does what\n\
          In that folder, `peis demo --home .` runs the first three. Or keep the home running with\n\
-         `peis init ecology.toml`, and start `peis run drink.rhai` in another terminal.",
+         `peis init ecology.toml`, and start `peis run drink.rhai` in another terminal.\n\
+         What you change while it runs is kept in the folder `state`, and `peis settings` lists it.",
         args.dir.display(),
     ))
 }

@@ -45,9 +45,10 @@ pub(crate) fn serve(args: Serve, flags: &JoinFlags) -> Outcome {
             .map(|(key, _)| node.set(key, last_given[key].clone()).if_absent().deadline(patience))
             .map(IntoFuture::into_future)
             .collect();
-        for write in writes {
+        let kept = super::settings::take_up_kept(node, patience);
+        for write in writes.into_iter().chain(kept) {
             match write.await {
-                Ok(_) | Err(Error::Conflict(_)) => {}
+                Ok(_) | Err(Error::Conflict(_) | Error::NotFound(_)) => {}
                 Err(error) => return Err(error.into()),
             }
         }

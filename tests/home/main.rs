@@ -11,6 +11,7 @@ mod dropouts;
 mod goals;
 mod mutations;
 mod perception;
+mod power_cut;
 mod processes;
 mod readers;
 mod replay;

@@ -6,7 +6,7 @@
 //! time both fade back to the known map, the *prior*, so that someone who walked by leaves no mark.
 
 use crate::sonar::BeamCell;
-use crate::{Beam, Clearance, Grid, Map, Occupancy, Pose};
+use crate::{Beam, Clearance, Grid, Map, Occupancy, Point, Pose};
 
 /// A degree of certainty for each cell: 0 is none and 255 is full.
 pub type FuzzyGrid = Grid<u8>;
@@ -31,6 +31,8 @@ const MEMORY: f32 = 40.0;
 /// to a cell's memory, up to the longest.
 const MEMORY_PER_ECHO: f32 = 20.0;
 const LONGEST_MEMORY: f32 = 3600.0;
+/// From so many seconds of memory on, what is in a cell counts as furniture.
+const LASTING: f32 = 15.0 * MEMORY_PER_ECHO;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 struct Degrees {
@@ -149,8 +151,23 @@ impl FuzzyMap {
     /// when the sonars find their place empty.
     pub fn recall(&mut self, learned: &Map) {
         let frame = *self.free.frame();
-        for cell in frame.cells().filter(|&cell| self.free[cell]) {
-            if learned.at(frame.centre(cell)) == Some(&Occupancy::Occupied) {
+        let centres = frame.cells().map(|cell| frame.centre(cell));
+        self.recall_furniture(centres.filter(|&at| learned.at(at) == Some(&Occupancy::Occupied)));
+    }
+
+    /// The middle of each cell in which something has been heard too often to be a passer-by.
+    pub fn furniture(&self) -> impl Iterator<Item = Point> {
+        let frame = *self.free.frame();
+        let holds_furniture = |it: Degrees| it.occupied >= it.empty && it.persistence >= LASTING;
+        let cells = frame.cells().filter(move |&cell| holds_furniture(self.degrees[cell]));
+        cells.map(move |cell| frame.centre(cell))
+    }
+
+    /// Takes up what [`Self::furniture`] gave earlier.
+    pub fn recall_furniture(&mut self, points: impl IntoIterator<Item = Point>) {
+        let frame = *self.free.frame();
+        for cell in points.into_iter().filter_map(|point| frame.cell_at(point)) {
+            if self.free[cell] {
                 self.degrees[cell] =
                     Degrees { empty: 0.0, occupied: 1.0, persistence: LONGEST_MEMORY };
             }

@@ -320,6 +320,13 @@ enum peis_status peis_param_with_choices(const struct peis_node *node,
                                          const char *choices_json);
 
 /**
+ * Says what a supervisor keeps of the parameter `name`; call it before declaring that. `kind` is
+ * `setting` (the default), `action` (writing it starts something, so it is never kept), `learned`
+ * (the component's own writes are kept too) or `stop` (an emergency stop). From any thread.
+ */
+enum peis_status peis_param_kind(const struct peis_node *node, const char *name, const char *kind);
+
+/**
  * Reads a tuple, or one field of it as in `zigbee:living#temperature`, waiting up to `patience` for
  * it. `flags` is 0 or `PEIS_FOLLOW`. The caller owns `*out`,
  * and frees it with `peis_tuple_free`. From any thread.

@@ -161,6 +161,21 @@ pub unsafe extern "C" fn peis_param_with_choices(
     })
 }
 
+/// Says what a supervisor keeps of the parameter `name`; call it before declaring that. `kind` is
+/// `setting` (the default), `action` (writing it starts something, so it is never kept), `learned`
+/// (the component's own writes are kept too) or `stop` (an emergency stop). From any thread.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn peis_param_kind(
+    node: *const peis_node,
+    name: *const c_char,
+    kind: *const c_char,
+) -> peis_status {
+    // SAFETY: the caller gives a live node, and `name` and `kind` as C strings; null is checked for.
+    run_call(|| unsafe {
+        Ok(borrowed(node, "node")?.ports.kind(text(name, "name")?, text(kind, "kind")?)?)
+    })
+}
+
 fn declare_input(node: &peis_node, name: &str, port_type: &PortType, about: &str) -> Fallible {
     Ok(node.ports.input(name, port_type, about, about.starts_with("optional:"))?)
 }

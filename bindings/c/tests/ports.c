@@ -84,6 +84,9 @@ static void limits(peis_node *node, peis_node *other) {
     assert(peis_param_in_range(node, "x", "1", "", "", 2, 3) == PEIS_INVALID && strstr(peis_last_error(), "default"));
     assert(peis_param_in_range(node, "x", "1", "", "", NAN, 3) == PEIS_INVALID);
     assert(peis_param_with_choices(node, "x", "1", "", "", "1") == PEIS_INVALID);
+    assert(!peis_param_kind(node, "go", "action") && !peis_param(node, "go", "false", "", ""));
+    assert(peis_param_kind(node, "mode", "action") == PEIS_INVALID && strstr(peis_last_error(), "before"));
+    assert(peis_param_kind(node, "x", "acton") == PEIS_INVALID);
 }
 
 static void *serve_once(void *server) {

@@ -1,11 +1,12 @@
 //! A component's ports, which Python and C declare one by one while they run. They become the same
 //! tuples as a Rust component's, and reads of an input are checked against its type.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use peis_kernel::{Error, Forwarding, IntoPattern, Key, Name, Node, Value, ValueError, Write};
-use peis_messages::{Description, PortDescription, PortType};
+use peis_messages::{Description, ParamKind, PortDescription, PortType};
 use peis_schema::Settings;
 use serde_json::Value as Json;
 
@@ -18,7 +19,9 @@ use crate::{Changes, Jobs, Limits, Received};
 /// Keeps the tuples `description`, `status` and `cause` up to date.
 pub struct Ports {
     node: Node,
-    settings: Settings,
+    settings: Arc<Settings>,
+    /// Those that were given to parameters, by key.
+    kinds: Mutex<BTreeMap<String, ParamKind>>,
     /// None until something is declared.
     description: Mutex<Option<Description>>,
     status: Status,
@@ -38,7 +41,8 @@ impl Ports {
             Settings::from_environment().ok().filter(|_| is_supervised).unwrap_or_default();
         Self {
             node: node.clone(),
-            settings,
+            settings: settings.into(),
+            kinds: Mutex::default(),
             description: Mutex::default(),
             status: Status::new(node),
             monitor: OnceLock::new(),
@@ -86,6 +90,21 @@ impl Ports {
         self.edit_description(|description| put(&mut description.outputs, port))
     }
 
+    /// Gives a parameter its kind. That must come first, since it decides the first value.
+    pub fn kind(&self, name: &str, kind: &str) -> Result<(), Error> {
+        let name = name.parse::<Key>()?;
+        let fault = |cause| ValueError::new(format!("parameter {name}: {cause}"));
+        let kind = kind.parse().map_err(fault)?;
+        let description = self.description.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut declared = description.iter().flat_map(|it| &it.params);
+        if declared.any(|port| port.name == name.as_str() && port.kind != kind) {
+            return Err(fault("its kind must be given before it is declared".into()).into());
+        }
+        let mut kinds = self.kinds.lock().unwrap_or_else(PoisonError::into_inner);
+        kinds.insert(format!("param.{name}"), kind);
+        Ok(())
+    }
+
     /// Declares `param.NAME`, which takes only JSON of its default's kind, within the limits.
     pub fn param(
         &self,
@@ -101,18 +120,44 @@ impl Ports {
             .map_err(|cause| ValueError::new(format!("parameter {name}: {cause}")))?;
         let mut port = PortDescription::new(name, &port_type, about);
         (port.unit, port.default) = (unit.into(), Some(default_json));
+        let kind = self.kinds.lock().unwrap_or_else(PoisonError::into_inner).get(&key).copied();
+        port.kind = kind.unwrap_or_default();
+        if port.kind == ParamKind::Stop && default.decode() != Ok(false) {
+            return Err(
+                ValueError::new(format!("parameter {name}: a stop's default is false")).into()
+            );
+        }
 
-        let guarded_type = port_type.clone();
-        self.node
-            .check(key.as_str(), move |write| check_write(&guarded_type, write.value()))?
-            .keep();
-        unless_set(self.node.set(&key, self.settings.get(&key).unwrap_or(default).clone()))?;
+        let (guarded_type, settings, kind) = (port_type.clone(), self.settings.clone(), port.kind);
+        let guard = self.node.check(key.as_str(), move |write| {
+            check_write(&guarded_type, write.value()).and_then(|()| settings.admit(kind, write))
+        });
+        guard?.keep();
+        self.set_first_value(&key, &port, default)?;
         // The guard has judged neither a supervisor's setting, nor a write that came before it.
         let current = at_once(self.node.get(&key))?;
         check_write(&port_type, Some(current.value()))
             .map_err(|reason| Error::Refused { address: current.address().clone(), reason })?;
         self.monitor()?;
         self.edit_description(|description| put(&mut description.params, port))
+    }
+
+    /// A write that came before the declaration stands, unless it would lift a stop, or is the
+    /// supervisor's write of a kept value, which nothing has judged yet.
+    fn set_first_value(
+        &self,
+        key: &str,
+        port: &PortDescription,
+        default: &Value,
+    ) -> Result<(), Error> {
+        let is_allowed = |value: &Value| check_write(&port.port_type(), Some(value)).is_ok();
+        let first = self.settings.first_value(port, is_allowed).unwrap_or_else(|| default.clone());
+        let is_stopped = port.kind == ParamKind::Stop && first.decode() == Ok(true);
+        let is_kept = at_once(self.node.get(key)).is_ok_and(|early| {
+            self.settings.kept_values().any(|it| it == (key, Some(early.value())))
+        });
+        let write = self.node.set(key, first);
+        if is_stopped || is_kept { write_own(write).map(drop) } else { unless_set(write) }
     }
 
     /// Declares and offers a task.

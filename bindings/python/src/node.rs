@@ -193,6 +193,10 @@ impl Node {
         Ok(self.ports.get()?.output(name, &port_type(spec)?, about).map_err(Failure::from)?)
     }
 
+    fn param_kind(&self, name: &str, kind: &str) -> PyResult<()> {
+        Ok(self.ports.get()?.kind(name, kind).map_err(Failure::from)?)
+    }
+
     fn param(
         &self,
         name: &str,

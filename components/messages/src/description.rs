@@ -1,8 +1,9 @@
 //! What a component says about itself. Rust, Python and C all make it with this code.
 
 use std::fmt;
+use std::str::FromStr;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value as Json;
 
 use crate::PortType;
@@ -92,8 +93,48 @@ pub struct PortDescription {
     /// A parameter's default.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub default: Option<Json>,
+    /// What a supervisor keeps of a parameter.
+    #[serde(skip_serializing_if = "ParamKind::is_setting", deserialize_with = "any_kind")]
+    pub kind: ParamKind,
     /// The JSON Schema of its values; for a task, of its request. Null from release 0.1.
     pub schema: Json,
+}
+
+/// What a parameter is for, which decides what a supervisor with `state` keeps of it.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum ParamKind {
+    /// What others write to it is kept.
+    #[default]
+    Setting,
+    /// Writing it starts something, so it is never kept.
+    Action,
+    /// The component writes it too, and that is kept as well.
+    Learned,
+    /// An emergency stop, which is on while it is `true`. Anyone can set it, and only the component
+    /// lifts it. It starts as `true` if what was kept has been lost.
+    Stop,
+}
+
+/// A kind that this release does not know is never kept.
+fn any_kind<'a, D: Deserializer<'a>>(kind: D) -> Result<ParamKind, D::Error> {
+    Ok(ParamKind::deserialize(Json::deserialize(kind)?).unwrap_or(ParamKind::Action))
+}
+
+impl FromStr for ParamKind {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        serde_json::from_value(text.into())
+            .map_err(|_| format!("a kind is setting, action, learned or stop, not {text:?}"))
+    }
+}
+
+impl ParamKind {
+    fn is_setting(&self) -> bool {
+        *self == Self::Setting
+    }
 }
 
 impl PortDescription {
@@ -140,6 +181,9 @@ impl fmt::Display for Description {
             writeln!(f, "\n{title}:")?;
             for port in ports {
                 write!(f, "  {:<14} {:<16} {}", port.name, port.type_name, port.about)?;
+                if !port.kind.is_setting() {
+                    write!(f, " ({})", format!("{:?}", port.kind).to_lowercase())?;
+                }
                 match &port.default {
                     Some(default) => {
                         writeln!(f, " [{}]", format!("{default} {}", port.unit).trim())

@@ -23,12 +23,14 @@ mod description;
 mod devices;
 mod image;
 mod navigation;
+#[doc(hidden)]
+pub mod settings;
 mod spec;
 mod tasks;
 mod types;
 
 pub use base::{Command, Encoders, Fix, Light, Motors, Odometry, Reading, Sonar, Velocity};
-pub use description::{Description, PortDescription};
+pub use description::{Description, ParamKind, PortDescription};
 pub use devices::{
     Actuator, Blob, FRIDGE_BEAMS, FaceFeatures, FridgeMotors, FridgeSensors, GreeterSensors,
     HouseSensors, Markers, ParcelTag, RoomSensors, TagSighting, VacuumSensors,

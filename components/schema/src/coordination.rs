@@ -51,6 +51,10 @@ pub(crate) struct Survey {
 pub struct Order(Arc<Mutex<TaskState>>);
 
 impl Order {
+    pub(crate) fn done() -> Self {
+        Self(Arc::new(Mutex::new(TaskState::Done { result: ().into() })))
+    }
+
     /// How it stands. A write is done once it is committed.
     pub fn state(&self) -> TaskState {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
@@ -83,6 +87,8 @@ impl OrderReporter {
 /// What an [`Order`] asks for.
 pub(crate) enum Action {
     Call(Value),
+    /// A call that the host gives up in real time, as a disk takes no notice of a simulator's clock.
+    AwaitDisk(Value),
     Set(Value),
     /// Only if the tuple still holds this write, or with none is absent. No value deletes it.
     Replace(Option<WriteId>, Option<Value>),
@@ -126,11 +132,13 @@ impl Step {
     }
 
     /// Writes a tuple, or with no value deletes it, but only if it is still as `seen`, or still absent.
+    ///
+    /// No supervisor keeps such a write as a setting: the component makes it again after a restart.
     pub fn replace(&mut self, address: &str, seen: Option<&Seen>, value: Option<Value>) -> Order {
         self.order(address, Ok(Action::Replace(seen.map(|it| it.write_id), value)))
     }
 
-    fn order(&mut self, address: &str, action: Result<Action, String>) -> Order {
+    pub(crate) fn order(&mut self, address: &str, action: Result<Action, String>) -> Order {
         let order = Order(Arc::new(Mutex::new(TaskState::Running { progress: ().into() })));
         let reporter = OrderReporter(Arc::downgrade(&order.0));
         match action.and_then(|action| {

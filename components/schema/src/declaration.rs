@@ -5,7 +5,7 @@ use std::ops::RangeBounds;
 use std::sync::Arc;
 
 use peis_kernel::Value;
-use peis_messages::{Description, PortDescription, PortType, Types};
+use peis_messages::{Description, ParamKind, PortDescription, PortType, Types};
 use schemars::JsonSchema;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -143,6 +143,13 @@ impl Declaration {
     ) -> &mut Self {
         let choices = choices.into_iter().filter_map(|choice| serde_json::to_value(choice).ok());
         self.limit(param.index, |port_type| port_type.among(choices))
+    }
+
+    /// Says what a supervisor keeps of a parameter. Give [`ParamKind::Action`] to any that starts
+    /// something when it is written, or a restart would start that again.
+    pub fn kind<T>(&mut self, param: &Param<T>, kind: ParamKind) -> &mut Self {
+        self.description.params[param.index].kind = kind;
+        self
     }
 
     /// A task that others can call with a JSON request. A call with none sends `{}`.

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use crate::{Declaration, Output, Param, Step, Trouble};
+use crate::{Declaration, Output, Param, ParamKind, Step, Trouble};
 
 /// Seconds between two writes of the cycle times.
 const CYCLES_EVERY: f64 = 1.0;
@@ -126,15 +126,14 @@ impl<S: Copy + PartialEq> Hierarchy<S> {
     /// Declares the ports of a tree whose root is the component itself.
     pub fn declare(it: &mut Declaration) -> Self {
         it.uses::<Branch>().uses::<BTreeMap<&str, Activation>>().uses::<BTreeMap<&str, f64>>();
+        let asleep = it.param("asleep", Vec::new(), "", "behaviours that stay asleep");
+        let awake =
+            it.param("awake", Vec::new(), "", "behaviours that are awake while their parent wins");
+        it.kind(&awake, ParamKind::Action);
         Self {
             members: Vec::new(),
-            asleep: it.param("asleep", Vec::new(), "", "behaviours that stay asleep"),
-            awake: it.param(
-                "awake",
-                Vec::new(),
-                "",
-                "behaviours that are awake while their parent wins",
-            ),
+            asleep,
+            awake,
             tree: it.output("schemas.tree", "each behaviour's name, parent and kind"),
             states: it.output("schemas.states", "slept, checking, ready or winner, by name"),
             cycles: it.output("schemas.cycles", "mean seconds between iterations, of those awake"),

@@ -7,7 +7,7 @@ use peis_kernel::{Name, Node, TaskState, Value, ValueError};
 use crate::coordination::{SURVEY_LIFE, Survey};
 use crate::decoding::ParamReader;
 use crate::step::{Effect, InputSlot, ParamSlot};
-use crate::{Component, Description, Job, Schema, Step, Trouble};
+use crate::{Component, Description, Job, Schema, Settings, Step, Trouble};
 
 /// Times closer than this count as equal, in seconds.
 pub(crate) const SAME_TIME: f64 = 1e-6;
@@ -34,11 +34,12 @@ impl Instance {
         let (schema, declaration) = component.make();
         let params = &declaration.description.params;
         let speed = params.iter().position(|port| declaration.keeps_time && port.name == "speed");
-        let param = |(reader, value)| ParamSlot { reader, value, changed: true };
+        let param = |(reader, value)| ParamSlot { reader, value, changed: true, stop_cause: None };
         let step = Step {
             name,
             node: None,
             description: declaration.description,
+            kept_by: None,
             surveys: BTreeMap::new(),
             now: 0.0,
             elapsed: 0.0,
@@ -62,6 +63,19 @@ impl Instance {
 
     pub(crate) fn uses_node(&self) -> bool {
         self.uses_node
+    }
+
+    /// Tells it who keeps its settings, and which of its stops are on because those were lost.
+    pub(crate) fn kept_as(mut self, settings: &Settings) -> Self {
+        self.step.kept_by = settings.kept_by().cloned();
+        for (slot, port) in self.step.params.iter_mut().zip(&self.step.description.params) {
+            slot.stop_cause = settings.stop_cause(port).map(String::from);
+        }
+        self
+    }
+
+    pub(crate) fn is_kept(&self) -> bool {
+        self.step.is_kept()
     }
 
     pub(crate) fn description(&self) -> &Description {
@@ -106,7 +120,7 @@ impl Instance {
 
     pub(crate) fn set_param(&mut self, index: usize, value: &Value) -> Result<(), ValueError> {
         let slot = &mut self.step.params[index];
-        slot.value = slot.reader.read(value)?;
+        slot.replace(slot.reader.read(value)?);
         slot.changed = true;
         Ok(())
     }

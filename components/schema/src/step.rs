@@ -20,6 +20,8 @@ pub struct Step {
     pub(crate) name: Name,
     pub(crate) node: Option<Node>,
     pub(crate) description: Description,
+    /// The supervisor that keeps its settings.
+    pub(crate) kept_by: Option<Name>,
     pub(crate) surveys: BTreeMap<String, Survey>,
     pub(crate) now: f64,
     pub(crate) elapsed: f64,
@@ -44,6 +46,14 @@ pub(crate) struct ParamSlot {
     pub(crate) reader: ParamReader,
     pub(crate) value: Decoded,
     pub(crate) changed: bool,
+    pub(crate) stop_cause: Option<String>,
+}
+
+impl ParamSlot {
+    pub(crate) fn replace(&mut self, value: Decoded) {
+        self.stop_cause.take_if(|_| value.downcast_ref() != Some(&true));
+        self.value = value;
+    }
 }
 
 /// The recent values of an input, decoded only when read.

@@ -13,6 +13,7 @@ mod amigobot;
 mod base;
 mod behavior;
 mod echoes;
+mod furniture;
 mod kalman;
 mod lights;
 mod localization;

@@ -12,6 +12,7 @@ use peis_navigation::{
 use peis_schema::{Declaration, Input, Output, Param, Sample, Schema, Step, Task, Trouble};
 
 use crate::echoes::{EchoFilter, Pings};
+use crate::furniture::Furniture;
 use crate::shared_ports::{Size, age, current, pose_then};
 use peis_messages::body::{Body, RING};
 use peis_messages::{Estimate, NoArguments, Places, Reading, Sonar};
@@ -28,6 +29,7 @@ pub(crate) struct Mapping {
     size: Size,
     beta: Param<f64>,
     file: Param<String>,
+    furniture: Furniture,
     prior: Input<Map>,
     places: Input<Places>,
     pose: Input<Estimate>,
@@ -57,6 +59,7 @@ impl Schema for Mapping {
             size: Size::declare(it),
             beta: it.param("beta", 0.5, "", "how surely the prior map's free cells are empty"),
             file: it.param("file", String::new(), "", "the .yaml file of the learned map"),
+            furniture: Furniture::declare(it),
             prior: it.input("map", "the walls and heavy furniture"),
             places: it.input("places", "optional: the keep-out zones"),
             pose: it.input("pose", "where the table is"),
@@ -88,6 +91,9 @@ impl Schema for Mapping {
 
 impl Mapping {
     fn update(&mut self, step: &mut Step, file: &str) -> Result<(), Trouble> {
+        if self.furniture.is_replaced(step) {
+            self.grids = None;
+        }
         let body = self.size.body(step)?;
         self.start_from_prior(step)?;
         let Some(grids) = &mut self.grids else {
@@ -107,6 +113,7 @@ impl Mapping {
                 add_scan(&mut grids.map, body, &pings, estimate, age(&scan));
             }
         }
+        self.furniture.update(step, &grids.map);
         let (mut empty, mut occupied) = (grids.map.empty(), grids.map.occupied());
         if let Some(places) = step.latest(&self.places)
             && !places.keep_out.values().eq(grids.zones.iter().map(|(zone, _)| zone))
@@ -136,7 +143,8 @@ impl Mapping {
         let same = |grids: &Grids| Arc::ptr_eq(&grids.prior, &prior) || grids.prior == prior;
         if !self.grids.as_ref().is_some_and(|grids| grids.beta == beta && same(grids)) {
             let map = FuzzyMap::new(&prior, beta);
-            let map = map.ok_or_else(|| Trouble::failed("the map has no free cell"))?;
+            let mut map = map.ok_or_else(|| Trouble::failed("the map has no free cell"))?;
+            self.furniture.recall(&mut map);
             self.grids = Some(Grids { prior, beta, map, recalled: None, zones: Vec::new() });
         }
         Ok(())

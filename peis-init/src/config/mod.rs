@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use peis_files::FileError;
 use peis_kernel::{Address, Key, Name, Value};
+use peis_messages::ParamKind;
 use serde::Deserialize;
 
 /// A supervisor's file, checked.
@@ -20,6 +21,8 @@ pub struct Config {
     pub name: Name,
     /// The folder of the file, in which the components run.
     pub folder: PathBuf,
+    /// The folder that keeps what is changed while they run.
+    pub state: Option<PathBuf>,
     /// The components: each after those it waits for, and otherwise in the file's order.
     pub components: Vec<ComponentConfig>,
     file: PathBuf,
@@ -63,6 +66,8 @@ pub struct ComponentConfig {
     pub inputs: BTreeMap<Key, Value>,
     /// The value of each tuple `param.NAME`.
     pub params: BTreeMap<Key, Value>,
+    /// What is kept of the parameters that the program does not mark itself.
+    pub(crate) kinds: BTreeMap<Key, ParamKind>,
     /// Whom its inputs and outputs are about, if not its device.
     subject: Option<String>,
     cost: Option<f64>,

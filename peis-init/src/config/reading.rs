@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use peis_files::{FileError, TextFile, suggestion};
 use peis_kernel::{Key, Name, Value};
+use peis_messages::ParamKind;
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -25,6 +26,7 @@ struct RawConfig {
     extends: Option<Spanned<String>>,
     name: Option<Name>,
     clock: Option<Spanned<String>>,
+    state: Option<Spanned<String>>,
     #[serde(default)]
     component: BTreeMap<String, Spanned<RawComponent>>,
 }
@@ -61,6 +63,8 @@ struct RawComponent {
     inputs: BTreeMap<Key, Spanned<toml::Value>>,
     #[serde(default)]
     params: BTreeMap<Key, Spanned<toml::Value>>,
+    #[serde(default)]
+    kinds: BTreeMap<Key, Spanned<ParamKind>>,
 }
 
 impl Config {
@@ -134,8 +138,12 @@ impl Config {
             share_clock(&mut components, clock.get_ref())
                 .map_err(|cause| file.error_at(clock.span().start, cause))?;
         }
+        if let Some(empty) = raw.state.as_ref().filter(|folder| folder.get_ref().is_empty()) {
+            return Err(file.error_at(empty.span().start, "`state` names no folder"));
+        }
+        let state = raw.state.map(|folder| file.beside(folder.get_ref()));
         let components = in_start_order(components)?;
-        Ok(Self { name, folder: file.beside("."), components, file: file.path().into() })
+        Ok(Self { name, folder: file.beside("."), state, components, file: file.path().into() })
     }
 }
 
@@ -179,6 +187,9 @@ impl ComponentConfig {
             Ok::<_, FileError>(values)
         };
         let (inputs, params) = (values("in", &raw.inputs)?, values("param", &raw.params)?);
+        for (name, kind) in &raw.kinds {
+            lines.insert(format!("kinds.{name}"), file.line_at(kind.span().start));
+        }
         let grace = raw.grace.as_ref().map_or(Ok(DEFAULT_GRACE), |seconds| {
             let cause = |_| file.error_at(seconds.span().start, "`grace` is a number of seconds");
             Duration::try_from_secs_f64(*seconds.get_ref()).map_err(cause)
@@ -216,6 +227,7 @@ impl ComponentConfig {
             file: file.path().into(),
             inputs,
             params,
+            kinds: raw.kinds.iter().map(|(name, kind)| (name.clone(), *kind.get_ref())).collect(),
             lines,
         })
     }
@@ -293,6 +305,8 @@ mod tests {
             (format!("{a}command = ['y']"), "e.toml:1: a needs either"),
             ("[component.a]\ncommand = []".into(), "e.toml:2: `command` names no program"),
             (format!("{a}join_timeout = 0"), "e.toml:3: `join_timeout` is a number"),
+            (format!("{a}kinds = {{ go = 'acton' }}"), "e.toml:3: unknown variant `acton`"),
+            ("state = ''".into(), "e.toml:1: `state` names no folder"),
             ("version = 2".into(), "e.toml:1: this release reads version 1"),
         ] {
             let error = parse(&text).unwrap_err().to_string();

@@ -89,7 +89,7 @@ impl Forwarder {
         let target = end.ok().filter(|end| end != meta && end != tuple.address());
         self.set_target(meta, target.clone());
         let Some(target) = target else { return };
-        let write = self.node.set(target, tuple.value().clone());
+        let write = self.node.set(target, tuple.value().clone()).temporary();
         let write = tuple.timestamp().into_iter().fold(write, |write, at| write.timestamp(at));
         let write = tuple.expires_in().into_iter().fold(write, |write, ttl| write.ttl(ttl));
         if let Err(cause) = write.await {

@@ -130,6 +130,12 @@ impl<T> Write<T> {
         self.edit(|edit| edit.timestamp = Some(seconds))
     }
 
+    /// Marks the value as meant only for now, so that no supervisor keeps it as a setting. It is for
+    /// a program that undoes the write itself, or makes it again after a restart.
+    pub fn temporary(self) -> Self {
+        self.edit(|edit| edit.temporary = true)
+    }
+
     /// How long the write may take to land: 2 s by default, 60 s at most.
     pub fn deadline(mut self, deadline: Duration) -> Self {
         self.has_own_deadline = true;

@@ -91,6 +91,8 @@ pub(crate) struct TupleData {
     /// Microseconds since 1970 on the ecology's clock.
     pub(crate) time: u64,
     pub(crate) timestamp: Option<f64>,
+    /// It is leased, or its writer marked it so.
+    pub(crate) temporary: bool,
 }
 
 impl Tuple {
@@ -147,6 +149,12 @@ impl Tuple {
     /// The timestamp that its writer attached, in seconds on a scale of the writer's choosing.
     pub fn timestamp(&self) -> Option<f64> {
         self.0.timestamp
+    }
+
+    /// Whether it is meant only for now: it expires, is leased, or was written with
+    /// [`Write::temporary`](crate::Write::temporary). An owner of release 0.1 tells only of the first.
+    pub fn is_temporary(&self) -> bool {
+        self.0.temporary || self.0.expires.is_some()
     }
 
     /// The same write with its value in another form, such as decoded. Nothing is written.

@@ -115,6 +115,7 @@ fn asks() -> String {
             timestamp,
             leased: true,
             waits_for_readers: false,
+            temporary: false,
         };
         Ask::Write { request: 8, settled: 7, write }
     };
@@ -153,6 +154,7 @@ fn tells() -> String {
         expires: None,
         time: 300,
         timestamp: None,
+        temporary: false,
     };
     let types = [
         "application/json",

@@ -3,7 +3,7 @@
 //! Every moment here is on the owner's clock.
 
 use bytes::Bytes;
-use serde::{Deserialize, Serialize, Serializer};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::Message;
 use crate::model::{MediaType, Selector, TupleData};
@@ -43,6 +43,13 @@ pub(crate) struct Write {
     pub(crate) leased: bool,
     /// Wait until the key's *every* subscriptions have room, rather than overflow them.
     pub(crate) waits_for_readers: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not", deserialize_with = "trailing_flag")]
+    pub(crate) temporary: bool,
+}
+
+/// Reads a flag at the very end of a message. It is left out if false, and by release 0.1.
+fn trailing_flag<'a, D: Deserializer<'a>>(rest: D) -> Result<bool, D::Error> {
+    Ok(bool::deserialize(rest).unwrap_or(false))
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -145,6 +152,8 @@ pub(crate) struct TupleHead {
     pub(crate) expires: Option<Moment>,
     pub(crate) time: u64,
     pub(crate) timestamp: Option<f64>,
+    #[serde(skip_serializing_if = "std::ops::Not::not", deserialize_with = "trailing_flag")]
+    pub(crate) temporary: bool,
 }
 
 impl From<&Tuple> for TupleHead {
@@ -159,6 +168,7 @@ impl From<&Tuple> for TupleHead {
             expires: data.expires,
             time: data.time,
             timestamp: data.timestamp,
+            temporary: data.temporary,
         }
     }
 }
@@ -168,8 +178,17 @@ pub(crate) struct SetOf<'a>(pub(crate) &'a Tuple);
 
 impl Serialize for SetOf<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let TupleData { address, value, version, writer, written, expires, time, timestamp } =
-            &*self.0.0;
+        let TupleData {
+            address,
+            value,
+            version,
+            writer,
+            written,
+            expires,
+            time,
+            timestamp,
+            temporary,
+        } = &*self.0.0;
         let writer = (*writer != address.owner).then_some(writer);
         let head = (
             &address.key,
@@ -181,7 +200,10 @@ impl Serialize for SetOf<'_> {
             time,
             timestamp,
         );
-        serializer.serialize_newtype_variant("Tell", 0, "Set", &head)
+        match temporary {
+            true => serializer.serialize_newtype_variant("Tell", 0, "Set", &(head, true)),
+            false => serializer.serialize_newtype_variant("Tell", 0, "Set", &head),
+        }
     }
 }
 
@@ -204,6 +226,7 @@ impl TupleHead {
             expires: self.expires.map(to_ours),
             time: self.time,
             timestamp: self.timestamp,
+            temporary: self.temporary,
         })
     }
 }
@@ -223,11 +246,13 @@ mod tests {
             expires: Some(Moment(7)),
             time: 9,
             timestamp: Some(0.5),
+            temporary: false,
         };
-        for head in [head.clone(), TupleHead { writer: None, ..head }] {
+        for head in [head.clone(), TupleHead { writer: None, temporary: true, ..head }] {
             let tuple =
                 head.to_tuple(&"own".parse().unwrap(), RunId::random(), Bytes::new(), |at| at);
-            let expected = postcard::to_stdvec(&Tell::Set(head)).unwrap();
+            let expected = postcard::to_stdvec(&Tell::Set(head.clone())).unwrap();
+            assert_eq!(Tell::decode(&expected), Ok(Some(Tell::Set(head))));
             assert_eq!(postcard::to_stdvec(&SetOf(&tuple)), Ok(expected));
         }
     }

@@ -156,7 +156,9 @@ pub fn write_example(folder: &Path) -> Result<(), FileError> {
     }
     make_folder(folder)?;
     ["goals", "teams"].iter().try_for_each(|it| make_folder(&folder.join(it)))?;
-    files.iter().try_for_each(|(path, text)| write_whole(path, text.as_bytes()))
+    // It is off in the example itself, which would otherwise gather state where it is run.
+    let with_state = |text: &str| text.replace("\n# state = ", "\nstate = ");
+    files.iter().try_for_each(|(path, text)| write_whole(path, with_state(text).as_bytes()))
 }
 
 pub(crate) fn make_folder(folder: &Path) -> Result<(), FileError> {

@@ -5,7 +5,7 @@ import json
 import logging
 import os
 from collections.abc import Iterable, Sequence
-from typing import Any, TypedDict
+from typing import Any, Literal, TypedDict
 
 from . import _native, _process
 from ._ports import Input, Output, Param, PortType, T, name_and_schema
@@ -108,12 +108,17 @@ class Common:
         minimum: float | None = None,
         maximum: float | None = None,
         choices: Iterable[T] | None = None,
+        kind: Literal["setting", "action", "learned", "stop"] = "setting",
     ) -> Param[T]:
         """Declares the parameter `param.NAME`. A write outside its range or choices is refused.
 
-        Raises `Invalid` if the default is outside them, and `Refused` if a supervisor's setting is.
+        `kind` says what a supervisor keeps of it. Give "action" if writing it starts something,
+        "learned" if the component's own writes are to be kept too, or "stop" for an emergency stop.
+
+        Raises `Invalid` if the default is out of bounds, and `Refused` if a supervisor's setting is.
         """
         allowed = None if choices is None else list(choices)
+        self._joined.param_kind(name, kind)
         self._joined.param(name, default, unit, about, (minimum, maximum), allowed)
         return Param(self._joined, name, default)
 

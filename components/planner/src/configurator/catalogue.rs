@@ -9,13 +9,14 @@ use peis_schema::{Seen, Step};
 use serde::Deserialize;
 
 /// The tuples that a catalogue is made from, in the order in which `Catalogue::read` takes them.
-const SURVEYS: [&str; 6] = [
+const SURVEYS: [&str; 7] = [
     "*:description",
     "*:components.*.description",
     "*:components.*.state",
     "*:components.*.req-state",
     "*:status",
     "*:in.**",
+    "*:settings.*.req-state",
 ];
 
 /// The part of a description that matters here.
@@ -85,7 +86,8 @@ impl Catalogue {
     }
 
     fn read(me: Name, sources: Vec<Arc<[Seen]>>) -> Option<Self> {
-        let [own, from_supervisors, states, requested_states, statuses, inputs] = &sources[..]
+        let [own, from_supervisors, states, requested_states, statuses, inputs, kept_states] =
+            &sources[..]
         else {
             return None;
         };
@@ -104,7 +106,11 @@ impl Catalogue {
         }
         for seen in requested_states.iter() {
             let entry = entries.entry(supervised_name(seen)).or_default();
-            let is_by_a_person = seen.writer != me && seen.writer != seen.address.owner;
+            // A supervisor that has restarted repeats a person's request as its own.
+            let is_kept =
+                kept_states.iter().any(|kept| supervised_name(kept) == supervised_name(seen));
+            let is_by_a_person =
+                seen.writer != me && (seen.writer != seen.address.owner || is_kept);
             entry.fault = (is_by_a_person && has_text(seen, "off")).then_some("was switched off");
             entry.requested_state = Some(seen.clone());
         }

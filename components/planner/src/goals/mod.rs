@@ -15,7 +15,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use execution::{Execution, Report};
-use peis_schema::{Declaration, Job, Latch, Param, Schema, Step, Task, Trouble};
+use peis_schema::{Declaration, Job, Latch, Param, ParamKind, Schema, Step, Task, Trouble};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use world::World;
@@ -64,16 +64,14 @@ impl Schema for Goals {
         it.uses::<Goal>().uses::<Report>();
         it.summary("Plans for goals from every device's spec, and carries the plans out")
             .period(0.2);
+        let about = "writing it is like calling achieve; an empty one cancels every goal";
+        let goal = it.param("goal", String::new(), "", about);
+        it.kind(&goal, ParamKind::Action);
         Self {
             achieve: it
                 .task("achieve", "make a PDDL condition true, in place of the last such goal"),
             add: it.task("add", "the same, beside all goals that it does not conflict with"),
-            goal: it.param(
-                "goal",
-                String::new(),
-                "",
-                "writing it is like calling achieve; an empty one cancels every goal",
-            ),
+            goal,
             plan: Latch::new(it.output(
                 "plan",
                 "the goal of achieve, its state, the steps done and to do, and a log",

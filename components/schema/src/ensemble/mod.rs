@@ -280,10 +280,12 @@ impl Ensemble {
     ) {
         let write_id = self.tuples.latest(&address, self.now).map(|it| WriteId::Virtual(it.number));
         match action {
-            Action::Call(request) => match self.call(&address.to_string(), request) {
-                Ok(job) => self.calls.push((job, reporter)),
-                Err(cause) => reporter.end(Err(cause)),
-            },
+            Action::Call(request) | Action::AwaitDisk(request) => {
+                match self.call(&address.to_string(), request) {
+                    Ok(job) => self.calls.push((job, reporter)),
+                    Err(cause) => reporter.end(Err(cause)),
+                }
+            }
             Action::Replace(expected, _) if expected != write_id => {
                 reporter.end(Err(Error::Conflict(address)))
             }

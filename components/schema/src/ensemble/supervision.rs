@@ -61,7 +61,7 @@ impl Ensemble {
         }
         if request != "off" && self.member(&name).is_err() {
             self.add(name.as_str(), &component)?;
-            for (key, value) in settings.0 {
+            for (key, value) in settings.given {
                 self.write(format!("{name}:{key}").parse()?, value, &address.owner, None)?;
             }
         }

@@ -1,12 +1,16 @@
 //! Runs a component's surveys as subscriptions, and its orders as writes and calls, on a real node.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use peis_kernel::{Address, Error, Event, Node, Subscription};
 use tokio::task::{AbortHandle, JoinSet};
 
 use crate::coordination::{Action, OrderReporter, Seen, WriteId};
 use crate::instance::Instance;
+
+/// Longer than the supervisor itself waits for its disk, so that its own cause comes first.
+const DISK_PATIENCE: Duration = Duration::from_secs(12);
 
 #[derive(Default)]
 pub(super) struct Coordination {
@@ -80,14 +84,25 @@ impl Coordination {
                 });
                 return self.calls.push((reporter, task));
             }
+            Action::AwaitDisk(request) => {
+                let (call, reports) = (node.call(&address, request), reporter.clone());
+                let task = self.tasks.spawn(async move {
+                    let answer = async { call.await?.result().await };
+                    reports.end(match tokio::time::timeout(DISK_PATIENCE, answer).await {
+                        Ok(Ok(_)) => Ok(()),
+                        Ok(Err(Error::TaskFailed { cause, .. })) => Err(cause),
+                        _ => Err(format!("the supervisor {} does not answer", address.owner)),
+                    });
+                });
+                return self.calls.push((reporter, task));
+            }
             Action::Set(value) => node.set(address, value),
             Action::Replace(write_id, value) => {
                 let write =
                     value.map_or_else(|| node.delete(&address), |value| node.set(&address, value));
-                if let Some(WriteId::Real(version)) = write_id {
-                    write.if_version(version)
-                } else {
-                    write.if_absent()
+                match write_id {
+                    Some(WriteId::Real(version)) => write.temporary().if_version(version),
+                    _ => write.temporary().if_absent(),
                 }
             }
         };

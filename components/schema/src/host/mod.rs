@@ -2,6 +2,7 @@
 
 mod clock;
 mod coordination;
+mod kept;
 mod settings;
 mod sources;
 mod wiring;
@@ -58,7 +59,7 @@ impl Component {
         let _forwarding = node.forward_outputs()?;
         let runs = async {
             loop {
-                if let Err(error) = self.run_instance(node).await {
+                if let Err(error) = self.run_instance(node, settings).await {
                     return error;
                 }
             }
@@ -77,8 +78,8 @@ impl Component {
     }
 
     /// Steps one instance, until its clock goes back or changes, when a new instance must begin.
-    async fn run_instance(&self, node: &Node) -> Result<(), HostError> {
-        let mut instance = Box::new(Instance::on_node(self, node));
+    async fn run_instance(&self, node: &Node, settings: &Settings) -> Result<(), HostError> {
+        let mut instance = Box::new(Instance::on_node(self, node).kept_as(settings));
         let mut wiring = Wiring::new(node, &instance)?;
         let mut clock = Clock::new(node, instance.keeps_time(), instance.uses_node()).await?;
         let mut has_worked = false;

@@ -5,11 +5,17 @@ use std::collections::BTreeMap;
 use peis_kernel::Value;
 
 use super::HostError;
+use super::kept::Kept;
 use crate::{Component, Declaration, PortDescription};
 
 /// The first values of a component's tuples `in.NAME`, `out.NAME` and `param.NAME`.
 #[derive(Debug, Clone, Default)]
-pub struct Settings(pub(crate) BTreeMap<String, Value>);
+pub struct Settings {
+    /// From the supervisor's file, or the command line.
+    pub(crate) given: BTreeMap<String, Value>,
+    /// What has been changed since, if a supervisor keeps that.
+    pub(super) kept: Option<Kept>,
+}
 
 impl Settings {
     /// Reads `PEIS_SETTINGS`, by which a supervisor configures a component before its first step.
@@ -30,23 +36,25 @@ impl Settings {
             };
             settings.set(&key, value.map_err(|cause| malformed(cause.to_string()))?);
         }
+        settings.read_kept();
         Ok(settings)
     }
 
     /// One, by its whole key.
     pub fn get(&self, key: &str) -> Option<&Value> {
-        self.0.get(key)
+        self.kept_value(key).unwrap_or_else(|| self.given.get(key))
     }
 
     /// Sets one, by its whole key.
     pub fn set(&mut self, key: &str, value: Value) {
-        self.0.insert(key.to_ascii_lowercase(), value);
+        self.given.insert(key.to_ascii_lowercase(), value);
     }
 
     /// Finds the first setting that the component lacks, or whose value is of the wrong type.
+    /// A kept one is never at fault: the component does without it.
     pub fn check(&self, component: &Component) -> Result<(), HostError> {
         let (_, Declaration { description, params, .. }) = component.make();
-        for (key, value) in &self.0 {
+        for (key, value) in &self.given {
             let find = |kind: &str, ports: &[PortDescription], name: &str| {
                 ports.iter().position(|port| port.name == name).ok_or_else(|| {
                     let names: Vec<&str> = ports.iter().map(|port| port.name.as_str()).collect();

@@ -16,7 +16,7 @@ use super::coordination::Coordination;
 use super::sources::Sources;
 use crate::instance::Instance;
 use crate::step::Effect;
-use crate::{Description, Job};
+use crate::{Description, Job, ParamKind};
 
 /// Writes the description and the first settings, and guards the ports.
 pub(super) async fn set_up(
@@ -30,14 +30,17 @@ pub(super) async fn set_up(
     let mut guards = own_keys.map(|key| node.protect(key)).collect::<Result<Vec<_>, _>>()?;
 
     let keys = description.params.iter().map(|port| format!("param.{}", port.name));
-    let readers: BTreeMap<String, _> = keys.zip(instance.param_readers()).collect();
+    let kinds = description.params.iter().map(|port| port.kind);
+    let readers: BTreeMap<String, _> = keys.zip(instance.param_readers().zip(kinds)).collect();
+    let rules = settings.clone();
     let known =
         description.params.iter().map(|port| port.name.as_str()).collect::<Vec<_>>().join(", ");
     guards.push(node.check("param.**", move |proposal| {
         let unknown = || format!("there is no such parameter; there are: {known}");
-        let reader = readers.get(proposal.key().as_str()).ok_or_else(unknown)?;
+        let (reader, kind) = readers.get(proposal.key().as_str()).ok_or_else(unknown)?;
         let value = proposal.value().ok_or("a parameter cannot be removed")?;
-        reader.read(value).map(drop).map_err(|cause| cause.to_string())
+        reader.read(value).map_err(|cause| cause.to_string())?;
+        rules.admit(*kind, proposal)
     })?);
 
     let inputs = Vec::from_iter(description.inputs.iter().map(|port| port.name.clone()));
@@ -50,12 +53,19 @@ pub(super) async fn set_up(
         }
     })?);
 
-    for (key, value) in &settings.0 {
-        node.set(key, value.clone()).await?;
+    let inputs = description.inputs.iter().map(|port| format!("in.{}", port.name));
+    let redirections = description.outputs.iter().map(|port| format!("out.{}", port.name));
+    for key in inputs.chain(redirections).chain([CLOCK_INPUT.into()]) {
+        if let Some(value) = settings.get(&key) {
+            node.set(key, value.clone()).await?;
+        }
     }
-    for port in &description.params {
-        let _set_already =
-            node.set(format!("param.{}", port.name), Value::json(&port.default)?).if_absent().await;
+    for (port, reader) in description.params.iter().zip(instance.param_readers()) {
+        let key = format!("param.{}", port.name);
+        match settings.first_value(port, |value| reader.read(value).is_ok()) {
+            Some(value) => drop(node.set(key, value).await?),
+            None => drop(node.set(key, Value::json(&port.default)?).if_absent().await),
+        }
     }
     node.set("description", description).await?;
     Ok(guards)
@@ -143,7 +153,11 @@ impl Wiring {
         let name = address.key.as_str().strip_prefix("param.").unwrap_or_default();
         let ports = &instance.description().params;
         let Some(index) = ports.iter().position(|port| port.name == name) else { return };
-        let default = Value::json(&ports[index].default);
+        // A stop that was leased, or set with an expiry, stays on when that ends.
+        let default = match ports[index].kind == ParamKind::Stop && instance.is_kept() {
+            true => Value::json(&true),
+            false => Value::json(&ports[index].default),
+        };
         // A supervisor writes the first value again once the node has joined, which is no change.
         let first = self.first_params.remove(name);
         let value = tuple.map(Tuple::value);

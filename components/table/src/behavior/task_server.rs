@@ -11,7 +11,6 @@ use super::emergency_stop::EmergencyStop;
 use super::mission::{Mission, Stages};
 use super::requests;
 use super::situation::Intent;
-use crate::safety::STOP_IS_ON;
 use peis_messages::{
     Activity, Arrival, Dock, DockRequest, Estimate, FollowRequest, NavigateRequest, NoArguments,
     Places, Progress, PushRequest, RoamRequest, State, Velocity,
@@ -129,7 +128,7 @@ impl TaskServer {
         // A good request replaces the running task; a bad one fails and disturbs nothing.
         while let Some((job, stages)) = self.next_request(step) {
             match stages {
-                _ if self.is_stopped() => step.fail(job, STOP_IS_ON),
+                _ if self.is_stopped() => step.fail(job, self.emergency_stop.explain(step)),
                 Ok(stages) => {
                     self.abort(step, "a newer task took over");
                     self.mission = Some(Mission::new(job, stages, step.now()));

@@ -5,13 +5,16 @@ mod coverage;
 use std::collections::VecDeque;
 
 use peis_navigation::{Footprint, Obstacles, Point, Pose};
-use peis_schema::{Declaration, Input, Latch, Output, Param, Schema, Step, Trouble};
+use peis_schema::{
+    Declaration, Input, Job, Latch, Order, Output, Param, ParamKind, Schema, Step, Task, TaskState,
+    Trouble,
+};
 
 use self::coverage::Coverage;
 use crate::echoes::{EchoFilter, SONARS};
 use crate::shared_ports::{COMMAND_LIFETIME, CONTROL_PERIOD, Size, age, current};
 use peis_messages::body::{Body, MAX_ACCELERATION, PUSHING_SPEED};
-use peis_messages::{Command, Odometry, Sonar, Velocity};
+use peis_messages::{Command, NoArguments, Odometry, Sonar, Velocity};
 
 /// The gap, in metres, that is left when the table has stopped for an echo.
 const MARGIN: f64 = 0.02;
@@ -29,9 +32,34 @@ const START_PAUSE: f64 = 0.4;
 pub(crate) const STOP_PARAM: &str = "stopped";
 pub(crate) const STOP_IS_ON: &str = "the emergency stop is on: call resume";
 
+/// Declares the parameter in which a component holds the emergency stop.
+pub(crate) fn declare_stop(it: &mut Declaration) -> Param<bool> {
+    let stop = it.param(STOP_PARAM, false, "", "the emergency stop; table:resume lifts it");
+    it.kind(&stop, ParamKind::Stop);
+    stop
+}
+
+/// [`STOP_IS_ON`], with the reason if it is not that someone called `stop`.
+pub(crate) fn explain_stop(step: &Step, stop: &Param<bool>) -> String {
+    let cause = step.stop_cause(stop);
+    cause.map_or_else(
+        || STOP_IS_ON.into(),
+        |cause| format!("{STOP_IS_ON}. It is on because {cause}"),
+    )
+}
+
+/// Why a resume will not outlast a restart, given the order that was to put it on disk.
+pub(crate) fn resume_warning(on_disk: &Order) -> Option<String> {
+    let TaskState::Failed { cause } = on_disk.state() else { return None };
+    Some(format!("the stop is lifted, but may be back after a restart: {cause}"))
+}
+
 pub(crate) struct Safety {
     size: Size,
     is_stopped: Param<bool>,
+    resume: Task<NoArguments>,
+    /// The calls of `resume` that wait for the disk.
+    resuming: Vec<(Job, Order)>,
     wanted: Input<Command>,
     sonar: Input<Sonar>,
     odometry: Input<Odometry>,
@@ -51,12 +79,10 @@ impl Schema for Safety {
         it.period(CONTROL_PERIOD);
         Self {
             size: Size::declare(it),
-            is_stopped: it.param(
-                STOP_PARAM,
-                false,
-                "",
-                "the emergency stop; table:resume lifts it",
-            ),
+            is_stopped: declare_stop(it),
+            resume: it
+                .task("resume", "lift this stage's part of the stop, as table:resume asks it to"),
+            resuming: Vec::new(),
             wanted: it.input("velocity", "how the table wants to move"),
             sonar: it.input("sonar", "one reading from each sonar"),
             odometry: it.input("odometry", "the pose by dead reckoning"),
@@ -73,15 +99,29 @@ impl Schema for Safety {
     }
 
     fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
+        self.serve_resume(step);
         let verdict = self.judge(step);
         let stop = Command::new(Velocity::STOP);
         step.write(&self.allowed, verdict.as_ref().unwrap_or(&stop));
         self.hold.show(step, Some(verdict.as_ref().err().map(Trouble::to_string)));
-        verdict.map(drop)
+        match step.param(&self.is_stopped) {
+            true => Err(Trouble::waiting(explain_stop(step, &self.is_stopped))),
+            false => verdict.map(drop),
+        }
     }
 }
 
 impl Safety {
+    fn serve_resume(&mut self, step: &mut Step) {
+        while let Some((job, _)) = step.accept(&self.resume) {
+            step.set_param(&self.is_stopped, false);
+            self.resuming.push((job, step.on_disk(&self.is_stopped)));
+        }
+        for (job, on_disk) in self.resuming.extract_if(.., |(_, order)| order.state().is_final()) {
+            step.finish(job, resume_warning(&on_disk));
+        }
+    }
+
     fn judge(&mut self, step: &Step) -> Result<Command, Trouble> {
         let started_at = *self.started_at.get_or_insert(step.now());
         let sensed = self.listen(step);

@@ -89,6 +89,7 @@ fn tuple_of(row: &Row<'_>, owner: &Name) -> Result<Tuple, Fault> {
         expires: None,
         time,
         timestamp: row.get(4)?,
+        temporary: false,
     });
     match row.get::<_, Vec<u8>>(5)? == checksum(&tuple) {
         true => Ok(tuple),

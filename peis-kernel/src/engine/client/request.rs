@@ -32,6 +32,7 @@ pub(crate) struct Edit {
     pub(crate) timestamp: Option<f64>,
     pub(crate) leased: bool,
     pub(crate) waits_for_readers: bool,
+    pub(crate) temporary: bool,
 }
 
 impl Edit {
@@ -45,6 +46,7 @@ impl Edit {
             timestamp: None,
             leased: false,
             waits_for_readers: false,
+            temporary: false,
         }
     }
 }
@@ -83,6 +85,7 @@ impl Request {
             timestamp: edit.timestamp,
             leased: edit.leased,
             waits_for_readers: edit.waits_for_readers,
+            temporary: edit.temporary,
         }
     }
 

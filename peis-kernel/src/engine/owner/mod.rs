@@ -176,6 +176,7 @@ impl Owner {
     fn written(&self, write: &Write, value: Value, writer: Name, now: Moment) -> TupleData {
         let mut tuple = self.draft(write.key.clone(), value, now);
         (tuple.writer, tuple.expires, tuple.timestamp) = (writer, write.expires, write.timestamp);
+        tuple.temporary = write.temporary || write.leased;
         tuple
     }
 
@@ -212,6 +213,7 @@ impl Owner {
             expires: None,
             time: self.time(now),
             timestamp: None,
+            temporary: false,
         }
     }
 

@@ -26,6 +26,7 @@ impl Owner {
             timestamp,
             leased: false,
             waits_for_readers,
+            temporary,
         } = edit
         else {
             return None;
@@ -45,6 +46,7 @@ impl Owner {
         let tuple = self.store.revise(key, body, |tuple| {
             tuple.value.media_type = media_type.clone();
             (tuple.written, tuple.time, tuple.timestamp) = (now, time, *timestamp);
+            tuple.temporary = *temporary;
             if tuple.writer != self.name {
                 tuple.writer = self.name.clone();
             }

@@ -101,6 +101,8 @@ impl Demo {
     /// The ecology, with this run's files, seed and speed as its parameters.
     fn configured(&self, speed: f64) -> Result<Config, FileError> {
         let mut config = self.subject.ecology().clone();
+        // A demo begins afresh each time, and leaves nothing behind in the home.
+        config.state = None;
         for component in &mut config.components {
             let Program::Builtin(kind) = &component.program else { continue };
             let run = json!({ "trace": absolute(&self.trace_file())?, "seed": self.seed, "speed": speed });

@@ -196,8 +196,12 @@ impl Host for LiveHost {
     }
 
     fn set(&mut self, address: &Address, value: Option<Value>) -> Result<(), HostFailure> {
-        let write =
-            value.map_or_else(|| self.node.delete(address), |it| self.node.set(address, it));
+        let write = match value {
+            // A script's links end with it, so no supervisor is to keep them.
+            Some(link) if link.target().is_some() => self.node.set(address, link).temporary(),
+            Some(value) => self.node.set(address, value),
+            None => self.node.delete(address),
+        };
         Ok(if_there(self.runtime.block_on(async { write.await })).map(drop)?)
     }
 
