@@ -79,6 +79,12 @@ impl Proposal {
         self.answer(Verdict::Consume)
     }
 
+    /// Tells the writer "committed", but leaves the tuple as it is: for a command to a device whose
+    /// own report is to change the tuple. Returns false if its deadline has passed.
+    pub fn acknowledge(mut self) -> bool {
+        self.answer(Verdict::Acknowledge)
+    }
+
     /// Refuses the write. The writer gets the reason.
     pub fn refuse(mut self, reason: &str) {
         self.answer(Verdict::Refuse(reason));

@@ -79,6 +79,18 @@ async fn a_consumed_write_is_committed_but_reaches_no_reader() {
 }
 
 #[tokio::test]
+async fn an_acknowledged_write_is_committed_and_leaves_the_tuple_alone() {
+    let host = Host::new();
+    let [lamp, other] = host.join(["lamp", "other"]).await;
+    let mut handler = lamp.handle("power").unwrap();
+    let reported = lamp.set("power", "off").await.unwrap();
+    let write = other.set("lamp:power", "on").deadline(PATIENCE).into_future();
+    assert!(soon(handler.next()).await.unwrap().acknowledge());
+    assert_eq!(write.await.unwrap(), reported);
+    assert_eq!(other.get("lamp:power").await.unwrap().version(), reported);
+}
+
+#[tokio::test]
 async fn renewing_judges_a_condition_once_more_and_for_the_last_time() {
     let host = Host::new();
     let [gateway, other] = host.join(["gateway", "other"]).await;

@@ -12,6 +12,8 @@ pub(crate) enum Verdict<'a> {
     Accept,
     /// Commit it already expired.
     Consume,
+    /// Answer that it is committed, and change nothing.
+    Acknowledge,
     Refuse(&'a str),
     Unknown,
 }
@@ -38,6 +40,11 @@ impl Owner {
                 if self.store.get(&key).is_some_and(|tuple| tuple.has_expired(net.now())) {
                     self.remove(net, &key, Removal::Expired);
                 }
+            }
+            Verdict::Acknowledge => {
+                let version = self.store.get(&held.write.key).map(|tuple| tuple.version());
+                let counter = version.map_or(self.store.counter(), |version| version.counter);
+                self.conclude(net, run, held.request, Answer::Committed { counter });
             }
             Verdict::Refuse(reason) => self.conclude(net, run, held.request, refusal(reason)),
             Verdict::Unknown => self.conclude(net, run, held.request, Answer::Unknown),
