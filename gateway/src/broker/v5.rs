@@ -17,6 +17,8 @@ use super::{Delivery, Fault, Filter, Message, Receipt, oversize};
 
 /// Mosquitto's answer past its `message_size_limit`, which it does not announce. The library cannot read it.
 const TOO_LARGE: u8 = 149;
+/// Unconfirmed publications. The client sets room aside for each, 16 MiB for as many as MQTT allows.
+const MOST_IN_FLIGHT: u16 = 1024;
 
 pub(super) async fn connect(hello: &Hello<'_>) -> Result<Accepted, Fault> {
     let liveness = Liveness::new();
@@ -27,6 +29,7 @@ pub(super) async fn connect(hello: &Hello<'_>) -> Result<Accepted, Fault> {
         .set_keep_alive(KEEP_ALIVE_SECONDS)
         .set_clean_start(true)
         .set_receive_maximum(Some(u16::MAX))
+        .set_outgoing_inflight_upper_limit(MOST_IN_FLIGHT)
         // `SizeLimited` is the limit.
         .set_unlimited_incoming_packet_size();
     match hello.broker.login.clone() {
@@ -45,7 +48,11 @@ pub(super) async fn connect(hello: &Hello<'_>) -> Result<Accepted, Fault> {
     let stated = stated.as_ref();
     let limits = Limits {
         packet_bytes: stated.and_then(|it| it.max_packet_size).unwrap_or(u32::MAX) as usize,
-        in_flight: stated.and_then(|it| it.receive_max).unwrap_or(u16::MAX).max(1).into(),
+        in_flight: stated
+            .and_then(|it| it.receive_max)
+            .unwrap_or(u16::MAX)
+            .clamp(1, MOST_IN_FLIGHT)
+            .into(),
         has_subscription_ids: stated.and_then(|it| it.subscription_identifiers_available)
             != Some(0),
     };

@@ -1,40 +1,29 @@
 //! Moving bytes between the engine and one byte stream.
 
+use std::cell::Cell;
 use std::future::{pending, poll_fn};
+use std::io;
+use std::pin::Pin;
 use std::task::Poll;
 use std::time::Instant;
 
-use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt, ReadBuf};
 
 use super::Driver;
 use super::batching::{Batching, PAUSE};
 use crate::engine::ids::LinkId;
 use crate::engine::output::Signal;
 
-/// A link's buffers start this small, and grow with its traffic.
-const SMALL_BUFFER: usize = 1 << 10;
 /// A read buffer grows past this only for a frame that does not fit.
 const MEDIUM_BUFFER: usize = 16 << 10;
 /// It holds the longest frame.
 const LARGE_BUFFER: usize = 128 << 10;
-/// Small reads or writes in a row after which a grown buffer is given back.
-const QUIET_TURNS: u32 = 8;
 
-/// Shrinks a buffer that has not been needed for a while.
-#[derive(Default)]
-struct BufferShrinker {
-    quiet_turns: u32,
-}
-
-impl BufferShrinker {
-    fn note(&mut self, used: usize, buffer: &mut Vec<u8>) {
-        self.quiet_turns =
-            if used < SMALL_BUFFER / 2 { self.quiet_turns.saturating_add(1) } else { 0 };
-        if self.quiet_turns == QUIET_TURNS {
-            buffer.truncate(SMALL_BUFFER);
-            buffer.shrink_to(SMALL_BUFFER);
-        }
-    }
+// A link that waits holds no buffer: it leaves that to the next link of its thread that has work.
+// A gateway has thousands of links, and one flood of adverts would grow the buffers of them all.
+thread_local! {
+    static SPARE_FOR_READING: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
+    static SPARE_FOR_WRITING: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
 }
 
 impl Driver {
@@ -59,23 +48,21 @@ impl Driver {
         mut reader: impl AsyncRead + Unpin,
         batching: &Batching,
     ) {
-        let (mut buffer, mut kept, mut shrinker) =
-            (vec![0; SMALL_BUFFER], 0, BufferShrinker::default());
-        while let Ok(count @ 1..) = reader.read(&mut buffer[kept..]).await {
+        let (mut buffer, mut kept) = (Vec::new(), 0);
+        while let Ok(count @ 1..) = read(&mut reader, &mut buffer, kept).await {
             batching.heard();
             let filled = kept + count;
             let taken = self.with(|engine| engine.receive(link, &buffer[..filled]));
             buffer.copy_within(taken..filled, 0);
             kept = filled - taken;
             let was_full = filled == buffer.len();
-            if was_full && (filled < MEDIUM_BUFFER || taken == 0) {
+            if was_full && taken == 0 {
                 buffer.resize((4 * filled).min(LARGE_BUFFER), 0);
             }
-            if was_full || filled >= MEDIUM_BUFFER {
+            if filled >= MEDIUM_BUFFER {
                 // Let this link's writer, and whoever reads the events, have a turn.
                 tokio::task::yield_now().await;
             }
-            shrinker.note(filled, &mut buffer);
         }
     }
 
@@ -85,13 +72,17 @@ impl Driver {
         mut writer: impl AsyncWrite + Unpin,
         batching: &Batching,
     ) {
-        let (mut buffer, mut shrinker) = (Vec::new(), BufferShrinker::default());
         loop {
             let began = self.pauses.as_ref().map(|pauses| (Instant::now(), pauses));
-            poll_fn(|context| {
+            let mut buffer = poll_fn(|context| {
                 self.poll(Signal::Link(link), context, |engine| {
+                    let mut buffer = SPARE_FOR_WRITING.take();
                     engine.transmit(link, &mut buffer);
-                    if buffer.is_empty() { Poll::Pending } else { Poll::Ready(()) }
+                    if buffer.is_empty() {
+                        SPARE_FOR_WRITING.set(buffer);
+                        return Poll::Pending;
+                    }
+                    Poll::Ready(buffer)
                 })
             })
             .await;
@@ -101,9 +92,8 @@ impl Driver {
                 // The peer's last words may still wait to be read.
                 return pending().await;
             }
-            let sent = buffer.len();
             buffer.clear();
-            shrinker.note(sent, &mut buffer);
+            SPARE_FOR_WRITING.set(buffer);
             if should_pause {
                 // The runtime's timers are too coarse, and the thread is ours.
                 std::thread::sleep(PAUSE);
@@ -111,4 +101,26 @@ impl Driver {
             }
         }
     }
+}
+
+/// Reads into the buffer, after the `kept` bytes of an unfinished frame.
+async fn read(
+    reader: &mut (impl AsyncRead + Unpin),
+    buffer: &mut Vec<u8>,
+    kept: usize,
+) -> io::Result<usize> {
+    poll_fn(|context| {
+        if buffer.is_empty() {
+            *buffer = SPARE_FOR_READING.take();
+            buffer.resize(buffer.len().max(MEDIUM_BUFFER), 0);
+        }
+        let mut room = ReadBuf::new(&mut buffer[kept..]);
+        let polled = Pin::new(&mut *reader).poll_read(context, &mut room);
+        let count = room.filled().len();
+        if polled.is_pending() && kept == 0 {
+            SPARE_FOR_READING.set(std::mem::take(buffer));
+        }
+        polled.map_ok(|()| count)
+    })
+    .await
 }

@@ -123,7 +123,7 @@ impl Mesh {
             && !link.closing
             && let Some(run) = adverts.next()
         {
-            let advert = self.view.members.get(&run).map(|member| &member.advert);
+            let advert = self.view.members.get(&run).map(|member| &*member.advert);
             if let Some(advert) = advert.or((run == self.own.run()).then_some(&self.own)) {
                 advert.append_as_frame_to(out);
             }

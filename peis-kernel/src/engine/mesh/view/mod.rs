@@ -1,9 +1,11 @@
 //! What a node knows of the others: their adverts, who is present, and the way to each.
 
+mod sharing;
 mod walk;
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::{MeshEvent, Table};
@@ -41,7 +43,7 @@ impl Reach {
 }
 
 pub(super) struct Member {
-    pub(super) advert: Advert,
+    pub(super) advert: Arc<Advert>,
     pub(super) reach: Reach,
     was_ever_present: bool,
 }
@@ -155,11 +157,11 @@ impl View {
                 if !only_adds(&member.advert, &advert) {
                     (self.grown, self.shrank_at) = (None, Some(now));
                 }
-                member.advert = advert;
+                member.advert = sharing::share(advert);
             }
             None if is_full || self.ended.contains(&run) => return false,
             None => {
-                let reach = Reach::Lost { since: now };
+                let (advert, reach) = (sharing::share(advert), Reach::Lost { since: now });
                 self.members.insert(run, Member { advert, reach, was_ever_present: false });
             }
         }

@@ -132,7 +132,7 @@ impl View {
             .members
             .values()
             .filter(|member| member.is_reachable())
-            .map(|member| &member.advert);
+            .map(|member| &*member.advert);
         self.best_clock = reachable.max_by_key(|advert| clock_fitness(advert)).map(Advert::run);
         returned
     }
