@@ -1,7 +1,7 @@
 //! The home monitor: closes the blinds when the plant gets too much light, and tells the task
 //! planner whether the resident is up.
 
-use peis_messages::{Person, Spec};
+use peis_messages::{Means, Person, Spec};
 use peis_schema::{Declaration, Input, Latch, Order, Param, Schema, Step, TaskState, Trouble};
 
 pub(super) struct HomeMonitor {
@@ -42,12 +42,21 @@ impl Schema for HomeMonitor {
         }
         self.spec.show(step, Some(spec));
 
+        let blinds = step.param(&self.blinds);
+        let blinds_spec = step.survey(&format!("{blinds}:spec"));
         let is_too_bright = *step.require(&self.lux)? > step.param(&self.too_bright);
         self.closing
             .take_if(|write| !is_too_bright || matches!(write.state(), TaskState::Failed { .. }));
         if is_too_bright && self.closing.is_none() {
-            self.closing =
-                Some(step.set(&format!("{}:param.closed", step.param(&self.blinds)), true));
+            // Blinds behind a gateway say in their spec what closes them.
+            let spec: Option<Spec> = blinds_spec.and_then(|it| it.first()?.value.decode().ok());
+            let means =
+                spec.as_ref().and_then(|it| it.actions().get(&format!("close-blinds {blinds}")));
+            self.closing = Some(match means {
+                Some(Means::Write { set, value, .. }) => step.set(set, value),
+                Some(Means::Call { task, request, .. }) => step.call(task, request),
+                _ => step.set(&format!("{blinds}:param.closed"), true),
+            });
         }
         Ok(())
     }
