@@ -7,6 +7,7 @@ mod broker;
 mod log;
 mod mqtt;
 mod tiny;
+mod zigbee;
 
 pub use broker::Broker;
 /// For gateways in other crates, which connect to their servers as the bridge does to its broker.
@@ -17,6 +18,7 @@ pub use mqtt::MqttBridge;
 #[doc(hidden)]
 pub use tiny::fuzz_tiny;
 pub use tiny::{Port, TinyGateway};
+pub use zigbee::ZigbeeGateway;
 
 /// Why a gateway cannot run.
 #[derive(Debug, thiserror::Error)]

@@ -4,6 +4,7 @@ mod broker;
 mod home_assistant;
 mod mqtt;
 mod tiny;
+mod zigbee2mqtt;
 
 use peis_files::printable;
 use peis_gateway::Log;
@@ -20,6 +21,8 @@ pub(crate) enum Command {
     Mqtt(mqtt::Mqtt),
     /// Show Home Assistant's entities as tuples, and its services as a task
     HomeAssistant(home_assistant::HomeAssistant),
+    /// Make each device of a Zigbee2MQTT network a node, with a tuple for each property
+    Zigbee2mqtt(zigbee2mqtt::Zigbee2mqtt),
     /// Print the secret that UDP devices need, and make its key if there is none
     Secret(tiny::DeviceKey),
 }
@@ -29,6 +32,7 @@ pub(crate) fn run(command: Command, flags: &JoinFlags) -> Outcome {
         Command::Tiny(args) => tiny::run(args, flags),
         Command::Mqtt(args) => mqtt::run(args, flags),
         Command::HomeAssistant(args) => home_assistant::run(args, flags),
+        Command::Zigbee2mqtt(args) => zigbee2mqtt::run(args, flags),
         Command::Secret(key) => tiny::secret(key),
     }
 }
@@ -40,20 +44,27 @@ fn serve(
     joining: NodeBuilder,
     work: impl AsyncFnOnce(&peis_kernel::Node, Stop<'_>) -> Outcome,
 ) -> Outcome {
+    serve_as(joining.join(), work)
+}
+
+/// The same for one that joins in its own way.
+fn serve_as(
+    joining: impl Future<Output = Result<peis_kernel::Node, peis_kernel::JoinError>>,
+    work: impl AsyncFnOnce(&peis_kernel::Node, Stop<'_>) -> Outcome,
+) -> Outcome {
     joining::block_on(async {
         let signal = peis_console::stop_signal().map_err(Failure::operation)?;
-        joining::with_node(joining, async |node| {
-            let mut stopped = None;
-            let stop = async {
-                tokio::select! {
-                    () = signal => {}
-                    reason = node.stopped() => stopped = Some(reason),
-                }
-            };
-            work(node, Box::pin(stop)).await?;
-            stopped.map_or(Ok(()), |reason| Err(peis_kernel::Error::Stopped(reason).into()))
-        })
-        .await
+        let (node, mut stopped) = (joining.await?, None);
+        let stop = async {
+            tokio::select! {
+                () = signal => {}
+                reason = node.stopped() => stopped = Some(reason),
+            }
+        };
+        let outcome = work(&node, Box::pin(stop)).await;
+        node.leave().await;
+        outcome?;
+        stopped.map_or(Ok(()), |reason| Err(peis_kernel::Error::Stopped(reason).into()))
     })
 }
 

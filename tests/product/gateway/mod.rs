@@ -14,3 +14,4 @@ mod mqtt_older;
 mod mqtt_security;
 mod serial;
 mod udp;
+mod zigbee;
