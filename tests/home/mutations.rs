@@ -12,7 +12,7 @@ const PDDL: &str = "(:types box - object) (:objects a b - box) (:predicates (at 
 const LOG: &str = "PARAM robot_frontlaser_offset 0.1\nFLASER 3 1 2.5 81.9 0 0 0 1 1 0.5 7 host 7
 ROBOTLASER1 0 -1.5 3.1 1.5 80 0.1 0 3 1 2 3 0 1 1 0 1 1 0 0 0 0 0 0 7 host 7\n";
 const SOUND: [&str; KINDS.len()] = [
-    include_str!("../../components/table/rules/dock.rules"),
+    include_str!("../../components/mobility/rules/dock.rules"),
     PDDL,
     LOG,
     "type octile\nheight 2\nwidth 3\nmap\n.@.\nT..\n",

@@ -17,6 +17,8 @@ enum Layer {
     Tool,
     /// What a component is, for Rust and for other languages.
     Hosting,
+    /// Navigation and drivers, of which other components are made.
+    Mobility,
     Component,
     Simulation,
     Program,
@@ -34,6 +36,7 @@ fn layer(folder: &str) -> Layer {
         ("peis-kernel" | "gateway/tiny", _) => Layer::Kernel,
         ("components/messages", _) => Layer::Messages,
         ("components/schema", _) | (_, "bindings") => Layer::Hosting,
+        ("components/mobility" | "components/drivers", _) => Layer::Mobility,
         (_, "algorithms") => Layer::Algorithm,
         (_, "components") => Layer::Component,
         (_, "simulation") => Layer::Simulation,
@@ -48,7 +51,7 @@ fn may_use(user: Layer, used: Layer) -> bool {
         Algorithm | Messages => &[Files, Algorithm],
         Tool => &[Files, Kernel, Messages, Tool],
         Hosting => &[Files, Kernel, Messages, Tool, Hosting],
-        Component => &[Files, Kernel, Algorithm, Messages, Hosting],
+        Mobility | Component => &[Files, Kernel, Algorithm, Messages, Hosting, Mobility],
         Simulation | Program => return used != Program,
     };
     allowed.contains(&used)

@@ -6,9 +6,9 @@ use peis_messages::ParamKind;
 
 /// Each component's parameters. Those that are no plain settings have their kind behind a `=`.
 const AUDITED: &str = "
-amigobot size port heading-unit range-unit
-base size
-behavior size side rules asleep awake=action stopped=stop
+amigobot size robot port heading-unit range-unit
+base size robot
+behavior size robot side rules asleep awake=action stopped=stop
 blinds room closed
 chores robots
 configurator serve
@@ -23,14 +23,14 @@ goals goal=action
 history store patterns days
 home-monitor too-bright blinds resident bed
 lamp room on
-localization size
-mapping size beta file learned=learned
+localization size robot
+mapping size robot beta file learned=learned
 mote room node
 people model rules
-planner size
+planner size robot
 reception greeter
 role-learner roles memory
-safety size stopped=stop
+safety size robot stopped=stop
 sim speed world story seed trace
 tracker marker
 vacuum configurator

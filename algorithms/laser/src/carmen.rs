@@ -154,7 +154,7 @@ impl LineFields<'_> {
         let ranges = self.readings(f64::INFINITY)?;
         let step = view / (ranges.len() & !1).max(1) as f64;
         let (pose, odometry) = (self.pose("the pose")?, self.pose("the odometry")?.compose(mount));
-        Ok(LoggedScan { scan: LaserScan { first: -view / 2.0, step, ranges }, pose, odometry })
+        Ok(LoggedScan { scan: LaserScan::new(-view / 2.0, step, ranges), pose, odometry })
     }
 
     /// Reads a `ROBOTLASER1` line.
@@ -166,7 +166,7 @@ impl LineFields<'_> {
         let [_, first, _, step, reach, ..] = header;
         let (ranges, _remissions) = (self.readings(reach)?, self.readings(0.0)?);
         let pose = self.pose("the pose")?;
-        Ok(LoggedScan { scan: LaserScan { first, step, ranges }, pose, odometry: pose })
+        Ok(LoggedScan { scan: LaserScan::new(first, step, ranges), pose, odometry: pose })
     }
 }
 

@@ -22,12 +22,29 @@ pub struct LaserScan {
     pub step: f64,
     /// Each beam's distance in metres; null for no echo.
     pub ranges: Vec<Option<f64>>,
+    /// Seconds from the newest beam to the writing of this tuple.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub delay: f64,
+    /// Seconds from the first beam to the last. It is negative for a laser that turns clockwise,
+    /// and zero if all beams count as simultaneous.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub sweep: f64,
+}
+
+fn is_zero(seconds: &f64) -> bool {
+    *seconds == 0.0
 }
 
 impl LaserScan {
     /// A sweep of evenly spaced beams.
     pub const fn new(first: f64, step: f64, ranges: Vec<Option<f64>>) -> Self {
-        Self { first, step, ranges }
+        Self { first, step, ranges, delay: 0.0, sweep: 0.0 }
+    }
+
+    /// Seconds by which a beam is older than the newest.
+    pub fn lag(&self, beam: usize) -> f64 {
+        let share = beam as f64 / self.ranges.len().saturating_sub(1).max(1) as f64;
+        self.sweep.max(0.0) - self.sweep * share
     }
 
     /// Whether valid beams cover the way ahead, so that a lack of hits there means free space.

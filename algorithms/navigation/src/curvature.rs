@@ -5,7 +5,7 @@
 
 use std::f64::consts::PI;
 
-use crate::{Footprint, Obstacles, Pose};
+use crate::{Footprint, Obstacles, Outline, Pose};
 
 /// The weights of free distance, heading and speed. The lane method has already chosen a free
 /// heading, so that counts most.
@@ -22,16 +22,16 @@ const TURNS: [f64; 7] = [0.0, 0.25, -0.25, 0.6, -0.6, 1.0, -1.0];
 
 /// Chooses the arc that best combines speed, freedom from obstacles and a wanted heading.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct CurvatureVelocity {
-    /// The robot.
-    pub footprint: Footprint,
+pub struct CurvatureVelocity<F = Footprint> {
+    /// The robot: a [`Footprint`] or an [`Outline`].
+    pub footprint: F,
     /// Metres a second.
     pub max_speed: f64,
     /// Radians a second.
     pub max_turn_rate: f64,
 }
 
-impl CurvatureVelocity {
+impl<F: Copy + Into<Outline>> CurvatureVelocity<F> {
     /// The speed and turn rate toward `bearing`, in radians from the robot's heading.
     pub fn choose(&self, obstacles: &Obstacles, pose: Pose, bearing: f64) -> (f64, f64) {
         let exact = (bearing / HEADING_TIME).clamp(-self.max_turn_rate, self.max_turn_rate);

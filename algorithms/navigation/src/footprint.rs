@@ -1,16 +1,14 @@
-//! Collision checks: how far a square robot can move before it comes too near an obstacle.
+//! Collision checks: how far a robot can move before it comes too near an obstacle.
 //! Obstacles are discs, and a motion is checked at every centimetre.
 
-use std::f64::consts::SQRT_2;
-
-use crate::{Point, Pose};
+use crate::{Outline, Point, Pose};
 
 /// Motions are checked each time the robot's corners have moved this many metres.
 const CHECK_EVERY: f64 = 0.01;
 /// Metres; a gap that shrinks by less than this stays the same.
 const ROUNDING: f64 = 1e-4;
 
-/// A square robot, and the margin that it keeps around itself.
+/// A square robot, and the margin that it keeps around itself. An [`Outline`] has any shape.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Footprint {
     /// From the centre to an edge, in metres.
@@ -22,13 +20,12 @@ pub struct Footprint {
 impl Footprint {
     /// The distance from the square's outline to a point given in its frame; negative inside.
     pub fn gap(&self, local: Point) -> f64 {
-        let (ahead, aside) = (local.x.abs() - self.half, local.y.abs() - self.half);
-        Point::new(ahead.max(0.0), aside.max(0.0)).length() + ahead.max(aside).min(0.0)
+        Outline::from(*self).gap(local)
     }
 
     /// How far a corner travels, at most, while the robot drives `distance` and turns by `turn`.
     pub fn sweep(&self, distance: f64, turn: f64) -> f64 {
-        distance.abs() + turn.abs() * self.half * SQRT_2
+        Outline::from(*self).sweep(distance, turn)
     }
 }
 
@@ -79,19 +76,27 @@ impl Obstacles {
     }
 
     /// The distance from a robot's outline to the nearest disc; infinite if there is none.
-    pub fn gap(&self, footprint: Footprint, pose: Pose) -> f64 {
+    pub fn gap(&self, footprint: impl Into<Outline>, pose: Pose) -> f64 {
+        let footprint = footprint.into();
         let gaps = self.seen_from(pose).map(|disc| footprint.gap(disc.centre) - disc.radius);
         gaps.fold(f64::INFINITY, f64::min)
     }
 
     /// The share, from 0 to 1, of a motion that the robot can make: `distance` along an arc that
     /// turns by `turn`. What is already within the margin only forbids getting nearer to it.
-    pub fn free_share(&self, footprint: Footprint, from: Pose, distance: f64, turn: f64) -> f64 {
+    pub fn free_share(
+        &self,
+        footprint: impl Into<Outline>,
+        from: Pose,
+        distance: f64,
+        turn: f64,
+    ) -> f64 {
+        let footprint = footprint.into();
         let sweep = footprint.sweep(distance, turn);
         // Only discs within reach of the motion matter. Each comes with the least gap allowed to
         // it.
         let threat = |Disc { centre, radius }| {
-            let (gap, wanted) = (footprint.gap(centre), footprint.margin + radius);
+            let (gap, wanted) = (footprint.gap(centre), footprint.margin() + radius);
             (gap < wanted + sweep).then_some((centre, wanted.min(gap - ROUNDING)))
         };
         let threats: Vec<(Point, f64)> = self.seen_from(from).filter_map(threat).collect();

@@ -6,7 +6,7 @@
 //! time both fade back to the known map, the *prior*, so that someone who walked by leaves no mark.
 
 use crate::sonar::BeamCell;
-use crate::{Beam, Clearance, Grid, Map, Occupancy, Point, Pose};
+use crate::{Beam, Clearance, Grid, Map, Occupancy, Outline, Point, Pose};
 
 /// A degree of certainty for each cell: 0 is none and 255 is full.
 pub type FuzzyGrid = Grid<u8>;
@@ -119,10 +119,15 @@ impl FuzzyMap {
 
     /// Notes that a square robot stands here, so that nothing else does.
     pub fn add_footprint(&mut self, pose: Pose, size: f64) {
+        self.add_outline(pose, &Outline::square(size));
+    }
+
+    /// The same for a robot of any shape.
+    pub fn add_outline(&mut self, pose: Pose, outline: &Outline) {
         let frame = *self.free.frame();
-        for cell in frame.cells_near(pose.position(), size).filter(|&cell| self.free[cell]) {
-            let local = pose.to_local(frame.centre(cell));
-            if local.x.abs().max(local.y.abs()) < size / 2.0 {
+        let near = frame.cells_near(pose.position(), outline.turning_radius() + frame.resolution());
+        for cell in near.filter(|&cell| self.free[cell]) {
+            if outline.gap(pose.to_local(frame.centre(cell))) < 0.0 {
                 self.degrees[cell].add_empty(EMPTY_GAIN);
             }
         }

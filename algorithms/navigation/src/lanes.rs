@@ -7,7 +7,7 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Disc, Footprint, Obstacles, Pose};
+use crate::{Disc, Footprint, Obstacles, Outline, Pose};
 
 /// Lanes are looked for this many metres to either side of the road's axis, in so many strips.
 const ROAD_HALF_WIDTH: f64 = 0.75;
@@ -58,16 +58,16 @@ pub struct Lane {
 
 /// Divides a road into lanes and picks one.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct LaneMethod {
-    /// The robot.
-    pub footprint: Footprint,
+pub struct LaneMethod<F = Footprint> {
+    /// The robot: a [`Footprint`] or an [`Outline`].
+    pub footprint: F,
     /// The road: any point of its axis, and the direction of travel.
     pub road: Pose,
     /// The preferred side.
     pub side: Side,
 }
 
-impl LaneMethod {
+impl<F: Copy + Into<Outline>> LaneMethod<F> {
     /// The best lane that a robot at `pose` can get to. `previous` is the offset chosen last.
     pub fn choose(&self, obstacles: &Obstacles, pose: Pose, previous: f64) -> Option<Lane> {
         let leftward = self.side.leftward();
@@ -86,16 +86,19 @@ impl LaneMethod {
 
     /// The lanes that the robot can get to, from right to left.
     fn lanes(&self, obstacles: &Obstacles, pose: Pose) -> Vec<Lane> {
-        let (here, Footprint { half, margin }) = (self.road.relative(pose), self.footprint);
+        let (here, outline): (_, Outline) = (self.road.relative(pose), self.footprint.into());
+        let reach = outline.half_width() + outline.margin();
         let discs = Vec::from_iter(obstacles.seen_from(self.road.advanced(here.x, 0.0)));
         let strip = ROAD_HALF_WIDTH / f64::from(STRIPS_A_SIDE);
         let strips = Vec::from_iter((-STRIPS_A_SIDE..=STRIPS_A_SIDE).map(|index| {
             let offset = f64::from(index) * strip;
             let is_in_the_way = |Disc { centre, radius }: &&Disc| {
-                centre.x + radius > -half && (centre.y - offset).abs() < half + margin + radius
+                centre.x + radius > -outline.back() && (centre.y - offset).abs() < reach + radius
             };
-            let lengths =
-                discs.iter().filter(is_in_the_way).map(|disc| disc.centre.x - disc.radius - half);
+            let lengths = discs
+                .iter()
+                .filter(is_in_the_way)
+                .map(|disc| disc.centre.x - disc.radius - outline.front());
             (offset, lengths.fold(LOOK_AHEAD, f64::min))
         }));
 

@@ -1,6 +1,7 @@
 //! Maps, path planning and obstacle avoidance for a robot that drives on a floor.
 //!
-//! - [`Point`], [`Pose`] and [`Grid`] are the geometry that everything else uses.
+//! - [`Point`], [`Pose`] and [`Grid`] are the geometry that everything else uses, and an
+//!   [`Outline`] is a robot's shape.
 //! - [`load_map`] reads a [`Map`], and a [`FuzzyMap`] adds what sonars sense to it.
 //! - The path planner, [`Planner`], finds a way that keeps clear of obstacles.
 //! - [`LaneMethod`] and [`CurvatureVelocity`] steer past what is in the way, and a [`Manoeuvre`]
@@ -17,6 +18,7 @@ mod grid;
 mod lanes;
 mod manoeuvre;
 mod occupancy;
+mod outline;
 mod picture;
 mod planning;
 mod polyline;
@@ -34,6 +36,7 @@ pub use grid::{Cell, Frame, Grid, GridError};
 pub use lanes::{Lane, LaneMethod, Side};
 pub use manoeuvre::{Manoeuvre, Move};
 pub use occupancy::{Map, Occupancy};
+pub use outline::{Outline, OutlineError};
 pub use picture::save_picture;
 pub use planning::{PlanError, Planner};
 pub use polyline::Polyline;

@@ -8,7 +8,7 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashSet};
 use std::f64::consts::TAU;
 
-use crate::{Footprint, Obstacles, Point, Polyline, Pose, wrap_angle};
+use crate::{Footprint, Obstacles, Outline, Point, Polyline, Pose, wrap_angle};
 
 /// One straight step of the search, in metres.
 const STRIDE: f64 = 0.04;
@@ -46,11 +46,11 @@ impl Move {
     }
 }
 
-/// What a manoeuvre must do: bring a square robot back onto its path, further along and facing on.
+/// What a manoeuvre must do: bring a robot back onto its path, further along and facing on.
 #[derive(Debug, Clone, Copy)]
-pub struct Manoeuvre<'a> {
-    /// The robot.
-    pub footprint: Footprint,
+pub struct Manoeuvre<'a, F = Footprint> {
+    /// The robot: a [`Footprint`] or an [`Outline`].
+    pub footprint: F,
     /// What it must not touch.
     pub obstacles: &'a Obstacles,
     /// The path, from level with the robot.
@@ -72,9 +72,16 @@ struct Node {
     reversed: f64,
 }
 
-impl Manoeuvre<'_> {
+impl<F: Copy + Into<Outline>> Manoeuvre<'_, F> {
     /// Turns on the spot and straight moves from `start`, in order; `None` if none were found.
     pub fn search(&self, start: Pose) -> Option<Vec<Move>> {
+        let Self { footprint, obstacles, path, rejoin, reverse } = *self;
+        Manoeuvre { footprint: footprint.into(), obstacles, path, rejoin, reverse }.run(start)
+    }
+}
+
+impl Manoeuvre<'_, Outline> {
+    fn run(&self, start: Pose) -> Option<Vec<Move>> {
         let targets = self.targets();
         let first = Node { pose: start, motion: (0.0, 0.0), parent: 0, cost: 0.0, reversed: 0.0 };
         let (mut nodes, mut seen) = (vec![first], HashSet::new());
@@ -92,7 +99,8 @@ impl Manoeuvre<'_> {
             let near = self.obstacles.only(|it| it.distance(node.pose.position()) < reach);
             for motion in [(STRIDE, 0.0), (-STRIDE, 0.0), (0.0, TURN), (0.0, -TURN)] {
                 let Some(next) = self.after(&near, node, index, motion) else { continue };
-                let to_go = targets.iter().map(|target| target.estimate(self.footprint, next.pose));
+                let to_go =
+                    targets.iter().map(|target| target.estimate(&self.footprint, next.pose));
                 let total = next.cost + ESTIMATE_WEIGHT * to_go.fold(f64::INFINITY, f64::min);
                 open.push(Reverse((total.to_bits(), nodes.len())));
                 nodes.push(next);
@@ -155,7 +163,7 @@ impl Target {
             && self.heading_error(pose) < ON_PATH_ANGLE
     }
 
-    fn estimate(&self, footprint: Footprint, pose: Pose) -> f64 {
+    fn estimate(&self, footprint: &Outline, pose: Pose) -> f64 {
         footprint.sweep(self.point.distance(pose.position()), self.heading_error(pose))
     }
 }

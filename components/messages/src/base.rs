@@ -1,6 +1,6 @@
 //! What a mobile base's sensors give and its motors take.
 
-use peis_navigation::Pose;
+use peis_navigation::{Point, Pose};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -73,6 +73,39 @@ impl Sonar {
     pub const fn delayed(self, delay: f64) -> Self {
         Self { delay, ..self }
     }
+}
+
+/// The latest reading of each sonar of a robot file, however many it has.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Ranges {
+    /// Seconds from the newest firing to the writing of this tuple.
+    #[serde(default)]
+    pub delay: f64,
+    /// In the order of the file.
+    pub readings: Vec<Reading>,
+    /// For sonars that take turns: the seconds by which each reading is older than `delay` says.
+    /// A reading is repeated, with a growing age, until its sonar fires again.
+    #[serde(default)]
+    pub ages: Vec<f64>,
+}
+
+/// What a base feels that no range finder sees. It is written all the time, also when it is empty.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Hazards {
+    /// Seconds from the reading of the sensors to the writing of this tuple.
+    #[serde(default)]
+    pub delay: f64,
+    /// Where a bumper is pressed, in the robot's frame.
+    #[serde(default)]
+    pub bumps: Vec<Point>,
+    /// Where a cliff sensor finds no floor, in the robot's frame.
+    #[serde(default)]
+    pub cliffs: Vec<Point>,
+    /// Whether a wheel hangs in the air.
+    #[serde(default)]
+    pub lifted: bool,
 }
 
 /// How fast the table moves.

@@ -23,13 +23,16 @@ mod description;
 mod devices;
 mod image;
 mod navigation;
+mod robot;
 #[doc(hidden)]
 pub mod settings;
 mod spec;
 mod tasks;
 mod types;
 
-pub use base::{Command, Encoders, Fix, Light, Motors, Odometry, Reading, Sonar, Velocity};
+pub use base::{
+    Command, Encoders, Fix, Hazards, Light, Motors, Odometry, Ranges, Reading, Sonar, Velocity,
+};
 pub use description::{Description, ParamKind, PortDescription};
 pub use devices::{
     Actuator, Blob, FRIDGE_BEAMS, FaceFeatures, FridgeMotors, FridgeSensors, GreeterSensors,
@@ -38,6 +41,7 @@ pub use devices::{
 pub use navigation::{Dock, Estimate, Goal, Path, Person, Places};
 pub use peis_laser::LaserScan;
 pub use peis_navigation::{FuzzyGrid, Grid, Map, Occupancy, Point, Pose, Zone};
+pub use robot::{Lidar, Robot, SonarMount, Steering};
 #[doc(hidden)]
 pub use spec::Means;
 pub use spec::{Spec, word};

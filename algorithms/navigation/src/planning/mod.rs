@@ -8,12 +8,11 @@ mod search;
 mod skeleton;
 mod smoothing;
 
-use std::f64::consts::SQRT_2;
 use std::sync::OnceLock;
 
 use self::search::{Search, chain_length, flood};
 use self::smoothing::Smoother;
-use crate::{Cell, Clearance, Grid, Map, Point, Polyline};
+use crate::{Cell, Clearance, Grid, Map, Outline, Point, Polyline};
 
 /// The least room on either side of the robot, in metres, that counts as a passage.
 const MARGIN: f64 = 0.04;
@@ -42,7 +41,7 @@ pub enum PlanError {
     Unreachable,
 }
 
-/// Plans for one square robot on one map. Making it is most of the work, so keep it while the map
+/// Plans for one robot on one map. Making it is most of the work, so keep it while the map
 /// stays the same.
 ///
 /// ```
@@ -55,8 +54,9 @@ pub enum PlanError {
 /// ```
 #[derive(Debug)]
 pub struct Planner {
-    /// Half the robot's side, in metres.
+    /// Half the robot's width, and the room that it needs to turn, in metres.
     half: f64,
+    turning_radius: f64,
     free: Grid<bool>,
     clearance: Clearance,
     /// The cells where the robot's centre may be, with its margin.
@@ -65,18 +65,23 @@ pub struct Planner {
 }
 
 impl Planner {
-    /// `size` is the robot's side in metres; 0 plans for a point. Time and memory follow the map's
+    /// `size` is a square robot's side in metres; 0 plans for a point. Time and memory follow the map's
     /// known area, not its canvas.
     pub fn new(map: &Map, size: f64) -> Self {
+        Self::for_outline(map, &Outline::square(size))
+    }
+
+    /// The same for a robot of any shape. Its paths are wide enough to drive along.
+    pub fn for_outline(map: &Map, outline: &Outline) -> Self {
         let free = match map.known_area() {
             Some(known) => known.map(|cell| cell.is_free()),
             None => map.map(|_| false),
         };
-        let half = size / 2.0;
-        let needed = if size > 0.0 { half + MARGIN } else { 0.0 };
+        let (half, turning_radius) = (outline.half_width(), outline.turning_radius());
+        let needed = if half > 0.0 { half + MARGIN } else { 0.0 };
         let clearance = Clearance::new(&free);
         let passable = clearance.distances().map(|&distance| f64::from(distance) > needed);
-        Self { half, free, clearance, passable, skeleton: OnceLock::new() }
+        Self { half, turning_radius, free, clearance, passable, skeleton: OnceLock::new() }
     }
 
     /// The cells of greatest clearance, over the map's known area.
@@ -120,7 +125,7 @@ impl Planner {
         let unit_cost = |_, to| Some(if self.free[to] { 1.0 } else { COST_THROUGH_OBSTACLES });
         let search =
             Search { free: &self.free, unit_cost, limit: FURTHEST_BESIDE / frame.resolution() };
-        let roomy = self.half * SQRT_2 + STOPPING_MARGIN;
+        let roomy = self.turning_radius + STOPPING_MARGIN;
         let chain =
             search.to_nearest(nearest, |at| reachable[at] && self.clearance.of(at) >= roomy);
         chain.map(|chain| frame.centre(chain[chain.len() - 1])).ok_or(PlanError::Unreachable)
