@@ -3,13 +3,15 @@
 //! A parent-death signal misses grandchildren. A keeper adopts all of a component's orphans, and
 //! kills them when the component ends or the supervisor's end of its socket closes, however it did.
 //! Only when the component was asked to stop do they get time to finish, since the program that has
-//! work to save is often the child of a shell, which ends at once.
+//! work to save is often the child of a shell, which ends at once. A process that is there to
+//! tidy up after a dead component says so in its environment, and gets a second.
 
 use std::collections::HashSet;
 use std::io;
 use std::os::fd::AsFd;
 use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
+use std::time::Instant;
 
 use rustix::process::{
     Pid, Signal, WaitOptions, getpgid, getpid, kill_process, kill_process_group, wait,
@@ -19,7 +21,7 @@ use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::UnixStream;
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::leftovers::{KillOnExit, processes};
+use crate::leftovers::{KILLING_PAUSE, KillOnExit, is_spared, processes};
 
 /// The one argument that makes a program a keeper.
 pub(crate) const ARGUMENT: &str = "--keep-one-component";
@@ -137,9 +139,13 @@ fn reap(component: Pid, end: &mut Option<Report>) -> bool {
 
 /// Each child that is killed leaves its own children to us, so this goes on until there is none.
 fn kill_descendants() {
+    let start = Instant::now();
     while wait(WaitOptions::NOHANG).is_ok() {
-        let killed = children().filter(|child| kill_process(*child, Signal::KILL).is_ok()).count();
-        if killed == 0 || wait(WaitOptions::empty()).is_err() {
+        let (spared, others): (Vec<_>, Vec<_>) = children().partition(|it| is_spared(*it, start));
+        let killed = others.iter().filter(|it| kill_process(**it, Signal::KILL).is_ok()).count();
+        if !spared.is_empty() {
+            std::thread::sleep(KILLING_PAUSE);
+        } else if killed == 0 || wait(WaitOptions::empty()).is_err() {
             return;
         }
     }

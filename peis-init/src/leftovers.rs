@@ -15,9 +15,14 @@ use rustix::process::{Pid, Signal, kill_process};
 
 /// The variable that marks the processes of one life of one component.
 pub(crate) const MARK_VARIABLE: &str = "PEIS_LIFE";
+/// The variable that marks a process which tidies up after its component, as by stopping a robot's
+/// wheels, and then ends by itself.
+const CLEANS_UP: &str = "PEIS_CLEANS_UP=1";
+/// How long such a process outlives its component, at most.
+const CLEANING_TIME: Duration = Duration::from_secs(1);
 /// A process that is stuck in a driver outlasts KILL, and is not waited for longer than this.
 const KILLING_TIME: Duration = Duration::from_secs(2);
-const KILLING_PAUSE: Duration = Duration::from_millis(10);
+pub(crate) const KILLING_PAUSE: Duration = Duration::from_millis(10);
 /// From Linux's `fcntl.h`; the crate `libc` lacks it.
 const F_SETSIG: libc::c_int = 10;
 
@@ -55,16 +60,24 @@ pub(crate) fn processes() -> impl Iterator<Item = (Pid, PathBuf)> {
     })
 }
 
+/// Whether a process may still tidy up after a component that ended at this time.
+pub(crate) fn is_spared(pid: Pid, since: Instant) -> bool {
+    since.elapsed() < CLEANING_TIME && has_variable(pid, CLEANS_UP)
+}
+
+fn has_variable(pid: Pid, variable: &str) -> bool {
+    let environment = fs::read(format!("/proc/{}/environ", pid.as_raw_pid())).unwrap_or_default();
+    environment.split(|byte| *byte == 0).any(|it| it == variable.as_bytes())
+}
+
 /// Kills the processes that have this mark, until there is none. It blocks.
 pub(crate) fn kill_marked(mark: &str) {
     let (variable, start) = (format!("{MARK_VARIABLE}={mark}"), Instant::now());
-    let is_marked = |(_, folder): &(Pid, PathBuf)| {
-        let environment = fs::read(folder.join("environ")).unwrap_or_default();
-        environment.split(|byte| *byte == 0).any(|it| it == variable.as_bytes())
-    };
     while start.elapsed() < KILLING_TIME {
-        let marked = processes().filter(is_marked);
-        if marked.filter(|(pid, _)| kill_process(*pid, Signal::KILL).is_ok()).count() == 0 {
+        let marked = processes().map(|(pid, _)| pid).filter(|pid| has_variable(*pid, &variable));
+        let is_ending =
+            |pid: &Pid| is_spared(*pid, start) || kill_process(*pid, Signal::KILL).is_ok();
+        if marked.filter(is_ending).count() == 0 {
             return;
         }
         thread::sleep(KILLING_PAUSE);
