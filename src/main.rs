@@ -146,6 +146,7 @@ fn run(cli: Cli, matches: &ArgMatches) -> Outcome {
 
 fn main() -> ExitCode {
     peis_init::become_keeper_if_asked();
+    peis_drivers::become_guard_if_asked();
     let command = arguments::with_negative_numbers(Cli::command());
     let matches = help::with_examples(command, "peis").get_matches();
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());

@@ -23,6 +23,7 @@ goals goal=action
 history store patterns days
 home-monitor too-bright blinds resident bed
 lamp room on
+ld06 port
 localization size robot
 mapping size robot beta file learned=learned
 mote room node
@@ -30,6 +31,8 @@ people model rules
 planner size robot
 reception greeter
 role-learner roles memory
+roomba robot port
+rplidar port
 safety size robot stopped=stop
 sim speed world story seed trace
 tracker marker

@@ -4,7 +4,6 @@ use std::fs::{self, File};
 use std::io::{Read, Write};
 use std::net::TcpListener;
 use std::os::fd::OwnedFd;
-use std::os::unix::fs::symlink;
 
 use peis_home::world::World;
 use peis_messages::body::Body;
@@ -14,11 +13,10 @@ use peis_scenario::Rig;
 use peis_schema::{Job, TaskState};
 use peis_sim::{Scene, Trial};
 use rustix::fs::{OFlags, fcntl_setfl};
-use rustix::pty::{self, OpenptFlags};
-use rustix::termios::{self, OptionalActions};
 use tempfile::TempDir;
 
-use crate::emulator::{Firmware, sonar_mounts};
+use crate::devices::amigobot::{Firmware, sonar_mounts};
+use crate::devices::pty_at;
 
 struct Bench {
     rig: Rig,
@@ -86,15 +84,7 @@ impl Bench {
     }
 
     fn plug_in(&mut self) {
-        let master =
-            pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC).unwrap();
-        pty::unlockpt(&master).unwrap();
-        let mut settings = termios::tcgetattr(&master).unwrap();
-        settings.make_raw();
-        termios::tcsetattr(&master, OptionalActions::Now, &settings).unwrap();
-        let device = pty::ptsname(&master, Vec::new()).unwrap().into_string().unwrap();
-        symlink(device, self.folder.path().join("robot")).unwrap();
-        self.attach(master);
+        self.attach(pty_at(&self.folder.path().join("robot")));
     }
 
     fn attach(&mut self, cable: OwnedFd) {
@@ -287,4 +277,16 @@ fn a_sonar_that_falls_silent_blocks_its_own_direction_alone() {
         assert!(bench.hold().contains(&format!("ring[{sonar}]")), "{}", bench.hold());
         assert_eq!(bench.force(-blocked, 1.0).last(), Some(&-blocked));
     }
+}
+
+#[test]
+fn its_limits_are_those_of_its_robot_file() {
+    let mut bench = Bench::in_a_hall(2.0, 1, |scene| scene);
+    bench.run_until(|it| it.robot.accelerations == [500.0, -500.0, 205.0, -205.0]);
+    let file = bench.folder.path().join("slow.toml");
+    let limits = "max_speed = 0.05\nmax_turn = 30\nacceleration = 0.2\nturn_acceleration = 60";
+    fs::write(&file, format!("version = 1\nradius = 0.2\n{limits}")).unwrap();
+    bench.rig.ensemble.set("base:param.robot", file).unwrap();
+    assert_eq!(bench.force(0.3, 1.0).last(), Some(&0.05));
+    assert_eq!(bench.robot.accelerations, [200.0, -200.0, 60.0, -60.0]);
 }

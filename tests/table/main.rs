@@ -1,5 +1,13 @@
-//! The table's commands, and its driver for a real base.
+//! The table's commands, and the drivers for real bases and lidars.
 
 mod amigobot;
+mod bench;
 mod commands;
-mod emulator;
+mod devices;
+mod lidars;
+mod roomba;
+mod roomba_docking;
+mod roomba_guard;
+#[allow(dead_code, reason = "it is shared with the product's tests")]
+#[path = "../product/support.rs"]
+mod support;

@@ -28,6 +28,7 @@ pub use crate::behavior::rule_files;
 #[doc(hidden)]
 pub mod for_drivers {
     pub use crate::robot_param::RobotParam;
+    pub use crate::safety::STOP_IS_ON;
     pub use crate::shared_ports::{
         COMMAND_LIFETIME, MEASUREMENT_LIFETIME, Perishable, READING_LIFETIME, age, current,
     };

@@ -3,35 +3,31 @@
 //! It is written from the protocol's description and tested against an emulation. It has not met
 //! hardware.
 
-mod line;
 mod packet;
 mod session;
 mod sonars;
 mod status;
 
-use std::io;
-use std::time::{SystemTime, UNIX_EPOCH};
-
 use peis_schema::{Declaration, Input, Latch, Output, Param, Schema, Step, Trouble};
 
-use self::line::Line;
 use self::session::{Model, Phase, Session};
 use self::sonars::Sonars;
 use self::status::{Odometer, Status, Units};
-use peis_messages::Robot;
-use peis_messages::{Command, Odometry, Reading, Sonar, Velocity};
+use crate::line::{Line, Wiring};
+use crate::new_epoch;
+use crate::port::{Outcome, Port};
+use peis_messages::{Command, Odometry, Reading, Robot, Sonar, Velocity};
 use peis_mobility::for_drivers::{MEASUREMENT_LIFETIME, RobotParam, current};
 
 /// Two commands a step take under half of the line's 9600 baud.
 const PERIOD: f64 = 0.05;
 /// Seconds that a status packet takes on the line, at 9600 baud.
 const LINE_TIME: f64 = 0.04;
-/// Seconds between attempts to open the port.
-const RETRY_EVERY: f64 = 1.0;
+const WIRING: Wiring = Wiring { baud: 9600, tcp_port: Some(8101) };
 
 pub(crate) struct AmigoBot {
     robot: RobotParam,
-    port: Param<String>,
+    port: Port<Connection>,
     heading_unit: Param<f64>,
     range_unit: Param<f64>,
     velocity: Input<Command>,
@@ -39,9 +35,6 @@ pub(crate) struct AmigoBot {
     odometry: Output<Odometry>,
     sonar: Output<Sonar>,
     battery: Latch<f64>,
-    connection: Option<Connection>,
-    /// When the port last failed, and why.
-    failure: Option<(f64, Trouble)>,
 }
 
 struct Connection {
@@ -60,7 +53,7 @@ impl Schema for AmigoBot {
         it.summary("Drives a real AmigoBot, and stops it when commands grow old").period(PERIOD);
         Self {
             robot: RobotParam::declare(it),
-            port: it.param("port", String::new(), "", "a serial device, or tcp://HOST[:PORT]"),
+            port: Port::declare(it, WIRING),
             heading_unit: it.param("heading-unit", 0.001534, "rad", "one step of the heading"),
             range_unit: it.param("range-unit", 0.001, "m", "one step of a sonar's range"),
             velocity: it.input("velocity", "how to move; obeyed for 0.2 s"),
@@ -68,46 +61,31 @@ impl Schema for AmigoBot {
             odometry: it.output("odometry", "the pose by dead reckoning, and the velocity"),
             sonar: it.output("sonar", "one reading from each sonar"),
             battery: Latch::new(it.output("battery", "volts")),
-            connection: None,
-            failure: None,
         }
     }
 
     fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
-        let (robot, port) = (self.robot.get(step)?, step.param(&self.port));
-        if step.changed(&self.port).is_some() {
-            (self.connection, self.failure) = (None, None);
-        }
-        if port.is_empty() {
-            return Err(Trouble::waiting("the parameter `port` names no port"));
-        }
-        if let Some((_, trouble)) =
-            self.failure.as_ref().filter(|(at, _)| step.now() - at < RETRY_EVERY)
-        {
-            return Err(trouble.clone());
-        }
-        self.exchange(step, &robot, &port).unwrap_or_else(|error| {
+        let outcome = self.work(step);
+        if !self.port.is_open() {
             self.battery.show(step, None);
-            let trouble = Trouble::failed(format!("{port}: {error}"));
-            self.failure = Some((step.now(), trouble.clone()));
-            Err(trouble)
-        })
+        }
+        outcome
     }
 }
 
 impl AmigoBot {
-    /// One step's reading and writing. After an I/O error the connection is gone; after the inner
-    /// error it stays, and the robot is told to stand.
-    fn exchange(
-        &mut self,
-        step: &mut Step,
-        robot: &Robot,
-        port: &str,
-    ) -> io::Result<Result<(), Trouble>> {
-        let mut connection = self.connection.take().map_or_else(|| Connection::open(port), Ok)?;
-        let statuses = connection.session.receive(&connection.line.read()?, step.now());
+    fn work(&mut self, step: &mut Step) -> Result<(), Trouble> {
+        let robot = self.robot.get(step).inspect_err(|_| self.port.close())?;
+        let mut connection = self.port.take(step, |line| Ok(Connection::new(line)))?;
+        let outcome = self.exchange(step, &robot, &mut connection);
+        self.port.put_back(step, connection, outcome)
+    }
+
+    fn exchange(&mut self, step: &mut Step, robot: &Robot, connection: &mut Connection) -> Outcome {
+        let received = connection.line.read(step.now())?;
+        let statuses = connection.session.receive(&received.bytes, step.now());
         if let Phase::Open(model) = *connection.session.phase() {
-            self.publish(step, &mut connection, statuses, model);
+            self.publish(step, connection, statuses, model);
         } else {
             (connection.odometer, connection.sonars, connection.heard) =
                 (None, Sonars::default(), None);
@@ -116,9 +94,9 @@ impl AmigoBot {
         let command = connection.health(step.now()).and_then(|()| current(step, &self.velocity));
         let velocity =
             command.as_ref().map_or(Velocity::STOP, |command| robot.limited(command.velocity));
+        connection.session.limit(robot);
         connection.session.drive(velocity, step.now());
         connection.line.write(&connection.session.take_outgoing())?;
-        self.connection = Some(connection);
         Ok(command.map(drop))
     }
 
@@ -171,14 +149,14 @@ impl AmigoBot {
 }
 
 impl Connection {
-    fn open(port: &str) -> io::Result<Self> {
-        Ok(Self {
-            line: Line::open(port)?,
+    fn new(line: Line) -> Self {
+        Self {
+            line,
             session: Session::new(),
             odometer: None,
             sonars: Sonars::default(),
             heard: None,
-        })
+        }
     }
 
     /// Why the robot must not move, if it must not.
@@ -202,9 +180,4 @@ impl Drop for Connection {
         // If the line is dead, the robot's own watchdog stops it.
         let _ = self.line.write(&self.session.take_outgoing());
     }
-}
-
-/// Differs from that of every earlier session, also of an earlier process.
-fn new_epoch() -> i64 {
-    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_micros() as i64
 }

@@ -17,6 +17,8 @@ pub(super) enum Command {
     Velocity = 11,
     /// Degrees a second.
     TurnRate = 21,
+    /// Degrees a second squared; a negative argument sets the braking.
+    TurnAcceleration = 23,
     Sonar = 28,
     Stop = 29,
 }

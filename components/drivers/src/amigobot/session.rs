@@ -3,8 +3,7 @@
 
 use super::packet::{Command, Deframer, frame};
 use super::status::Status;
-use peis_messages::Velocity;
-use peis_messages::body::MAX_ACCELERATION;
+use peis_messages::{Robot, Velocity};
 
 /// Seconds of silence after which the handshake starts again.
 const LONGEST_SILENCE: f64 = 1.0;
@@ -40,6 +39,8 @@ pub(super) struct Session {
     /// When the robot last gave the answer that was due.
     answered_at: f64,
     commanded_at: f64,
+    /// The accelerations that the robot was told in this session, in its own units.
+    limits: Option<[i16; 2]>,
     outgoing: Vec<u8>,
 }
 
@@ -50,6 +51,7 @@ impl Session {
             phase: Phase::Sync(0),
             answered_at: f64::NEG_INFINITY,
             commanded_at: f64::NEG_INFINITY,
+            limits: None,
             outgoing: Vec::new(),
         }
     }
@@ -70,6 +72,18 @@ impl Session {
             self.start_again(time);
         }
         statuses
+    }
+
+    /// Tells the robot how hard to speed up and brake, if the session is open and it does not know.
+    pub(super) fn limit(&mut self, robot: &Robot) {
+        let limits = [robot.acceleration * 1000.0, robot.turn_acceleration.to_degrees()];
+        let limits = limits.map(|limit| limit.round().max(1.0) as i16);
+        if matches!(self.phase, Phase::Open(_)) && self.limits.replace(limits) != Some(limits) {
+            let commands = [Command::Acceleration, Command::TurnAcceleration];
+            for (command, limit) in commands.into_iter().zip(limits) {
+                self.outgoing.extend([command.with(limit), command.with(-limit)].concat());
+            }
+        }
     }
 
     /// Commands a velocity, if the session is open.
@@ -137,12 +151,10 @@ impl Session {
             "amigo-sh" => Phase::Open(Model::Sh),
             other => return self.phase = Phase::Unknown(other.to_owned()),
         };
-        let acceleration = (MAX_ACCELERATION * 1000.0) as i16;
+        self.limits = None;
         let opening = [
             Command::Open.with(1),
             Command::Stop.with(0),
-            Command::Acceleration.with(acceleration),
-            Command::Acceleration.with(-acceleration),
             Command::Sonar.with(1),
             Command::Enable.with(1),
         ];

@@ -31,9 +31,10 @@ const FIRINGS_KEPT: usize = 3;
 /// tells it of an emergency stop that was on before.
 const START_PAUSE: f64 = 0.4;
 
-/// The parameter that holds the emergency stop, and what `hold` says while it does.
+/// The parameter that holds the emergency stop.
 pub(crate) const STOP_PARAM: &str = "stopped";
-pub(crate) const STOP_IS_ON: &str = "the emergency stop is on: call resume";
+/// What `hold` says while the emergency stop is on.
+pub const STOP_IS_ON: &str = "the emergency stop is on: call resume";
 
 /// Declares the parameter in which a component holds the emergency stop.
 pub(crate) fn declare_stop(it: &mut Declaration) -> Param<bool> {

@@ -16,6 +16,10 @@ fn start_driver(home: &mut Ensemble, name: &str, port: &Path) -> String {
     home.add(name, &driver).unwrap();
     home.set(&format!("{name}:param.port"), port.to_str().unwrap()).unwrap();
     home.run_for(0.2);
+    while home.trouble(name).unwrap().to_string().starts_with("opening") {
+        assert!(home.now() < 60.0, "the port does not open");
+        home.advance();
+    }
     home.trouble(name).unwrap().to_string()
 }
 

@@ -40,6 +40,8 @@ pub(crate) struct Firmware {
     synced: u8,
     pub(crate) is_open: bool,
     pub(crate) is_enabled: bool,
+    /// How hard it was told to speed up and to brake, ahead and in turning.
+    pub(crate) accelerations: [f64; 4],
     /// It outlasts the watchdog, and is resumed at any packet.
     wanted: Velocity,
     heard_at: f64,
@@ -64,6 +66,7 @@ impl Firmware {
             synced: 0,
             is_open: false,
             is_enabled: false,
+            accelerations: [0.0; 4],
             wanted: Velocity::STOP,
             heard_at: 0.0,
             received: Vec::new(),
@@ -148,6 +151,8 @@ impl Firmware {
             (_, 1) => self.is_open = true,
             (_, 2) => (self.synced, self.is_open, self.is_enabled) = (0, false, false),
             (_, 4) => self.is_enabled = argument == 1.0,
+            (_, 5) => self.accelerations[usize::from(argument < 0.0)] = argument,
+            (_, 23) => self.accelerations[2 + usize::from(argument < 0.0)] = argument,
             (_, 11) => self.wanted.forward = argument / 1000.0,
             (_, 21) => self.wanted.turn = argument.to_radians(),
             (_, 29) => self.wanted = Velocity::STOP,
