@@ -2,7 +2,9 @@
 
 use std::collections::VecDeque;
 use std::f64::consts::TAU;
+use std::net::{TcpListener, TcpStream};
 use std::path::PathBuf;
+use std::time::Duration;
 
 use peis_messages::{LaserScan, Pose};
 
@@ -238,4 +240,18 @@ fn random_bytes_give_no_scan_and_no_odometry() {
         bench.run_for(0.1);
         assert!(bench.scans_for(10.0).is_empty() && bench.home.get("driver:odometry").is_none());
     }
+}
+
+#[test]
+fn a_connect_that_hangs_does_not_hold_up_the_steps() {
+    // A listener whose queue is full leaves the next caller waiting.
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap();
+    let connect = || TcpStream::connect_timeout(&address, Duration::from_millis(300)).ok();
+    let _queue = Vec::from_iter(std::iter::from_fn(connect));
+    let mut bench = Bench::new("ld06", Ld06::default());
+    bench.home.set("driver:param.port", format!("tcp://{address}")).unwrap();
+    bench.assert_for(0.03, |it| it.cause() == format!("opening tcp://{address}"));
+    bench.home.set("driver:param.port", bench.cable.port()).unwrap();
+    bench.next_scan();
 }
