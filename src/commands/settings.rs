@@ -34,6 +34,8 @@ pub(crate) struct Args {
 struct Listing {
     settings: Vec<Json>,
     fault: Option<String>,
+    /// The folder of a store that was set aside.
+    damaged: Option<String>,
 }
 
 pub(crate) fn run(args: &Args, flags: &JoinFlags) -> Outcome {
@@ -41,11 +43,16 @@ pub(crate) fn run(args: &Args, flags: &JoinFlags) -> Outcome {
         let mut rows = Vec::new();
         for supervisor in keeping_supervisors(node).await? {
             let listing = call(node, &supervisor, "settings", json!({})).await?;
-            let Listing { settings, fault } =
+            let Listing { settings, fault, damaged } =
                 Listing::deserialize(listing).map_err(Failure::operation)?;
             if let Some(fault) = fault {
                 output::note(format_args!(
                     "warning: {supervisor} cannot keep changes on disk: {fault}"
+                ));
+            }
+            if let Some(folder) = damaged {
+                output::note(format_args!(
+                    "warning: {supervisor} may have lost earlier changes; its damaged store is in {folder}"
                 ));
             }
             rows.extend(settings.into_iter().map(|row| (supervisor.clone(), row)));

@@ -274,3 +274,30 @@ fn a_file_without_state_keeps_nothing() {
     assert!(listed.out.trim() == "[]" && listed.err.contains("no `state`"), "{listed:?}");
     assert!(!host.path("state").exists());
 }
+
+#[test]
+fn a_parameter_that_expires_gives_way_to_the_setting_from_before() {
+    let (host, _init) = supervise(HOME);
+    until_running(&host, &["thermostat", "lamp", "radio"]);
+    host.ok("peis set thermostat:param.target 23");
+    host.ok("peis set lamp:param.room hall");
+    let params = [
+        ("thermostat:param.target", "23"),
+        ("radio:param.volume", "1"),
+        ("lamp:param.room", "hall"),
+    ];
+    for (address, before) in params {
+        let passing = if before == "hall" { "attic" } else { "30" };
+        host.ok(&format!("peis set {address} {passing} --ttl 200ms"));
+        host.until(address, before);
+    }
+    assert_eq!(kept(&host), json!({"thermostat:param.target": 23, "lamp:param.room": "hall"}));
+}
+
+#[test]
+fn doctor_reports_a_supervisor_that_cannot_keep_changes() {
+    let (host, _init) = supervise(&HOME.replace(r#"state = "state""#, r#"state = "ecology.toml""#));
+    host.until("init:status", "failed");
+    let doctor = host.run("peis doctor");
+    assert!(doctor.status == Some(1) && doctor.out.contains("not kept on disk"), "{doctor:#?}");
+}

@@ -70,6 +70,8 @@ impl Ledger {
             ParamKind::Stop => return self.wanted(key) == Some(Wanted::Stop(true)),
             ParamKind::Action => {}
             _ if is_deleted && was_lasting && was_wanted => self.change(key, None),
+            // A parameter that has expired gets the value from before it back.
+            _ if !is_deleted => return key.starts_with("param."),
             _ => {}
         }
         false

@@ -206,7 +206,14 @@ impl Settings {
             let note = fault.as_ref().map_or("changes are kept again".into(), |cause| {
                 format!("changes are not kept on disk: {cause}")
             });
-            notices.post(Notice::Warning(self.store.node().name().clone(), note));
+            let node = self.store.node();
+            // As a component would say it, so that `peis doctor` reports it.
+            let writes = match fault {
+                Some(_) => [node.set("cause", &note), node.set("status", "failed")],
+                None => [node.delete("status"), node.delete("cause")],
+            };
+            writes.into_iter().for_each(|write| drop(write.into_future()));
+            notices.post(Notice::Warning(node.name().clone(), note));
             self.reported_fault = fault;
         }
     }

@@ -144,9 +144,9 @@ impl Settings {
                 Some(Err(cause)) => call.job.fail(cause),
                 None if Instant::now() < call.deadline => self.waiting.push(call),
                 None if is_seen => call.job.fail("the disk does not answer"),
-                None => {
-                    call.job.fail("that value is not kept: it has changed again, or is no setting")
-                }
+                None => call
+                    .job
+                    .fail("no such change is kept: the tuple has another value, or is no setting"),
             }
         }
     }
@@ -170,7 +170,8 @@ impl Settings {
                 settings.push(row);
             }
         }
-        json!({ "settings": settings, "fault": self.store.fault() })
+        let damaged = self.store.node().damaged_store().map(|it| it.display().to_string());
+        json!({ "settings": settings, "fault": self.store.fault(), "damaged": damaged })
     }
 }
 

@@ -156,8 +156,12 @@ async fn show(args: &Args, source: &Source<'_>, now: SystemTime) -> Outcome {
             address.clone().without_field()
         ))),
         None => {
-            let what = if args.step.is_some() { "number" } else { "value" };
-            output::note(format_args!("no {what} of {address} is stored for that time"));
+            output::note(match args.step {
+                Some(_) => format!("no number of {address} is stored for that time"),
+                None => format!(
+                    "{address} got no new value in that time; --step shows a number that held"
+                ),
+            });
             Ok(())
         }
         Some((first, last)) if format == Format::Table => {

@@ -86,10 +86,11 @@ fn the_manuals_backup_of_a_running_node_restores() {
     let script = manual.split("```sh\n").find(|block| block.contains("VACUUM INTO")).unwrap();
     let host = Host::new();
     host.write("backup.sh", script.split("```").next().unwrap());
+    host.fails("sh backup.sh backup", 1, "no folder");
     let keeper = ready(host.start(KEEPER));
     host.ok(&set("k", "saved"));
     host.write("state/places.yaml", "a plain file");
-    host.ok("sh -e backup.sh");
+    host.ok("sh backup.sh backup");
     host.ok(&set("k", "later"));
     drop(keeper);
 

@@ -78,6 +78,8 @@ pub(super) struct Wiring {
     params: Subscription,
     /// The parameters' first values, which a supervisor may write once more.
     first_params: BTreeMap<String, Value>,
+    /// Under a supervisor that keeps settings, each one's last value that was not temporary.
+    lasting_params: BTreeMap<String, Value>,
     servers: Vec<TaskServer>,
     jobs: BTreeMap<Job, peis_kernel::Job>,
     last_job: u64,
@@ -96,6 +98,7 @@ impl Wiring {
             sources: Sources::default(),
             params: node.watch("param.**")?,
             first_params: BTreeMap::new(),
+            lasting_params: BTreeMap::new(),
             servers: servers.collect::<Result<_, _>>()?,
             jobs: BTreeMap::new(),
             last_job: 0,
@@ -158,6 +161,8 @@ impl Wiring {
             true => Value::json(&true),
             false => Value::json(&ports[index].default),
         };
+        let is_kept = ports[index].kind == ParamKind::Setting && instance.is_kept();
+        let fallback = self.lasting_params.get(name).cloned().map_or(default, Ok);
         // A supervisor writes the first value again once the node has joined, which is no change.
         let first = self.first_params.remove(name);
         let value = tuple.map(Tuple::value);
@@ -166,11 +171,11 @@ impl Wiring {
         } else if first.is_some() && first.as_ref() == value {
             return;
         }
-        // One that expired, or was mistyped before the guard stood, goes back to its default.
-        if value.is_none_or(|value| instance.set_param(index, value).is_err())
-            && let Ok(default) = default
-        {
-            drop(self.node.set(address, default).into_future());
+        // One that expired, or was mistyped before the guard stood, goes back to what it was.
+        if value.is_none_or(|value| instance.set_param(index, value).is_err()) {
+            fallback.into_iter().for_each(|it| drop(self.node.set(address, it).into_future()));
+        } else if let Some(tuple) = tuple.filter(|it| is_kept && !it.is_temporary()) {
+            self.lasting_params.insert(name.into(), tuple.value().clone());
         }
     }
 
