@@ -42,7 +42,8 @@ impl Schema for Appliance {
             let most = rate * step.elapsed();
             self.level += (goal - self.level).clamp(-most, most);
         }
-        let state = [0.0, 1.0].contains(&self.level).then_some(self.level == 1.0);
+        // Like many real blinds, it reports its old state for a while after it has begun to move.
+        let state = (!(0.25..1.0).contains(&self.level)).then_some(self.level == 1.0);
         let kind = match kind {
             "lamp" | "neighbour" => Kind::Light { on: state },
             "blinds" => Kind::Blinds { open: state },
@@ -274,4 +275,20 @@ fn a_goal_in_a_house_of_300_devices_touches_only_what_it_names() {
     house.ask("add", "(and (on lamp-room7) (locked lock-room8) (> (temperature room9) 20))");
     let touched = Vec::from_iter(names.iter().filter(|name| !house.wanted(name).is_null()));
     assert_eq!(touched, ["lamp-room7", "lock-room8", "radiator-room9"]);
+}
+
+#[test]
+fn a_goal_that_holds_only_because_a_device_is_slow_countermands_it() {
+    for task in ["add", "achieve"] {
+        let mut house = House::with(&["blinds-a", "radiator-a"]);
+        let turns = [
+            ("(open blinds-a)", "(closed blinds-a)", "blinds-a", json!(false)),
+            ("(> (temperature a) 23)", "(< (temperature a) 22)", "radiator-a", json!(21)),
+        ];
+        for (first, second, device, wanted) in turns {
+            let (older, newer) = (house.ask(task, first), house.ask(task, second));
+            assert!(house.end(older).is_err() && house.end(newer).is_ok());
+            assert_eq!(house.wanted(device), wanted, "{task} {second}");
+        }
+    }
 }

@@ -2,6 +2,8 @@
 
 use peis_kernel::{Address, Pattern};
 use peis_messages::Spec;
+use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::is_combining_mark;
 
 use crate::{Device, statements};
 
@@ -60,7 +62,7 @@ impl Policy {
 
 /// A name as one word of a goal: `Living Room` and `living_room` are both `living-room`.
 fn word(name: &str) -> String {
-    let name = name.to_lowercase();
+    let name: String = name.to_lowercase().nfd().filter(|it| !is_combining_mark(*it)).collect();
     let parts = name.split(|it: char| !it.is_alphanumeric()).filter(|part| !part.is_empty());
     match Vec::from_iter(parts).join("-").as_str() {
         "" => "unnamed".into(),

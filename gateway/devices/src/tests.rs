@@ -45,6 +45,6 @@ fn the_users_room_beats_the_area_and_any_name_is_one_word() {
     let policy = Policy::default().room("Desk Lamp", "Living Room");
     let facts = |name| spec(&policy, lamp(name))["facts"].take();
     assert_eq!(facts("desk_lamp"), json!(["(in desk-lamp living-room)"]));
-    assert_eq!(facts("table"), json!(["(in table-device küche-1st-floor)"]));
-    assert_eq!(facts(") ; ?"), json!(["(in unnamed küche-1st-floor)"]));
+    assert_eq!(facts("table"), json!(["(in table-device kuche-1st-floor)"]));
+    assert_eq!(facts(") ; ?"), json!(["(in unnamed kuche-1st-floor)"]));
 }

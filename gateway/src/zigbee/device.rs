@@ -111,7 +111,11 @@ impl Device {
             !self.entry.is_on_battery || properties.iter().any(|it| it.class.is_some());
         let is_lacking =
             |it: &&Property| it.is_gettable() && !it.is_minor && self.value(it).is_none();
-        let mut lacking = Vec::from_iter(properties.iter().filter(is_lacking));
+        // Every node could read the answer.
+        let is_secret =
+            |it: &&Property| it.name.split('_').any(|it| ["pin", "password"].contains(&it));
+        let mut lacking =
+            Vec::from_iter(properties.iter().filter(is_lacking).filter(|it| !is_secret(it)));
         lacking.sort_by_key(|it| matches!(it.class, None | Some(Class::Other)));
         let asked = lacking.iter().take(MOST_ASKED).map(|it| (it.name.clone(), json!("")));
         (is_listening && !lacking.is_empty()).then(|| Json::Object(asked.collect()))

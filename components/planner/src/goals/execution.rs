@@ -4,12 +4,12 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
-use peis_pddl::{Problem, Step as Action};
+use peis_pddl::{Change, Problem, Step as Action};
 use peis_schema::{Seen, Step};
 use schemars::JsonSchema;
 use serde::Serialize;
 
-use super::started::{Standing, Started};
+use super::started::{Abandoned, Standing, Started};
 use super::world::World;
 use super::{means, planning};
 
@@ -62,6 +62,9 @@ pub(super) struct Execution {
     problem: Result<Problem, String>,
     devices: Vec<String>,
     facts: BTreeSet<String>,
+    /// The effects of other goals' abandoned actions that would spoil this goal. They count as true
+    /// until an action has undone them.
+    threats: Vec<Change>,
     /// The actions under way. All but the last are in the background.
     started: Vec<Started>,
     /// The actions after those.
@@ -83,6 +86,7 @@ impl Execution {
             problem: Err("the specs have not come yet".into()),
             devices: Vec::new(),
             facts: BTreeSet::new(),
+            threats: Vec::new(),
             started: Vec::new(),
             plan: VecDeque::new(),
             validity: Validity::Unchecked,
@@ -137,6 +141,12 @@ impl Execution {
             return false;
         };
         if let Some(started) = Started::start(action, changes, world, step) {
+            if !self.threats.is_empty() {
+                let mut after = problem.clone();
+                started.apply(&mut after);
+                self.threats.retain(|threat| after.shows(threat));
+                self.source = None;
+            }
             self.report.log.extend(self.plan.pop_front().map(|action| action.to_string()));
             self.started.push(started);
         } else {
@@ -145,6 +155,28 @@ impl Execution {
         }
         self.update_report();
         false
+    }
+
+    /// Takes over the abandoned actions that would spoil a new plan, and so plans to undo them.
+    /// Blinds that have only begun to close still report that they are open.
+    pub(super) fn guard_against(&mut self, abandoned: &mut Vec<Abandoned>) {
+        let is_due = self.has_new_plan && matches!(self.validity, Validity::Valid);
+        let Some(problem) = self.problem.as_ref().ok().filter(|_| is_due) else { return };
+        let spoils = |action: &mut Abandoned| {
+            let mut future = self.expected(problem);
+            action.changes.iter().for_each(|change| future.apply(change));
+            !future.is_solved_by(&Vec::from(self.plan.clone()))
+        };
+        let threats = Vec::from_iter(abandoned.extract_if(.., spoils).flat_map(|it| it.changes));
+        if !threats.is_empty() {
+            self.threats.extend(threats);
+            (self.source, self.validity) = (None, Validity::Unchecked);
+        }
+    }
+
+    /// Cancels its actions. Gives its report, and the actions that go on all the same.
+    pub(super) fn end(self, now: f64) -> (Report, impl Iterator<Item = Abandoned>) {
+        (self.report, self.started.into_iter().filter_map(move |started| started.abandon(now)))
     }
 
     /// Whether its plan has not been compared with those of other goals.
@@ -189,6 +221,9 @@ impl Execution {
     fn update_world(&mut self, world: &World) {
         self.source = Some(Arc::clone(&world.source));
         (self.problem, self.validity) = (world.problem(&self.report.goal), Validity::Unchecked);
+        if let Ok(problem) = &mut self.problem {
+            self.threats.iter().for_each(|threat| problem.apply(threat));
+        }
         // Numbers change all the time, and would fill the log.
         let facts = world.specs.values().flat_map(|spec| spec.facts());
         let facts = facts.filter(|fact| !fact.starts_with("(=")).cloned().collect();

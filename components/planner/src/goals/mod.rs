@@ -18,12 +18,15 @@ use execution::{Execution, Report};
 use peis_schema::{Declaration, Job, Latch, Param, ParamKind, Schema, Step, Task, Trouble};
 use schemars::JsonSchema;
 use serde::Deserialize;
+use started::Abandoned;
 use world::World;
 
 /// Goals that run at once, beside the main one.
 const MOST_ADDED: usize = 32;
 /// Goals that have ended and are still shown in `plans`.
 const MOST_ENDED: usize = 8;
+/// Slow actions of ended goals that are remembered.
+const MOST_ABANDONED: usize = 256;
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(
@@ -57,6 +60,7 @@ pub(crate) struct Goals {
     /// Oldest first.
     requests: Vec<Request>,
     ended: VecDeque<Report>,
+    abandoned: Vec<Abandoned>,
 }
 
 impl Schema for Goals {
@@ -82,6 +86,7 @@ impl Schema for Goals {
             world: None,
             requests: Vec::new(),
             ended: VecDeque::new(),
+            abandoned: Vec::new(),
         }
     }
 
@@ -98,6 +103,8 @@ impl Schema for Goals {
             goals.requests[index].execution.plan(step.now(), &world).err().map(Err)
         });
         self.settle_conflicts(step);
+        self.abandoned.retain(|action| action.until > step.now());
+        self.requests.iter_mut().for_each(|it| it.execution.guard_against(&mut self.abandoned));
         self.with_each(step, |step, goals, index| {
             let running = goals.requests.iter().flat_map(|it| it.execution.running_task());
             let busy = Vec::from_iter(running.map(str::to_owned));
@@ -202,7 +209,9 @@ impl Goals {
     fn end(&mut self, step: &mut Step, index: usize, state: &'static str, cause: Option<&str>) {
         let mut request = self.requests.remove(index);
         request.report_progress(step);
-        let mut report = request.execution.report;
+        let (mut report, abandoned) = request.execution.end(step.now());
+        self.abandoned.extend(abandoned);
+        self.abandoned.drain(..self.abandoned.len().saturating_sub(MOST_ABANDONED));
         report.state = state;
         report.log.extend(cause.map(|cause| format!("Given up: {cause}.")));
         if request.is_main {

@@ -19,6 +19,13 @@ pub(super) struct Started {
     ended_at: Option<f64>,
 }
 
+/// A slow action that goes on although its goal has ended, as blinds keep closing.
+pub(super) struct Abandoned {
+    pub(super) changes: Vec<Change>,
+    /// When its effects can no longer be expected.
+    pub(super) until: f64,
+}
+
 pub(super) enum Standing {
     UnderWay,
     Succeeded,
@@ -51,6 +58,14 @@ impl Started {
     /// Whether the plan may go on, as it may while blinds move or a room warms.
     pub(super) fn is_in_background(&self) -> bool {
         self.within.is_some() && self.ended_at.is_some()
+    }
+
+    /// Cancels it, which does not stop a slow device that has its command already.
+    pub(super) fn abandon(self, now: f64) -> Option<Abandoned> {
+        Some(Abandoned {
+            until: self.ended_at.unwrap_or(now) + self.within?,
+            changes: self.changes,
+        })
     }
 
     pub(super) fn running_task(&self) -> Option<&str> {

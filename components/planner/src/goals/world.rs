@@ -44,7 +44,14 @@ impl World {
     pub(super) fn problem(&self, goal: &str) -> Result<Problem, String> {
         let mut parts = self.parts();
         parts.push(TextFile::new("the goal", &format!("(:goal {goal}\n)")));
-        Problem::assemble(&parts).map_err(|fault| format!("bad goal: {}", fault.cause()))
+        Problem::assemble(&parts).map_err(|fault| match fault.cause() {
+            cause if cause.contains("is not declared") => {
+                format!(
+                    "bad goal: {cause} (the planner knows only the devices that are available now)"
+                )
+            }
+            cause => format!("bad goal: {cause}"),
+        })
     }
 
     /// What may explain that there is no plan.
