@@ -2,6 +2,7 @@
 
 pub(crate) mod call;
 pub(crate) mod component;
+mod connect;
 pub(crate) mod demo;
 pub(crate) mod doctor;
 pub(crate) mod fuzzy;

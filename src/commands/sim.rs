@@ -10,7 +10,7 @@ use peis_navigation::{Greys, Point, Pose, load_map};
 use peis_scenario::{Figure, HomeFiles, Rig, RunError, Score, Suite};
 use peis_sim::{Scene, Trace};
 
-use super::teams;
+use super::{connect, teams};
 use crate::arguments::{numbers, point, pose};
 use crate::failure::{Failure, Outcome};
 use crate::output;
@@ -19,6 +19,8 @@ use crate::output;
 pub(crate) enum Command {
     /// Drive the whole table from one place of a map to another
     Drive(DriveArgs),
+    /// Let an outside simulator run the navigation of any robot, a JSON line for a line
+    Connect(connect::Args),
     /// Run a suite of seeded scenes on every core, and judge them from the ground truth
     Eval(EvalArgs),
     /// Let a team of robots explore a map
@@ -90,6 +92,7 @@ impl From<RunError> for Failure {
 pub(crate) fn run(command: Command) -> Outcome {
     match command {
         Command::Drive(args) => drive(&args),
+        Command::Connect(args) => connect::run(&args),
         Command::Eval(args) => eval(&args),
         Command::Explore(args) => teams::explore(&args),
         Command::Roles(args) => teams::roles(&args),

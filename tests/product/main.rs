@@ -4,6 +4,7 @@
 
 mod commands;
 mod components;
+mod connect;
 mod console;
 mod delivery;
 mod doctor;

@@ -24,8 +24,8 @@ history store patterns days
 home-monitor too-bright blinds resident bed
 lamp room on
 ld06 port
-localization size robot
-mapping size robot beta file learned=learned
+localization size robot mapless
+mapping size robot mapless beta file learned=learned
 mote room node
 people model rules
 planner size robot

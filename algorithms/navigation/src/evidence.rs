@@ -1,7 +1,7 @@
 //! Decides which cells are free, from the degrees of *empty* and *occupied* that a
 //! [`FuzzyMap`](crate::FuzzyMap) keeps. Planning and steering need that yes or no.
 
-use crate::{Cell, FuzzyGrid, Grid, Map, Obstacles, Occupancy, Pose};
+use crate::{Cell, FuzzyGrid, Grid, Map, Obstacles, Occupancy, Point, Pose};
 
 /// A pair of fuzzy grids, read as free and solid cells.
 #[derive(Debug, Clone, Copy)]
@@ -19,6 +19,18 @@ impl<'a> Evidence<'a> {
     /// Whether a cell is more empty than occupied.
     pub fn is_free(&self, cell: Cell) -> bool {
         self.empty[cell] > self.occupied[cell]
+    }
+
+    /// Whether something that never moves is at a place.
+    pub fn is_wall(&self, place: Point) -> bool {
+        self.occupied.at(place) == Some(&u8::MAX)
+    }
+
+    /// Whether the world goes on beyond the grids. Those of a known map have a solid rim.
+    pub fn is_open(&self) -> bool {
+        let mut rows = self.occupied.values().chunks(self.occupied.frame().width());
+        let rim = [rows.next(), rows.next_back()];
+        rim.into_iter().flatten().flatten().any(|&degree| degree < u8::MAX)
     }
 
     /// The map with everything that was sensed.

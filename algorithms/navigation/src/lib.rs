@@ -2,7 +2,7 @@
 //!
 //! - [`Point`], [`Pose`] and [`Grid`] are the geometry that everything else uses, and an
 //!   [`Outline`] is a robot's shape.
-//! - [`load_map`] reads a [`Map`], and a [`FuzzyMap`] adds what sonars sense to it.
+//! - [`load_map`] reads a [`Map`], and a [`FuzzyMap`] adds what sonars and lidars sense to it.
 //! - The path planner, [`Planner`], finds a way that keeps clear of obstacles.
 //! - [`LaneMethod`] and [`CurvatureVelocity`] steer past what is in the way, and a [`Manoeuvre`]
 //!   gets out of places too tight for steering.
@@ -30,7 +30,7 @@ pub use curvature::CurvatureVelocity;
 pub use evidence::Evidence;
 pub use footprint::{Disc, Footprint, Obstacles};
 pub use formats::{Greys, LoadedMap, load_map, save_map};
-pub use fuzzy_map::{FuzzyGrid, FuzzyMap};
+pub use fuzzy_map::{FuzzyGrid, FuzzyMap, Ray};
 pub use geometry::{Point, Pose, wrap_angle};
 pub use grid::{Cell, Frame, Grid, GridError};
 pub use lanes::{Lane, LaneMethod, Side};

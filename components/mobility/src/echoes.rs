@@ -6,11 +6,13 @@ use peis_navigation::{Point, Pose};
 use crate::shared_ports::{Perishable, READING_LIFETIME};
 use peis_messages::Robot;
 use peis_messages::body::{PROXIMITY, RING, SonarKind};
-use peis_messages::{Reading, Sonar, Velocity};
+use peis_messages::{Ranges, Reading, Sonar, Velocity};
 
-/// How many sonars a scan has: the ring's, then the proximity sonars.
+/// How many sonars a [`Sonar`] scan has: the ring's, then the proximity sonars.
 pub(crate) const SONARS: usize = 12;
 pub(crate) const RING_SONARS: usize = 8;
+/// A sonar of a robot file that reaches less far, in metres, is a proximity sonar.
+const LONG_RANGE: f64 = 1.0;
 /// How far a range may change in [`AGREEMENT_SECONDS`], in metres, and still be the same thing.
 const RING_AGREEMENT: f64 = 0.17;
 const PROXIMITY_AGREEMENT: f64 = 0.07;
@@ -19,7 +21,7 @@ const AGREEMENT_SECONDS: f64 = 0.1;
 const MOST_DISBELIEVED: usize = 10;
 
 /// What is known of each sonar after a scan.
-pub(crate) type Pings = [Ping; SONARS];
+pub(crate) type Pings = Vec<Ping>;
 
 /// One sonar's latest firing.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -47,6 +49,11 @@ pub(crate) enum Health {
 }
 
 impl Ping {
+    /// Whether it is a long-range sonar, as those of the table's ring are.
+    pub(crate) fn is_ring(&self) -> bool {
+        self.kind.max_range >= LONG_RANGE
+    }
+
     /// The reading, if it is both new and believed.
     pub(crate) fn new_reading(&self) -> Option<Reading> {
         (self.is_new && self.is_believed).then_some(self.reading)
@@ -67,7 +74,18 @@ impl Ping {
 /// so this removes nearly all of them, at the price of seeing a new obstacle one firing late.
 #[derive(Default)]
 pub(crate) struct EchoFilter {
-    sonars: [History; SONARS],
+    sonars: Vec<History>,
+}
+
+/// What a scan says of one sonar.
+struct Firing {
+    kind: SonarKind,
+    /// `None` if it is not fitted.
+    place: Option<Pose>,
+    reading: Option<Reading>,
+    age: f64,
+    /// Whether it counts as fitted only once it has answered.
+    is_optional: bool,
 }
 
 #[derive(Default)]
@@ -82,29 +100,49 @@ struct History {
 }
 
 impl EchoFilter {
-    /// Takes in the next scan, which a table at this velocity made.
+    /// Takes in the next scan of the table's twelve sonars, made at this velocity.
     pub(crate) fn listen(&mut self, robot: &Robot, scan: &Sonar, velocity: Velocity) -> Pings {
-        let is_sound = scan.is_finite();
-        std::array::from_fn(|sonar| {
+        let readings = scan.ring.iter().chain(&scan.proximity);
+        let firings = readings.enumerate().map(|(sonar, &reading)| {
             let own = robot.sonars.get(sonar);
             let usual = if sonar < RING_SONARS { RING } else { PROXIMITY };
-            let kind = own.map_or(usual, |own| own.kind);
             let moved = scan.mounts.and_then(|mounts| mounts.get(sonar).copied());
-            let place = moved.unwrap_or(own.map(|own| own.mount));
-            let reading = scan.ring.iter().chain(&scan.proximity).nth(sonar);
-            let given = place.and(reading.copied()).unwrap_or(Reading::Fault);
-            let mount = place.unwrap_or_default();
-            let age = scan.ages.map_or(0.0, |ages| ages[sonar].max(0.0));
+            Firing {
+                kind: own.map_or(usual, |own| own.kind),
+                place: moved.unwrap_or(own.map(|own| own.mount)),
+                reading: Some(reading),
+                age: scan.ages.map_or(0.0, |ages| ages[sonar]),
+                is_optional: sonar >= RING_SONARS,
+            }
+        });
+        self.add(firings.collect(), scan.is_finite(), velocity)
+    }
+
+    /// The same for the sonars of any robot's file. One that the scan leaves out has failed.
+    pub(crate) fn listen_to(&mut self, robot: &Robot, scan: &Ranges, velocity: Velocity) -> Pings {
+        let firings = robot.sonars.iter().enumerate().map(|(sonar, own)| Firing {
+            kind: own.kind,
+            place: Some(own.mount),
+            reading: scan.readings.get(sonar).copied(),
+            age: scan.ages.get(sonar).copied().unwrap_or_default(),
+            is_optional: false,
+        });
+        self.add(firings.collect(), scan.is_finite(), velocity)
+    }
+
+    fn add(&mut self, firings: Vec<Firing>, is_sound: bool, velocity: Velocity) -> Pings {
+        self.sonars.resize_with(firings.len(), History::default);
+        let ping = |(firing, history): (Firing, &mut History)| {
+            let (kind, age) = (firing.kind, firing.age.max(0.0));
+            let given = firing.place.and(firing.reading).unwrap_or(Reading::Fault);
+            let mount = firing.place.unwrap_or_default();
             let is_usable = is_sound && is_possible(given, kind) && age <= READING_LIFETIME;
             let reading = if is_usable { given } else { Reading::Fault };
 
-            let history = &mut self.sonars[sonar];
             history.has_answered |= given != Reading::Fault;
             let is_new = history.add(reading, kind, age);
-            let is_fitted = match sonar {
-                ..RING_SONARS => place.is_some(),
-                _ => history.has_answered,
-            };
+            let is_fitted =
+                if firing.is_optional { history.has_answered } else { firing.place.is_some() };
             let has_failed = reading == Reading::Fault || history.disbelieved >= MOST_DISBELIEVED;
             let health = match (is_fitted, has_failed) {
                 (false, _) => Health::NotFitted,
@@ -114,7 +152,8 @@ impl EchoFilter {
             let fired_from = velocity.carry(Pose::default(), -age).compose(mount);
             let is_believed = history.disbelieved == 0;
             Ping { kind, mount, fired_from, age, reading, is_new, is_believed, health }
-        })
+        };
+        firings.into_iter().zip(&mut self.sonars).map(ping).collect()
     }
 }
 
@@ -127,7 +166,7 @@ impl History {
         }
         // Things move further between the firings of a sonar that waits for its turn.
         let waited = (age_before - age).clamp(0.0, READING_LIFETIME);
-        let usual = if kind == RING { RING_AGREEMENT } else { PROXIMITY_AGREEMENT };
+        let usual = if kind.max_range >= LONG_RANGE { RING_AGREEMENT } else { PROXIMITY_AGREEMENT };
         let agreement = usual * (1.0 + waited / AGREEMENT_SECONDS);
         let agrees = |other| match (range(reading, kind), range(other, kind)) {
             (Some(now), Some(then)) => (now - then).abs() <= agreement,

@@ -6,23 +6,27 @@
 //! path + pose + ranges -> behavior -> safety -> velocity
 //! ```
 //!
-//! Each knows the robot by its parameter `robot`, which names a [`Robot`](peis_messages::Robot)'s
+//! The ranges are those of sonars or a lidar. Each knows the robot by its parameter `robot`, which names a [`Robot`](peis_messages::Robot)'s
 //! file. They meet only through the tuples of [`peis_messages`], so any of them can be replaced.
+//! [`Onboard`] runs them all inside another program.
 
 mod behavior;
+mod braking;
 mod echoes;
-mod furniture;
 mod kalman;
 mod localization;
 mod mapping;
+mod onboard;
 mod path_planner;
 mod robot_param;
 mod safety;
+mod sensing;
 mod shared_ports;
 
 use peis_schema::Component;
 
 pub use crate::behavior::rule_files;
+pub use crate::onboard::Onboard;
 
 /// What the drivers share with these components. It may change in any release.
 #[doc(hidden)]

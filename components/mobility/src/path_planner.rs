@@ -1,18 +1,22 @@
 //! The path planner, which runs as the component `planner`.
 //!
-//! It plans a path to the goal once a second, and at once when the goal changes. If sensed
+//! It plans a path to the goal once a second, or more often for a robot with a lidar, and at once
+//! when the goal changes. If sensed
 //! obstacles close every way, it still gives a path up to them, since they may be people who will
 //! move.
 
-use peis_navigation::{FuzzyGrid, Grid, Map, Outline, PlanError, Planner, Point, Polyline};
+use peis_navigation::{Frame, FuzzyGrid, Grid, Map, Outline, PlanError, Planner, Point, Polyline};
 use peis_schema::{Declaration, Input, Output, Schema, Step, Trouble};
 
+use crate::mapping::band;
 use crate::robot_param::RobotParam;
 use crate::shared_ports::{current, evidence};
-use peis_messages::{Estimate, Goal, Path};
+use peis_messages::{Estimate, Goal, Path, Steering};
 
 /// Seconds between plans for one goal.
 const REPLAN_EVERY: f64 = 1.0;
+/// A lidar shows much that is new after so many metres, so then the next grids get a new plan.
+const NEW_VIEW: f64 = 0.15;
 /// A tracked goal that has moved less than this, in metres, is the same goal.
 const TRACK_JITTER: f64 = 0.3;
 /// Another route replaces the current one only at less than this share of its cost.
@@ -43,6 +47,7 @@ pub(crate) struct PathPlanner {
     /// Plans around the walls alone.
     walls: CachedPlanner,
     planned_at: f64,
+    planned_from: Point,
     /// The goal that the published path is for.
     answered: Option<Goal>,
     /// The route that the table is committed to, and the goal for which it was first planned.
@@ -65,6 +70,7 @@ impl Schema for PathPlanner {
             slim: CachedPlanner::default(),
             walls: CachedPlanner::default(),
             planned_at: f64::NEG_INFINITY,
+            planned_from: Point::default(),
             answered: None,
             route: None,
             detour_delay: DetourDelay::default(),
@@ -78,32 +84,47 @@ impl Schema for PathPlanner {
             step.withdraw(&self.path);
         }
         let is_new = goal.is_some_and(|goal| !self.answered.is_some_and(|old| is_same(old, goal)));
-        if !is_new && step.now() - self.planned_at < REPLAN_EVERY - step.elapsed() / 2.0 {
+        let has_moved = |it: &Estimate| it.pose.position().distance(self.planned_from) > NEW_VIEW;
+        let has_new_view = goal.is_some()
+            && robot.as_ref().is_ok_and(|robot| robot.lidar.is_some())
+            && step.fresh(&self.occupied).is_some()
+            && step.latest(&self.pose).is_some_and(|estimate| has_moved(&estimate));
+        let is_due = step.now() - self.planned_at >= REPLAN_EVERY - step.elapsed() / 2.0;
+        if !(is_new || is_due || has_new_view) {
             return Ok(());
         }
 
-        let outline = robot?.outline;
+        let robot = robot?;
+        let (outline, steering) = (robot.outline, robot.steering);
         let (empty, occupied) = (step.require(&self.empty)?, step.require(&self.occupied)?);
         let evidence = evidence(&empty, &occupied)?;
-        let (sensed, changed) = self.sensed.planner(evidence.map(), outline);
-        if changed {
+        if goal.is_none() && steering != Steering::Rules {
+            return Ok(());
+        }
+        let (sensed, changed) = self.sensed.planner(evidence.map(), outline, steering);
+        if changed && steering == Steering::Rules {
             step.write(&self.skeleton, sensed.skeleton());
         }
-        if let Some(goal) = goal {
+        if let Some(asked) = goal {
+            let is_open = evidence.is_open();
+            let goal =
+                if is_open { inside(asked, empty.frame(), band(&outline) / 2.0) } else { asked };
             let estimate = current(step, &self.pose)?;
             if estimate.lost {
                 step.withdraw(&self.path);
                 return Err(Trouble::waiting("the table is lost"));
             }
             let from = estimate.pose.position();
+            self.planned_from = from;
             let old = self.route.take().filter(|(old, _)| is_same(*old, goal));
-            if is_new {
+            // With no map, a longer way is a discovery and not a detour.
+            if is_new || is_open {
                 self.detour_delay = DetourDelay::default();
             }
             // A path to a place beside the goal may end early only because something is in the way.
             let mut is_cut_short = |path: &Polyline| {
                 gap_to_goal(path, goal) > CUT_SHORT
-                    && plan(self.walls.planner(evidence.walls(), outline).0, from, goal)
+                    && plan(self.walls.planner(evidence.walls(), outline, steering).0, from, goal)
                         .is_ok_and(|whole| ends_sooner(path, &whole, goal))
             };
             let planned = match choose_route(sensed, from, goal, old) {
@@ -114,18 +135,32 @@ impl Schema for PathPlanner {
                     Ok(self.route.insert(route).1.clone())
                 }
                 _ => {
-                    let (walls, _) = self.walls.planner(evidence.walls(), outline);
-                    let (slim, _) = self.slim.planner(evidence.map(), outline.scaled(SLIM));
+                    let (walls, _) = self.walls.planner(evidence.walls(), outline, steering);
+                    let (slim, _) =
+                        self.slim.planner(evidence.map(), outline.scaled(SLIM), steering);
                     up_to_the_obstacle(sensed, slim, walls, from, goal)
                 }
             };
             self.detour_delay.length = planned.as_ref().ok().map(Polyline::length);
             let blocked = planned.as_ref().err().map(PlanError::to_string);
-            step.write(&self.path, &Path::new(goal, planned.unwrap_or_default().points, blocked));
+            let mut points = planned.unwrap_or_default().points;
+            if goal != asked && blocked.is_none() {
+                points.push(asked.position());
+            }
+            step.write(&self.path, &Path::new(asked, points, blocked));
         }
         (self.planned_at, self.answered) = (step.now(), goal);
         Ok(())
     }
+}
+
+/// The goal, or if it lies beyond the grids, the nearest place that is `inset` metres inside them.
+/// From there on the way is unknown, and so taken to be straight.
+fn inside(goal: Goal, frame: &Frame, inset: f64) -> Goal {
+    let (at, inset) = (frame.to_grid(goal.position()), inset / frame.resolution());
+    let clamp = |at: f64, cells: usize| at.min(cells as f64 - inset).max(inset);
+    let near = Point::new(clamp(at.x, frame.width()), clamp(at.y, frame.height()));
+    if near == at { goal } else { Goal::new(frame.to_world(near), goal.ticket, goal.beside) }
 }
 
 /// Whether the route to the old goal will do. A tracked goal jitters, and so may differ a little.
@@ -137,6 +172,13 @@ fn is_same(old: Goal, new: Goal) -> bool {
 /// A goal that a person may occupy is replaced by the nearest free place beside it.
 fn plan(planner: &Planner, from: Point, goal: Goal) -> Result<Polyline, PlanError> {
     let beside = goal.beside || goal.ticket.is_none();
+    if beside
+        && planner.is_direct()
+        && planner.is_roomy(goal.position())
+        && let Ok(path) = planner.plan(from, goal.position())
+    {
+        return Ok(path);
+    }
     let to = if beside { planner.place_beside(from, goal.position())? } else { goal.position() };
     planner.plan(from, to)
 }
@@ -220,16 +262,17 @@ fn up_to_the_obstacle(
 
 /// A planner that is made again only when its map changes.
 #[derive(Default)]
-struct CachedPlanner(Option<(Map, Outline, Planner)>);
+struct CachedPlanner(Option<((Map, Outline, Steering), Planner)>);
 
 impl CachedPlanner {
     /// The planner for this map, and whether it is new.
-    fn planner(&mut self, map: Map, outline: Outline) -> (&Planner, bool) {
-        self.0.take_if(|(old_map, old_outline, _)| *old_map != map || *old_outline != outline);
+    fn planner(&mut self, map: Map, outline: Outline, steering: Steering) -> (&Planner, bool) {
+        let basis = (map, outline, steering);
+        self.0.take_if(|(old, _)| *old != basis);
         let changed = self.0.is_none();
-        let (.., planner) = self.0.get_or_insert_with(|| {
-            let planner = Planner::for_outline(&map, &outline);
-            (map, outline, planner)
+        let (_, planner) = self.0.get_or_insert_with(|| {
+            let planner = Planner::for_outline(&basis.0, &outline);
+            (basis, if steering == Steering::Rules { planner } else { planner.direct() })
         });
         (planner, changed)
     }

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
+use peis_files::TextFile;
 use peis_messages::Robot;
 use peis_messages::body::STANDARD_SIZE;
 use peis_schema::{Declaration, Param, Step, Trouble};
@@ -44,6 +45,10 @@ impl RobotParam {
 }
 
 fn load(file: &str, size: f64) -> Result<Robot, Trouble> {
+    // No path has a line break, and every robot file has.
+    if file.contains('\n') {
+        return Ok(Robot::parse(&TextFile::new("the parameter robot", file))?);
+    }
     if !file.is_empty() {
         return Ok(Robot::load(file)?);
     }

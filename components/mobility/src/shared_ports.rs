@@ -3,7 +3,7 @@
 use peis_navigation::{Evidence, FuzzyGrid, Pose};
 use peis_schema::{Input, Sample, Step, Trouble};
 
-use peis_messages::{Command, Estimate, Odometry, Sonar};
+use peis_messages::{Command, Estimate, Hazards, LaserScan, Odometry, Ranges, Sonar};
 
 /// Seconds between the steps of the control loop: `localization`, `behavior` and `safety`.
 pub(crate) const CONTROL_PERIOD: f64 = 0.04;
@@ -108,5 +108,42 @@ impl Perishable for Sonar {
     fn is_finite(&self) -> bool {
         self.mounts.iter().flatten().flatten().all(|mount| mount.is_finite())
             && self.ages.iter().flatten().all(|age| age.is_finite())
+    }
+}
+
+impl Perishable for Ranges {
+    const NAME: &str = "sonar scan";
+
+    fn delay(&self) -> f64 {
+        self.delay
+    }
+
+    fn is_finite(&self) -> bool {
+        self.ages.iter().all(|age| age.is_finite())
+    }
+}
+
+impl Perishable for LaserScan {
+    const NAME: &str = "lidar's scan";
+
+    fn delay(&self) -> f64 {
+        self.delay
+    }
+
+    /// A bad range spoils only its own beam.
+    fn is_finite(&self) -> bool {
+        (self.first + self.step * self.ranges.len() as f64 + self.sweep).is_finite()
+    }
+}
+
+impl Perishable for Hazards {
+    const NAME: &str = "report of the bumpers";
+
+    fn delay(&self) -> f64 {
+        self.delay
+    }
+
+    fn is_finite(&self) -> bool {
+        self.bumps.iter().chain(&self.cliffs).all(|point| point.is_finite())
     }
 }

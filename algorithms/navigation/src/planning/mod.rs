@@ -3,6 +3,7 @@
 //! The shortest path grazes every corner, which a real robot cannot follow safely. So the free
 //! space is thinned to its *skeleton*, the lines midway between obstacles. A path has three legs:
 //! onto the skeleton, along it, and off it to the goal. It is then straightened and smoothed.
+//! A [direct](Planner::direct) planner leaves out the thinning, and searches all the free space.
 
 mod search;
 mod skeleton;
@@ -62,6 +63,7 @@ pub struct Planner {
     /// The cells where the robot's centre may be, with its margin.
     passable: Grid<bool>,
     skeleton: OnceLock<Grid<bool>>,
+    is_direct: bool,
 }
 
 impl Planner {
@@ -81,7 +83,20 @@ impl Planner {
         let needed = if half > 0.0 { half + MARGIN } else { 0.0 };
         let clearance = Clearance::new(&free);
         let passable = clearance.distances().map(|&distance| f64::from(distance) > needed);
-        Self { half, turning_radius, free, clearance, passable, skeleton: OnceLock::new() }
+        let skeleton = OnceLock::new();
+        Self { half, turning_radius, free, clearance, passable, skeleton, is_direct: false }
+    }
+
+    /// The same planner, with paths that need not follow the skeleton. They go straight across
+    /// wide spaces, and prefer a narrow passage to a long way round.
+    #[must_use]
+    pub fn direct(self) -> Self {
+        Self { is_direct: true, ..self }
+    }
+
+    /// Whether it is [direct](Self::direct).
+    pub fn is_direct(&self) -> bool {
+        self.is_direct
     }
 
     /// The cells of greatest clearance, over the map's known area.
@@ -131,6 +146,11 @@ impl Planner {
         chain.map(|chain| frame.centre(chain[chain.len() - 1])).ok_or(PlanError::Unreachable)
     }
 
+    /// Whether a robot that stops here has room to turn.
+    pub fn is_roomy(&self, place: Point) -> bool {
+        self.clearance.at(place) >= self.turning_radius + STOPPING_MARGIN
+    }
+
     /// The cells that the robot's centre can reach.
     pub fn reachable(&self, from: Point) -> Result<Grid<bool>, PlanError> {
         let start = self.free_cell(from).ok_or(PlanError::StartNotFree)?;
@@ -174,9 +194,9 @@ impl Planner {
     /// The cells onto the skeleton, along it and off it. If the ends are so near each other that
     /// the direct way is shorter than the first and last leg together, it is that way instead.
     fn route(&self, start: Cell, goal: Cell) -> Option<Vec<Cell>> {
-        let skeleton = self.skeleton();
-        let onto = self.outward().to_nearest(start, |cell| skeleton[cell])?;
-        let off = self.outward().to_nearest(goal, |cell| skeleton[cell])?;
+        let ways = if self.is_direct { &self.passable } else { self.skeleton() };
+        let onto = self.outward().to_nearest(start, |cell| ways[cell])?;
+        let off = self.outward().to_nearest(goal, |cell| ways[cell])?;
 
         let tightest = self.clearance.of(start).min(self.clearance.of(goal));
         let fits = |_, to| (self.passable[to] || self.clearance.of(to) >= tightest).then_some(1.0);
@@ -188,7 +208,7 @@ impl Planner {
         }
 
         let smoother = self.smoother();
-        let unit_cost = |_, to| skeleton[to].then(|| smoother.unit_cost(self.clearance.of(to)));
+        let unit_cost = |_, to| ways[to].then(|| smoother.unit_cost(self.clearance.of(to)));
         let along = Search::new(&self.free, unit_cost).between(*onto.last()?, *off.last()?)?;
         let mut cells: Vec<Cell> =
             onto.into_iter().chain(along).chain(off.into_iter().rev()).collect();
@@ -226,6 +246,6 @@ impl Planner {
     }
 
     fn smoother(&self) -> Smoother<'_> {
-        Smoother { clearance: &self.clearance, half: self.half }
+        Smoother { clearance: &self.clearance, half: self.half, is_bold: self.is_direct }
     }
 }

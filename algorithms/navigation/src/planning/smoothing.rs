@@ -9,6 +9,8 @@ use crate::{Clearance, Point, Polyline};
 const NARROW_ROOM: f64 = 0.2;
 /// Less room than this, in metres, costs no more.
 const LEAST_ROOM: f64 = 0.02;
+/// For a bold robot, the cost of a squeeze grows only by this much for each time that it is tighter.
+const BOLD_SLOPE: f64 = 2.25;
 /// The room beside the robot, in metres, beyond which a path no longer bends to gain more.
 const AMPLE_ROOM: f64 = 0.4;
 /// The longest shortcut, in points of the path.
@@ -21,13 +23,16 @@ const PUSH: f64 = 1.5;
 pub(super) struct Smoother<'a> {
     pub(super) clearance: &'a Clearance,
     pub(super) half: f64,
+    /// Whether the robot measures well enough to take a squeeze rather than a long way round.
+    pub(super) is_bold: bool,
 }
 
 impl Smoother<'_> {
     /// What a unit of length costs at this clearance: 1 in the open, and steeply more in a squeeze.
     pub(super) fn unit_cost(&self, clearance: f64) -> f64 {
         let tightness = NARROW_ROOM / (clearance - self.half).max(LEAST_ROOM);
-        1.0 + tightness * tightness * tightness
+        let steep = tightness * tightness * tightness;
+        1.0 + if self.is_bold { steep.min(BOLD_SLOPE * tightness) } else { steep }
     }
 
     /// The path's length, weighted by [`Smoother::unit_cost`].

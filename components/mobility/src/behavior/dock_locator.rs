@@ -1,15 +1,15 @@
-//! Finds where a dock really is, from the four proximity sonars.
+//! Finds where a dock really is, from the four distances of its [`Gauge`]s.
 //!
 //! The map and the table's pose are each a few centimetres off, which is too much for docking. A
 //! Kalman filter estimates that error from the echoes of the dock's back and sides.
 
 use peis_navigation::{Point, Pose};
 
+use super::dock_gauges::{self, Gauge};
 use super::situation::Situation;
-use crate::echoes::RING_SONARS;
 use crate::kalman::Kalman;
+use peis_messages::Dock;
 use peis_messages::body::PROXIMITY;
-use peis_messages::{Dock, Reading};
 
 /// One standard deviation of where the dock is, in metres and radians, before anything is heard.
 const INITIAL_SIGMA: (f64, f64) = (0.045, 4f64.to_radians());
@@ -61,21 +61,21 @@ impl DockLocator {
     }
 
     pub(super) fn listen(&mut self, now: &Situation) {
-        let Some(table) = now.scanned_from else { return };
+        let Some((table, gauges)) = dock_gauges::read(now) else { return };
         let moved = self.last_scan.replace(table).unwrap_or(table).relative(table);
         let travel = now.footprint().sweep(moved.position().length(), moved.theta);
         let (position, heading) = (JITTER.0 + DRIFT.0 * travel, JITTER.1 + DRIFT.1 * travel);
         self.error.add_noise([position, position, heading]);
         for sonar in 0..SONARS.len() {
-            if let Some(Reading::Echo(range)) = now.pings[RING_SONARS + sonar].new_reading() {
-                self.hear(now, table, sonar, range);
+            if let Some(range) = gauges[sonar].news {
+                self.hear(now, table, &gauges, sonar, range);
             }
         }
     }
 
     /// Corrects the estimate by one echo.
-    fn hear(&mut self, now: &Situation, table: Pose, sonar: usize, range: f64) {
-        let mount = now.pings[RING_SONARS + sonar].mount;
+    fn hear(&mut self, now: &Situation, table: Pose, gauges: &[Gauge], sonar: usize, range: f64) {
+        let mount = gauges[sonar].mount;
         let (pose, outward) = (self.pose_in_dock(table), Point::polar(1.0, mount.theta));
         let Some(gap) =
             self.gaps()[sonar].filter(|_| pose.theta.abs() < 1.5 * PROXIMITY.cone / 2.0)
@@ -97,17 +97,23 @@ impl DockLocator {
             let is_taken = self.observe(at, outward, miss, RANGE_SIGMA, GATE);
             self.heard[sonar] = if is_taken { (now.time, 0) } else { (heard, rejected + 1) };
         } else if miss > 0.0 && FRONT.contains(&sonar) {
-            self.hear_end_of_side(now, pose, mount, range);
+            self.hear_end_of_side(now, pose, gauges, mount, range);
         }
     }
 
     /// A front sonar that hears something well short of the dock's back hears the near end of its
     /// side, which must then lie within the cone. That tells the offset before the table is inside.
-    fn hear_end_of_side(&mut self, now: &Situation, pose: Pose, mount: Pose, range: f64) {
+    fn hear_end_of_side(
+        &mut self,
+        now: &Situation,
+        pose: Pose,
+        gauges: &[Gauge],
+        mount: Pose,
+        range: f64,
+    ) {
         let (side, other) = if mount.y > 0.0 { (0, FRONT[1]) } else { (3, FRONT[0]) };
-        let is_across = now.pings[RING_SONARS + other]
-            .range()
-            .is_some_and(|other_range| (other_range - range).abs() < 0.1);
+        let is_across =
+            gauges[other].range.is_some_and(|other_range| (other_range - range).abs() < 0.1);
         let Some(gap) = self.gaps()[side].filter(|_| !is_across) else { return };
         let outward = Point::new(0.0, mount.y.signum());
         let edge =
@@ -127,7 +133,9 @@ impl DockLocator {
     pub(super) fn why_not_docked(&self, now: &Situation, tolerance: (f64, f64)) -> Option<String> {
         let mut expected = (0..SONARS.len()).filter(|&sonar| self.gaps()[sonar].is_some());
         if let Some(sonar) = expected.find(|&sonar| now.time - self.heard[sonar].0 > HEARD_LATELY) {
-            return Some(format!("the {} sonar does not find the dock's surface", SONARS[sonar]));
+            let (side, sensor) =
+                (SONARS[sonar], if now.pings.is_empty() { "beam" } else { "sonar" });
+            return Some(format!("the {side} {sensor} does not find the dock's surface"));
         }
         let Pose { x, y, theta } = self.pose_in_dock(now.pose);
         // Without a side surface nothing but the map says where along the wall the dock is.

@@ -8,9 +8,10 @@ use super::follow::Stretch;
 use super::give_way::Meeting;
 use super::manoeuvre::Manoeuvring;
 use super::oncoming::OncomingDetector;
+use super::predict;
 use super::situation::{Intent, Situation};
 use super::tree::{Behaviour, Tree};
-use peis_messages::{Goal, Path, Person};
+use peis_messages::{Goal, Path, Person, Steering};
 
 /// The table stops when the end of its path is this near, in metres.
 const STOP_WITHIN: f64 = 0.02;
@@ -42,6 +43,8 @@ pub(super) struct Drive {
     goal: Goal,
     within: Option<f64>,
     remaining: Option<f64>,
+    /// Metres in which the robot means to stand, so that it is slow by the time it is near enough.
+    to_stop: f64,
     stopping: bool,
     no_way_since: Option<f64>,
     unseen_since: Option<f64>,
@@ -61,6 +64,7 @@ impl Drive {
             goal: Goal::new(Point::new(x, y), Some(ticket), within.is_some()),
             within,
             remaining: None,
+            to_stop: 0.0,
             stopping: false,
             no_way_since: None,
             unseen_since: None,
@@ -128,8 +132,13 @@ impl Drive {
                 self.manoeuvring = Manoeuvring::default();
                 return meeting.step(now);
             }
-            (Some(Behaviour::Manoeuvre), _) => self.manoeuvring.velocity(now),
-            (Some(_), _) => stretch.velocity(now, tree),
+            (Some(Behaviour::Manoeuvre), _) => Ok(self.manoeuvring.velocity(now)),
+            (Some(_), _) if now.robot.steering == Steering::Rules => {
+                Ok(stretch.velocity(now, tree))
+            }
+            (Some(_), _) => {
+                predict::follow(now, &rest, stretch.remaining.min(self.to_stop).max(0.0))
+            }
             (None, _) => return Intent::wait("the behaviour follow-path is asleep"),
         };
         if let Some(place) =
@@ -173,11 +182,17 @@ impl Drive {
         self.remaining = Some(remaining);
 
         let within = self.within.or(path.goal.ticket.is_none().then_some(POLITE_DISTANCE));
-        // Both distances count, or the table would stop on the other side of a wall.
+        // Both distances count, or the table would stop on the other side of a wall. But a lidar
+        // sees only a person's front, and so the path may lead round to the back.
+        let (goal, is_person) =
+            (path.goal.position(), self.is_endless() || path.goal.ticket.is_none());
+        let is_in_view = is_person && now.has_in_view(goal);
+        let way = here.distance(goal).max(if is_in_view { 0.0 } else { remaining });
         let is_near_enough = within.is_some_and(|within| {
-            remaining.max(here.distance(path.goal.position())) <= within
-                && now.obstacles.clearance(here) > now.robot.outline.turning_radius()
+            way <= within && now.obstacles.clearance(here) > now.robot.outline.turning_radius()
         });
+        let early = within.filter(|&within| within < way).unwrap_or_default();
+        self.to_stop = remaining.min(way - early * if is_person { 0.9 } else { 0.5 });
         // Once it is braking, or has been stuck here, the table accepts being further off.
         let accepts_more = self.stopping || self.manoeuvring.has_been_stuck();
         self.stopping =

@@ -7,7 +7,7 @@
 use peis_navigation::{Obstacles, Point};
 
 use super::situation::Situation;
-use crate::safety::stoppable;
+use crate::braking::stoppable;
 use peis_messages::Velocity;
 
 /// Metres a second at the corners.

@@ -1,6 +1,6 @@
 //! Steering along a path.
 //!
-//! Two rule files each propose a velocity: one follows the path, and one avoids obstacles. A third,
+//! For a robot that steers by rules, two rule files each propose a velocity: one follows the path, and one avoids obstacles. A third,
 //! the context, says how much weight avoiding gets.
 
 use peis_navigation::{Point, Polyline};
@@ -30,7 +30,7 @@ pub(super) struct Stretch {
     /// The least room beside the table, in metres.
     pub(super) room: f64,
     /// Metres to where the table must stop.
-    remaining: f64,
+    pub(super) remaining: f64,
     /// Where the table would no longer fit.
     blocked_at: Option<Point>,
 }

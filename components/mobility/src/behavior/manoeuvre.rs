@@ -4,9 +4,10 @@ use std::collections::VecDeque;
 
 use peis_navigation::{Manoeuvre, Move, Point, Polyline, Pose, wrap_angle};
 
+use super::predict;
 use super::rulebook::RuleFile;
 use super::situation::{Intent, Situation};
-use peis_messages::Velocity;
+use peis_messages::{Steering, Velocity};
 
 /// A turn is complete within this many radians, and a straight move within this many metres.
 const HEADING_TOLERANCE: f64 = 1f64.to_radians();
@@ -21,7 +22,7 @@ const STUCK_PATIENCE: f64 = 0.6;
 const SEARCH_AGAIN: f64 = 2.0;
 /// A manoeuvre is planned with this much more margin than it is driven with, in metres.
 const SLACK: f64 = 0.01;
-/// Nothing looks backward, so at first the table backs less than the distance that people keep.
+/// Where nothing looks backward, at first the table backs less than the distance that people keep.
 /// After so many seconds in one place, when anyone behind it has stepped away, it backs further.
 const SHORT_REVERSE: f64 = 0.17;
 const LONG_REVERSE: f64 = 3.0;
@@ -77,31 +78,32 @@ impl Manoeuvring {
             return Intent::Done;
         };
         let path = vec![line.position(), line.advanced(slack + 1.0, 0.0).position()].into();
-        let allowed = self.guard_or_search(now, wanted, &path, (0.0, slack));
+        let allowed = self.guard_or_search(now, Ok(wanted), &path, (0.0, slack));
         allowed.map_or_else(|| Intent::wait("there is no room to turn"), Intent::Move)
     }
 
     /// Lets as much of `wanted` through as is safe. If that is nothing, it searches for a way to
-    /// the stretch `rejoin` of the path.
+    /// the stretch `rejoin` of the path. An `Err` is a velocity that is known to lead nowhere.
     pub(super) fn guard_or_search(
         &mut self,
         now: &Situation,
-        wanted: Velocity,
+        wanted: Result<Velocity, Velocity>,
         path: &Polyline,
         rejoin: (f64, f64),
     ) -> Option<Velocity> {
         let here = now.pose.position();
         self.stuck.take_if(|(there, _)| there.distance(here) > SAME_PLACE);
+        let (leads_on, Ok(wanted) | Err(wanted)) = (wanted.is_ok(), wanted);
         let allowed = now.guarded(wanted);
         let speed = |velocity: Velocity| now.footprint().sweep(velocity.forward, velocity.turn);
-        if now.hold.is_none() && speed(allowed) >= STUCK_SPEED.min(speed(wanted)) {
+        if leads_on && now.hold.is_none() && speed(allowed) >= STUCK_SPEED.min(speed(wanted)) {
             self.search_at = None;
             return Some(allowed);
         }
         if now.time >= *self.search_at.get_or_insert(now.time + STUCK_PATIENCE) {
             let (_, since) = *self.stuck.get_or_insert((here, now.time));
-            let reverse =
-                if now.time - since > LONG_REVERSE_AFTER { LONG_REVERSE } else { SHORT_REVERSE };
+            let is_clear_behind = now.looks_behind() || now.time - since > LONG_REVERSE_AFTER;
+            let reverse = if is_clear_behind { LONG_REVERSE } else { SHORT_REVERSE };
             self.moves = search(now, path, rejoin, reverse).unwrap_or_default().into();
             self.search_at = Some(now.time + SEARCH_AGAIN);
         }
@@ -131,12 +133,23 @@ pub(super) fn carry_out(planned: Move, pose: Pose, now: &Situation) -> Option<Ve
         Move::Straight(end) => {
             let Pose { x, y, theta } = end.relative(pose);
             let toward_line = (y / STEERING.0).atan().clamp(-STEERING.1, STEERING.1) * x.signum();
-            let inputs = [("remaining", -x), ("skew", (theta - toward_line).to_degrees())];
-            (x.abs() > DISTANCE_TOLERANCE).then(|| now.rules.velocity(RuleFile::Straight, &inputs))
+            let skew = theta - toward_line;
+            (x.abs() > DISTANCE_TOLERANCE).then(|| match now.robot.steering {
+                Steering::Rules => {
+                    let inputs = [("remaining", -x), ("skew", skew.to_degrees())];
+                    now.rules.velocity(RuleFile::Straight, &inputs)
+                }
+                _ => predict::straight(now.robot, -x, skew),
+            })
         }
     }
 }
 
 pub(super) fn turn_by(bearing: f64, now: &Situation) -> Velocity {
-    now.rules.velocity(RuleFile::Align, &[("bearing", bearing.to_degrees())])
+    match now.robot.steering {
+        Steering::Rules => {
+            now.rules.velocity(RuleFile::Align, &[("bearing", bearing.to_degrees())])
+        }
+        _ => predict::turn_by(now.robot, bearing),
+    }
 }

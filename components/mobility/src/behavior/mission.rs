@@ -5,6 +5,7 @@ use peis_navigation::Pose;
 use peis_schema::{Bid, Job};
 
 use super::dock::Docking;
+use super::dock_gauges;
 use super::drive::Drive;
 use super::manoeuvre::Manoeuvring;
 use super::push::Pushing;
@@ -13,7 +14,7 @@ use super::situation::{Intent, Situation};
 use super::stall_detector::StallDetector;
 use super::tree::{Behaviour, Tree};
 use super::undock::Undocking;
-use peis_messages::{Activity, Dock, RoamRequest};
+use peis_messages::{Activity, Dock, RoamRequest, Robot};
 
 /// What is still to do once the table is out of any dock.
 #[derive(Default)]
@@ -70,6 +71,19 @@ impl Mission {
                 Activity::Pushing
             }
             _ => Activity::Driving,
+        }
+    }
+
+    /// Why this robot cannot do the task at all, if it cannot.
+    pub(super) fn why_impossible(&self, robot: &Robot) -> Option<&'static str> {
+        match self.stages.last_stage.as_ref()? {
+            LastStage::Dock(..) if !dock_gauges::are_fitted(robot) => {
+                Some("docking needs a lidar, or four short-range sonars like the table's")
+            }
+            LastStage::Push(_) if robot.has_bumpers => {
+                Some("a robot with bumpers cannot push, since a pressed bumper stops it")
+            }
+            _ => None,
         }
     }
 

@@ -1,13 +1,14 @@
-//! The component `behavior`: serves the table's tasks, and turns paths and sonar echoes into
+//! The component `behavior`: serves the table's tasks, and turns paths and readings into
 //! velocities.
 //!
 //! The [`TaskServer`] turns a request into a [`Mission`], the one task that is running. In each
 //! step the mission wakes the behaviours of the [`Tree`] that it needs, and the one that wins
 //! answers with an [`Intent`]: move, wait, done or fail. A behaviour is a small state machine,
-//! which takes its speeds from the fuzzy rules of the [`Rulebook`].
+//! which takes its speeds from the fuzzy rules of the [`Rulebook`], or from the robot's limits.
 
 mod by_hand;
 mod dock;
+mod dock_gauges;
 mod dock_locator;
 mod drive;
 mod echo_slowdown;
@@ -17,6 +18,7 @@ mod give_way;
 mod manoeuvre;
 mod mission;
 mod oncoming;
+mod predict;
 mod push;
 mod requests;
 mod reverse_limit;
@@ -28,7 +30,7 @@ mod task_server;
 mod tree;
 mod undock;
 
-use peis_navigation::{FuzzyGrid, Side};
+use peis_navigation::{FuzzyGrid, Obstacles, Side};
 use peis_schema::{Declaration, Input, Latch, Output, Param, Schema, Step, Trouble};
 
 use self::drive::Drive;
@@ -37,13 +39,13 @@ use self::mission::Mission;
 use self::reverse_limit::ReverseLimit;
 use self::rulebook::Rulebook;
 pub use self::rulebook::rule_files;
-use self::situation::{Intent, Situation};
+use self::situation::{Intent, Seen, Situation};
 use self::task_server::TaskServer;
 use self::tree::{Behaviour, Tree};
-use crate::echoes::{EchoFilter, Pings};
 use crate::robot_param::RobotParam;
+use crate::sensing::{News, Senses, odometry_frame};
 use crate::shared_ports::{COMMAND_LIFETIME, CONTROL_PERIOD, age, current, evidence, pose_then};
-use peis_messages::{Activity, Command, Estimate, Goal, Path, Person, Sonar, State, Velocity};
+use peis_messages::{Activity, Command, Estimate, Goal, Path, Person, State, Steering, Velocity};
 
 /// Seconds for which a path or a grid is used.
 const PLAN_LIFETIME: f64 = 2.5;
@@ -59,7 +61,7 @@ pub(crate) struct Controller {
     side: Param<Side>,
     rules_folder: Param<String>,
     pose: Input<Estimate>,
-    sonar: Input<Sonar>,
+    senses: Senses,
     empty: Input<FuzzyGrid>,
     occupied: Input<FuzzyGrid>,
     path: Input<Path>,
@@ -77,21 +79,20 @@ pub(crate) struct Controller {
     echo_slowdown: EchoSlowdown,
     reverse_limit: ReverseLimit,
     rules: Rulebook,
-    echo_filter: EchoFilter,
-    pings: Option<Pings>,
     pose_copied_at: f64,
 }
 
 impl Schema for Controller {
     fn declare(it: &mut Declaration) -> Self {
         it.uses::<Side>();
-        it.summary("Navigates, docks and undocks the table by fuzzy rules").period(CONTROL_PERIOD);
+        it.summary("Navigates, docks and undocks the table or any other robot")
+            .period(CONTROL_PERIOD);
         Self {
             robot: RobotParam::declare(it),
             side: it.param("side", Side::Right, "", "where to pass people: right, left or none"),
             rules_folder: it.param("rules", String::new(), "", "a folder of rule files, read live"),
             pose: it.input("pose", "where the table is"),
-            sonar: it.input("sonar", "one reading from each sonar"),
+            senses: Senses::declare(it),
             empty: it.input("empty", "how surely each cell is empty"),
             occupied: it.input("occupied", "how surely each cell is occupied"),
             path: it.input("path", "the path planner's way to the goal"),
@@ -108,8 +109,6 @@ impl Schema for Controller {
             echo_slowdown: EchoSlowdown::default(),
             reverse_limit: ReverseLimit::default(),
             rules: Rulebook::built_in(),
-            echo_filter: EchoFilter::default(),
-            pings: None,
             pose_copied_at: f64::NEG_INFINITY,
         }
     }
@@ -118,13 +117,8 @@ impl Schema for Controller {
         self.tree.begin(step);
         self.rules.refresh(&step.param(&self.rules_folder), step.now());
         let estimate = current(step, &self.pose).ok();
-        if let Ok(robot) = self.robot.get(step) {
-            let velocity =
-                estimate.as_ref().map(|estimate| estimate.odometry.velocity).unwrap_or_default();
-            for scan in step.arrivals(&self.sonar) {
-                self.pings = Some(self.echo_filter.listen(&robot, &scan, velocity));
-            }
-        }
+        let robot = self.robot.get(step);
+        let news = robot.map(|robot| self.senses.listen_at(step, &robot, &self.pose));
         if let Some(estimate) = &estimate
             && step.now() - self.pose_copied_at >= POSE_EVERY
         {
@@ -139,7 +133,7 @@ impl Schema for Controller {
             self.tasks.abort(step, "someone drives the table by hand");
         }
         // A person can still drive a table that is lost or lacks an input, to rescue it.
-        let intent = match (self.intent(step, manual), manual) {
+        let intent = match (self.intent(step, &news.unwrap_or_default(), manual), manual) {
             (Ok(Intent::Wait(_)) | Err(_), Some(wanted)) => {
                 Ok(Intent::Move(by_hand::without_a_pose(wanted)))
             }
@@ -163,11 +157,18 @@ impl Schema for Controller {
 
 impl Controller {
     /// What the winning behaviour wants, if every input that it needs is there.
-    fn intent(&mut self, step: &Step, manual: Option<Velocity>) -> Result<Intent, Trouble> {
+    fn intent(
+        &mut self,
+        step: &Step,
+        news: &News,
+        manual: Option<Velocity>,
+    ) -> Result<Intent, Trouble> {
         let robot = &*self.robot.get(step)?;
         let estimate = current(step, &self.pose)?;
-        current(step, &self.sonar)?;
-        let pings = self.pings.as_ref().ok_or_else(|| Trouble::waiting("no scan has come yet"))?;
+        if let Some(cause) = self.tasks.mission.as_ref().and_then(|it| it.why_impossible(robot)) {
+            return Ok(Intent::Fail(cause.into()));
+        }
+        self.senses.check(step, robot)?;
         let (empty, occupied) = (step.require(&self.empty)?, step.require(&self.occupied)?);
         if occupied.age() > PLAN_LIFETIME {
             return Err(Trouble::waiting(format!("the grids are older than {PLAN_LIFETIME} s")));
@@ -189,21 +190,26 @@ impl Controller {
         let people = step.latest(&self.people).filter(|people| people.age() < PEOPLE_LIFETIME);
         let hold = step.latest(&self.hold);
         let (pose, evidence) = (pose_then(&estimate, 0.0), evidence(&empty, &occupied)?);
-        let now = Situation {
+        let (frame, is_new) = (odometry_frame(&estimate), !news.sweeps.is_empty());
+        let mut now = Situation {
             time: step.now(),
             robot,
             side: step.param(&self.side),
             rules: &self.rules,
             pose,
             estimate: &estimate,
-            pings,
-            scanned_from: step.fresh(&self.sonar).map(|scan| pose_then(&estimate, age(&scan))),
+            pings: self.senses.pings(),
+            scanned_from: news.pings.last().map(|(age, _)| pose_then(&estimate, *age)),
+            seen: self.senses.sweep().map(|sweep| Seen { sweep, frame, is_new }),
+            hazards: self.senses.hazards(),
             evidence,
-            obstacles: evidence.obstacles_near(pose, robot.outline.turning_radius() + SIGHT),
+            obstacles: Obstacles::default(),
             people: people.as_ref().map_or(&[], |people| people.as_slice()),
             path: path.as_deref(),
             hold: hold.as_ref().and_then(|cause| cause.as_deref()),
         };
+        let sight = if robot.steering == Steering::Rules { SIGHT } else { predict::sight(robot) };
+        now.obstacles = now.obstacles_near(robot.outline.turning_radius() + sight);
         let inside = self.tasks.dock_around(pose);
         self.echo_slowdown.listen(&now);
         let intent = match (manual, &mut self.tasks.mission) {
@@ -213,8 +219,12 @@ impl Controller {
         };
         let is_driving =
             self.tasks.mission.as_ref().map(Mission::activity) == Some(Activity::Driving);
+        let intent = match now.backing_off() {
+            Some(back) if is_driving && matches!(intent, Intent::Move(_) | Intent::Wait(_)) => back,
+            _ => intent,
+        };
         // With no tracked people, nothing tells whether someone stands behind the table.
-        let intent = if is_driving && people.is_none() {
+        let intent = if is_driving && people.is_none() && !now.looks_behind() {
             self.reverse_limit.limit(intent, &now)
         } else {
             intent

@@ -6,7 +6,6 @@ use std::ops::RangeInclusive;
 use peis_navigation::Point;
 
 use super::situation::Situation;
-use crate::echoes::RING_SONARS;
 use peis_messages::Reading;
 
 /// A sonar of the ring that looks less than this far aside, in radians, looks ahead.
@@ -21,7 +20,7 @@ const STEADY: f64 = 0.35;
 #[derive(Default)]
 pub(super) struct OncomingDetector {
     /// When and where each sonar's last echoes came from, newest last.
-    echoes: [VecDeque<(f64, Point)>; RING_SONARS],
+    echoes: Vec<VecDeque<(f64, Point)>>,
 }
 
 impl OncomingDetector {
@@ -30,8 +29,11 @@ impl OncomingDetector {
         let table = now.scanned_from?;
         let is_steady = now.estimate.odometry.velocity.turn.abs() < STEADY;
         let mut person = None;
+        self.echoes.resize_with(now.pings.len(), VecDeque::new);
         let sonars = now.pings.iter().zip(&mut self.echoes);
-        for (ping, echoes) in sonars.filter(|(ping, _)| ping.mount.theta.abs() < AHEAD) {
+        for (ping, echoes) in
+            sonars.filter(|(ping, _)| ping.is_ring() && ping.mount.theta.abs() < AHEAD)
+        {
             let range = match ping.new_reading() {
                 Some(Reading::Echo(range)) if is_steady => range,
                 None => continue,

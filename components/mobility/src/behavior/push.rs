@@ -5,7 +5,6 @@ use peis_navigation::{Point, Polyline, Pose};
 
 use super::manoeuvre::Manoeuvring;
 use super::situation::{Intent, PERSON_RADIUS, Situation};
-use crate::safety::stoppable;
 use peis_messages::Velocity;
 use peis_messages::body::PUSHING_SPEED;
 
@@ -61,13 +60,7 @@ impl Pushing {
                     .obstacles
                     .only(|point| now.pose.to_local(point).x < -now.robot.outline.back());
                 let back = Velocity { forward: -PUSHING_SPEED, turn: 0.0 };
-                return match stoppable(
-                    now.robot,
-                    back,
-                    &now.with_people_behind(behind),
-                    now.footprint(),
-                    now.pose,
-                ) {
+                return match now.short_of(back, &now.with_people_behind(behind)) {
                     allowed if allowed != Velocity::STOP && from.distance(here) < BACK_OFF => {
                         Intent::Move(allowed)
                     }
@@ -98,13 +91,7 @@ fn creep(rest: &Polyline, now: &Situation) -> Intent {
     let curvature = (2.0 * aim.y / aim.dot(aim).max(LOOK_AHEAD * LOOK_AHEAD))
         .clamp(-MOST_CURVATURE, MOST_CURVATURE);
     let wanted = Velocity { forward: PUSHING_SPEED, turn: PUSHING_SPEED * curvature };
-    match stoppable(
-        now.robot,
-        wanted,
-        &now.evidence.walls_near(now.pose, 2.0 * half),
-        now.footprint(),
-        now.pose,
-    ) {
+    match now.short_of(wanted, &now.evidence.walls_near(now.pose, 2.0 * half)) {
         Velocity::STOP => Intent::wait("a wall is in the way"),
         allowed => Intent::Move(allowed),
     }

@@ -3,21 +3,37 @@
 use peis_navigation::{Evidence, Obstacles, Outline, Point, Pose, Side};
 
 use super::rulebook::Rulebook;
-use crate::echoes::{Ping, Pings};
-use crate::safety::stoppable;
+use crate::braking;
+use crate::echoes::Ping;
+use crate::safety::UNWATCHED_REVERSE;
+use crate::sensing::{Sweep, View};
 use peis_messages::Robot;
-use peis_messages::{Estimate, Path, Person, Velocity};
+use peis_messages::{Estimate, Hazards, Path, Person, Steering, Velocity};
 
 /// Metres.
 pub(super) const PERSON_RADIUS: f64 = 0.22;
 /// The gap, in metres, that the table keeps to everything on its grids.
 const MARGIN: f64 = 0.035;
+/// Metres by which it may near what is within that gap already, so that it can drive along it.
+pub(super) const SLACK: f64 = 1e-3;
 /// A table slower than this, in metres a second at its corners, stands still.
 const AT_REST: f64 = 0.004;
+/// The same for other robots, whose gyros and encoders are never quite quiet.
+const NEARLY_AT_REST: f64 = 0.02;
 /// Seconds without a fix after which the table is reckoning blind.
 const FIX_LOST: f64 = 0.3;
 /// Seconds after which no more fix is expected: outages are shorter, so this is a blind patch.
 const LONGEST_OUTAGE: f64 = 5.5;
+
+/// The lidar's latest scan.
+#[derive(Clone, Copy)]
+pub(super) struct Seen<'a> {
+    pub(super) sweep: &'a Sweep,
+    /// Where its frame, the odometry's, lies on the map.
+    pub(super) frame: Pose,
+    /// Whether it came since the last step.
+    pub(super) is_new: bool,
+}
 
 pub(super) struct Situation<'a> {
     pub(super) time: f64,
@@ -28,11 +44,13 @@ pub(super) struct Situation<'a> {
     pub(super) pose: Pose,
     pub(super) estimate: &'a Estimate,
     /// Each sonar's latest firing.
-    pub(super) pings: &'a Pings,
+    pub(super) pings: &'a [Ping],
     /// Where the table stood at that scan, if that was since the last step.
     pub(super) scanned_from: Option<Pose>,
+    pub(super) seen: Option<Seen<'a>>,
+    pub(super) hazards: &'a Hazards,
     pub(super) evidence: Evidence<'a>,
-    /// What the grids show around the table.
+    /// What the grids and the lidar show around the table.
     pub(super) obstacles: Obstacles,
     pub(super) people: &'a [Person],
     pub(super) path: Option<&'a Path>,
@@ -45,14 +63,58 @@ impl Situation<'_> {
         self.robot.outline.with_margin(MARGIN)
     }
 
-    /// The believed echoes, in the table's frame.
+    /// The believed echoes and the lidar's near hits, in the table's frame.
     pub(super) fn echoes(&self) -> impl Iterator<Item = Point> {
-        self.pings.iter().filter_map(Ping::point)
+        let hits = self.hits(self.robot.outline.turning_radius() + 1.0);
+        self.pings.iter().filter_map(Ping::point).chain(hits.map(|hit| self.pose.to_local(hit)))
     }
 
-    /// What the grids show to a table that moves up to so many metres.
+    /// The lidar's hits within `reach` metres, on the map.
+    fn hits(&self, reach: f64) -> impl Iterator<Item = Point> {
+        self.seen.into_iter().flat_map(move |Seen { sweep, frame, .. }| {
+            let near = sweep.obstacles_near(frame.to_local(self.pose.position()), reach);
+            near.map(move |hit| frame.to_world(hit))
+        })
+    }
+
+    /// What stands within `reach` metres. Where a lidar looks, its hits are fresher and more exact
+    /// than the cells that they have marked, so there the grids add only what it cannot see.
+    pub(super) fn obstacles_near(&self, reach: f64) -> Obstacles {
+        let mut known = self.evidence.obstacles_near(self.pose, reach);
+        if let Some(Seen { sweep, frame, .. }) = self.seen.filter(|_| self.pings.is_empty()) {
+            known = known.only(|cell| {
+                self.evidence.is_wall(cell) || sweep.view(frame.to_local(cell)) != View::Watched
+            });
+        }
+        known.and(self.hits(reach), 0.0)
+    }
+
+    /// Whether the lidar shows nothing between the robot and a person.
+    pub(super) fn has_in_view(&self, person: Point) -> bool {
+        let here = self.pose.position();
+        let is_between = |it: Point| {
+            it.distance(person) > 2.0 * PERSON_RADIUS
+                && it.nearest_on_segment(here, person).distance(it) < PERSON_RADIUS / 2.0
+        };
+        self.seen.is_some() && !self.hits(here.distance(person)).any(is_between)
+    }
+
+    pub(super) fn looks_behind(&self) -> bool {
+        self.seen.is_some_and(|seen| seen.sweep.looks_behind())
+    }
+
+    /// Backs away from a bump or a cliff ahead, until it is no longer felt.
+    pub(super) fn backing_off(&self) -> Option<Intent> {
+        let mut felt = self.hazards.bumps.iter().chain(&self.hazards.cliffs);
+        let is_ahead = felt.clone().any(|it| it.x > 0.0) && felt.all(|it| it.x > 0.0);
+        let back = Velocity { forward: -UNWATCHED_REVERSE, turn: 0.0 };
+        is_ahead.then(|| self.move_or_wait(back, "there is no room to back off"))
+    }
+
+    /// What stands in the way of a table that moves up to so many metres.
     pub(super) fn obstacles_within(&self, metres: f64) -> Obstacles {
-        self.evidence.obstacles_near(self.pose, metres + self.robot.outline.half_width() * 2.0)
+        let outline = &self.robot.outline;
+        self.obstacles_near(metres + outline.turning_radius().max(outline.half_width() * 2.0))
     }
 
     /// Adds the tracked people whom no sonar can hear.
@@ -64,10 +126,15 @@ impl Situation<'_> {
     /// `wanted`, slowed so that the table can stop short of everything that it knows of.
     pub(super) fn guarded(&self, wanted: Velocity) -> Velocity {
         if wanted.forward < 0.0 {
-            let obstacles = self.with_people_behind(self.obstacles.clone());
-            return stoppable(self.robot, wanted, &obstacles, self.footprint(), self.pose);
+            return self.short_of(wanted, &self.with_people_behind(self.obstacles.clone()));
         }
-        stoppable(self.robot, wanted, &self.obstacles, self.footprint(), self.pose)
+        self.short_of(wanted, &self.obstacles)
+    }
+
+    /// The same, for these obstacles alone.
+    pub(super) fn short_of(&self, wanted: Velocity, obstacles: &Obstacles) -> Velocity {
+        let moving = self.estimate.odometry.velocity;
+        braking::allowed(self.robot, moving, wanted, obstacles, self.footprint(), self.pose, SLACK)
     }
 
     pub(super) fn move_or_wait(&self, wanted: Velocity, cause: &str) -> Intent {
@@ -83,7 +150,8 @@ impl Situation<'_> {
 
     pub(super) fn is_at_rest(&self) -> bool {
         let Velocity { forward, turn } = self.estimate.odometry.velocity;
-        self.footprint().sweep(forward, turn) < AT_REST
+        let limit = if self.robot.steering == Steering::Rules { AT_REST } else { NEARLY_AT_REST };
+        self.footprint().sweep(forward, turn) < limit
     }
 
     /// Whether the pose may be off by `tolerance` metres, and waiting for a fix is likely to help.

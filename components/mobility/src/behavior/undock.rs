@@ -5,7 +5,6 @@ use peis_navigation::{Move, Point, Pose};
 use super::dock_locator::DockLocator;
 use super::manoeuvre::carry_out;
 use super::situation::{Intent, Situation};
-use crate::safety::stoppable;
 use peis_messages::{Dock, Velocity};
 
 /// Seconds for which the table listens for the dock's true axis before it moves.
@@ -46,7 +45,7 @@ pub(super) fn back_out(dock_locator: &DockLocator, now: &Situation) -> Intent {
         |local: Point| local.x < -outline.back() && local.y.abs() < outline.half_width();
     let behind =
         now.with_people_behind(now.obstacles.only(|point| is_behind(now.pose.to_local(point))));
-    match stoppable(now.robot, wanted, &behind, now.footprint(), now.pose) {
+    match now.short_of(wanted, &behind) {
         Velocity::STOP if pose.x - end.x < NEARLY_OUT => now.come_to_rest(),
         Velocity::STOP => Intent::wait("something stands behind the table"),
         allowed => Intent::Move(allowed),

@@ -1,26 +1,31 @@
-//! Fuses odometry with position fixes, and with echoes from walls while there is no fix.
+//! Fuses odometry with position fixes, with echoes from walls while there is no fix, and with a
+//! lidar's scans.
 
 mod drift;
 mod filter;
 mod fit;
+mod matching;
+mod reckoning;
 mod trust;
 mod walls;
 
 use std::ops::Range;
 
 use peis_navigation::{Grid, Map, Pose};
-use peis_schema::{Declaration, Input, Output, Schema, Step, Trouble};
+use peis_schema::{Declaration, Input, Output, Param, Schema, Step, Trouble};
 
 use self::drift::{Drift, Verdict};
 use self::filter::{Filter, Spread};
 use self::fit::Heard;
+use self::matching::Matcher;
 use self::trust::Trust;
-use crate::echoes::{EchoFilter, Health, Pings, SONARS};
+use crate::echoes::{Health, Pings, SONARS};
 use crate::robot_param::RobotParam;
+use crate::sensing::Senses;
 use crate::shared_ports::{CONTROL_PERIOD, MEASUREMENT_LIFETIME, Perishable, age, current};
 use peis_messages::Robot;
 use peis_messages::body::RING;
-use peis_messages::{Estimate, Fix, Odometry, Sonar};
+use peis_messages::{Estimate, Fix, Odometry};
 
 /// The noise of one fix.
 const FIX_NOISE: Spread = Spread { position: 0.04, heading: 1.2f64.to_radians() };
@@ -47,14 +52,17 @@ const NEW_VIEW: f64 = 0.005;
 
 pub(crate) struct Localization {
     robot: RobotParam,
+    is_mapless: Param<bool>,
+    reckoned: Option<Estimate>,
     odometry: Input<Odometry>,
     fix: Input<Fix>,
-    sonar: Input<Sonar>,
+    senses: Senses,
     map: Input<Map>,
     start: Input<Pose>,
     remembered: Input<Estimate>,
     pose: Output<Estimate>,
-    echo_filter: EchoFilter,
+    /// For a robot with a lidar, once there is a map.
+    matcher: Option<Matcher>,
     free: Option<Grid<bool>>,
     track: Option<Track>,
 }
@@ -80,14 +88,16 @@ impl Schema for Localization {
         it.period(CONTROL_PERIOD);
         Self {
             robot: RobotParam::declare(it),
+            is_mapless: it.param("mapless", false, "", "there is no map: pass the odometry on"),
+            reckoned: None,
             odometry: it.input("odometry", "the pose by dead reckoning"),
-            fix: it.input("fix", "a measured pose, whenever there is one"),
-            sonar: it.input("sonar", "optional: echoes, matched to the map between fixes"),
+            fix: it.input("fix", "optional: a measured pose, whenever there is one"),
+            senses: Senses::declare(it),
             map: it.input("map", "optional: the walls and heavy furniture"),
             start: it.input("start", "optional: where the table is switched on"),
             remembered: it.input("remembered", "optional: a copy of the pose, for after a restart"),
             pose: it.output("pose", "where the table is, and how surely"),
-            echo_filter: EchoFilter::default(),
+            matcher: None,
             free: None,
             track: None,
         }
@@ -96,9 +106,21 @@ impl Schema for Localization {
     fn step(&mut self, step: &mut Step) -> Result<(), Trouble> {
         if let Some(map) = step.fresh(&self.map) {
             self.free = map.known_area().map(|known| known.map(|cell| cell.is_free()));
+            self.matcher = None;
         }
         let robot = &*self.robot.get(step)?;
+        let news = self.senses.listen(step, robot, &self.odometry, |odometry| *odometry);
         let odometry = current(step, &self.odometry)?;
+        if step.param(&self.is_mapless) {
+            let last = self.reckoned.or(step.latest(&self.remembered).map(|it| *it));
+            let estimate = reckoning::follow(last.filter(Estimate::is_finite), &odometry);
+            step.write(&self.pose, &self.reckoned.insert(estimate).delayed(age(&odometry)));
+            return Ok(());
+        }
+        self.matcher.take_if(|_| robot.lidar.is_none());
+        if robot.lidar.is_some() && self.matcher.is_none() && self.free.is_some() {
+            self.matcher = step.latest(&self.map).and_then(|map| Matcher::new(&map));
+        }
         if self.track.is_none() {
             self.track = self.first_track(step, &odometry);
         }
@@ -116,12 +138,20 @@ impl Schema for Localization {
                 track.take_fix(fix.pose.compose(travelled_since(fix.age())), fix.time());
             }
         }
-        for scan in step.arrivals(&self.sonar) {
-            let pings = self.echo_filter.listen(robot, &scan, odometry.velocity);
+        if let Some(matcher) = &mut self.matcher {
+            for sweep in &news.sweeps {
+                if matcher.correct(&mut track.filter, sweep, odometry.pose) {
+                    track.last_fix = track.last_fix.max(sweep.time);
+                }
+            }
+        }
+        for (scan_age, pings) in news.pings {
             let Some(free) = &self.free else { continue };
-            let travelled = travelled_since(age(&scan));
-            let scanned_at = step.now() - age(&scan);
-            track.check_against(free, &pings, travelled, scanned_at);
+            let travelled = travelled_since(scan_age);
+            let scanned_at = step.now() - scan_age;
+            if pings.len() == SONARS {
+                track.check_against(free, &pings, travelled, scanned_at);
+            }
             let is_trusted = !track.trust.is_lost() && !track.trust.is_in_doubt();
             if step.now() - track.last_fix > WALLS_AFTER && is_trusted && track.has_new_view(robot)
             {
@@ -137,6 +167,10 @@ impl Schema for Localization {
         estimate.fix_age = fix_age;
         estimate.lost = track.trust.is_lost() || spread.position > LOST_SIGMA;
         estimate.in_doubt = track.trust.is_in_doubt() || have_fixes_ended;
+        if let Some(matcher) = &self.matcher {
+            estimate.lost |= matcher.is_lost();
+            estimate.in_doubt |= matcher.is_in_doubt();
+        }
         estimate.odometry = *odometry;
         if !estimate.is_finite() {
             self.track = None;
@@ -153,12 +187,14 @@ impl Localization {
         let remembered = step.latest(&self.remembered).filter(|estimate| estimate.is_finite());
         let fix = step.latest(&self.fix).filter(|fix| fix.age() < MEASUREMENT_LIFETIME);
         let has_not_moved = now.pose == Pose::default() && (now.epoch == 0 || fix.is_none());
-        let start = step.latest(&self.start).filter(|_| has_not_moved);
+        // A lidar tells whether the robot is really there, so its odometry need not.
+        let is_checked = self.matcher.is_some();
+        let start = step.latest(&self.start).filter(|_| has_not_moved || is_checked);
         let was_lost = remembered.as_ref().is_some_and(|estimate| estimate.lost);
         let (pose, spread, odometry) = if let Some(estimate) = remembered {
             (estimate.pose, UNMEASURED, estimate.odometry)
         } else if let Some(start) = start.filter(|start| start.is_finite()) {
-            (*start, START_SPREAD, *now)
+            (*start, if is_checked { UNMEASURED } else { START_SPREAD }, *now)
         } else {
             (fix?.pose, FIX_NOISE, *now)
         };

@@ -3,10 +3,11 @@
 //! Hearing nothing means free space only if the sonar works and has fired lately. So a failed sonar
 //! blocks every motion into its cone, and old readings slow the table down.
 
-use peis_navigation::{Point, Pose};
 use peis_schema::Trouble;
 
-use super::{MARGIN, REACTION_TIME, rim, speed_to_stop_within};
+use super::MARGIN;
+use super::edge::moves_outward;
+use crate::braking::{REACTION_TIME, speed_to_stop_within};
 use crate::echoes::{Health, Ping, Pings, RING_SONARS, SONARS};
 use peis_messages::Robot;
 use peis_messages::Velocity;
@@ -15,25 +16,24 @@ use peis_messages::Velocity;
 const SUDDEN_GAP: f64 = 0.3;
 /// By how many seconds a second a reading's worst age is forgotten.
 const FORGETTING: f64 = 0.1;
-/// Metres a second below which an edge does not count as moving outward.
-const STILL: f64 = 1e-6;
 
 #[derive(Default)]
 pub(super) struct Coverage {
-    pings: Option<Pings>,
+    pings: Pings,
     /// How old each sonar's reading has lately been at worst, in seconds. The age itself falls at
     /// every firing, and a speed that followed it would lurch.
-    worst_ages: [f64; SONARS],
+    worst_ages: Vec<f64>,
 }
 
 impl Coverage {
     pub(super) fn note_scan(&mut self, pings: Pings) {
-        self.pings = Some(pings);
+        self.worst_ages.resize(pings.len(), 0.0);
+        self.pings = pings;
     }
 
     /// Call in each step, with the age of the last scan and the seconds since the last step.
     pub(super) fn note_age(&mut self, scan_age: f64, elapsed: f64) {
-        for (worst, ping) in self.worst_ages.iter_mut().zip(self.pings.iter().flatten()) {
+        for (worst, ping) in self.worst_ages.iter_mut().zip(&self.pings) {
             let age = if ping.health == Health::Working { scan_age + ping.age } else { 0.0 };
             *worst = age.max(*worst - FORGETTING * elapsed);
         }
@@ -46,9 +46,7 @@ impl Coverage {
 
     /// With no ring at all the table does not even back or turn.
     pub(super) fn check_ring(&self) -> Result<(), Trouble> {
-        if self.pings.is_none() {
-            Err(Trouble::waiting("the sonars have not looked around yet"))
-        } else if self.working().all(|sonar| sonar >= RING_SONARS) {
+        if self.working().all(|sonar| !self.pings[sonar].is_ring()) {
             Err(Trouble::failed("no sonar of the ring is fitted and works"))
         } else {
             Ok(())
@@ -62,7 +60,7 @@ impl Coverage {
             match ping.health {
                 Health::Working => worst_age = worst_age.max(self.worst_ages[sonar]),
                 Health::Failed => {
-                    let name = name(sonar);
+                    let name = self.name(sonar);
                     return Err(Trouble::failed(format!(
                         "{name} watches that way, and gives no valid, fresh reading"
                     )));
@@ -71,11 +69,14 @@ impl Coverage {
             }
         }
         let ahead = Velocity { forward: 1.0, turn: 0.0 };
-        let looks_ahead = |(sonar, ping): (usize, &Ping)| {
-            sonar < RING_SONARS && ping.health == Health::Working && moves_into(ping, robot, ahead)
+        let looks_ahead = |(_, ping): (usize, &Ping)| {
+            ping.is_ring() && ping.health == Health::Working && moves_into(ping, robot, ahead)
         };
-        if wanted.forward > 0.0 && !self.sonars().any(looks_ahead) {
+        if wanted.forward > 0.0 && robot.lidar.is_none() && !self.sonars().any(looks_ahead) {
             return Err(Trouble::failed("no sonar of the ring looks ahead"));
+        }
+        if robot.lidar.is_some() {
+            return Ok(robot.limited(wanted));
         }
         // An obstacle is believed at its second echo, so it may go unnoticed for two such ages.
         let speed =
@@ -85,33 +86,21 @@ impl Coverage {
     }
 
     fn sonars(&self) -> impl Iterator<Item = (usize, &Ping)> {
-        self.pings.iter().flatten().enumerate()
+        self.pings.iter().enumerate()
     }
-}
 
-/// As the tuple `sonar` has it.
-fn name(sonar: usize) -> String {
-    match sonar.checked_sub(RING_SONARS) {
-        None => format!("the sonar ring[{sonar}]"),
-        Some(number) => format!("the sonar proximity[{number}]"),
+    /// As the tuple `sonar` or `ranges` has it.
+    fn name(&self, sonar: usize) -> String {
+        match sonar.checked_sub(RING_SONARS) {
+            _ if self.pings.len() != SONARS => format!("the sonar readings[{sonar}]"),
+            None => format!("the sonar ring[{sonar}]"),
+            Some(number) => format!("the sonar proximity[{number}]"),
+        }
     }
 }
 
 /// Whether the table's edge moves outward anywhere that this sonar's cone crosses it.
 fn moves_into(ping: &Ping, robot: &Robot, velocity: Velocity) -> bool {
-    [-0.5, 0.0, 0.5].into_iter().any(|side| {
-        let (edge, outward) = crossing(ping.mount.advanced(0.0, side * ping.kind.cone), robot);
-        let motion = Point::new(velocity.forward - velocity.turn * edge.y, velocity.turn * edge.x);
-        motion.dot(outward) > STILL
-    })
-}
-
-/// Where a ray leaves the robot's outline, and which way the edge faces there.
-fn crossing(ray: Pose, robot: &Robot) -> (Point, Point) {
-    const NUDGE: f64 = 1e-4;
-    let edge = rim(&robot.outline, ray);
-    let slope = |nudge: Point| {
-        (robot.outline.gap(edge + nudge) - robot.outline.gap(edge - nudge)) / (2.0 * NUDGE)
-    };
-    (edge, Point::new(slope(Point::new(NUDGE, 0.0)), slope(Point::new(0.0, NUDGE))))
+    let rays = [-0.5, 0.0, 0.5].map(|side| ping.mount.advanced(0.0, side * ping.kind.cone));
+    rays.into_iter().any(|ray| moves_outward(&robot.outline, ray, velocity))
 }

@@ -1,30 +1,36 @@
-//! The last stage before the motors. It trusts neither the map nor the pose: only sonars and wheels.
+//! The last stage before the motors. It trusts neither the map nor the pose: only the sensors
+//! and the wheels.
 
 mod coverage;
+mod edge;
+mod sight;
+mod touch;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use peis_navigation::{Obstacles, Outline, Point, Pose};
+use peis_navigation::{Obstacles, Point, Pose};
 use peis_schema::{
     Declaration, Input, Job, Latch, Order, Output, Param, ParamKind, Schema, Step, Task, TaskState,
     Trouble,
 };
 
 use self::coverage::Coverage;
-use crate::echoes::{EchoFilter, SONARS};
+pub(crate) use self::edge::rim;
+pub(crate) use self::sight::UNWATCHED_REVERSE;
+use crate::braking;
 use crate::robot_param::RobotParam;
+use crate::sensing::Senses;
 use crate::shared_ports::{COMMAND_LIFETIME, CONTROL_PERIOD, age, current};
 use peis_messages::Robot;
 use peis_messages::body::PUSHING_SPEED;
-use peis_messages::{Command, NoArguments, Odometry, Sonar, Velocity};
+use peis_messages::{Command, NoArguments, Odometry, Velocity};
 
 /// The gap, in metres, that is left when the table has stopped for an echo.
 const MARGIN: f64 = 0.02;
-/// Seconds from a decision until the brakes bite.
-const REACTION_TIME: f64 = 0.2;
-/// The share of the robot's braking that is counted on.
-const BRAKING: f64 = 0.8;
+/// What is within that gap already may come no nearer but by this error of arithmetic. Any real
+/// allowance would add up, step by step, to a contact.
+const ROUNDING: f64 = 1e-9;
 /// A sonar's echoes are remembered for this many of its firings, which bridges a lost one.
 const FIRINGS_KEPT: usize = 3;
 /// Seconds for which a stage that has just started holds the table. In that time `behavior`
@@ -65,15 +71,13 @@ pub(crate) struct Safety {
     /// The calls of `resume` that wait for the disk.
     resuming: Vec<(Job, Order)>,
     wanted: Input<Command>,
-    sonar: Input<Sonar>,
+    senses: Senses,
     odometry: Input<Odometry>,
     allowed: Output<Command>,
     hold: Latch<Option<String>>,
-    filter: EchoFilter,
     coverage: Coverage,
-    /// What each sonar heard in its last firings, in the frame of the odometry's `epoch`.
-    echoes: [VecDeque<Option<Point>>; SONARS],
-    epoch: i64,
+    /// What each sonar heard in its last firings, in the odometry's frame.
+    echoes: Vec<VecDeque<Option<Point>>>,
     started_at: Option<f64>,
 }
 
@@ -88,16 +92,14 @@ impl Schema for Safety {
                 .task("resume", "lift this stage's part of the stop, as table:resume asks it to"),
             resuming: Vec::new(),
             wanted: it.input("velocity", "how the table wants to move"),
-            sonar: it.input("sonar", "one reading from each sonar"),
+            senses: Senses::declare(it),
             odometry: it.input("odometry", "the pose by dead reckoning"),
             allowed: it
                 .output("velocity", "how the table may move")
                 .expiring(2.0 * COMMAND_LIFETIME),
             hold: Latch::new(it.output("hold", "why the table is being held, or null")),
-            filter: EchoFilter::default(),
             coverage: Coverage::default(),
             echoes: Default::default(),
-            epoch: 0,
             started_at: None,
         }
     }
@@ -132,99 +134,72 @@ impl Safety {
         if step.param(&self.is_stopped) {
             return Err(Trouble::waiting(STOP_IS_ON));
         }
-        let (robot, pose) = sensed?;
+        let (robot, pose, moving) = sensed?;
         let robot = &*robot;
-        self.coverage.check_ring()?;
+        if robot.lidar.is_none() {
+            self.coverage.check_ring()?;
+        }
         let has_looked = |sonar: usize| self.echoes[sonar].len() == FIRINGS_KEPT;
         if step.now() - started_at < START_PAUSE || !self.coverage.working().all(has_looked) {
-            return Err(Trouble::waiting("the sonars have not looked around yet"));
+            let sensors = if robot.lidar.is_some() { "sensors" } else { "sonars" };
+            return Err(Trouble::waiting(format!("the {sensors} have not looked around yet")));
         }
 
         let command = current(step, &self.wanted)?;
-        let points = self.echoes.iter().flatten().flatten().copied();
-        let is_the_load =
-            |echo: &Point| command.pushing && pose.to_local(*echo).x > robot.outline.front() / 2.0;
-        let obstacles = Obstacles::new(points.filter(|echo| !is_the_load(echo)), 0.0);
-        let footprint = robot.outline.with_margin(MARGIN);
+        touch::check(robot, self.senses.hazards(), command.velocity)?;
         let mut wanted = self.coverage.allowed(robot, command.velocity)?;
+        let mut points = Vec::from_iter(self.echoes.iter().flatten().flatten().copied());
+        if let Some(sweep) = self.senses.sweep() {
+            wanted = sight::allowed(robot, sweep, pose, wanted)?;
+            points.extend(sweep.obstacles_near(pose.position(), f64::INFINITY));
+        }
         if command.pushing {
+            points.retain(|point| pose.to_local(*point).x <= robot.outline.front() / 2.0);
             let excess =
                 wanted.forward.abs().max(wanted.turn.abs() * robot.outline.turning_radius())
                     / PUSHING_SPEED;
             wanted = wanted.scaled(excess.max(1.0).recip());
         }
-        let velocity = stoppable(robot, wanted, &obstacles, footprint, pose);
+        let (obstacles, footprint) =
+            (Obstacles::new(points, 0.0), robot.outline.with_margin(MARGIN));
+        let velocity =
+            braking::allowed(robot, moving, wanted, &obstacles, footprint, pose, ROUNDING);
         if velocity == Velocity::STOP && wanted != Velocity::STOP {
-            return Err(Trouble::waiting("a sonar hears something right in the way"));
+            let sensor = if robot.lidar.is_some() { "a sensor finds" } else { "a sonar hears" };
+            return Err(Trouble::waiting(format!("{sensor} something right in the way")));
         }
         let mut allowed = command.delayed(age(&command));
         allowed.velocity = velocity;
         Ok(allowed)
     }
 
-    /// Takes in the new scans. Returns the table's shape, and its pose in the odometry's frame.
-    fn listen(&mut self, step: &Step) -> Result<(Arc<Robot>, Pose), Trouble> {
+    /// Takes in the new readings. Returns the robot, its pose in the odometry's frame, and its
+    /// velocity.
+    fn listen(&mut self, step: &Step) -> Result<(Arc<Robot>, Pose, Velocity), Trouble> {
         let robot = self.robot.get(step)?;
-        let odometry = current(step, &self.odometry)?;
-        let pose_then = |ago: f64| odometry.velocity.carry(odometry.pose, age(&odometry) - ago);
-        if std::mem::replace(&mut self.epoch, odometry.epoch) != odometry.epoch {
+        let news = self.senses.listen(step, &robot, &self.odometry, |odometry| *odometry);
+        if news.is_new_epoch {
             self.echoes.iter_mut().for_each(VecDeque::clear);
         }
-        for scan in step.arrivals(&self.sonar) {
-            let pings = self.filter.listen(&robot, &scan, odometry.velocity);
+        let odometry = current(step, &self.odometry)?;
+        let pose_then = |ago: f64| odometry.velocity.carry(odometry.pose, age(&odometry) - ago);
+        for (scan_age, pings) in news.pings {
+            self.echoes.resize_with(pings.len(), VecDeque::new);
             for (ping, echoes) in pings.iter().zip(&mut self.echoes).filter(|(ping, _)| ping.is_new)
             {
-                let echo = ping.point().map(|echo| outside(&robot, echo));
-                echoes.push_front(echo.map(|echo| pose_then(age(&scan)).to_world(echo)));
+                // An echo from the edge of a cone can seem to come from under the robot.
+                let echo = ping.point().map(|it| rim(&robot.outline, Pose::at(it, it.angle())));
+                echoes.push_front(echo.map(|echo| pose_then(scan_age).to_world(echo)));
                 echoes.truncate(FIRINGS_KEPT);
             }
             self.coverage.note_scan(pings);
         }
-        self.coverage.note_age(age(&current(step, &self.sonar)?), step.elapsed());
-        Ok((robot, pose_then(0.0)))
+        self.senses.check(step, &robot)?;
+        if robot.sonars.is_empty() {
+            (self.coverage, self.echoes) = Default::default();
+        } else {
+            self.coverage.note_age(self.senses.sonars_age(step, &robot)?, step.elapsed());
+        }
+        Ok((robot, pose_then(0.0), odometry.velocity))
     }
-}
-
-/// An echo from the edge of a cone can seem to come from under the table. It is moved out to the rim.
-fn outside(robot: &Robot, echo: Point) -> Point {
-    rim(&robot.outline, Pose::at(echo, echo.angle()))
-}
-
-/// Where a ray leaves the outline; its start, if that is outside.
-fn rim(outline: &Outline, ray: Pose) -> Point {
-    let direction = Point::polar(1.0, ray.theta);
-    // A step as long as the distance to the nearest edge never oversteps one.
-    let step = |point: &Point| {
-        let depth = -outline.gap(*point);
-        (depth > 1e-6).then(|| *point + direction * depth)
-    };
-    std::iter::successors(Some(ray.position()), step).take(32).last().unwrap_or_default()
-}
-
-/// `wanted`, slowed along its arc so that the table can still stop short of every obstacle.
-pub(crate) fn stoppable(
-    robot: &Robot,
-    wanted: Velocity,
-    obstacles: &Obstacles,
-    footprint: Outline,
-    pose: Pose,
-) -> Velocity {
-    let speed = footprint.sweep(wanted.forward, wanted.turn);
-    let seconds = REACTION_TIME + speed / (2.0 * BRAKING * robot.acceleration);
-    let share =
-        obstacles.free_share(footprint, pose, wanted.forward * seconds, wanted.turn * seconds);
-    if share == 1.0 {
-        return wanted;
-    }
-    if share == 0.0 {
-        return Velocity::STOP;
-    }
-    wanted.scaled(speed_to_stop_within(robot, share * speed * seconds, REACTION_TIME) / speed)
-}
-
-/// The speed from which the table stops within `room` metres, if the brakes bite after `seconds`.
-fn speed_to_stop_within(robot: &Robot, room: f64, seconds: f64) -> f64 {
-    let braking = BRAKING * robot.acceleration;
-    let lag = braking * seconds;
-    (lag * lag + 2.0 * braking * room).sqrt() - lag
 }

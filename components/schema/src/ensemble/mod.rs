@@ -211,7 +211,18 @@ impl Ensemble {
     pub fn advance(&mut self) {
         let due = |member: &Member| member.instance.due().unwrap_or(self.now);
         // With no member, time must still pass for those who wait on it.
-        self.now = self.members.iter().map(due).reduce(f64::min).unwrap_or(self.now + 1.0);
+        self.skip_to(self.members.iter().map(due).reduce(f64::min).unwrap_or(self.now + 1.0));
+        self.step_due();
+    }
+
+    /// Sets the virtual time, for a caller who has a clock of its own. It never goes back. No step
+    /// is run: those that fall due on the way are merged into one, as on a busy host.
+    pub fn skip_to(&mut self, time: f64) {
+        self.now = self.now.max(time);
+    }
+
+    /// Runs every step that is due now, and lets no time pass.
+    pub fn step_due(&mut self) {
         let (now, mut orders) = (self.now, Vec::new());
         for index in 0..self.members.len() {
             if self.members[index].instance.due().is_some_and(|due| due > now + SAME_TIME) {

@@ -5,6 +5,9 @@
 //! and *occupied*, and a reading raises the first inside the cone and the second on the arc. Over
 //! time both fade back to the known map, the *prior*, so that someone who walked by leaves no mark.
 
+mod lidar;
+
+pub use self::lidar::Ray;
 use crate::sonar::BeamCell;
 use crate::{Beam, Clearance, Grid, Map, Occupancy, Outline, Point, Pose};
 
