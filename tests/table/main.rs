@@ -11,3 +11,4 @@ mod roomba_guard;
 #[allow(dead_code, reason = "it is shared with the product's tests")]
 #[path = "../product/support.rs"]
 mod support;
+mod your_robot;
