@@ -105,7 +105,7 @@ fn changes_are_stored_once_with_their_own_times_and_every_absence_is_marked() {
     assert_eq!((&hour["min"], &hour["max"]), (&json!(-1.5), &json!(20.0)));
     let table = host.ok("peis history room:celsius");
     assert!(
-        ["  -1.5\n", "-- gap: owner-left", "20 │", "·"].iter().all(|it| table.contains(it)),
+        ["  -1.5\n", "-- gap: owner-left", "20 │"].iter().all(|it| table.contains(it)),
         "{table}"
     );
 
@@ -113,6 +113,10 @@ fn changes_are_stored_once_with_their_own_times_and_every_absence_is_marked() {
     assert_eq!(history.end(), Some(0));
     host.fails("peis history room:celsius", 1, "--store");
     assert!(story(&host, "room:celsius --store history.db").ends_with("7 history-stopped"));
+    // Only this last gap is sure to grow wider than a column of the chart.
+    eventually("the chart shows the gap", || {
+        host.ok("peis history room:celsius --store history.db").contains('·')
+    });
     host.fails("peis history room:door --store history.db", 1, "no history of room:door");
     host.fails("peis history room:celsius --store other.db", 2, "other.db: cannot be opened");
     assert_eq!(host.ok("ls"), "history.db\nrun");
