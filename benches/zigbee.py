@@ -55,7 +55,7 @@ def home_of(count: int, data: str) -> dict[str, Any]:
 def free_port() -> int:
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+        return int(probe.getsockname()[1])
 
 
 def report(what: str, pid: int) -> None:

@@ -189,5 +189,7 @@ class Simulation:
         return {
             "first": -FIELD / 2,
             "step": FIELD / (BEAMS - 1),
-            "ranges": np.where(echoes, ranges, None).tolist(),
+            "ranges": [
+                it if echo else None for it, echo in zip(ranges.tolist(), echoes, strict=True)
+            ],
         }
