@@ -11,6 +11,7 @@
 mod backlog;
 mod calls;
 pub(crate) mod client;
+// Without the feature `keep` there is no store, and so nothing calls the disk's side of this.
 #[cfg_attr(not(feature = "keep"), allow(dead_code))]
 mod disk;
 mod ecology_clock;

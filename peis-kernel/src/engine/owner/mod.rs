@@ -3,6 +3,7 @@
 mod feed;
 mod feeds;
 mod guards;
+// Without the feature `keep` there is no store, and so nothing calls the disk's side of this.
 #[cfg_attr(not(feature = "keep"), allow(dead_code))]
 mod keeping;
 mod overwrite;
